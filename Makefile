@@ -1,0 +1,48 @@
+# Each target sets up its own virtual environment first. Where ROS 2 is sourced, that install is
+# used; elsewhere rclpy comes from PyPI. The two never share an environment.
+PYTHON ?= python3
+
+ifneq ($(shell [ -n "$$AMENT_PREFIX_PATH$$ROS_DISTRO" ] && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo yes),)
+VENV := .venv-ros
+VENV_FLAGS := --system-site-packages
+EXTRAS := sim
+else
+VENV := .venv
+VENV_FLAGS :=
+EXTRAS := sim,ros
+endif
+BIN := $(VENV)/bin
+
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+
+.PHONY: demo test lint bench controllers
+
+demo: $(VENV)/.ready
+	$(BIN)/idapbc demo config/cartpole.yaml
+
+# ROS installs pytest plugins that newer pytest releases cannot load.
+test: $(VENV)/.ready-test
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -q
+
+lint: $(VENV)/.ready-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+BENCH ?= law scaling node
+bench: $(VENV)/.ready
+	$(BIN)/python -m benchmarks $(BENCH)
+
+ROBOTS ?= $(basename $(notdir $(wildcard config/*.yaml)))
+controllers: $(VENV)/.ready
+	set -e; for robot in $(ROBOTS); do \
+	  $(BIN)/idapbc synth config/$$robot.yaml -o config/controllers/$$robot.json; done
+
+$(VENV)/.ready: setup.py
+	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
+	$(BIN)/python -m pip install --quiet -e '.[$(EXTRAS)]'
+	touch $@
+
+$(VENV)/.ready-%: $(VENV)/.ready
+	$(BIN)/python -m pip install --quiet -e '.[$*]'
+	touch $@

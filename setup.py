@@ -1,0 +1,66 @@
+"""Packaging for colcon and pip. The metadata is here because colcon cannot read [project]."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "idapbc_ros"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="IDA-PBC energy-shaping controllers for underactuated robots, from a URDF to ROS 2",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"], f"{NAME}._law": ["lanes.h"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.rviz")),
+        (f"share/{NAME}/config/controllers", glob("config/controllers/*.json")),
+        (f"share/{NAME}/urdf", glob("urdf/*.urdf")),
+    ],
+    install_requires=[
+        "casadi>=3.6.5",
+        "cma>=3.3",
+        "matplotlib>=3.6",
+        "numpy>=1.24",
+        "pillow>=9",
+        "PyYAML>=5.4",
+        "scipy>=1.11",
+        "sympy>=1.12",
+        "xacro>=2.0",
+    ],
+    extras_require={
+        "sim": ["mujoco-core"],
+        # Only for a machine without ROS: these wheels must never be laid over a real install.
+        "ros": [
+            "ros-rclpy[fastrtps]",
+            "ros-ament-index-python",
+            "ros-diagnostic-msgs",
+            "ros-lifecycle-msgs",
+            "ros-rcl-interfaces",
+            "ros-sensor-msgs",
+            "ros-std-msgs",
+            "ros-std-srvs",
+        ],
+        "test": [
+            "pytest",
+            "hypothesis",
+            "setuptools>=70.1",
+            "dartpy; platform_machine == 'x86_64'",
+        ],
+        "lint": ["mypy", "ruff", "types-PyYAML"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"idapbc = {NAME}._cli.main:main",
+            f"idapbc_controller = {NAME}._ros.entry:controller",
+            f"idapbc_simulator = {NAME}._ros.entry:simulator",
+            f"_idapbc_gazebo_starter = {NAME}._ros.entry:gazebo_starter",
+        ]
+    },
+    zip_safe=False,
+)

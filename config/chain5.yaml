@@ -1,0 +1,12 @@
+robot: ../urdf/chain5.urdf
+actuated: [joint2, joint3, joint4, joint5]
+equilibrium: {joint1: 0.0, joint2: 0.0, joint3: 0.0, joint4: 0.0, joint5: 0.0}
+effort_limits: {joint2: 80, joint3: 80, joint4: 80, joint5: 80}
+rate: 500
+tolerances:
+  position: {joint1: 0.5, joint2: 0.5, joint3: 0.5, joint4: 0.5, joint5: 0.5}
+  velocity: {joint1: 2, joint2: 2, joint3: 2, joint4: 2, joint5: 2}
+  effort: {joint2: 5, joint3: 5, joint4: 5, joint5: 5}
+envelope:
+  position: {joint1: 0.1, joint2: 0.2, joint3: 0.2, joint4: 0.2, joint5: 0.2}
+  velocity: {joint1: 0.3, joint2: 0.5, joint3: 0.5, joint4: 0.5, joint5: 0.5}

@@ -1,0 +1,85 @@
+"""Small helpers around CasADi graphs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._arrays import Array
+
+_OPERATIONS = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
+
+
+def function(inputs: list[ca.SX], outputs: list[ca.SX]) -> ca.Function:
+    """Build a function with dense outputs and no repeated subexpression."""
+    return ca.Function("f", inputs, [ca.densify(ca.SX(out)) for out in outputs], {"cse": True})
+
+
+def template(inputs: list[ca.SX], outputs: list[ca.SX]) -> Callable[..., list[ca.SX]]:
+    """Like ``function``, for use on graph values only; other symbols in ``outputs`` stay free."""
+    shared = ca.cse([ca.densify(ca.SX(out)) for out in outputs])
+    return lambda *arguments: list(ca.substitute(shared, inputs, list(arguments)))
+
+
+def runge_kutta(slope: Callable[[ca.SX], ca.SX], state: ca.SX, step: ca.SX | float) -> ca.SX:
+    """Take one classical fourth-order step."""
+    first = slope(state)
+    second = slope(state + step / 2 * first)
+    third = slope(state + step / 2 * second)
+    return state + step / 6 * (first + 2 * (second + third) + slope(state + step * third))
+
+
+def constant(values: Any) -> ca.SX:
+    """Turn numbers into a graph value; a one-dimensional array becomes a column."""
+    return ca.SX(ca.DM(np.asarray(values, dtype=float)))
+
+
+def solve_definite(matrix: ca.SX, right: ca.SX) -> ca.SX:
+    """Solve with a symmetric matrix by LDLᵀ, which is far cheaper than CasADi's default QR."""
+    return ca.ldl_solve(ca.densify(right), *ca.ldl(_symmetric(matrix), False))
+
+
+def smallest_pivot(matrix: ca.SX) -> ca.SX:
+    """Return a number that is positive exactly where a symmetric matrix is positive definite."""
+    return ca.mmin(ca.ldl(_symmetric(matrix), False)[0])
+
+
+def _symmetric(matrix: ca.SX) -> ca.SX:
+    return ca.triu2symm(ca.triu(ca.densify(matrix)))
+
+
+def numbers(f: ca.Function, *arguments: Any) -> list[Array]:
+    """Evaluate a function once, to two-dimensional arrays."""
+    return [out.full() for out in f.call([ca.DM(argument) for argument in arguments])]
+
+
+def rows(f: ca.Function, *arguments: Array) -> list[Array]:
+    """Evaluate a function on each row of its arguments; a 1-D argument serves every row."""
+    count = max(len(argument) for argument in arguments if argument.ndim == 2)
+    results = [np.empty((count, f.nnz_out(index))) for index in range(f.n_out())]
+    if count:
+        buffer, run = f.map(count).buffer()
+        given = [
+            np.array(np.broadcast_to(a, (count, a.shape[-1])), float, order="C") for a in arguments
+        ]
+        for index, argument in enumerate(given):
+            buffer.set_arg(index, argument.reshape(-1).data)
+        for index, result in enumerate(results):
+            buffer.set_res(index, result.reshape(-1).data)
+        run()
+    return results
+
+
+def instructions(f: ca.Function) -> Iterator[tuple[str, list[int], list[Any]]]:
+    """Yield each step of a function as (operation, where it writes, what it reads).
+
+    ``input`` reads (argument, index), ``output`` writes (result, index) and ``const`` reads a
+    number; every other place is a slot of the work vector.
+    """
+    for step in range(f.n_instructions()):
+        name = _OPERATIONS[f.instruction_id(step)]
+        reads = [f.instruction_constant(step)] if name == "const" else f.instruction_input(step)
+        yield name, f.instruction_output(step), reads

@@ -1,0 +1,169 @@
+"""The law for one passive direction: both matching PDEs solved along their characteristics.
+
+With νᵀG = 0, w = M⁻¹M̂ν and a = νᵀM̂ν, the PDEs differentiate along w only. So the direction of w is
+chosen as a field d(q), and with b = νᵀM d they become
+
+    d·∇ ln a = (dᵀ(ν·∇M) d + 2 (d·∇ν)ᵀM d) / b        d·∇V̂ = b (ν·∇V) / a
+
+which are integrated from q back to the plane cᵀq = 0. Then M̂ = a e eᵀ + G Σ Gᵀ with e = M d / b.
+docs/theory.md derives the form of the law that is used here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._law.parts import Ingredients, Shaping
+from idapbc_ros._model import graphs
+
+# b and c·d may fall to this share of their values at the equilibrium.
+_LEAST_MARGIN = 0.02
+# Steps are shortest at q, the end of the path that is nearest to a singularity.
+_GRADING = 1.25
+
+
+def _left_inverse(inputs: ca.SX) -> ca.SX:
+    return graphs.solve_definite(inputs.T @ inputs, inputs.T)
+
+
+class _Characteristics:
+    """The field d, and the two integrals along it."""
+
+    def __init__(self, parts: Ingredients) -> None:
+        self.parts = parts
+        linear = parts.plant.linearisation
+        passive = np.linalg.svd(linear.inputs / np.linalg.norm(linear.inputs, axis=0))[0][:, -1]
+        passive = np.where(np.abs(passive) < 1e-14, 0.0, passive)
+        self.passive = (
+            passive / np.linalg.norm(passive) * np.sign(passive[np.abs(passive).argmax()])
+        )
+        self.normal = linear.stiffness.T @ self.passive
+        self.momentum = parts.shaped_mass @ self.passive
+        self.rest_inertia = ca.dot(self.momentum, self.passive)
+        self.rest_field = graphs.solve_definite(parts.rest_mass, self.momentum)
+        self.local = self._local()
+
+    def _local(self) -> Callable[..., list[ca.SX]]:
+        """Build q → ν, d, b, d·∇ln a and ν·∇V."""
+        q, rest_mass = self.parts.q, self.parts.plant.linearisation.mass
+        mass, gradient, inputs = self.parts.plant.terms(q)
+        nu = graphs.constant(self.passive)
+        if ca.depends_on(inputs, q):
+            nu = nu - inputs @ (_left_inverse(inputs) @ nu)
+            nu = nu / ca.norm_2(nu)
+        straight, row = self.rest_field, mass @ nu
+        share = self.rest_inertia / (self.passive @ rest_mass @ self.passive)
+        collocated = straight + nu * (share - ca.dot(row, straight) / ca.dot(row, nu))
+        constant_momentum = graphs.solve_definite(mass, self.momentum)
+        d = self.parts.free.field(q, (constant_momentum, straight, collocated), self.normal)
+        b = ca.dot(row, d)
+        held = ca.SX.sym("d", q.numel())
+        growth = ca.jtimes(ca.bilin(mass, held, held), q, nu)
+        growth += 2 * ca.dot(ca.jtimes(nu, q, held), mass @ held)
+        growth = ca.substitute(growth, held, d) / b
+        return graphs.template([q], [nu, d, b, growth, ca.dot(nu, gradient)])
+
+    def integrate(self) -> tuple[ca.SX, ca.SX]:
+        """Return (ln a/a(0), V̂, the level of the foot point), and whether the path is regular."""
+        parts, normal = self.parts, ca.DM(self.normal)
+        n, steps = parts.plant.n, parts.design.steps
+        rest_speed = ca.dot(normal, self.rest_field)
+        regular = ca.SX(1)
+
+        def slope(state: ca.SX) -> ca.SX:
+            nonlocal regular
+            _, d, b, growth, force = self.local(state[:n])
+            speed = ca.dot(normal, d)
+            regular *= (speed > _LEAST_MARGIN * rest_speed) * (
+                b > _LEAST_MARGIN * self.rest_inertia
+            )
+            return ca.vertcat(d, growth, b * force * ca.exp(-state[n])) * (1 / speed)
+
+        state, distance = ca.vertcat(parts.q, 0, 0), -ca.dot(normal, parts.q)
+        for share in np.diff(np.linspace(0, 1, steps + 1) ** _GRADING):
+            state = graphs.runge_kutta(slope, state, float(share) * distance)
+        quadratic = ca.bilin(parts.shaped_stiffness, state[:n], state[:n]) / 2
+        unit = self.plane_unit()
+        log_inertia = parts.free.log_inertia(quadratic / unit) - state[n]
+        potential = parts.free.potential(quadratic, unit)
+        potential -= state[n + 1] * ca.exp(-log_inertia) / self.rest_inertia
+        return ca.vertcat(log_inertia, potential, quadratic / unit), regular
+
+    def plane_unit(self) -> ca.SX:
+        """Return a typical value of ½ zᵀK̂z at the foot points of the envelope."""
+        parts, normal = self.parts, ca.DM(self.normal)
+        foot = ca.SX.eye(parts.plant.n) - self.rest_field @ normal.T / ca.dot(
+            normal, self.rest_field
+        )
+        spread = foot @ ca.DM(np.diag(parts.free.reach))
+        return ca.trace(spread.T @ parts.shaped_stiffness @ spread) / 4
+
+
+def matched(parts: Ingredients) -> Shaping:
+    """Build the law. With L = G⁺(I − e νᵀ), y = Gᵀv and σ = νᵀp / a, it is
+
+    u = L ∂qH − Σ GᵀM⁻¹∂qĤ − Kd y − σ L Q (v + σν),   Q = S(·,·,ν).
+    """
+    plant, q, qd, free = parts.plant, parts.q, parts.qd, parts.free
+    path = _Characteristics(parts)
+    integrals, regular = path.integrate()
+    # The integrals enter as symbols, so that their costly Jacobian is taken once.
+    held, held_slope = ca.SX.sym("o", 3), ca.SX.sym("slope", 3, plant.n)
+
+    def gradient(value: ca.SX) -> ca.SX:
+        return ca.gradient(value, q) + held_slope.T @ ca.gradient(value, held)
+
+    def along(value: ca.SX, direction: ca.SX) -> ca.SX:
+        both = ca.vertcat(q, held)
+        return ca.jtimes(value, both, ca.vertcat(direction, held_slope @ direction))
+
+    mass, force, inputs = plant.terms(q)
+    nu, d, b, growth, passive_force = path.local(q)
+    a, e, left = path.rest_inertia * ca.exp(held[0]), mass @ d / b, _left_inverse(inputs)
+    w = a / b * d
+
+    def split(vector: ca.SX) -> ca.SX:
+        return left @ (vector - e * ca.dot(nu, vector))
+
+    rest_left = _left_inverse(graphs.constant(plant.linearisation.inputs))
+    schur = parts.shaped_mass - path.momentum @ path.momentum.T / path.rest_inertia
+    rest_sigma = rest_left @ schur @ rest_left.T
+    levels = [held[0], held[1] / free.energy_unit, held[2]]
+    gain = free.mass_gain(q, levels)
+    sigma = gain * rest_sigma
+    rest_sigma_inverse = graphs.solve_definite(rest_sigma, ca.SX.eye(plant.m))
+
+    p, x, velocity = (ca.SX.sym(name, plant.n) for name in ("p", "x", "velocity"))
+    y = rest_sigma_inverse @ split(p) / gain
+    spin = ca.dot(nu, p) / a
+    energies = [spin * ca.dot(nu, p) / 2, ca.dot(y, split(p)) / 2]
+    target = gradient(energies[0] + energies[1] + held[1])
+    effort = split(force - ca.gradient(ca.bilin(mass, qd, qd), q) / 2)
+
+    lifted = left.T @ y
+    v = nu * (spin - ca.dot(e, lifted)) + lifted
+    plant_slope = ca.jtimes(mass @ velocity, q, nu)
+    effort -= sigma @ (inputs.T @ graphs.solve_definite(mass, target + spin / 2 * plant_slope))
+    # L e = 0 removes the derivative of a from L (w·∇M̂).
+    target_slope = 2 * a * spin * along(e, w) + along(inputs @ (sigma @ (inputs.T @ x)), w)
+    effort += spin / 2 * split(target_slope)
+    motion = [energy / free.energy_unit for energy in energies]
+    effort -= free.damping_gain(q, qd, [*levels, *motion]) * (parts.damping @ y)
+
+    pull = graphs.solve_definite(mass, held_slope[1, :].T)
+    size = a * ca.dot(e, pull) ** 2 + ca.bilin(sigma, inputs.T @ pull, inputs.T @ pull)
+    size += 1e-14 * ca.sumsqr(ca.DM(path.normal * free.reach)) / path.rest_inertia
+    potential_error = (passive_force - held_slope[1, :] @ w) ** 2 / a
+    kinetic_error = (held_slope[0, :] @ d - growth) ** 2
+    scale = growth**2 + ca.sumsqr(d / free.reach)
+    excess = (potential_error / size + kinetic_error / scale) / parts.design.tolerance**2
+
+    values = [effort, (excess <= 1) * regular, regular, energies[0] + energies[1], held[1]]
+    values += [a * e @ e.T + inputs @ sigma @ inputs.T, excess]
+    slope = ca.jacobian(integrals, q)
+    values = ca.substitute(values, [x, velocity], [v + spin * nu, qd + spin * w])
+    values = ca.substitute(values, [p, held, held_slope], [mass @ qd, integrals, ca.densify(slope)])
+    return Shaping(*values)

@@ -1,0 +1,169 @@
+"""The controller file: JSON with a version, a checksum and values of the law to check against."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._controller.findings import Findings
+from idapbc_ros._errors import InputError
+from idapbc_ros._files import read_text, write_atomically
+from idapbc_ros._law.design import Design, LinearPart
+from idapbc_ros._law.law import Law
+from idapbc_ros._model import graphs, limits
+from idapbc_ros._model.formulas import Formulas, Solution
+from idapbc_ros._model.mechanisms import check_joint_count
+from idapbc_ros._model.plant import Mechanism, Plant
+from idapbc_ros._model.robot import Robot, Thruster
+from idapbc_ros._model.tree import Tree
+
+FORMAT = "idapbc_ros controller"
+VERSION = 1
+_MOST_STEPS = 16
+
+
+def checksum(data: dict[str, Any]) -> str:
+    """Hash the content, so that layout, key order and line ends do not matter."""
+    content = {key: value for key, value in data.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _answers(law: Law, q: Array, qd: Array) -> list[Array]:
+    return graphs.rows(law.reported(law.command, law.energy), q, qd)
+
+
+def _bounds_out(bounds: Array) -> list[list[float | None]]:
+    return [[x if np.isfinite(x) else None for x in pair] for pair in bounds.T.tolist()]
+
+
+def _bounds_in(pairs: list[list[float | None]]) -> Array:
+    bounds = np.array(pairs, dtype=float).T
+    return np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds)
+
+
+def write(path: Path, law: Law, findings: Findings) -> None:
+    """Write the file atomically."""
+    design, plant = law.design, law.design.plant
+    shares = np.array([0.01, 0.03, 0.1, 0.2, 0.5, 1.0])[:, None]
+    states = np.random.default_rng(0).uniform(-1, 1, (6, 2 * plant.n)) * shares * design.envelope
+    q, qd = states[:, : plant.n] + plant.equilibrium, states[:, plant.n :]
+    effort, energy = _answers(law, q, qd)
+    data = {
+        "format": FORMAT,
+        "version": VERSION,
+        "joints": plant.joints,
+        "inputs": plant.inputs,
+        "model": {
+            "equilibrium": plant.equilibrium.tolist(),
+            "effort_limits": _bounds_out(plant.effort_limits),
+            "joint_limits": _bounds_out(plant.joint_limits),
+            "viscous": plant.viscous.tolist(),
+            "dry": plant.dry.tolist(),
+            "tree" if isinstance(plant.mechanism, Tree) else "formulas": asdict(plant.mechanism),
+        },
+        "design": {
+            "kind": design.kind,
+            "rate": design.rate,
+            "envelope": design.envelope.tolist(),
+            "linear": {name: value.tolist() for name, value in asdict(design.linear).items()},
+            "steps": design.steps,
+            "tolerance": design.tolerance,
+            "weights": design.weights,
+            "solution": design.solution and asdict(design.solution),
+        },
+        "findings": asdict(findings),
+        "checks": {
+            "q": q.tolist(),
+            "qd": qd.tolist(),
+            "effort": effort.tolist(),
+            "energy": energy.tolist(),
+        },
+    }
+    text = json.dumps(data | {"checksum": checksum(data)}, indent=1, allow_nan=False)
+    # One line for each list of numbers. A string cannot match, since its line breaks are escaped.
+    text = re.sub(r"\[\n[-+.,\denul\s]*\]", lambda found: json.dumps(json.loads(found[0])), text)
+    write_atomically(path, text + "\n")
+
+
+def read(path: Path) -> tuple[Law, Findings]:
+    """Read and verify a file."""
+    text = read_text(path, "controller file", limits.CONTROLLER_BYTES)
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        if FORMAT not in text[:200]:
+            raise InputError(
+                f"{path} is not a controller file, or is damaged; 'idapbc synth' writes one"
+            ) from error
+        raise InputError(f"the controller file {path} is damaged or cut short: {error}") from error
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise InputError(f"{path} is not a controller file; 'idapbc synth' writes one")
+    version = data.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"the controller file {path} has format version {version}, newer than the {VERSION} "
+            "that this release reads; upgrade idapbc_ros, or synthesise it again"
+        )
+    if version != VERSION or data.get("checksum") != checksum(data):
+        raise InputError(
+            f"the controller file {path} is damaged or was edited: its checksum does not match; "
+            "change the spec and synthesise it again"
+        )
+    try:
+        law, findings = Law(_design(data)), Findings(**data["findings"])
+        checks = {name: np.array(value, dtype=float) for name, value in data["checks"].items()}
+        answers = _answers(law, checks["q"], checks["qd"])
+        for name, answer in zip(("effort", "energy"), answers, strict=True):
+            stored = checks[name]
+            if not np.allclose(answer, stored, rtol=1e-6, atol=1e-8 * np.abs(stored).max()):
+                raise ValueError(f"its law does not reproduce the stored check values of {name}")
+    except (LookupError, TypeError, ValueError, AttributeError, RuntimeError, InputError) as error:
+        raise InputError(f"the controller file {path} is damaged: {error}") from error
+    return law, findings
+
+
+def is_controller_file(path: Path) -> bool:
+    """Tell a controller file from a spec, whatever it is called."""
+    return f'"{FORMAT}"' in read_text(path, "file", limits.CONTROLLER_BYTES)
+
+
+def _design(data: dict[str, Any]) -> Design:
+    model, design = data["model"], data["design"]
+    mechanism: Mechanism
+    if tree := model.get("tree"):
+        thrusters = tuple(Thruster(**thruster) for thruster in tree["thrusters"])
+        robot = Robot.from_data(tree["robot"])
+        mechanism = Tree(robot, tuple(tree["actuated"]), thrusters, tree["gravity"])
+    else:
+        mechanism = Formulas(**model["formulas"])
+    check_joint_count(len(mechanism.joints))
+    if not 1 <= design["steps"] <= _MOST_STEPS:
+        raise ValueError(f"'steps' is not from 1 to {_MOST_STEPS}")
+    plant = Plant(
+        mechanism,
+        np.array(model["equilibrium"], dtype=float),
+        _bounds_in(model["effort_limits"]),
+        _bounds_in(model["joint_limits"]),
+        np.array(model["viscous"], dtype=float),
+        np.array(model["dry"], dtype=float),
+    )
+    return Design(
+        plant,
+        design["kind"],
+        LinearPart(
+            **{name: np.array(value, dtype=float) for name, value in design["linear"].items()}
+        ),
+        design["rate"],
+        np.array(design["envelope"], dtype=float),
+        design["steps"],
+        design["tolerance"],
+        design["weights"],
+        design["solution"] and Solution(**design["solution"]),
+    )

@@ -1,0 +1,1 @@
+"""Measuring a design: its linear loop, residual, basin, safe region and responses."""

@@ -1,0 +1,68 @@
+"""A controller described in labelled lines, for the terminal and for the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from idapbc_ros._controller.controller import Controller
+
+_KINDS = {
+    "matched": "nonlinear, with both matching PDEs solved and the gyroscopic force completed",
+    "fully_actuated": "fully actuated, exact everywhere",
+    "linear": "linear",
+    "lqr": "linear LQR for the plant with its friction; no energy shaping",
+    "by_hand": "by hand, checked, and used wherever its shaped mass is positive definite",
+}
+
+
+def _named(names: list[str], values: Iterable[float]) -> str:
+    return "{" + ", ".join(f"{n}: {v + 0.0:.4g}" for n, v in zip(names, values, strict=False)) + "}"
+
+
+def summary(controller: Controller) -> dict[str, str]:
+    """Return what synthesis found, by heading."""
+    design, found = controller._design, controller._findings
+    plant, n = design.plant, design.plant.n
+    joints, sizes = plant.joints, found.tolerances
+    poles = (
+        f"{re:.4g}" + (f" +/- {im:.4g}j" if im > 1e-9 else "")
+        for re, im in found.poles
+        if im >= -1e-9
+    )
+    kind = _KINDS[design.kind] + (
+        ", exact for this linear plant" * (design.kind == "linear" and plant.is_linear)
+    )
+    lines = {
+        "verdict": f"{found.verdict}: {found.reason}",
+        "design": kind + ("; tuned" if found.tuned else "; not tuned"),
+        "equilibrium": _named(joints, plant.equilibrium),
+        "holding effort": _named(plant.inputs, np.round(plant.linearisation.holding, 9)),
+        "tolerances": f"position {_named(joints, sizes)}, velocity {_named(joints, sizes[n:])}, "
+        f"effort {_named(plant.inputs, sizes[2 * n :])}",
+        "envelope": f"position {_named(joints, design.envelope)}, "
+        f"velocity {_named(joints, design.envelope[n:])}",
+        "closed-loop poles": ", ".join(poles),
+        "cost": f"{found.cost_ratio:.4g} times LQR's, near the equilibrium",
+        "domain": f"{found.quarter_coverage:.0%} of the quarter box, "
+        f"{found.envelope_coverage:.0%} of the envelope",
+        "residual": f"median {found.residual_median:.1e}, maximum {found.residual_maximum:.1e}",
+        "margins": f"delay up to {1e3 * found.delay_margin:.3g} ms at {design.rate:g} Hz; "
+        f"rate down to {found.lowest_rate:.3g} Hz; "
+        f"masses from {found.mass_range[0]:.2f} to {found.mass_range[1]:.2f} times the model's",
+        "safe region": "none: the linear design's energy proves nothing for this plant",
+    }
+    if not design.matches:
+        lines["domain"], lines["residual"] = (
+            "empty: the linear law applies everywhere",
+            "does not apply",
+        )
+    if found.safe_level is not None and found.safe_size is not None:
+        rival = "" if found.lqr_safe_size is None else f" (LQR: {100 * found.lqr_safe_size:.3g}%)"
+        lines["safe region"] = (
+            f"energy up to {found.safe_level:.4g}, bounded by {found.safe_bound}; "
+            f"{100 * found.safe_size:.3g}% of the envelope's volume{rival}. "
+            "A numerical estimate, not a proof"
+        )
+    return lines

@@ -1,0 +1,92 @@
+"""What a user should know before running a controller that was nonetheless written."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from idapbc_ros._analysis.loop import Loop
+from idapbc_ros._analysis.residual import LEAST_COVERAGE, Residual
+from idapbc_ros._law.design import Design
+from idapbc_ros._synthesis import defaults, gain
+from idapbc_ros._synthesis.feasibility import Feasibility
+
+_SMALL_TILT = 0.05
+
+
+def cautions(design: Design, feasibility: Feasibility, measured: Residual) -> list[str]:
+    """Return the warnings for one design."""
+    plant, found = design.plant, []
+    if feasibility.verdict.kind == "lyapunov":
+        found.append(f"the loop is Lyapunov stable but never asymptotically: {feasibility.reason}")
+    if design.kind == "linear" and not plant.is_linear:
+        found.append(
+            "this is the linear design: with two or more passive directions no general nonlinear "
+            "solution is known, so its energy is exact only for the linearised plant"
+        )
+    if design.kind == "lqr":
+        found.append(
+            f"viscous friction on {', '.join(gain.rubbing(plant))} is too strong for energy "
+            "shaping, so this is the linear LQR law for the plant with that friction, and it may "
+            "fail without it. If the description's damping is a placeholder, give the real value "
+            "under 'friction'"
+        )
+    if design.kind == "matched" and measured.quarter_coverage < LEAST_COVERAGE:
+        found.append(
+            f"the domain covers only {measured.quarter_coverage:.0%} of the quarter box, so the "
+            "linear law does much of the work; the envelope may be too wide for this robot"
+        )
+    if design.kind == "matched" and not measured.accurate():
+        found.append("the residual exceeds its bounds; the plant is badly conditioned")
+    if (rubbing := gain.rubbing(plant)) and design.matches:
+        found.append(
+            f"friction on {', '.join(rubbing)} cannot be cancelled. The linearised loop is stable "
+            "with its viscous part, but the energy need not fall, which voids the safe region's "
+            "argument"
+        )
+    if not Loop.real(plant, design.linear.gain).stable(design.rate, 1 / design.rate):
+        found.append(
+            "one sample of delay makes it unstable; raise 'rate' or lower the effort tolerance"
+        )
+    return found + _stiction(design) + _weakness(design)
+
+
+def _stiction(design: Design) -> list[str]:
+    """Dry friction can hold the robot wherever the restoring force is smaller than it."""
+    plant, linear = design.plant, design.plant.linearisation
+    closed = linear.stiffness + linear.inputs @ design.linear.gain[:, : plant.n]
+    band = np.abs(np.linalg.inv(closed)) @ plant.dry
+    worst = int((band / design.envelope[: plant.n]).argmax())
+    if band[worst] < 0.01 * design.envelope[worst]:
+        return []
+    sticking = ", ".join(name for name, dry in zip(plant.joints, plant.dry, strict=True) if dry)
+    outcome = (
+        "may prevent balancing"
+        if band[worst] > design.envelope[worst] / 4
+        else "keeps it from settling exactly"
+    )
+    return [
+        f"dry friction on {sticking} {outcome}: '{plant.joints[worst]}' can stick or hunt about "
+        f"{band[worst]:.2g} from its target. If the description's value is a placeholder, give "
+        "the real one under 'friction'"
+    ]
+
+
+def _weakness(design: Design) -> list[str]:
+    """An unstable mode z̈ = −λz + b·u cannot be brought back from beyond |b| u_max / |λ|."""
+    plant, linear = design.plant, design.plant.linearisation
+    values, shapes = np.linalg.eig(np.linalg.solve(linear.mass, linear.stiffness))
+    angles, room = plant.angular & ~plant.cyclic, np.minimum(defaults.headroom(plant), 1e100)
+    if not angles.any() or np.linalg.cond(shapes) > 1e10:
+        return []
+    push = np.abs(np.linalg.solve(linear.mass @ shapes, linear.inputs)) @ room
+    tilts = [
+        push[i] / -value.real * np.abs(shapes[angles, i]).max()
+        for i, value in enumerate(values)
+        if value.real < -1e-9 * np.abs(values).max()
+    ]
+    if min(tilts, default=np.inf) > _SMALL_TILT:
+        return []
+    return [
+        f"the effort limit of {', '.join(plant.inputs)} is weak for this robot: no controller can "
+        f"recover from a tilt of more than about {min(tilts):.2g} rad"
+    ]

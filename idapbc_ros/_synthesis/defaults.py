@@ -1,0 +1,125 @@
+"""Tolerances and an envelope from the robot's own time scale, proportions and limits."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from idapbc_ros._analysis.basin import Runs, decay_time, without_dry_friction
+from idapbc_ros._analysis.loop import Loop
+from idapbc_ros._analysis.sampling import box
+from idapbc_ros._arrays import Array
+from idapbc_ros._law.design import Design
+from idapbc_ros._law.law import Law
+from idapbc_ros._model.plant import Plant
+
+_ANGLE = 0.5
+_PLAIN_FREQUENCY = 3.0
+_LARGEST_SWING = 1.0
+_CORNERS_CAUGHT = 0.9
+
+
+def headroom(plant: Plant) -> Array:
+    """Return how far each effort can move both ways from the one that holds the equilibrium."""
+    lower, upper = plant.effort_limits - plant.linearisation.holding
+    return np.minimum(-lower, upper)
+
+
+def _room(plant: Plant) -> Array:
+    return np.asarray(np.abs(plant.joint_limits - plant.equilibrium).min(axis=0))
+
+
+def _frequency(plant: Plant, rate: float) -> float:
+    """The geometric mean of the plant's own frequencies, held well below the control rate."""
+    linear = plant.linearisation
+    back = np.linalg.inv(np.linalg.cholesky(linear.mass))
+    squares = np.linalg.svd(back @ linear.stiffness @ back.T, compute_uv=False)
+    squares = squares[squares > 1e-3 * squares.max()]
+    own = float(np.exp(np.log(squares).mean() / 2)) if len(squares) else 0.0
+    if plant.m == plant.n:
+        push = np.abs(np.linalg.solve(linear.mass, linear.inputs)).max(axis=0) * headroom(plant)
+        own = max(own, min(_PLAIN_FREQUENCY, float(np.sqrt(push.min() / _ANGLE))))
+    return min(own or _PLAIN_FREQUENCY, rate / 10)
+
+
+def _positions(plant: Plant, frequency: float) -> Array:
+    """Half a radian for angles; other joints travel as far as they must to swing those so much."""
+    linear = plant.linearisation
+    # A damped frequency meets neither a resonance nor a zero, which lie on the axes.
+    s = frequency * np.exp(1j * np.pi / 3)
+    unit = np.sqrt(np.diag(linear.inputs.T @ np.linalg.solve(linear.mass, linear.inputs)))
+    response = np.linalg.solve(s**2 * linear.mass + linear.stiffness, linear.inputs / unit)
+    travel = np.linalg.norm(response, axis=1)
+    own = 1 / np.sqrt(np.diag(linear.mass))
+    travel = np.where(
+        travel / own > 1e-6 * (travel / own).max(), travel, own * (travel / own).max()
+    )
+    swinging = plant.angular & ~plant.cyclic
+    reference = next(
+        group for group in (swinging & ~plant.driven, swinging, travel > 0) if group.any()
+    )
+    sizes = _ANGLE * travel / travel[reference].max()
+    if plant.m == plant.n:
+        sizes[:] = _ANGLE
+    sizes = np.where(plant.angular, np.where(swinging, _ANGLE, np.maximum(sizes, _ANGLE)), sizes)
+    return np.minimum(sizes, _room(plant) / 2)
+
+
+def tolerances(plant: Plant, rate: float, given: Array, vigour: float = 2.0) -> Array:
+    """Fill in the NaN entries. The fastest pole comes to about ``vigour`` × the own frequency."""
+    n, linear, frequency = plant.n, plant.linearisation, _frequency(plant, rate)
+    position = np.where(np.isnan(given[:n]), _positions(plant, frequency), given[:n])
+    velocity = np.where(np.isnan(given[n : 2 * n]), frequency * position, given[n : 2 * n])
+    push = np.linalg.norm(np.linalg.solve(linear.mass, linear.inputs) / velocity[:, None], axis=0)
+    effort = np.where(np.isnan(given[2 * n :]), vigour * frequency / push, given[2 * n :])
+    return np.concatenate([position, velocity, effort])
+
+
+def envelope(plant: Plant, gain: Array, sizes: Array, given: Array) -> Array:
+    """Fill in the NaN entries, with twice the position tolerances and the velocity tolerances.
+
+    That box is then shrunk until, in the linear loop, no start in a tenth of it asks for more
+    than 1.5 times an effort limit, swings an angle past a radian or uses half of a joint's room.
+    The coordinates that do the most harm shrink first.
+    """
+    n, room = plant.n, _room(plant)
+    swinging = plant.angular & ~plant.cyclic
+    widths = np.concatenate(
+        [np.minimum(2 * sizes[:n], np.where(swinging, 1.5, np.inf)), sizes[n : 2 * n]]
+    )
+    loop = Loop.real(plant, gain)
+    closed = Loop(loop.a - loop.b @ loop.gain, loop.b, loop.gain)
+    speeds = np.abs(loop.poles())
+    times = np.append(0, np.geomspace(0.1 / speeds.max(), 10 / speeds.min(), 40))
+    watched = np.vstack([np.eye(n, 2 * n), loop.gain])
+    swings = np.array([np.abs(watched @ closed.held(time)[0]) for time in times])
+    allowed = np.minimum(room / 2, np.where(swinging, _LARGEST_SWING, np.inf))
+    use = swings / np.append(allowed, 1.5 * headroom(plant))[:, None] / 10 + 1e-300
+    widths = np.minimum(widths, 0.6 / use.max(axis=(0, 1)))
+    widths /= max(1.0, (use @ widths).max())
+    # A wheel that needs turns to do its work must count them.
+    wheel = plant.angular & plant.cyclic & (sizes[:n] > np.pi / 2)
+    widths[:n] = np.minimum(np.where(wheel, np.maximum(widths[:n], 3.2), widths[:n]), 0.9 * room)
+    return np.where(np.isnan(given), widths, given)
+
+
+def confirmed(design: Design, given: Array) -> Array:
+    """Shrink the derived entries until the linear law catches most corners of a tenth of the box.
+
+    A robot that is nearly uncontrollable leaves its linearisation far sooner than that suggests.
+    """
+    plant, derived = design.plant, np.isnan(given)
+    if plant.is_linear or plant.m == plant.n or not derived.any() or decay_time(design) > 10:
+        return design.envelope
+    derived[: plant.n] &= design.wrapped | ~plant.angular
+    runs = Runs(Law(without_dry_friction(replace(design, kind="linear"))), settled=2e-5)
+    corners = np.sign(box(design.envelope, 32, seed=0)) / 10
+    best, most = design.envelope, 0.0
+    for factor in 0.7 ** np.arange(18):
+        smaller = design.envelope * np.where(derived, factor, 1)
+        if (share := runs(corners * smaller)[0].mean()) > most:
+            best, most = smaller, share
+        if most >= _CORNERS_CAUGHT:
+            break
+    return best

@@ -1,0 +1,108 @@
+"""Choosing the linear design that the real loop, with friction and sampling, can run."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from idapbc_ros._analysis.loop import Loop
+from idapbc_ros._analysis.margins import lowest_rate
+from idapbc_ros._arrays import Array
+from idapbc_ros._errors import DesignError
+from idapbc_ros._law.design import LinearPart
+from idapbc_ros._model.plant import Plant
+from idapbc_ros._model.spec import Spec
+from idapbc_ros._synthesis import defaults
+from idapbc_ros._synthesis.linear import LinearStage
+from idapbc_ros.theory import Verdict
+
+_VIGOURS = (2.0, 1.0, 0.5, 0.25, 0.1)
+_COST_ALLOWED = 1.02
+_COST_ALLOWED_FOR_FRICTION = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A linear design, the tolerances behind it, and how it departs from plain LQR."""
+
+    part: LinearPart
+    tolerances: Array
+    stage: LinearStage
+    notes: list[str]
+    with_friction: bool = False
+    shaped: bool = True
+
+    def cost_ratio(self, gain: Array) -> float:
+        """Return a gain's cost over LQR's, on the plant that was designed for."""
+        return self.stage.cost_ratio(gain, self.with_friction)
+
+
+def choose(spec: Spec, verdict: Verdict) -> Choice:
+    """Design for the spec's tolerances. Defaults are softened until half the rate would do."""
+    plant, choices = spec.plant, []
+    for vigour in _VIGOURS if np.isnan(spec.tolerances[2 * plant.n :]).any() else _VIGOURS[:1]:
+        sizes = defaults.tolerances(plant, spec.rate, spec.tolerances, vigour)
+        choices.append(_design(plant, verdict, sizes, spec.rate))
+        if Loop.real(plant, choices[-1].part.gain).stable(spec.rate / 2, 1 / spec.rate):
+            return choices[-1]
+    stable = [c for c in choices if Loop.real(plant, c.part.gain).stable(spec.rate)]
+    chosen = (stable or choices)[-1]
+    require_stable(plant, chosen.part.gain, spec.rate)
+    return chosen
+
+
+def _design(plant: Plant, verdict: Verdict, sizes: Array, rate: float) -> Choice:
+    linear, friction = plant.linearisation, plant.viscous * ~plant.driven
+    plain = stage = LinearStage(linear, verdict, sizes, friction)
+    part, notes = stage.design(), []
+    ideal = Loop.ideal(linear, part.gain)
+    if not ideal.stable(rate if plant.m == 1 else rate / 2):
+        for fastest in (rate / 2, rate):
+            slower = LinearStage(linear, verdict, sizes, friction, fastest)
+            candidate = slower.design()
+            if plain.cost_ratio(candidate.gain) <= _COST_ALLOWED:
+                stage, part = slower, candidate
+                notes.append(
+                    f"LQR's fastest pole, {np.abs(ideal.poles()).max():.4g} /s, is too fast for "
+                    f"{rate:g} Hz, so it is held near {fastest:g} /s"
+                )
+                break
+    # A gain that friction leaves with a tenth of its decay rate is no better than an unstable one.
+    decay = -Loop.real(plant, part.gain).poles().real.max()
+    if not friction.any() or decay >= -ideal.poles().real.max() / 10 - 1e-9:
+        return Choice(part, sizes, plain, notes)
+    if plant.is_linear or plant.n - plant.m == 1:
+        with suppress(DesignError):
+            candidate = stage.design(with_friction=True)
+            if plain.cost_ratio(candidate.gain, with_friction=True) <= _COST_ALLOWED_FOR_FRICTION:
+                notes.append("passive friction upsets LQR's gain, so the gain is optimised with it")
+                return Choice(candidate, sizes, plain, notes, with_friction=True)
+    part = replace(part, gain=stage.lqr_with_friction())
+    return Choice(part, sizes, plain, notes, with_friction=True, shaped=False)
+
+
+def require_stable(plant: Plant, gain: Array, rate: float) -> None:
+    """Refuse a gain whose linearised loop, with friction and sampled at ``rate``, is unstable."""
+    loop = Loop.real(plant, gain)
+    if loop.stable(rate):
+        return
+    poles = loop.poles()
+    if poles.real.max() > 1e-9 * np.abs(poles).max():
+        raise DesignError(
+            f"viscous friction on {', '.join(rubbing(plant))} makes the linearised loop unstable "
+            f"(a pole at {poles.real.max():+.3g} /s). If the description's damping is a "
+            "placeholder, give the real value under 'friction'"
+        )
+    raise DesignError(
+        f"the linearised loop is unstable when sampled at a rate of {rate:g} Hz: its fastest pole, "
+        f"{np.abs(poles).max():.4g} /s, needs more than {lowest_rate(loop):.4g} Hz. "
+        "Raise 'rate', or ask for less with a smaller effort tolerance"
+    )
+
+
+def rubbing(plant: Plant) -> list[str]:
+    """Return the joints with friction that no input can cancel."""
+    uncancelled = (plant.viscous + plant.dry > 0) & ~plant.driven
+    return [name for name, rubs in zip(plant.joints, uncancelled, strict=True) if rubs]

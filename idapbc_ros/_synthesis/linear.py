@@ -1,0 +1,212 @@
+"""The linear stage: the energy-shaping design that comes closest to LQR.
+
+With one input, any stabilising gain can be matched exactly. With more, or where passive friction
+upsets that gain, the LQR cost is minimised over the gains that can be.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize
+
+from idapbc_ros._analysis.loop import state_space
+from idapbc_ros._arrays import Array
+from idapbc_ros._errors import DesignError
+from idapbc_ros._law.design import LinearPart
+from idapbc_ros._model.plant import Linearisation
+from idapbc_ros._synthesis.modal import Family, Modes, admissible
+from idapbc_ros.theory import Verdict
+
+_UNSTABLE = 1e3
+_CLOSE_ENOUGH = 1.003
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """LQR on the controllable part, in coordinates where M and R are the identity."""
+
+    plant: Linearisation
+    weight: Array
+    friction: Array
+
+    def system(self, share: float) -> tuple[Array, Array]:
+        a, b = state_space(self.plant)
+        a[len(self.friction) :, len(self.friction) :] -= share * self.friction
+        return a, b
+
+    def riccati(self, share: float = 0.0) -> Array:
+        a, b = self.system(share)
+        return np.asarray(linalg.solve_continuous_are(a, b, self.weight, np.eye(b.shape[1])))
+
+
+class LinearStage:
+    """Designs for one plant and its tolerances on q, q̇ and u.
+
+    LQR's fastest poles are the singular values of Q^½ B R^−½. Adding BᵀQ B / ``fastest``² to R
+    holds them below ``fastest`` and hardly touches the slow ones.
+    """
+
+    def __init__(
+        self,
+        plant: Linearisation,
+        verdict: Verdict,
+        tolerances: Array,
+        friction: Array,
+        fastest: float = np.inf,
+    ) -> None:
+        self.plant, self.basis, n = plant, verdict.reachable, len(plant.mass)
+        basis, effort = self.basis, tolerances[2 * n :]
+        push = np.linalg.solve(plant.mass, plant.inputs) * effort / tolerances[n : 2 * n, None]
+        root = np.linalg.cholesky(np.eye(len(effort)) + push.T @ push / fastest**2)
+        self.effort = effort[:, None] * np.linalg.inv(root).T
+        reduced = Linearisation(
+            np.eye(basis.shape[1]),
+            basis.T @ plant.stiffness @ basis,
+            basis.T @ plant.inputs @ self.effort,
+            plant.holding,
+        )
+        scaled = linalg.block_diag(basis, basis) / tolerances[: 2 * n, None]
+        self.problem = _Problem(reduced, scaled.T @ scaled, basis.T @ np.diag(friction) @ basis)
+
+    def design(self, with_friction: bool = False) -> LinearPart:
+        """Return the design, for the plant with or without its passive viscous friction."""
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                modes = self._frictionless()
+                if with_friction:
+                    modes = _add_friction(self.problem, modes)
+                part = self._whole(modes).part(self.plant)
+                np.linalg.cholesky(part.shaped_mass)
+                np.linalg.cholesky(part.shaped_stiffness)
+        except (np.linalg.LinAlgError, ValueError) as error:
+            raise DesignError(
+                "the plant is too close to uncontrollable, or its tolerances too far apart, "
+                f"for a design in double precision ({error})"
+            ) from error
+        return part
+
+    def lqr_with_friction(self) -> Array:
+        """Return LQR's gain for the plant with its passive friction."""
+        gain = self.problem.system(1.0)[1].T @ self.problem.riccati(1.0)
+        reduction = self.basis.T @ self.plant.mass
+        return np.asarray(self.effort @ gain @ linalg.block_diag(reduction, reduction))
+
+    def cost_ratio(self, gain: Array, with_friction: bool = False) -> float:
+        """Return a gain's mean cost over LQR's, from starts that are the size of the tolerances."""
+        (a, b), weight = self.problem.system(with_friction), self.problem.weight
+        gain = np.linalg.solve(self.effort, gain @ linalg.block_diag(self.basis, self.basis))
+        if not np.isfinite(gain).all() or np.linalg.eigvals(a - b @ gain).real.max() >= 0:
+            return np.inf
+        cost = linalg.solve_continuous_lyapunov((a - b @ gain).T, -weight - gain.T @ gain)
+        least = self.problem.riccati(with_friction)
+        return float(
+            np.trace(np.linalg.solve(weight, cost)) / np.trace(np.linalg.solve(weight, least))
+        )
+
+    def _frictionless(self) -> Modes:
+        plant = self.problem.plant
+        n, m = plant.inputs.shape
+        position, velocity = np.hsplit(self.problem.system(0)[1].T @ self.problem.riccati(), 2)
+        values, vectors = np.linalg.eig(plant.stiffness + plant.inputs @ position)
+        if m == 1:
+            values, vectors = values.real, vectors.real
+            weights = np.linalg.solve(vectors, plant.inputs)[:, 0] / (velocity @ vectors)[0]
+            if not (values.min() > 0 and weights.min() > 0):
+                raise ValueError("LQR's gain has no positive modes")
+            return Modes(values, vectors * np.sqrt(weights), np.eye(1))
+        random, tried = np.random.default_rng(0), []
+        for attempt in range(4):
+            eigenvalues = np.abs(values) * np.exp(random.normal(0, 0.02 + 0.2 * attempt, n))
+            noise = random.normal(0, 0.1 * attempt, (n, n))
+            shapes = admissible(plant, eigenvalues, vectors.real + vectors.imag + noise)
+            # Scale each mode so that, with Kd = I, it is damped as strongly as under LQR.
+            reach = np.linalg.norm(np.linalg.solve(shapes, plant.inputs), axis=1)
+            shapes *= np.sqrt(reach / np.linalg.norm(velocity @ shapes, axis=0))
+            tried.append(_minimise(self.problem, Modes(eigenvalues, shapes, np.eye(m)), 0.0))
+            if tried[-1][0] < _CLOSE_ENOUGH:
+                break
+        return min(tried, key=lambda found: found[0])[1]
+
+    def _whole(self, modes: Modes) -> Modes:
+        """Return to the plant's coordinates, and add the modes that no input reaches."""
+        plant, basis, reduced = self.plant, self.basis, self.problem.plant
+        shapes, eigenvalues = basis @ modes.shapes, modes.eigenvalues
+        if basis.shape[1] < len(basis):
+            hidden = linalg.null_space(basis.T @ plant.mass)
+            own, vectors = linalg.eig(
+                hidden.T @ plant.stiffness @ hidden, hidden.T @ plant.mass @ hidden
+            )
+            extra = hidden @ (vectors.real + vectors.imag)
+            closed = (
+                reduced.stiffness + reduced.inputs @ modes.part(reduced).gain[:, : basis.shape[1]]
+            )
+            coupling = basis.T @ plant.stiffness @ extra
+            for index, value in enumerate(own.real):
+                detuned = value * np.eye(len(closed)) - closed
+                extra[:, index] += (
+                    basis @ np.linalg.lstsq(detuned, coupling[:, index], rcond=1e-9)[0]
+                )
+            size = np.linalg.norm(modes.shapes, axis=0).mean()
+            extra *= size / np.sqrt(np.diag(extra.T @ plant.mass @ extra))
+            shapes, eigenvalues = np.hstack([shapes, extra]), np.append(eigenvalues, own.real)
+        return Modes(eigenvalues, shapes, self.effort @ modes.damping @ self.effort.T)
+
+
+class _Cost:
+    """ln of a gain's cost over LQR's, with starts spread evenly in LQR's cost, and its gradient."""
+
+    def __init__(self, problem: _Problem, share: float) -> None:
+        a, b = problem.system(share)
+        root = np.linalg.cholesky(problem.riccati(share)).T
+        self.back = np.linalg.inv(root)
+        self.a, self.b = root @ a @ self.back, root @ b
+        self.weight = self.back.T @ problem.weight @ self.back
+
+    def __call__(self, gain: Array) -> tuple[float, Array]:
+        gain = gain @ self.back
+        closed = self.a - self.b @ gain
+        if np.isfinite(closed).all() and np.linalg.eigvals(closed).real.max() < 0:
+            cost = linalg.solve_continuous_lyapunov(closed.T, -self.weight - gain.T @ gain)
+            spread = linalg.solve_continuous_lyapunov(closed, -np.eye(len(closed)))
+            if (total := np.trace(cost)) > 0.99 * len(cost):
+                slope = 2 * (gain - self.b.T @ cost) @ spread @ self.back.T / total
+                return float(np.log(total / len(cost))), slope
+        return _UNSTABLE, 0 * gain
+
+
+def _minimise(problem: _Problem, start: Modes, share: float) -> tuple[float, Modes]:
+    family, cost = Family(problem.plant, start), _Cost(problem, share)
+    # A slight pull toward the start keeps M̂ and Kd away from singular.
+    pull = 1e-5
+    # The nonlinear law is built on the loop without friction, so that must stay well damped too.
+    costs = [cost, _Cost(problem, 0.0)] if share else [cost]
+
+    def objective(numbers: Array) -> tuple[float, Array]:
+        values, slopes = zip(*(each(family.gain(numbers)) for each in costs), strict=True)
+        value, slope = sum(values), np.sum(slopes, axis=0)
+        gradient = np.nan_to_num(family.pull_back(numbers, slope))
+        return float(value + pull * numbers @ numbers), gradient + 2 * pull * numbers
+
+    options = {"maxiter": 600, "gtol": 1e-5}
+    found = optimize.minimize(
+        objective, np.zeros(family.size), jac=True, method="BFGS", options=options
+    )
+    return float(np.exp(min(cost(family.gain(found.x))[0], 100))), family.modes(found.x)
+
+
+def _add_friction(problem: _Problem, modes: Modes) -> Modes:
+    """Raise the friction in steps small enough that each starts from a stable loop."""
+    share = 0.0
+    for _ in range(12):
+        gain, step = modes.part(problem.plant).gain, 1.0 - share
+        while step > 1e-5 and _Cost(problem, share + step)(gain)[0] > 8:
+            step /= 2
+        share += step
+        modes = _minimise(problem, modes, share)[1]
+        if share >= 1 - 1e-12 or step <= 1e-5:
+            break
+    return modes

@@ -1,0 +1,160 @@
+"""From a spec to a controller."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from idapbc_ros._analysis import safe_region
+from idapbc_ros._analysis.loop import Loop
+from idapbc_ros._analysis.margins import margins
+from idapbc_ros._analysis.residual import residual
+from idapbc_ros._arrays import Array
+from idapbc_ros._controller.controller import Controller
+from idapbc_ros._controller.findings import Findings
+from idapbc_ros._errors import DesignError
+from idapbc_ros._law.design import Design, Kind
+from idapbc_ros._law.law import Law
+from idapbc_ros._model.plant import Plant
+from idapbc_ros._model.spec import Spec, SpecSource, load_spec
+from idapbc_ros._synthesis import cautions, defaults, domain, gain, tuning
+from idapbc_ros._synthesis.by_hand import Inspection
+from idapbc_ros._synthesis.feasibility import Feasibility, judge
+from idapbc_ros._synthesis.linear import LinearStage
+from idapbc_ros._synthesis.objective import Trade
+
+
+def synthesise(spec: SpecSource, *, tune: bool = True) -> Controller:
+    """Design a controller. What the command line prints as a warning is issued as a UserWarning.
+
+    Args:
+        spec: A spec file, or a mapping with the same keys whose values may be SymPy objects.
+        tune: Whether to tune the free functions for a larger basin, which takes about a minute.
+
+    Raises:
+        InputError: The spec or the robot's description is wrong.
+        DesignError: The plant or the design by hand cannot work.
+    """
+    controller = build(load_spec(spec), tune)
+    for text in controller._findings.warnings:
+        warnings.warn(text, stacklevel=2)
+    return controller
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A design as far as the linear stage, with all that could refuse it already checked."""
+
+    feasibility: Feasibility
+    design: Design
+    choice: gain.Choice
+
+
+def outline(spec: Spec) -> Outline:
+    """Judge the plant, and make or check the linear design."""
+    plant, feasibility = spec.plant, judge(spec.plant)
+    if feasibility.verdict.kind == "impossible":
+        raise DesignError(f"impossible: {feasibility.reason}")
+    _require_holding(plant)
+    if spec.solution is None:
+        choice = gain.choose(spec, feasibility.verdict)
+    else:
+        sizes = defaults.tolerances(plant, spec.rate, spec.tolerances)
+        stage = LinearStage(plant.linearisation, feasibility.verdict, sizes, plant.viscous)
+        choice = gain.Choice(Inspection(plant, spec.solution).linear_part(), sizes, stage, [])
+        gain.require_stable(plant, choice.part.gain, spec.rate)
+    envelope = defaults.envelope(plant, choice.part.gain, choice.tolerances, spec.envelope)
+    if spec.solution is not None:
+        Inspection(plant, spec.solution).check_matching(np.maximum(envelope[: plant.n], np.pi))
+    design = Design(
+        plant,
+        _kind(spec) if choice.shaped else "lqr",
+        choice.part,
+        spec.rate,
+        envelope,
+        solution=spec.solution,
+    )
+    return Outline(feasibility, design, choice)
+
+
+def build(
+    spec: Spec, tune: bool, progress: tuning.Progress = lambda share, text: None
+) -> Controller:
+    """Run every stage."""
+    start = outline(spec)
+    design, notes = start.design, [*spec.notes, *start.choice.notes]
+    design = replace(design, envelope=defaults.confirmed(design, spec.envelope))
+    if design.kind == "matched":
+        design = domain.untuned(design)
+    untuned = design
+    if tune and design.kind in ("matched", "fully_actuated") and not start.feasibility.modes:
+        design = tuning.tune(design, spec.seed, _trade(spec, start.choice), progress, notes)
+    law = Law(design)
+    return Controller(law, _findings(law, start, design is not untuned, notes))
+
+
+def _kind(spec: Spec) -> Kind:
+    passive = spec.plant.n - spec.plant.m
+    if spec.solution is not None:
+        return "by_hand"
+    if spec.plant.is_linear or passive > 1:
+        return "linear"
+    return "matched" if passive else "fully_actuated"
+
+
+def _require_holding(plant: Plant) -> None:
+    for index in np.flatnonzero(defaults.headroom(plant) <= 0):
+        lower, upper = plant.effort_limits[:, index]
+        raise DesignError(
+            f"holding the equilibrium takes an effort of {plant.linearisation.holding[index]:.4g} "
+            f"from '{plant.inputs[index]}', which leaves no room within its effort limits, "
+            f"{lower:g} to {upper:g}"
+        )
+
+
+def _trade(spec: Spec, choice: gain.Choice) -> Trade | None:
+    if spec.cost_factor == 1:
+        return None
+    return lambda part: choice.cost_ratio(part.gain) / spec.cost_factor - 1
+
+
+def _regions(law: Law, start: Outline) -> tuple[safe_region.Region | None, float | None]:
+    design = law.design
+    if not design.matches:
+        return None, None
+    region = safe_region.energy_rays(law).estimate()
+    if start.feasibility.modes:
+        return region, None
+    return region, safe_region.lqr_rays(design, start.choice.tolerances).estimate().size
+
+
+def _findings(law: Law, start: Outline, tuned: bool, notes: list[str]) -> Findings:
+    design, feasibility = law.design, start.feasibility
+    plant, linear_gain = design.plant, design.linear.gain
+    measured, margin = residual(law, 1024), margins(plant, linear_gain, design.rate)
+    region, lqr_size = _regions(law, start)
+    poles: Array = Loop.real(plant, linear_gain).poles()
+    return Findings(
+        verdict=feasibility.verdict.kind,
+        theorem=feasibility.theorem,
+        reason=feasibility.reason,
+        tolerances=start.choice.tolerances.tolist(),
+        poles=np.column_stack([poles.real, poles.imag]).tolist(),
+        cost_ratio=min(start.choice.cost_ratio(linear_gain), 1e300),
+        quarter_coverage=measured.quarter_coverage,
+        envelope_coverage=measured.envelope_coverage,
+        residual_median=measured.median,
+        residual_maximum=measured.maximum,
+        delay_margin=margin.delay,
+        lowest_rate=margin.lowest_rate,
+        mass_range=[margin.lightest, margin.heaviest],
+        safe_level=region.level if region else None,
+        safe_size=region.size if region else None,
+        safe_bound=region.bound if region else None,
+        lqr_safe_size=lqr_size,
+        tuned=tuned,
+        notes=notes,
+        warnings=cautions.cautions(design, feasibility, measured),
+    )

@@ -1,0 +1,1 @@
+"""The ``idapbc`` command: one small module for each subcommand."""

@@ -1,0 +1,39 @@
+"""``idapbc check``."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+
+from idapbc_ros import _bundled
+from idapbc_ros._cli import common
+from idapbc_ros._errors import DesignError
+from idapbc_ros._model.spec import load_spec
+from idapbc_ros._synthesis.feasibility import judge
+from idapbc_ros._synthesis.pipeline import outline
+
+
+def run(options: Namespace) -> int:
+    """Print the verdict, and anything else that would make synthesis refuse."""
+    spec = load_spec(_bundled.spec_path(options.spec))
+    found, obstacle = judge(spec.plant), None
+    possible = found.verdict.kind != "impossible"
+    if possible:
+        try:
+            outline(spec)
+        except DesignError as error:
+            obstacle = str(error)
+    lines = {"verdict": found.verdict.kind, "theorem": found.theorem, "reason": found.reason}
+    if options.json:
+        details = {
+            "linearisation_only": not found.exact,
+            "uncontrollable_modes": found.modes,
+            "obstacle": obstacle,
+            "notes": spec.notes,
+        }
+        print(json.dumps({**lines, **details}, indent=2))
+    else:
+        if spec.solution and possible and not obstacle:
+            lines["design by hand"] = "meets both matching conditions, definiteness and the minimum"
+        common.show(lines | ({"but": obstacle} if obstacle else {}), spec.notes)
+    return 0 if possible and not obstacle else 1

@@ -1,0 +1,127 @@
+"""Parsing the command line, and turning errors into messages and exit codes."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from idapbc_ros import __version__
+from idapbc_ros._errors import DesignError, IdapbcError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="idapbc",
+        description="Energy-shaping controllers for underactuated robots.",
+        epilog="Exit codes: 0 done, 1 the plant or design cannot work, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(
+        name: str, purpose: str, source: str = "", output: str = ""
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose)
+        if source:
+            what = {"spec": "a spec", "file": "a controller file"}[source]
+            sub.add_argument(
+                source, metavar=source.upper(), help=f"{what}, or a bundled robot's name"
+            )
+        if output:
+            sub.add_argument("-o", "--output", help=output)
+        return sub
+
+    sub = command(
+        "init",
+        "write a commented spec for a URDF or xacro file",
+        output="the spec; printed by default",
+    )
+    sub.add_argument("robot", metavar="ROBOT", help="a file, or a package:// name")
+    sub.add_argument("xacro_args", nargs="*", metavar="NAME:=VALUE", help="xacro arguments")
+
+    sub = command("check", "say whether the robot can be stabilised, and why", "spec")
+    sub.add_argument("--json", action="store_true", help="print one JSON object")
+
+    sub = command("equations", "print M, V, G and the matching PDEs", "spec")
+    sub.add_argument("--latex", action="store_true", help="print LaTeX")
+
+    sub = command(
+        "synth", "synthesise a controller file", "spec", "the file; by default NAME.controller.json"
+    )
+    sub.add_argument("--no-tune", action="store_true", help="skip tuning")
+
+    sub = command(
+        "simulate", "run a controller; write a CSV, a plot and an animation", "file", "the folder"
+    )
+    for flag, what in (("--start", "position"), ("--velocity", "velocity")):
+        sub.add_argument(
+            flag,
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="JOINT=VALUE",
+            help=f"a joint's {what} at the start",
+        )
+    sub.add_argument("--duration", default="10", help="seconds (default: 10)")
+    sub.add_argument("--delay", default="0", help="seconds from a state to its effort")
+    sub.add_argument(
+        "--noise", default="0", help="the sensors' standard deviation, as a share of the envelope"
+    )
+    sub.add_argument(
+        "--mass-error", default="0", help="0.1 makes every mass 10%% larger than the model's"
+    )
+    sub.add_argument("--seed", default="0", help="for the noise")
+
+    command(
+        "report", "write one HTML page about a controller", "file", "the page; by default NAME.html"
+    )
+
+    sub = command(
+        "export", "write the law as C99", "file", "the folder; by default the current one"
+    )
+    sub.add_argument("--prefix", help="of the files and symbols; by default idapbc_NAME")
+
+    sub = command(
+        "demo", "balance a simulated robot over ROS 2 topics", output="the folder for the pictures"
+    )
+    sub.add_argument(
+        "robot",
+        nargs="?",
+        default="cartpole",
+        metavar="ROBOT",
+        help="a bundled robot, a spec or a controller file",
+    )
+    sub.add_argument(
+        "--tilt", default="0.1", help="the start, as a share of the envelope (default: 0.1)"
+    )
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    options = _parser().parse_args(arguments)
+    # The matrices here are tiny, and BLAS threads only slow them down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return int(import_module(f"idapbc_ros._cli.{options.command}").run(options))
+    except IdapbcError as error:
+        print(f"idapbc: error: {error}", file=sys.stderr)
+        return 1 if isinstance(error, DesignError) else 2
+    except KeyboardInterrupt:
+        print("idapbc: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        if os.environ.get("IDAPBC_DEBUG"):
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        print(f"idapbc: unexpected failure ({cause}); IDAPBC_DEBUG=1 shows where", file=sys.stderr)
+        return 1

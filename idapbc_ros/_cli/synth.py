@@ -1,0 +1,26 @@
+"""``idapbc synth``."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from idapbc_ros import _bundled
+from idapbc_ros._analysis.summary import summary
+from idapbc_ros._cli import common
+from idapbc_ros._model.spec import load_spec
+from idapbc_ros._synthesis.pipeline import build
+
+
+def run(options: Namespace) -> int:
+    """Write a controller file, and print what was found."""
+    source = _bundled.spec_path(options.spec)
+    output = common.output_file(options.output, f"{common.stem(source)}.controller.json", source)
+    spec = load_spec(source)
+    common.output_file(str(output), "", spec.description_file or source)
+    progress = common.ProgressLine("tuning")
+    controller = build(spec, not options.no_tune, progress)
+    progress.finish()
+    controller.save(output)
+    findings = controller._findings
+    common.show(summary(controller) | {"written": str(output)}, findings.notes, findings.warnings)
+    return 0

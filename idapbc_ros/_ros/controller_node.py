@@ -1,0 +1,216 @@
+"""``idapbc_controller``: the lifecycle node that carries messages to and from the supervisor."""
+
+from __future__ import annotations
+
+import gc
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray
+from std_srvs.srv import Trigger
+
+from idapbc_ros import _bundled
+from idapbc_ros._controller import settings
+from idapbc_ros._controller.controller import load_controller
+from idapbc_ros._controller.supervisor import Command, Supervisor
+from idapbc_ros._errors import IdapbcError, InputError
+from idapbc_ros._ros import names, plumbing
+from idapbc_ros._ros.entry import Stop
+from idapbc_ros._ros.telemetry import Telemetry
+
+_LONGEST_TICK = 0.02
+
+
+class ControllerNode(LifecycleNode):
+    """Commands go through ordinary publishers: a lifecycle one would drop the last safe effort."""
+
+    def __init__(self) -> None:
+        super().__init__("idapbc_controller")
+        self.supervisor: Supervisor | None = None
+        self.failure: Exception | None = None
+        self.tick_period = _LONGEST_TICK
+        self._telemetry: Telemetry | None = None
+        self._outputs: list[Any] = []
+        self._array: Float64MultiArray | None = None
+        self._subscription: Any = None
+        self._declared = {parameter.name: parameter for parameter in settings.GENERAL}
+        self.autostart = plumbing.declare(self, settings.GENERAL)["autostart"]
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+
+    def _transition(self, action: Callable[[], None]) -> TransitionCallbackReturn:
+        """rclpy would swallow an exception here without a word."""
+        try:
+            action()
+        except Exception as error:
+            self.failure = error
+            if not self.autostart or not isinstance(error, IdapbcError):
+                self.get_logger().error(str(error))
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_configure(self, state: Any) -> TransitionCallbackReturn:
+        """Load the controller and build its native code."""
+        return self._transition(self._configure)
+
+    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+        """Start watching the states."""
+        return self._transition(self._activate)
+
+    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
+        """Send the safe effort."""
+        return self._transition(lambda: self.let_go("deactivated"))
+
+    def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
+        """Drop the controller, so that another can be configured."""
+        return self._transition(self._release)
+
+    def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
+        """Send the safe effort."""
+        return self._transition(lambda: self.let_go("shut down"))
+
+    def on_error(self, state: Any) -> TransitionCallbackReturn:
+        """Send the safe effort, and return to the unconfigured state."""
+        self.let_go("a lifecycle transition failed")
+        return self._transition(self._release)
+
+    def _configure(self) -> None:
+        path = self.get_parameter("controller").value
+        if not path:
+            raise InputError("the parameter 'controller' must name a controller file")
+        controller = load_controller(_bundled.controller_path(path))
+        parameters = [*settings.GENERAL, *settings.for_plant(controller._design.plant)]
+        self._declared = {parameter.name: parameter for parameter in parameters}
+        values = plumbing.declare(self, parameters)
+        plumbing.refuse_misspelt(self, list(values))
+        supervisor = Supervisor(controller, values)
+        self._array = Float64MultiArray() if values["output"] == "array" else None
+        kind = Float64 if self._array is None else Float64MultiArray
+        topics = names.joint_topics(controller.inputs) if self._array is None else [names.COMMANDS]
+        self._outputs = [self.create_publisher(kind, topic, plumbing.RELIABLE) for topic in topics]
+        self._telemetry = Telemetry(self, supervisor)
+        self._subscription = self.create_subscription(
+            JointState, names.STATES, self._on_state, plumbing.LATEST
+        )
+        self.tick_period = min(_LONGEST_TICK, values["state_timeout"] / 4)
+        self.supervisor = supervisor
+        self.get_logger().info(
+            f"ready: {', '.join(controller.joints)} -> {', '.join(controller.inputs)} "
+            f"at {controller._design.rate:g} Hz"
+        )
+        # A full collection of everything loaded so far would stall the loop for milliseconds.
+        gc.collect()
+        gc.freeze()
+
+    def _activate(self) -> None:
+        if self.supervisor:
+            self.supervisor.activate()
+
+    def _release(self) -> None:
+        self.supervisor = None
+        if self._telemetry:
+            self._telemetry.close()
+            self.destroy_subscription(self._subscription)
+        for publisher in self._outputs:
+            self.destroy_publisher(publisher)
+        self._telemetry, self._outputs = None, []
+        for name in self._declared.keys() - {parameter.name for parameter in settings.GENERAL}:
+            if self.has_parameter(name):
+                self.undeclare_parameter(name)
+        gc.unfreeze()
+
+    def _publish(self, command: Command) -> None:
+        if command is None:
+            return
+        if self._array is not None:
+            self._array.data = command
+            self._outputs[0].publish(self._array)
+        else:
+            for publisher, value in zip(self._outputs, command, strict=True):
+                publisher.publish(Float64(data=value))
+
+    def _on_state(self, message: JointState) -> None:
+        if self.supervisor and self._telemetry:
+            now, stamp = time.monotonic(), message.header.stamp
+            seconds = stamp.sec + 1e-9 * stamp.nanosec
+            self._publish(
+                self.supervisor.on_state(
+                    message.name, message.position, message.velocity, seconds, now
+                )
+            )
+            self._telemetry.note_state(stamp, now)
+
+    def tick(self) -> None:
+        """Do the periodic work. A ROS timer would stop with a paused simulation clock."""
+        if self.supervisor and self._telemetry:
+            now = time.monotonic()
+            self._publish(self.supervisor.on_tick(now))
+            self._telemetry.tick(now)
+
+    def let_go(self, reason: str) -> None:
+        """Send the safe effort, say why, and wait until it has been received."""
+        if self.supervisor and self._telemetry:
+            self._publish(self.supervisor.deactivate(reason))
+            self._telemetry.report(time.monotonic())
+            for publisher in self._outputs:
+                publisher.wait_for_all_acked(Duration(seconds=0.5))
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        response.success = self.supervisor is not None
+        cleared = self.supervisor is not None and self.supervisor.reset()
+        response.message = "the trip is cleared" if cleared else "no trip was latched"
+        return response
+
+    def _on_parameters(self, changes: list[Any]) -> SetParametersResult:
+        targets = {}
+        try:
+            for change in changes:
+                if parameter := self._declared.get(change.name):
+                    value = parameter.check(change.value)
+                    if self.supervisor and not parameter.live:
+                        raise InputError(
+                            f"{change.name} can change only while the node is unconfigured"
+                        )
+                    if self.supervisor:
+                        joint = change.name.removeprefix("joints.").removesuffix(".target")
+                        self.supervisor.workspace.check_target(joint, value)
+                        targets[joint] = value
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        if self.supervisor:
+            for joint, value in targets.items():
+                self.supervisor.workspace.aim(joint, value)
+        return SetParametersResult(successful=True)
+
+
+def run(stop: Stop) -> int:
+    """Spin on one thread until a signal or an exception, and end with the safe effort."""
+    node, executor = ControllerNode(), SingleThreadedExecutor()
+    executor.add_node(node)
+    reason = "stopped"
+    try:
+        if node.autostart:
+            node.trigger_configure()
+            if node.failure:
+                raise node.failure
+            node.trigger_activate()
+        due = 0.0
+        while not stop.reason:
+            executor.spin_once(node.tick_period)
+            if (now := time.monotonic()) >= due:
+                due = now + node.tick_period
+                node.tick()
+        reason = stop.reason
+    except Exception as error:
+        reason = f"exception: {error}"
+        raise
+    finally:
+        node.let_go(reason)
+        node.destroy_node()
+    return 0

@@ -1,0 +1,62 @@
+"""The controller node and the simulator node, run together without ``ros2 launch``."""
+
+from __future__ import annotations
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import rclpy
+from rclpy.parameter import Parameter
+from rclpy.signals import SignalHandlerOptions
+
+from idapbc_ros._analysis.rig import Run
+from idapbc_ros._errors import DesignError
+from idapbc_ros._ros.simulator_node import SimulatorNode
+
+_PATIENCE = 120.0
+
+
+def balance(
+    controller: Path, tilt: float, seconds: float, progress: Callable[[float], None]
+) -> Run:
+    """Run in lock-step, on this machine only and in a namespace that no real robot listens to."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    namespace = f"/idapbc_demo_{secrets.token_hex(4)}"
+    command = [sys.executable, "-m", "idapbc_ros._ros.entry", "controller_node", "--ros-args"]
+    command += ["-r", f"__ns:={namespace}", "--log-level", "warn", "-p", "state_timeout:=10.0"]
+    command += ["-p", f"controller:={json.dumps(str(controller.resolve()), ensure_ascii=False)}"]
+    values = {"controller": str(controller), "tilt": tilt, "duration": seconds, "lockstep": True}
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    child = subprocess.Popen(command, cwd=Path(__file__).parents[2])
+    answered = time.monotonic()
+
+    def keep_going() -> bool:
+        if child.poll() is not None:
+            raise DesignError(f"the controller node exited with code {child.returncode}")
+        if time.monotonic() - answered > _PATIENCE:
+            raise DesignError(
+                "the controller node does not answer; is DDS traffic on loopback blocked?"
+            )
+        return True
+
+    def advance(simulated: float) -> None:
+        nonlocal answered
+        answered = time.monotonic()
+        progress(simulated)
+
+    try:
+        overrides = [Parameter(name, value=value) for name, value in values.items()]
+        node = SimulatorNode(namespace=namespace, parameter_overrides=overrides)
+        return node.record(keep_going, advance)
+    finally:
+        child.terminate()
+        child.wait()
+        rclpy.try_shutdown()

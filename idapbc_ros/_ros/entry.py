@@ -1,0 +1,72 @@
+"""The nodes' executables. Signals are caught before anything slow is imported."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+from idapbc_ros._errors import DesignError, IdapbcError, missing_extra
+
+
+class Stop:
+    """Notes a signal, so that the node can send its safe effort while its context is valid."""
+
+    def __init__(self) -> None:
+        self.reason = ""
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._note)
+
+    def _note(self, number: int, _: object) -> None:
+        self.reason = f"stopped by {signal.Signals(number).name}"
+
+
+def require_ros() -> None:
+    """Say how to get rclpy if it is missing."""
+    if find_spec("rclpy") is None:
+        raise missing_extra("ROS 2 is not sourced, and rclpy", "ros")
+
+
+def run(module: str) -> int:
+    """Run one node's ``run`` inside a ROS context, and return the exit code."""
+    stop = Stop()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        require_ros()
+        import rclpy
+        from rclpy.signals import SignalHandlerOptions
+
+        rclpy.init(args=sys.argv, signal_handler_options=SignalHandlerOptions.NO)
+        try:
+            return int(import_module(f"idapbc_ros._ros.{module}").run(stop))
+        finally:
+            rclpy.try_shutdown()
+    except IdapbcError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1 if isinstance(error, DesignError) else 2
+    except Exception as error:
+        if os.environ.get("IDAPBC_DEBUG"):
+            raise
+        print(f"error: {type(error).__name__}: {error}", file=sys.stderr)
+        return 1
+
+
+def controller() -> int:
+    """``idapbc_controller``."""
+    return run("controller_node")
+
+
+def simulator() -> int:
+    """``idapbc_simulator``."""
+    return run("simulator_node")
+
+
+def gazebo_starter() -> int:
+    """The helper that gazebo.launch.py starts."""
+    return run("gazebo_starter")
+
+
+if __name__ == "__main__":
+    sys.exit(run(sys.argv.pop(1)))

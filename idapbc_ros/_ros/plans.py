@@ -1,0 +1,269 @@
+"""What each launch file starts, as plain data, so that it can be tested without ``launch``."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, tostring
+
+import yaml
+
+from idapbc_ros import _bundled
+from idapbc_ros._controller import settings, storage
+from idapbc_ros._controller.settings import Parameter
+from idapbc_ros._errors import InputError
+from idapbc_ros._files import write_atomically
+from idapbc_ros._law.design import Design
+from idapbc_ros._model import expressions, urdf_writer
+from idapbc_ros._model.spec import load_spec
+from idapbc_ros._ros import gazebo_model, names, ros2_control
+from idapbc_ros._ros.simulator_settings import SIMULATOR
+
+
+@dataclass(frozen=True)
+class Process:
+    """One node. When an ``essential`` one exits, the launch ends."""
+
+    package: str
+    executable: str
+    parameters: dict[str, Any] = field(default_factory=dict)
+    parameter_files: tuple[str, ...] = ()
+    arguments: tuple[str, ...] = ()
+    remappings: tuple[tuple[str, str], ...] = ()
+    essential: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Nodes, and the world for Gazebo if there is one."""
+
+    processes: list[Process]
+    gazebo_arguments: str = ""
+
+
+Values = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Launcher:
+    """A launch file: its arguments, and the function from their values and a scratch folder."""
+
+    arguments: tuple[Parameter, ...]
+    function: Callable[[Values, Path], Plan]
+
+    def plan(self, texts: Mapping[str, str], scratch: Path) -> Plan:
+        """Read arguments as ``ros2 launch`` gives them, as text; empty means not given."""
+        known = {argument.name: argument for argument in self.arguments}
+        given = {name: _read(known.get(name), text) for name, text in texts.items() if text}
+        values = settings.resolve(self.arguments, given)
+        return self.function(values | {"given": given}, scratch)
+
+
+def _read(argument: Parameter | None, text: str) -> Any:
+    if argument is None or isinstance(argument.default, str):
+        return text
+    if isinstance(argument.default, bool):
+        return {"true": True, "false": False}.get(text.lower(), text)
+    try:
+        value = expressions.number(text)
+    except InputError as error:
+        raise InputError(f"{argument.name}: {error}") from error
+    return int(value) if value.is_integer() else value
+
+
+def _pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, ...]:
+    return tuple(parameter for parameter in parameters if parameter.name in chosen)
+
+
+_NODE = _pick(settings.GENERAL, "state_timeout", "latch", "engage", "dry_run", "bringup_check")
+_SIMULATOR = tuple(parameter for parameter in SIMULATOR if parameter.name != "controller")
+_COMMON = (
+    Parameter("robot", "", "A bundled robot, or a spec, which is synthesised without tuning."),
+    Parameter("controller", "", "A controller file, in place of synthesising one for the robot."),
+    Parameter("params_file", "", "A ROS parameter file for the controller node."),
+    Parameter("rviz", False, "Show the robot in RViz."),
+    *_NODE,
+)
+
+
+def _controller(values: Values, scratch: Path, default: str = "") -> tuple[str, Design]:
+    """Return the controller file and its design. Motors get no default robot."""
+    chosen = values["controller"] or values["robot"] or default
+    if not chosen:
+        raise InputError(
+            f"give controller:=FILE, or robot:= a spec or one of {', '.join(_bundled.names())}"
+        )
+    path = _bundled.controller_path(chosen)
+    if not values["controller"] and not storage.is_controller_file(path):
+        from idapbc_ros._synthesis.pipeline import synthesise
+
+        controller, path = synthesise(path, tune=False), scratch / "controller.json"
+        controller.save(path)
+    return str(path.resolve()), storage.read(path)[0].design
+
+
+def _given(values: Values, parameters: tuple[Parameter, ...]) -> dict[str, Any]:
+    return {p.name: values[p.name] for p in parameters if p.name in values["given"]}
+
+
+def _node(
+    values: Values, path: str, fixed: Values | None = None, files: tuple[str, ...] = ()
+) -> Process:
+    """Later settings win: ``files``, the user's file, and then the launch arguments."""
+    if values["params_file"]:
+        if not Path(values["params_file"]).is_file():
+            raise InputError(f"the params_file {values['params_file']} does not exist")
+        files += (str(Path(values["params_file"]).resolve()),)
+    parameters = {"controller": path, **(fixed or {}), **_given(values, _NODE)}
+    return Process("idapbc_ros", "idapbc_controller", parameters, files, essential=True)
+
+
+def _write(path: Path, content: Any) -> str:
+    text = tostring(content, "unicode") if isinstance(content, Element) else yaml.safe_dump(content)
+    write_atomically(path, text)
+    return str(path)
+
+
+def _drawing(design: Design) -> Element:
+    robot = urdf_writer.with_shapes(design.plant.robot(), meshes=True)
+    return urdf_writer.to_urdf(urdf_writer.anchored(robot))
+
+
+def _showing(values: Values, description: Element, **parameters: Any) -> list[Process]:
+    text = tostring(description, "unicode")
+    publisher = Process(
+        "robot_state_publisher", "robot_state_publisher", {"robot_description": text, **parameters}
+    )
+    children = {child.get("link") for child in description.findall("joint/child")}
+    base = next(
+        (
+            p.get("link", "")
+            for p in description.findall("joint/parent")
+            if p.get("link") not in children
+        ),
+        "world",
+    )
+    arguments = ("-d", str(_bundled.share() / "config/robot.rviz"), "-f", base)
+    return [
+        publisher,
+        *[Process("rviz2", "rviz2", parameters, arguments=arguments)] * values["rviz"],
+    ]
+
+
+def _controller_plan(values: Values, scratch: Path) -> Plan:
+    path, design = _controller(values, scratch)
+    return Plan(
+        [_node(values, path), *(_showing(values, _drawing(design)) if values["rviz"] else [])]
+    )
+
+
+def _sim_plan(values: Values, scratch: Path) -> Plan:
+    path, design = _controller(values, scratch, "cartpole")
+    parameters = {"controller": path, **_given(values, _SIMULATOR)}
+    simulator = Process("idapbc_ros", "idapbc_simulator", parameters, essential=True)
+    return Plan(
+        [
+            _node(values, path),
+            simulator,
+            *(_showing(values, _drawing(design)) if values["rviz"] else []),
+        ]
+    )
+
+
+_SPAWNER = Process("controller_manager", "spawner", arguments=ros2_control.SPAWNER_ARGUMENTS)
+
+
+def _gazebo_plan(values: Values, scratch: Path) -> Plan:
+    path, design = _controller(values, scratch, "cartpole")
+    plant, bridged = design.plant, values["interface"] == "bridge"
+    if values["dry_run"]:
+        raise InputError("Gazebo starts on the first command, and a dry_run sends none")
+    line = values["gazebo"]
+    if line == "auto":
+        line = "fortress" if os.environ.get("ROS_DISTRO") == "humble" else "gz"
+    flavour = gazebo_model.FLAVOURS[line]
+    pose = plant.equilibrium + values["tilt"] * design.envelope[: plant.n]
+    start = dict(zip(plant.joints, pose.tolist(), strict=True))
+    model = gazebo_model.description(plant, start)
+    if bridged:
+        gazebo_model.add_bridge_plugins(model, plant, flavour)
+    else:
+        configuration = _write(scratch / "ros2_control.yaml", ros2_control.configuration(design))
+        gazebo_model.add_control_plugin(model, plant, Path(configuration))
+    model_file = Path(_write(scratch / "robot.urdf", model))
+    world = _write(
+        scratch / "world.sdf", gazebo_model.world(plant, design.rate, model_file, flavour)
+    )
+    bridge = _write(scratch / "bridge.yaml", gazebo_model.bridge(plant, flavour, bridged))
+    offsets = {f"joints.{name}.offset": position for name, position in start.items()}
+    topic = names.joint_topics(plant.inputs)[0] if bridged else names.COMMANDS
+    processes = [
+        _node(values, path, {"output": "joints" if bridged else "array", **offsets}),
+        Process("ros_gz_bridge", "parameter_bridge", {"config_file": bridge}, essential=True),
+        Process("idapbc_ros", "_idapbc_gazebo_starter", {"gazebo": line, "topic": topic}),
+    ]
+    if values["rviz"] or not bridged:
+        processes += _showing(values, model, use_sim_time=True)
+    return Plan(
+        processes + [_SPAWNER] * (not bridged),
+        ("" if values["gui"] else "-s ") + shlex.quote(world),
+    )
+
+
+def _hardware_plan(values: Values, scratch: Path) -> Plan:
+    path, design = _controller(values, scratch)
+    gazebo_model.joint_driven(design.plant)
+    description = None
+    if values["robot"] and not storage.is_controller_file(
+        spec := _bundled.spec_path(values["robot"])
+    ):
+        description = load_spec(spec).description
+    description = _drawing(design) if description is None else description
+    if values["hardware_plugin"]:
+        for block in description.findall("ros2_control"):
+            description.remove(block)
+        ros2_control.add_interfaces(description, design.plant, values["hardware_plugin"])
+    ros2_control.require_interfaces(description, design.plant)
+    manager = Process(
+        "controller_manager",
+        "ros2_control_node",
+        parameter_files=(
+            _write(scratch / "ros2_control.yaml", ros2_control.configuration(design)),
+        ),
+        remappings=(("~/robot_description", "/robot_description"),),
+        essential=True,
+    )
+    cautious = {
+        "/**": {"ros__parameters": {"latch": True, "pause_timeout": values["state_timeout"]}}
+    }
+    node = _node(values, path, files=(_write(scratch / "cautious.yaml", cautious),))
+    return Plan([node, manager, _SPAWNER, *_showing(values, description)])
+
+
+_GAZEBO = (
+    *_pick(SIMULATOR, "tilt"),
+    Parameter("interface", "bridge", "How ROS reaches Gazebo.", choices=("bridge", "ros2_control")),
+    Parameter(
+        "gazebo",
+        "auto",
+        "gz is Garden or later; auto is fortress on Humble.",
+        choices=("auto", *gazebo_model.FLAVOURS),
+    ),
+    Parameter("gui", True, "Open Gazebo's window."),
+)
+_HARDWARE = (
+    Parameter(
+        "hardware_plugin", "", "A ros2_control system plugin, in place of the description's."
+    ),
+)
+
+LAUNCHERS = {
+    "controller": Launcher(_COMMON, _controller_plan),
+    "sim": Launcher(_COMMON + _SIMULATOR, _sim_plan),
+    "gazebo": Launcher(_COMMON + _GAZEBO, _gazebo_plan),
+    "hardware": Launcher(_COMMON + _HARDWARE, _hardware_plan),
+}

@@ -1,0 +1,152 @@
+"""``idapbc_simulator``: the rig behind the same topics as a real robot."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from idapbc_ros import _bundled
+from idapbc_ros._analysis.physics import MujocoPhysics
+from idapbc_ros._analysis.rig import Flaws, Rig, Run, tilted
+from idapbc_ros._controller import storage
+from idapbc_ros._errors import InputError
+from idapbc_ros._ros import names, plumbing
+from idapbc_ros._ros.entry import Stop
+from idapbc_ros._ros.simulator_settings import SIMULATOR, start_of
+
+_RESEND = 0.06
+_MOST_ROWS_KEPT = 100_000
+_VIEWER_PERIOD = 1 / 60
+
+
+class SimulatorNode(Node):
+    """Holds the robot at its start until the first command, and then holds the last command."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("idapbc_simulator", **options)
+        self.settings = settings = plumbing.declare(self, SIMULATOR)
+        if not settings["controller"]:
+            raise InputError("the parameter 'controller' must name a controller file")
+        self.design = design = storage.read(_bundled.controller_path(settings["controller"]))[
+            0
+        ].design
+        plant, start = design.plant, tilted(design, settings["tilt"])
+        starts = plumbing.declare(
+            self, map(start_of, plant.joints, (plant.equilibrium + start[: plant.n]).tolist())
+        )
+        plumbing.refuse_misspelt(self, [*settings, *starts])
+        start[: plant.n] = np.array(list(starts.values())) - plant.equilibrium
+        flaws = Flaws(
+            *(settings[name] for name in ("delay", "encoder_counts", "noise", "mass_error", "seed"))
+        )
+        self.rig = Rig(design, start, flaws)
+        self.command, self.released = np.zeros(plant.m), False
+        self._answered, self._samples = False, 0
+        self._states = self.create_publisher(JointState, names.STATES, plumbing.RELIABLE)
+        self.create_subscription(
+            Float64MultiArray, names.COMMANDS, self._on_command, plumbing.RELIABLE
+        )
+        self._spinner = SingleThreadedExecutor(context=self.context)
+        self._spinner.add_node(self)
+
+    def _on_command(self, message: Float64MultiArray) -> None:
+        command = np.array(message.data)
+        if command.shape == self.command.shape and np.isfinite(command).all():
+            self.command, self.released, self._answered = command, True, True
+        else:
+            self.get_logger().error(f"ignored the command {command}", throttle_duration_sec=1.0)
+
+    def _message(self) -> JointState:
+        self._samples += 1
+        sensed, n = self.rig.sense().tolist(), self.design.plant.n
+        velocity = sensed[n:] if self.settings["publish_velocity"] else []
+        message = JointState(name=self.design.plant.joints, position=sensed[:n], velocity=velocity)
+        stamp = message.header.stamp
+        stamp.sec, stamp.nanosec = divmod(round(1e9 * self._samples / self.design.rate), 10**9)
+        return message
+
+    def _wait(self, until: float, for_answer: bool) -> None:
+        while (left := until - time.monotonic()) > 0 and not (for_answer and self._answered):
+            self._spinner.spin_once(min(left, 0.1))
+
+    def steps(self, keep_going: Callable[[], bool]) -> Iterator[None]:
+        """Yield before each control period is simulated, once its command is in."""
+        period, deadline = 1 / self.design.rate, time.monotonic()
+        while keep_going():
+            message = self._message()
+            lost = self.rig.random.random() < self.settings["loss"]
+            if self.settings["lockstep"]:
+                # A late second answer to the last state must not pass for the answer to this one.
+                self._spinner.spin_once(0)
+                self._answered = lost
+                while not self._answered and keep_going():
+                    self._states.publish(message)
+                    self._wait(time.monotonic() + _RESEND, for_answer=True)
+            else:
+                if not lost:
+                    self._states.publish(message)
+                # After a stall, carry on from now: catching up would outrun the controller.
+                deadline = max(deadline + period, time.monotonic() + period / 2)
+                self._wait(deadline, for_answer=False)
+            if self.released:
+                yield
+                self.rig.advance(self.command)
+
+    def record(self, keep_going: Callable[[], bool], progress: Callable[[float], None]) -> Run:
+        """Run for the duration, or until a fall if there is a duration, and keep the last rows."""
+        total = round(self.settings["duration"] * self.design.rate)
+        rows = np.zeros((min(total + 1, _MOST_ROWS_KEPT), len(self.rig.rest) + len(self.command)))
+        count = 0
+        for count, _ in enumerate(self.steps(keep_going), start=1):
+            rows[(count - 1) % len(rows)] = np.append(self.rig.physics.state, self.command)
+            progress(count / self.design.rate)
+            if total and (count > total or self.rig.lost()):
+                break
+        rows = np.roll(rows, -count, axis=0) if count > len(rows) else rows[:count]
+        states, efforts = np.hsplit(rows, [len(self.rig.rest)])
+        return Run(self.design, states, efforts, self.rig.lost())
+
+
+def _viewer(node: SimulatorNode) -> Any:
+    physics = node.rig.physics
+    if not isinstance(physics, MujocoPhysics):
+        raise InputError("the viewer needs a robot with a URDF")
+    try:
+        from mujoco import viewer
+    except ImportError as error:
+        raise InputError(
+            f"MuJoCo's viewer cannot be loaded ({error}): pip install mujoco"
+        ) from error
+    return viewer.launch_passive(physics.model, physics.data)
+
+
+def run(stop: Stop) -> int:
+    """Simulate until a signal, or for the duration."""
+    node = SimulatorNode()
+    window, drawn = _viewer(node) if node.settings["viewer"] else None, 0.0
+
+    def keep_going() -> bool:
+        nonlocal drawn
+        if window and time.monotonic() - drawn > _VIEWER_PERIOD:
+            drawn = time.monotonic()
+            window.sync()
+        return not stop.reason and (window is None or window.is_running())
+
+    try:
+        node.get_logger().info("holding the robot until the first command")
+        result = node.record(keep_going, lambda _: None)
+        if not node.settings["duration"] or stop.reason:
+            return 0
+        node.get_logger().info(result.outcome())
+        return int(result.fell)
+    finally:
+        if window:
+            window.close()
+        node.destroy_node()

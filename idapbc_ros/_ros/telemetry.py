@@ -1,0 +1,92 @@
+"""What the controller node shows: diagnostics, the log, Ĥ and the state as it understands it."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray
+
+from idapbc_ros._controller.health import Health
+from idapbc_ros._controller.supervisor import Supervisor
+
+_REPORT_PERIOD = 0.5
+_SHORTEST_REPORT_PERIOD = 0.05
+_LOG_PERIOD = 5.0
+
+
+class Telemetry:
+    """All of it is published from ``tick``, away from the path of a command."""
+
+    def __init__(self, node: Node, supervisor: Supervisor) -> None:
+        self._node, self._supervisor, self._health = node, supervisor, Health(supervisor)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._energy = node.create_publisher(Float64, "~/energy", 10)
+        self._effort = node.create_publisher(Float64MultiArray, "~/effort", 10)
+        self._state = node.create_publisher(JointState, "~/state", 10)
+        self._stamp: Any = None
+        self._reported = self._logged = -math.inf
+        self._situation: object = None
+        self._message = ""
+
+    def close(self) -> None:
+        """Remove the publishers."""
+        for publisher in (self._diagnostics, self._energy, self._effort, self._state):
+            self._node.destroy_publisher(publisher)
+
+    def note_state(self, stamp: Any, began: float) -> None:
+        """Record a state whose handling began at ``began``."""
+        self._health.record(time.monotonic() - began)
+        self._stamp = stamp
+
+    def tick(self, now: float) -> None:
+        """Publish the newest state to whoever listens, and the diagnostics when due or changed."""
+        supervisor, sensors = self._supervisor, self._supervisor.sensors
+        if self._stamp is not None and sensors.readings:
+            if self._energy.get_subscription_count():
+                position = supervisor.workspace.shifted(sensors.position)
+                energy = float(supervisor.controller.energy(position, sensors.velocity))
+                if math.isfinite(energy):
+                    self._energy.publish(Float64(data=energy))
+            if self._effort.get_subscription_count():
+                self._effort.publish(Float64MultiArray(data=supervisor.effort))
+            if self._state.get_subscription_count():
+                state = JointState(
+                    name=sensors.joints, position=sensors.position, velocity=sensors.velocity
+                )
+                state.header.stamp = self._stamp
+                self._state.publish(state)
+        self._stamp = None
+        changed = self._situation != self._now()
+        if now - self._reported >= (_SHORTEST_REPORT_PERIOD if changed else _REPORT_PERIOD):
+            self.report(now)
+
+    def _now(self) -> object:
+        return self._supervisor.mode, self._supervisor.trips, self._supervisor.faulty
+
+    def report(self, now: float) -> None:
+        """Publish the diagnostics, and log what is new."""
+        status, node = self._health.status(), self._node
+        entry = DiagnosticStatus(
+            level=getattr(DiagnosticStatus, status.level),
+            name=f"{node.get_name()}: control",
+            message=status.message,
+            hardware_id="none",
+            values=[KeyValue(key=key, value=value) for key, value in status.values.items()],
+        )
+        array = DiagnosticArray(status=[entry])
+        array.header.stamp = node.get_clock().now().to_msg()
+        self._diagnostics.publish(array)
+        news = self._situation != self._now() or now - self._logged > _LOG_PERIOD
+        if news and status.message != self._message:
+            self._logged, self._message = now, status.message
+            # rclpy ties a severity to each calling line, so each needs its own.
+            if status.level == "ERROR":
+                node.get_logger().error(status.message)
+            else:
+                node.get_logger().info(status.message)
+        self._reported, self._situation = now, self._now()

@@ -1,0 +1,10 @@
+"""The controller node alone."""
+
+from launch import LaunchDescription
+
+from idapbc_ros._ros.launching import describe
+
+
+def generate_launch_description() -> LaunchDescription:
+    """``ros2 launch idapbc_ros controller.launch.py --show-args`` lists the arguments."""
+    return describe("controller")

@@ -1,0 +1,101 @@
+"""Real node processes, and a probe that talks to them over DDS."""
+
+import itertools
+import os
+import subprocess
+import sys
+import time
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+PATIENCE = 60
+_numbers = itertools.count()
+
+
+class Probe:
+    """Lives in a namespace of its own, and ends the processes that it starts."""
+
+    def __init__(self):
+        if not rclpy.ok():
+            rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        self.namespace = f"/test{os.getpid()}_{next(_numbers)}"
+        self.node, self.executor = Node("probe", namespace=self.namespace), SingleThreadedExecutor()
+        self.executor.add_node(self.node)
+        self.processes, self.count, self.states = [], 0, None
+        self.commands = self.listen(Float64MultiArray, "effort_controller/commands")
+        self.reports = self.listen(DiagnosticArray, "diagnostics")
+
+    def close(self):
+        for process in self.processes:
+            process.kill()
+            process.communicate()
+        self.executor.shutdown()
+        self.node.destroy_node()
+
+    def start(self, module="controller_node", **parameters):
+        command = [sys.executable, "-m", "idapbc_ros._ros.entry", module, "--ros-args"]
+        command += [
+            "-r",
+            f"__ns:={self.namespace}",
+            "-r",
+            f"/diagnostics:={self.namespace}/diagnostics",
+        ]
+        for name, value in ({"controller": "cartpole"} | parameters).items():
+            command += ["-p", f"{name}:={value}"]
+        self.processes.append(
+            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        )
+        return self.processes[-1]
+
+    def listen(self, kind, topic):
+        received = []
+        self.node.create_subscription(kind, topic, received.append, 1000)
+        return received
+
+    def spin(self, seconds, each=lambda: None):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end, each)
+
+    def until(self, condition, each=lambda: None):
+        end = time.monotonic() + PATIENCE
+        while not condition():
+            assert time.monotonic() < end, self.status()
+            each()
+            pause = time.monotonic() + 0.005
+            while time.monotonic() < pause:
+                self.executor.spin_once(0.002)
+
+    def send(self, q=(0.0, 0.05), qd=(0.0, 0.0), names=("slider", "hinge"), step=0.002):
+        self.states = self.states or self.node.create_publisher(JointState, "joint_states", 10)
+        self.count += round(step * 1e9)
+        message = JointState(name=list(names), position=list(q), velocity=list(qd))
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(self.count, 10**9)
+        self.states.publish(message)
+
+    def last(self):
+        return list(self.commands[-1].data) if self.commands else None
+
+    def status(self):
+        return self.reports[-1].status[0] if self.reports else None
+
+    def says(self, text):
+        return any(text in report.status[0].message for report in self.reports)
+
+    def engage(self):
+        self.commands.clear()
+        self.until(lambda: self.last() not in (None, [0.0]) and self.reports, self.send)
+
+    def call(self, kind, name, **fields):
+        """A reply can be lost while DDS is still matching the client, so give that a moment."""
+        client = self.node.create_client(kind, f"idapbc_controller/{name}")
+        assert client.wait_for_service(PATIENCE)
+        self.spin(0.3)
+        future = client.call_async(kind.Request(**fields))
+        self.until(future.done)
+        return future.result()

@@ -1,0 +1,230 @@
+import csv
+import json
+from html.parser import HTMLParser
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+import pytest
+import sympy as sp
+import yaml
+from reference import Reference
+from support import (
+    CARTPOLE,
+    ROOT,
+    SIX,
+    cartpole_spec,
+    edited,
+    quick,
+    random_tree,
+    shipped,
+    spec_of,
+    write,
+)
+
+from idapbc_ros import load_controller
+from idapbc_ros._model import symbolic
+from idapbc_ros._model.description import read_description
+from idapbc_ros._model.spec import load_spec
+from idapbc_ros._model.urdf import read_robot
+
+
+def test_synth_prints_what_it_found_and_guards_its_inputs(cli, tmp_path):
+    spec = write(tmp_path / "spec.yaml", cartpole_spec(tmp_path))
+    code, printed = cli("synth", spec, "--no-tune", "-o", tmp_path / "new/c.json")
+    assert code == 0
+    for heading in (
+        "verdict",
+        "closed-loop poles",
+        "domain",
+        "residual",
+        "tolerances",
+        "envelope",
+        "margins",
+    ):
+        assert f"{heading}:" in printed
+    assert load_controller(tmp_path / "new/c.json").joints == ["slider", "hinge"]
+    for output in (spec, tmp_path / "robot.urdf", tmp_path, spec / "c.json"):
+        assert cli("synth", spec, "--no-tune", "-o", output)[0] == 2
+    assert (tmp_path / "robot.urdf").read_text() == CARTPOLE
+
+
+def two_masses(potential):
+    return {
+        "model": {
+            "coordinates": ["a", "b"],
+            "mass": [[1, 0], [0, 1]],
+            "potential": potential,
+            "inputs": {"u": [0, 1]},
+        }
+    }
+
+
+@pytest.mark.parametrize(
+    ("spec", "code", "verdict", "reason"),
+    [
+        (spec_of("cartpole"), 0, "exponential", "controllable from slider"),
+        (spec_of("double_cartpole"), 0, "exponential", "this verdict is the linearisation's"),
+        (two_masses("a**2/2 - b**2/2"), 0, "lyapunov", "mode of a, which oscillates at 1 rad/s"),
+        (two_masses("-a**2/2 - b**2/2"), 1, "impossible", "mode of a, which is unstable"),
+        (two_masses("0"), 1, "impossible", "mode of a, which drifts"),
+    ],
+    ids=range(5),
+)
+def test_check(cli, tmp_path, spec, code, verdict, reason):
+    path = write(tmp_path / "spec.yaml", spec)
+    status, printed = cli("check", path, "--json")
+    answer = json.loads(printed)
+    assert (status, answer["verdict"], reason in answer["reason"]) == (code, verdict, True)
+    assert answer["theorem"] in cli("check", path)[1]
+
+
+def test_check_refuses_the_misprinted_potential(cli, tmp_path):
+    spec = spec_of("cartpole_closed_form")
+    spec["model"]["potential"] = "g*(1 - cos(theta))"
+    code, printed = cli("check", write(tmp_path / "spec.yaml", spec))
+    assert (code, "potential matching condition fails" in printed) == (1, True)
+
+
+def test_the_printed_terms_are_the_robots(tmp_path):
+    spec = {"robot": write(tmp_path / "tree.urdf", random_tree(4, 3, chain=True))}
+    joints = [j.name for j in read_robot(read_description(spec["robot"])).free]
+    plant, q = load_spec(spec | {"actuated": joints}).plant, [0.3, -0.8, 1.1]
+    mass, potential, _ = symbolic.terms(plant)
+    point = dict(zip(symbolic.symbols(joints).values(), q, strict=True))
+    expected = Reference(spec | {"actuated": joints}, joints).terms(q)
+    assert np.array(mass.subs(point), dtype=float) == pytest.approx(expected[0], abs=1e-6)
+    assert [float(potential.diff(x).subs(point)) for x in point] == pytest.approx(
+        expected[1], abs=1e-5
+    )
+
+
+def test_the_printed_pdes_and_law_hold_for_the_published_design(cli):
+    printed = cli("equations", "cartpole_closed_form")[1].replace(",\n", ",")
+    pairs = [
+        [sp.sympify(side) for side in line.split(" = ")]
+        for line in printed.splitlines()
+        if line[:1] not in "#"
+    ]
+    named = {str(left): right for left, right in pairs}
+    theta, x = sp.symbols("theta x")
+    unknowns = {sp.Function("Vhat")(theta, x): named["Vhat"]}
+    unknowns |= {sp.Function(f"Mhat_1_{j + 1}")(theta, x): named["Mhat"][0][j] for j in range(2)}
+    point = {"theta": 0.3, "x": 0.2, "p_1": 0.4, "p_2": -0.5, "g": 10, "epsilon": 0.5, "k": 1}
+    pdes = [left - right for left, right in pairs if left.has(sp.Derivative)]
+    assert len(pdes) == 2
+    for pde in pdes:
+        solved = pde.subs({name: named[name] for name in ("w_1_1", "w_2_1")}).subs(unknowns).doit()
+        assert float(solved.subs(point)) == pytest.approx(0, abs=1e-12)
+    velocity = np.linalg.solve([[1, np.cos(0.3)], [np.cos(0.3), 2]], [0.4, -0.5])
+    assert [float(named["force"].subs(point))] == pytest.approx(
+        shipped("cartpole_closed_form").effort([0.3, 0.2], velocity)
+    )
+
+
+@pytest.mark.parametrize(("name", "count"), [("pvtol", 1), ("double_cartpole", 4), ("chain8", 1)])
+def test_latex_has_as_many_kinetic_pdes_as_the_theory_counts(cli, name, count):
+    code, printed = cli("equations", name, "--latex")
+    assert (code, printed.split("kinetic matching PDEs")[1].count(r"\[")) == (0, count)
+    assert printed.count("{") == printed.count("}")
+
+
+@pytest.mark.parametrize("name", [*SIX, "double_cartpole", "chain3"])
+def test_init_guesses_the_bundled_robots(cli, tmp_path, name):
+    assert cli("init", ROOT / f"urdf/{name}.urdf", "-o", tmp_path / "spec.yaml")[0] == 0
+    plant = load_spec(tmp_path / "spec.yaml").plant
+    assert (plant.inputs, plant.equilibrium.any()) == (spec_of(name)["actuated"], False)
+    assert "GUESS" in (tmp_path / "spec.yaml").read_text()
+
+
+def test_init_finds_upright_keeps_names_as_text_and_overwrites_nothing(cli, tmp_path):
+    name = "rail: #1\nrate: 1"
+    edits = ('"0 0 1"', '"0 0 -1"'), ("<limit", "<unused"), ('"slider"', quoteattr(name))
+    arguments = (
+        "init",
+        write(tmp_path / "r.urdf", edited(CARTPOLE, *edits)),
+        "-o",
+        tmp_path / "spec.yaml",
+    )
+    assert cli(*arguments)[0] == 0
+    spec = yaml.safe_load((tmp_path / "spec.yaml").read_text())
+    assert (spec["robot"], spec["actuated"], spec["equilibrium"]["hinge"]) == (
+        "r.urdf",
+        [name],
+        "pi",
+    )
+    assert quick(tmp_path / "spec.yaml").inputs == [name]
+    assert cli(*arguments)[0] == 2
+
+
+def test_simulate(cli, tmp_path):
+    flaws = "--delay", "0.004", "--noise", "1e-4", "--mass-error", "-0.1"
+    code, printed = cli(
+        "simulate",
+        "furuta",
+        "--start",
+        "hinge=10 deg",
+        "--velocity",
+        "motor=1",
+        "--duration",
+        3,
+        *flaws,
+        "-o",
+        tmp_path,
+    )
+    assert (code, "balanced" in printed) == (0, True)
+    rows = list(csv.DictReader((tmp_path / "furuta.csv").read_text().splitlines()))
+    assert (len(rows), float(rows[0]["position:hinge"]), rows[0]["velocity:motor"]) == (
+        1501,
+        pytest.approx(np.pi / 18),
+        "1",
+    )
+    assert float(rows[-1]["energy"]) < 1e-3 * float(rows[0]["energy"])
+    assert {path.suffix for path in tmp_path.iterdir()} == {".csv", ".png", ".gif"}
+    assert cli("simulate", "furuta", "--start", "hinge=2", "-o", tmp_path)[0] == 1
+    for wrong in (
+        ("--start", "hing=1"),
+        ("--start", "1"),
+        ("--delay", "-1"),
+        ("--duration", "1e9"),
+    ):
+        assert cli("simulate", "furuta", *wrong, "-o", tmp_path)[0] == 2
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_self_contained_and_names_stay_text(cli, tmp_path):
+    name = r'_<script>alert("$\frac$")</script>'
+    friction = {"hinge": {"viscous": 0.01}}
+    quick(
+        cartpole_spec(tmp_path, ('"slider"', quoteattr(name)), actuated=[name], friction=friction)
+    ).save(tmp_path / "c.json")
+    assert cli("report", tmp_path / "c.json", "-o", tmp_path / "page.html")[0] == 0
+    page = Page((tmp_path / "page.html").read_text())
+    sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
+    assert (len(sources), all(source.startswith("data:image/png") for source in sources)) == (
+        4,
+        True,
+    )
+    assert not {"script", "link", "a"} & {tag for tag, _ in page.tags}
+    for text in (name, "exponential", "not a proof", "voids the safe region", "Margins", "LQR"):
+        assert text in page.text
+
+
+@pytest.mark.parametrize("name", ["double_cartpole", "wheel_closed_form", "pendulum"])
+def test_a_report_for_each_other_kind_of_design(cli, tmp_path, name):
+    if name == "pendulum":
+        model = {"coordinates": "a", "mass": 1, "potential": "cos(a)", "inputs": {"u": 1}}
+        quick({"model": model}).save(name := tmp_path / "c.json")
+    assert cli("report", name, "-o", tmp_path / "page.html")[0] == 0
+    assert (tmp_path / "page.html").read_text().count("<img") == 4

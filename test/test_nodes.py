@@ -1,0 +1,212 @@
+"""Both nodes as real processes, over DDS."""
+
+import re
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from dds import PATIENCE
+from diagnostic_msgs.msg import DiagnosticStatus
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
+from PIL import Image
+from rcl_interfaces.srv import DescribeParameters, SetParameters
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray
+from std_srvs.srv import Trigger
+from support import ROOT, shipped
+
+
+def law(q=(0, 0.05), qd=(0, 0)):
+    return pytest.approx(shipped("cartpole").effort(q, qd).tolist())
+
+
+def set_parameter(probe, name, value):
+    change = Parameter(name, value=value).to_parameter_msg()
+    return probe.call(SetParameters, "set_parameters", parameters=[change]).results[0]
+
+
+def test_it_answers_by_name_publishes_its_energy_and_falls_silent_safely(probe):
+    energy = probe.listen(Float64, "idapbc_controller/energy")
+    probe.start(state_timeout=1)
+    probe.engage()
+    assert probe.last() == law()
+    probe.until(lambda: energy, probe.send)
+    assert energy[-1].data == pytest.approx(shipped("cartpole").energy([0, 0.05], [0, 0]))
+    probe.until(
+        lambda: probe.last() == law((0.2, 0.01), (0.1, 0.3)),
+        lambda: probe.send((0.01, 9.0, 0.2), (0.3, 9.0, 0.1), ("hinge", "other", "slider")),
+    )
+    probe.until(lambda: probe.last() == [0] and probe.says("no usable joint state"))
+    assert (probe.status().level, probe.status().name) == (
+        DiagnosticStatus.ERROR,
+        "idapbc_controller: control",
+    )
+    keys = {pair.key for pair in probe.status().values}
+    assert {"state", "measured_rate_hz", "compute_time_mean_us", "saturation_count"} <= keys
+    probe.engage()
+    probe.until(
+        lambda: probe.last() == [0] and probe.says("'hinge' is nan"),
+        lambda: probe.send((0.0, np.nan)),
+    )
+    assert np.isfinite([command.data for command in probe.commands]).all()
+    probe.until(lambda: probe.says("too slowly: 100 Hz"), lambda: probe.send(step=0.01))
+
+
+@pytest.mark.parametrize(
+    ("number", "busy"), [(signal.SIGINT, True), (signal.SIGINT, False), (signal.SIGTERM, True)]
+)
+def test_a_signal_ends_in_zero_and_a_clean_exit(probe, number, busy):
+    process = probe.start(state_timeout=1000)
+    probe.engage()
+    process.send_signal(number)
+    probe.until(
+        lambda: process.poll() is not None and probe.last() == [0],
+        probe.send if busy else lambda: None,
+    )
+    output = process.stdout.read()
+    assert (process.returncode, "Traceback" in output, number.name in output) == (0, False, True)
+
+
+def test_the_lifecycle(probe):
+    def change(transition):
+        return probe.call(ChangeState, "change_state", transition=Transition(id=transition)).success
+
+    probe.start(autostart=False, controller="absent.json", state_timeout=1000)
+    assert not change(Transition.TRANSITION_CONFIGURE)
+    assert set_parameter(probe, "controller", "cartpole").successful
+    for _ in range(2):
+        assert change(Transition.TRANSITION_CONFIGURE)
+        probe.commands.clear()
+        probe.spin(0.3, probe.send)
+        assert not probe.commands
+        assert change(Transition.TRANSITION_ACTIVATE)
+        probe.engage()
+        assert change(Transition.TRANSITION_DEACTIVATE)
+        probe.until(lambda: probe.last() == [0] and probe.says("deactivated"), probe.send)
+        assert change(Transition.TRANSITION_CLEANUP)
+
+
+def test_latch_reset_target_and_parameters(probe):
+    probe.start(latch=True, state_timeout=1000, target_speed=1)
+    probe.engage()
+    probe.until(lambda: probe.says("fell"), lambda: probe.send((0.0, 3.0)))
+    probe.spin(0.3, probe.send)
+    assert probe.last() == [0]
+    assert probe.call(Trigger, "reset").success
+    probe.engage()
+    assert set_parameter(probe, "joints.slider.target", 0.3).successful
+    probe.until(lambda: probe.last() == law((-0.3, 0.05)), probe.send)
+    assert "dynamics depend" in set_parameter(probe, "joints.hinge.target", 0.1).reason
+    assert "unconfigured" in set_parameter(probe, "latch", False).reason
+    (described,) = probe.call(
+        DescribeParameters, "describe_parameters", names=["state_timeout"]
+    ).descriptors
+    assert (described.description != "", described.floating_point_range[0].from_value) == (
+        True,
+        0.001,
+    )
+
+
+def test_one_topic_for_each_joint(probe):
+    received = probe.listen(Float64, "effort/slider")
+    probe.start(output="joints", state_timeout=1000, **{"motors.slider.sign": -1})
+    probe.until(lambda: received, probe.send)
+    assert [-received[-1].data] == law()
+
+
+def test_a_dry_run_shows_everything_and_drives_nothing(probe):
+    shown = probe.listen(Float64MultiArray, "idapbc_controller/effort")
+    seen = probe.listen(JointState, "idapbc_controller/state")
+    process = probe.start(dry_run=True, state_timeout=1000)
+    probe.until(lambda: shown and seen and probe.says("dry run"), probe.send)
+    assert list(shown[-1].data) == law()
+    probe.until(lambda: abs(seen[-1].position[1]) > 3, lambda: probe.send((0.0, 0.05 + np.pi)))
+    process.terminate()
+    probe.until(lambda: process.poll() is not None)
+    assert not probe.commands
+
+
+@pytest.mark.parametrize(
+    ("parameters", "cause"),
+    [
+        ({"controller": "absent.json"}, "does not exist"),
+        ({"state_timeout": -1.0}, "state_timeout must be from"),
+        ({"dryrun": True}, "did you mean 'dry_run'"),
+        ({"joints.hing.sign": -1}, "did you mean 'joints.hinge.sign'"),
+    ],
+)
+def test_a_bad_start_names_its_cause(probe, parameters, cause):
+    process = probe.start(**parameters)
+    output = process.communicate(timeout=PATIENCE)[0]
+    assert (process.returncode, cause in output, "Traceback" in output) == (2, True, False), output
+
+
+def test_the_simulator_holds_the_robot_until_a_command_and_a_push_swings_the_pole(probe):
+    seen = probe.listen(JointState, "joint_states")
+    probe.start("simulator_node", tilt=0, **{"joints.hinge.start": 3.0})
+    probe.until(lambda: len(seen) > 300)
+    assert list(seen[-1].position) == [0, 3.0]
+    push = probe.node.create_publisher(Float64MultiArray, "effort_controller/commands", 1)
+    probe.until(
+        lambda: seen[-1].position[0] > 0.3, lambda: push.publish(Float64MultiArray(data=[10.0]))
+    )
+    assert seen[-1].position[1] > 3.3
+
+
+def final_error(probe, name, controller=None, **parameters):
+    probe.start(controller=name, state_timeout=30, latch=True, **(controller or {}))
+    simulator = probe.start("simulator_node", controller=name, duration=5, **parameters)
+    output = simulator.communicate(timeout=3 * PATIENCE)[0]
+    found = re.search(r"within ([\d.]+)%", output)
+    assert simulator.returncode == (found is None), output
+    return float(found[1]) if found else np.inf
+
+
+@pytest.mark.parametrize(
+    ("name", "mass_error"), [("cartpole", 0.1), ("furuta", 0.1), ("furuta", -0.1)]
+)
+def test_it_balances_with_delay_coarse_encoders_losses_and_wrong_masses(probe, name, mass_error):
+    flaws = {"delay": 0.004, "encoder_counts": 4096, "publish_velocity": False, "loss": 0.05}
+    assert final_error(probe, name, lockstep=True, mass_error=mass_error, **flaws) < 5
+
+
+def test_it_balances_in_real_time(probe):
+    assert final_error(probe, "cartpole") < 2
+
+
+def test_a_reversed_motor_makes_the_simulator_report_a_fall(probe):
+    assert final_error(probe, "furuta", {"motors.motor.sign": -1}, lockstep=True) == np.inf
+
+
+def demo(folder, *arguments):
+    command = [sys.executable, "-m", "idapbc_ros", "demo", *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=3 * PATIENCE)
+
+
+@pytest.mark.parametrize(
+    "robot",
+    [
+        str(ROOT / "config/cartpole.yaml"),
+        "pendubot",
+        "furuta",
+        "ballbeam",
+        "pvtol",
+        "wheel_closed_form",
+    ],
+)
+def test_the_demo(tmp_path, robot):
+    done = demo(tmp_path, robot)
+    assert (done.returncode, "balanced" in done.stdout, "100%" in done.stderr) == (0, True, True), (
+        done
+    )
+    assert Image.open(next(tmp_path.rglob("*.gif"))).n_frames > 20
+    assert Image.open(next(tmp_path.rglob("*.png"))).width > 500
+
+
+def test_the_demo_fails_when_the_robot_falls(tmp_path):
+    done = demo(tmp_path, "furuta", "--tilt", "0.99")
+    assert (done.returncode, "fell" in done.stdout) == (1, True), done

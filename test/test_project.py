@@ -1,0 +1,101 @@
+"""The wheel, the docs and the public surface."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+from support import ROOT, quick, shipped, spec_of
+
+import idapbc_ros
+from idapbc_ros import _bundled, theory
+from idapbc_ros._controller import settings
+from idapbc_ros._model.spec import KEYS, load_spec
+from idapbc_ros._ros.plans import LAUNCHERS
+from idapbc_ros._ros.simulator_settings import SIMULATOR
+
+DOCS = {path.name: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+
+
+def test_an_installed_wheel_runs_the_demo_outside_the_checkout(tmp_path):
+    source, home = tmp_path / "source", tmp_path / "home"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "install", "log", "*.egg-info")
+    )
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run(
+        [*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, source], check=True
+    )
+    subprocess.run(
+        [*pip, "install", "--no-deps", "--no-index", "--target", home, *tmp_path.glob("*.whl")],
+        check=True,
+    )
+    shutil.rmtree(source)
+    options = {
+        "cwd": tmp_path,
+        "text": True,
+        "env": os.environ | {"PYTHONPATH": f"{home}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"},
+    }
+    found = subprocess.check_output(
+        [sys.executable, "-c", "import idapbc_ros._bundled as b; print(b.share())"], **options
+    )
+    assert found.strip() == str(home / "share/idapbc_ros")
+    assert len(list(home.glob("share/idapbc_ros/launch/*.launch.py"))) == len(LAUNCHERS)
+    assert "balanced" in subprocess.check_output([home / "bin/idapbc", "demo", "wheel"], **options)
+
+
+def test_one_version_everywhere():
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == idapbc_ros.__version__
+    assert f'version="{idapbc_ros.__version__}"' in (ROOT / "setup.py").read_text()
+
+
+@pytest.mark.parametrize("name", _bundled.names())
+def test_each_shipped_controller_belongs_to_its_spec(name):
+    plant, stored = load_spec(spec_of(name)).plant, shipped(name)._design.plant
+    assert stored.linearisation.mass == pytest.approx(plant.linearisation.mass)
+    assert stored.linearisation.stiffness == pytest.approx(plant.linearisation.stiffness)
+    assert (stored.effort_limits == plant.effort_limits).all()
+    assert (stored.joint_limits == plant.joint_limits).all()
+
+
+def test_the_worked_example_runs(tmp_path):
+    code = "\n".join(re.findall(r"```python\n(.*?)```", DOCS["example.md"], re.S))
+    assert code.count("assert") >= 5
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+
+
+def test_the_readmes_spec_works(tmp_path):
+    (tmp_path / "spec.yaml").write_text(re.search(r"```yaml\n(.*?)```", DOCS["README.md"], re.S)[1])
+    shutil.copy(ROOT / "urdf/cartpole.urdf", tmp_path / "my_robot.urdf")
+    assert quick(tmp_path / "spec.yaml")._findings.verdict == "exponential"
+
+
+def test_every_public_name_is_documented():
+    per_joint = [*settings.for_joint("NAME"), *settings.for_motor("NAME")]
+    arguments = [argument for launcher in LAUNCHERS.values() for argument in launcher.arguments]
+    expected = {
+        "spec.md": KEYS,
+        "node.md": [
+            parameter.name for parameter in (*settings.GENERAL, *per_joint, *SIMULATOR, *arguments)
+        ],
+        "python.md": [*idapbc_ros.__all__, *theory.__all__],
+    }
+    missing = [
+        (page, name)
+        for page, names in expected.items()
+        for name in names
+        if f"`{name}" not in DOCS[page]
+    ]
+    assert missing == []
+
+
+def test_every_link_in_the_docs_leads_somewhere():
+    for name, text in DOCS.items():
+        for target in re.findall(r"\]\(([^):#]+)[)#]", text):
+            assert ((ROOT if name == "README.md" else ROOT / "docs") / target).exists(), (
+                name,
+                target,
+            )

@@ -1,0 +1,142 @@
+"""The tuner, on a small budget, and the shipped results of its full one."""
+
+import numpy as np
+import pytest
+from reference import Reference, assert_matches, linearised, lqr
+from support import (
+    SIX,
+    gain_of,
+    joint,
+    link,
+    robot,
+    shipped,
+    spec_of,
+    states,
+    unlimited,
+    untuned,
+    write,
+)
+
+from idapbc_ros import synthesise
+from idapbc_ros._analysis.basin import Runs, caught
+from idapbc_ros._analysis.figures import lqr_design
+from idapbc_ros._analysis.sampling import box
+from idapbc_ros._model.spec import load_spec
+from idapbc_ros._synthesis import tuning
+from idapbc_ros._synthesis.pipeline import build
+
+
+@pytest.fixture(autouse=True)
+def small_budget(monkeypatch):
+    monkeypatch.setattr(tuning, "_WORK", tuning._WORK / 15)
+
+
+def share(design):
+    return caught(design, box(design.envelope, 1024, seed=99)).mean()
+
+
+def test_the_shipped_controllers_beat_lqr():
+    ratios = [share(shipped(name)._design) / share(lqr_design(shipped(name))) for name in SIX]
+    assert min(ratios) >= 1
+    assert np.exp(np.log(ratios).mean()) >= 1.35
+
+
+@pytest.mark.parametrize("native", ["1", "0"])
+def test_the_batched_runs_agree_with_mujoco(monkeypatch, native):
+    controller = shipped("furuta")
+    reference, envelope = (
+        Reference(spec_of("furuta"), controller.joints),
+        controller._design.envelope,
+    )
+    starts, expected = box(0.7 * envelope, 32, seed=3), []
+    for start in starts:
+        highest = []
+
+        def effort(q, qd, highest=highest):
+            highest.append(np.abs(q).max())
+            return controller.effort(q, qd)
+
+        end, _ = reference.run(effort, *np.split(start, 2), 3)
+        expected.append(max(highest) < np.pi and np.abs(end / envelope).max() < 0.01)
+    monkeypatch.setenv("IDAPBC_NATIVE", native)
+    assert 5 < sum(expected) < 27
+    assert Runs(controller._law)(starts)[0].tolist() == expected
+
+
+def unseen_cartpole(folder):
+    parts = (
+        link("cart", 3, (0, 0, 0)) + joint("rail", "world", "cart", "prismatic", axis=(0, 1, 0)),
+        link("pole", 0.4, (0, 0, 0.3), (0.01, 0.01, 0.01))
+        + joint("pivot", "cart", "pole", axis=(1, 0, 0)),
+    )
+    envelope = {"position": {"rail": 1, "pivot": 1.3}, "velocity": {"rail": 3, "pivot": 5}}
+    path = write(folder / "unseen.urdf", robot(*parts))
+    return {
+        "robot": path,
+        "actuated": ["rail"],
+        "effort_limits": {"rail": 60},
+        "envelope": envelope,
+    }
+
+
+def test_tuning_an_unseen_robot_gains_basin_keeps_its_promises_and_repeats(tmp_path):
+    spec = unseen_cartpole(tmp_path)
+    controller, shown = synthesise(spec), []
+    reference = Reference(spec, controller.joints)
+    assert share(controller._design) > 1.15 * share(lqr_design(controller))
+    assert_matches(unlimited(controller), reference.acceleration, (0.25, 1))
+    best, _ = lqr(*linearised(reference.acceleration, controller), controller._findings.tolerances)
+    assert gain_of(controller) == pytest.approx(best, rel=1e-5)
+    again = build(load_spec(spec), True, lambda done, text: shown.append(done))
+    assert again._design.weights == controller._design.weights
+    assert (shown == sorted(shown), shown[-1]) == (True, 1)
+
+
+def test_cost_can_be_traded_for_basin_up_to_the_stated_factor():
+    spec = spec_of("wheel", tuning={"cost_factor": 1.5})
+    controller = synthesise(spec)
+    reference = Reference(spec, controller.joints)
+    best, cost = lqr(
+        *linearised(reference.acceleration, controller), controller._findings.tolerances
+    )
+    weight = np.square(controller._findings.tolerances[:4])
+    assert (
+        1.001 < np.trace(cost(gain_of(controller)) * weight) / np.trace(cost(best) * weight) <= 1.5
+    )
+    assert share(controller._design) > 1.1 * share(lqr_design(controller))
+    assert_matches(unlimited(controller), reference.acceleration)
+
+
+@pytest.mark.parametrize("stop_at", [0, 0.6])
+def test_ctrl_c_keeps_the_best_so_far(stop_at):
+    def interrupt(done, text):
+        if done >= stop_at:
+            raise KeyboardInterrupt
+
+    controller = build(load_spec(spec_of("wheel")), True, interrupt)
+    assert "interrupted" in controller._findings.notes[-1]
+    assert controller._findings.tuned == (stop_at > 0)
+    assert share(controller._design) >= share(untuned("wheel")._design)
+
+
+def test_a_search_that_misleads_itself_is_not_believed():
+    design = untuned("cartpole")._design
+    tuner = tuning.Tuner(design, 0, None, [])
+    tuner.kept = [
+        (1.0, tuner.space.point({"outer.gain1": [-6, 0, 0, 0, 0], "outer.handover": [-8]}))
+    ]
+    assert tuner.best() is design
+
+
+def test_the_tuned_law_has_no_jump_at_the_domains_edge():
+    controller = shipped("cartpole")
+    free = unlimited(controller)
+    q, qd = states(controller, 1, 200)
+    far, qd = q[~controller.in_domain(q)], qd[~controller.in_domain(q)]
+    near = 0 * far
+    for _ in range(45):
+        middle = (near + far) / 2
+        inside = controller.in_domain(middle)[:, None]
+        near, far = np.where(inside, middle, near), np.where(inside, far, middle)
+    jumps = np.abs(free.effort(near, qd) - free.effort(far, qd))
+    assert np.quantile(jumps, 0.9) < 1e-3

@@ -1,0 +1,19 @@
+"""``python -m benchmarks NAME ...`` runs the named benchmarks."""
+
+import argparse
+import os
+import platform
+from importlib import import_module
+
+NAMES = ("law", "scaling", "node", "synthesis", "basin", "soak")
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="+", choices=NAMES)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    names = parser.parse_args().names
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in names:
+        print(f"\n## {name}", flush=True)
+        import_module(f"benchmarks.{name}").main()

@@ -1,0 +1,61 @@
+"""Timing, printing and child processes for the benchmarks."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import timeit
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from idapbc_ros import Controller, _bundled, load_controller
+
+SIX = ("cartpole", "furuta", "acrobot", "pendubot", "wheel", "ballbeam")
+
+
+def bundled(name: str) -> Controller:
+    """Load a shipped controller."""
+    return load_controller(_bundled.controller_path(name))
+
+
+def seconds(*calls: Callable[[], object], number: int) -> list[float]:
+    """Time each call, in turns so that all meet the same load, and keep the best of nine."""
+    rounds = [[timeit.timeit(call, number=number) / number for call in calls] for _ in range(9)]
+    return [min(column) for column in zip(*rounds, strict=True)]
+
+
+def judged(value: float, target: float) -> str:
+    """Show a figure beside the most that it should be."""
+    return f"{value:.2f} (target {target:g}: {'met' if value <= target else 'MISSED'})"
+
+
+def resident_megabytes(process: subprocess.Popen[bytes]) -> float:
+    """Return a running process's resident memory."""
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(status.split("VmRSS:")[1].split()[0]) / 1024
+
+
+@contextmanager
+def child(
+    module: list[str], namespace: str, **parameters: object
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Run a node for the length of a block."""
+    command = [
+        sys.executable,
+        "-m",
+        *module,
+        "--ros-args",
+        "-r",
+        f"__ns:={namespace}",
+        "--log-level",
+        "warn",
+    ]
+    for name, value in parameters.items():
+        command += ["-p", f"{name}:={value}"]
+    process = subprocess.Popen(command)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait()

@@ -51,7 +51,7 @@ def summary(controller: Controller) -> dict[str, str]:
         "margins": f"delay up to {1e3 * found.delay_margin:.3g} ms at {design.rate:g} Hz; "
         f"rate down to {found.lowest_rate:.3g} Hz; "
         f"masses from {found.mass_range[0]:.2f} to {found.mass_range[1]:.2f} times the model's",
-        "safe region": "none: the linear design's energy proves nothing for this plant",
+        "safe region": "none can be estimated for this design",
     }
     if not design.matches:
         lines["domain"], lines["residual"] = (

@@ -116,6 +116,7 @@ def from_yaml(text: str, source: str) -> Field:
         mark = error.problem_mark or error.context_mark
         cause = ", ".join(filter(None, (error.context, error.problem)))
         hint = " (indent with spaces, not tabs)" if "'\\t'" in cause else ""
+        hint = " (remove the Markdown fence)" if "'`'" in cause else hint
         line = mark.line + 1 if mark else 1
         raise InputError(f"{source}, line {line}: not valid YAML: {cause}{hint}") from error
     except yaml.YAMLError as error:

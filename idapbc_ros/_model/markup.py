@@ -45,6 +45,7 @@ def parse_markup(text: str, source: str) -> Element:
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
-        cause = expat.ErrorString(error.code)
+        near = text.split("\n")[error.lineno - 1][max(error.offset - 20, 0) :][:60].strip()
+        cause = expat.ErrorString(error.code) + (f", at {near!r}" if near else "")
         raise InputError(f"{source}, line {error.lineno}: not valid XML: {cause}") from error
     return builder.close()

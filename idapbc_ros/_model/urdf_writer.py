@@ -46,10 +46,10 @@ def with_shapes(robot: Robot, meshes: bool) -> Robot:
     for joint in robot.joints:
         tips[joint.parent].append(joint.xyz)
     radius = max(float(np.linalg.norm(tip)) for own in tips.values() for tip in own) / 30 or 0.02
-    links = []
+    links, slight = [], 1e-4 * max(link.mass for link in robot.links)
     for link in robot.links:
         shapes = [shape for shape in link.shapes if meshes or shape.mesh is None]
-        if not shapes and link.mass:
+        if not shapes and link.mass > slight:
             shapes.append(Shape("sphere", (2 * radius,), link.xyz))
             for x, y, z in (tip for tip in tips[link.name] if any(tip)):
                 rpy = (0.0, float(np.arctan2(np.hypot(x, y), z)), float(np.arctan2(y, x)))

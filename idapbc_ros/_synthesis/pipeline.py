@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -121,13 +122,14 @@ def _trade(spec: Spec, choice: gain.Choice) -> Trade | None:
 
 
 def _regions(law: Law, start: Outline) -> tuple[safe_region.Region | None, float | None]:
-    design = law.design
-    if not design.matches:
-        return None, None
-    region = safe_region.energy_rays(law).estimate()
-    if start.feasibility.modes:
-        return region, None
-    return region, safe_region.lqr_rays(design, start.choice.tolerances).estimate().size
+    design, region, lqr_size = law.design, None, None
+    # A plant that is nearly uncontrollable can have level sets too thin for double precision.
+    with suppress(np.linalg.LinAlgError):
+        if design.matches:
+            region = safe_region.energy_rays(law).estimate()
+        if design.matches and not start.feasibility.modes:
+            lqr_size = safe_region.lqr_rays(design, start.choice.tolerances).estimate().size
+    return region, lqr_size
 
 
 def _findings(law: Law, start: Outline, tuned: bool, notes: list[str]) -> Findings:

@@ -86,9 +86,11 @@ def _equilibria(plant: Plant) -> list[Array]:
     turning = plant.angular & ~plant.cyclic
     # With every joint driven any pose can be held; those that need no effort are the natural ones.
     balance = Balance(plant if plant.m < plant.n else bare_plant(Tree(plant.robot(), ())))
-    angles = (0, np.pi, np.pi / 2, -np.pi / 2) if turning.sum() <= 3 else (0, -np.pi / 2)
+    every = (0, np.pi, np.pi / 2, -np.pi / 2)
+    few = every if turning.sum() <= 3 else (0, -np.pi / 2)
+    angles = [few if driven else every for driven in plant.driven[turning]]
     found: list[Array] = []
-    for choice in islice(product(angles, repeat=int(turning.sum())), _MOST_STARTS):
+    for choice in islice(product(*angles), _MOST_STARTS):
         start = home.copy()
         start[turning] += choice
         movable = ~plant.driven if plant.m < plant.n else turning

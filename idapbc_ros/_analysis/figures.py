@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import io
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -82,6 +84,12 @@ def _label(axes: Axes, design: Design, pair: tuple[int, int]) -> None:
     axes.set(xlabel=plain(names[pair[0]]), ylabel=plain(names[pair[1]]))
 
 
+def _legend_below(figure: Figure, keys: Sequence[Artist], columns: int) -> None:
+    height = 0.02 + 0.06 * np.ceil(len(keys) / columns)
+    figure.set_layout_engine("constrained", rect=(0, height, 1, 1 - height))
+    figure.legend(handles=keys, loc="lower center", ncols=columns)
+
+
 def potential(controller: Controller) -> Figure:
     """Draw contours of V̂ with the domain and the safe region, over the envelope and close up.
 
@@ -118,7 +126,7 @@ def potential(controller: Controller) -> Figure:
         Patch(color="#deebf7", label="domain"),
         Patch(color="#009e73", label="safe region"),
     ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    _legend_below(figure, keys, 3)
     return figure
 
 
@@ -144,5 +152,5 @@ def basins(design: Design, ours: Runs, rival: Runs, count: int) -> Figure:
         )
         _label(axes, design, pair)
     keys = [Patch(color=colour, label=f"caught by {name}") for name, colour in _OUTCOMES.items()]
-    figure.legend(handles=keys[::-1], loc="outside lower center", ncols=2 * len(pairs))
+    _legend_below(figure, keys[::-1], 2 * len(pairs))
     return figure

@@ -34,7 +34,7 @@ setup(
         "xacro>=2.0",
     ],
     extras_require={
-        "sim": ["mujoco-core"],
+        "sim": ["mujoco-core; python_version >= '3.11'", "mujoco>=3.3; python_version < '3.11'"],
         # Only for a machine without ROS: these wheels must never be laid over a real install.
         "ros": [
             "ros-rclpy[fastrtps]",

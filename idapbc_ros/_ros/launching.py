@@ -22,7 +22,8 @@ from launch.actions import (
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from idapbc_ros._ros.plans import LAUNCHERS, Process
+from idapbc_ros._ros.launcher import Process
+from idapbc_ros._ros.plans import LAUNCHERS
 
 
 def _node(process: Process, file: Path) -> Node:

@@ -57,5 +57,5 @@ def child(
     try:
         yield process
     finally:
-        process.terminate()
+        process.kill()
         process.wait()

@@ -1,5 +1,6 @@
 """The controller object, its file, and its native code."""
 
+import ctypes
 import json
 import os
 import subprocess
@@ -185,7 +186,7 @@ def test_every_function_and_its_derivative_compiles_for_one_state_and_for_many()
     ]
     b = np.full_like(a, 0.7)
     expected, single = graphs.rows(f, a, b)[0], evaluation.single(f)
-    np.testing.assert_allclose(evaluation.batch(f)(a, b), expected, rtol=1e-12, atol=1e-14)
+    np.testing.assert_allclose(evaluation.batch(f)(a, b), expected, rtol=1e-14)
     np.testing.assert_allclose(list(map(single, a, b)), expected, rtol=1e-12, atol=1e-14)
 
 
@@ -206,3 +207,13 @@ def test_the_cache_is_reused_and_distrusts_damage_and_open_folders(tmp_path, mon
         assert compiler.build(source) is None
     assert compiler.build(source).answer() == 42
     assert cached.stat().st_size == len(whole)
+
+
+def test_the_rough_vector_functions_are_good_to_the_last_bits():
+    driver = "void all(double x, double *y) { y[0] = v_sin(K(x))[1]; "
+    driver += "y[1] = v_cos(K(x))[1]; y[2] = v_exp(K(x))[1]; }"
+    library, result = compiler.build(driver, lanes=True, rough=True), np.zeros(3)
+    for x in [*np.linspace(-7, 7, 501), 650.0, -650.0]:
+        library.all(ctypes.c_double(x), result.ctypes)
+        assert result[:2] == pytest.approx([np.sin(x), np.cos(x)], abs=1e-15)
+        assert result[2] == pytest.approx(np.exp(x), rel=1e-15, abs=0)

@@ -105,7 +105,9 @@ class Runs:
         self.step = graphs.function([state, given], [following, end])
         sizes = f"#define N {state.numel()}\n#define P {given.numel()}\n"
         self._library = compiler.compiler() and compiler.build(
-            sizes + c_code.emit(self.step, "advance", lanes=True) + _DRIVER, lanes=True, keep=False
+            sizes + c_code.emit(self.step, "advance", lanes=True, rough=True) + _DRIVER,
+            lanes=True,
+            rough=True,
         )
 
     @property

@@ -52,10 +52,11 @@ def _expression(operation: str, arguments: list[str], lanes: bool) -> str:
     return f"{'v_' if lanes else ''}{name}({', '.join(arguments)})"
 
 
-def emit(f: ca.Function, name: str, lanes: bool = False) -> str:
+def emit(f: ca.Function, name: str, lanes: bool = False, rough: bool = False) -> str:
     """Write ``static void name(in0, in1, ..., out0, ...)``, with one pointer for each argument.
 
-    With ``lanes`` the values have the type ``V`` of lanes.h.
+    With ``lanes`` the values have the type ``V`` of lanes.h. The code rounds exactly as CasADi
+    does, unless it may be ``rough``.
     """
     kind = "V" if lanes else "double"
     wrap: Callable[[str], str] = "K({})".format if lanes else str
@@ -83,7 +84,7 @@ def emit(f: ca.Function, name: str, lanes: bool = False) -> str:
     for index, (name_of_step, writes, _) in enumerate(steps):
         operation, part = name_of_step, index // _PART
         arguments, body = [value(made, index) for made in reads[index]], bodies[part]
-        if operation == "div":  # Derivatives divide by the same few values many times.
+        if rough and operation == "div":  # Derivatives divide by the same few values many times.
             divisor = reads[index][1]
             if (part, divisor) not in inverted:
                 inverted.add((part, divisor))

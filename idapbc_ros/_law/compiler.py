@@ -20,6 +20,7 @@ from idapbc_ros._files import write_atomically
 
 # No fast-math, which would remove the guards against NaN.
 _FLAGS = ("-O1", "-fno-math-errno", "-fno-trapping-math", "-fPIC", "-shared", "-w")
+_ROUGH = ("-DROUGH", "-ffp-contract=fast", "-fexpensive-optimizations")
 _LOG = logging.getLogger("idapbc_ros")
 
 
@@ -72,20 +73,22 @@ def _digest(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
-def build(source: str, lanes: bool = False, keep: bool = True) -> ctypes.CDLL | None:
-    """Return the compiled source, or None where it cannot be had. ``keep`` caches it."""
+def build(source: str, lanes: bool = False, rough: bool = False) -> ctypes.CDLL | None:
+    """Return the compiled source, or None where it cannot be had.
+
+    ``rough`` code is for throwaway runs: it is not cached, and rounds differently to run faster.
+    """
     command = compiler()
     if command is None or os.name != "posix":
         return None
-    flags = list(_FLAGS)
+    flags = [*_FLAGS, *(_ROUGH if rough else ["-ffp-contract=off"])]
     if lanes:
         source = Path(__file__).with_name("lanes.h").read_text() + source
-        flags += ["-ffp-contract=fast", "-fexpensive-optimizations"]
         flags += ["-march=native"] if platform.machine() == "x86_64" else []
     identity = repr(
         (flags, platform.machine(), platform.libc_ver(), lanes and _processor(), source)
     )
-    folder = _cache_folder() if keep else None
+    folder = _cache_folder() if not rough else None
     cached = folder / f"{hashlib.sha256(identity.encode()).hexdigest()}.so" if folder else None
     if cached and (library := _load_cached(cached)):
         return library

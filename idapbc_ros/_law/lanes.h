@@ -44,6 +44,9 @@ FAST V v_sqrt(V a) { __asm__("vsqrtpd %0, %0" : "+v"(a)); return a; }
 EACH(sqrt)
 #endif
 
+#ifndef ROUGH
+EACH(sin) EACH(cos) EACH(exp)
+#else
 /* libm has no portable vector sin, cos or exp, and they dominate a law's cost. Each is reduced to
    a short interval and summed as a Taylor series, to the last bit or two. Adding ROUND leaves the
    nearest integer in the low bits. The two-part constants keep the reduction exact. */
@@ -83,3 +86,4 @@ CALLED V v_exp(V x)
   const V value = (1.0 + (r + r2 * (low + r4 * (mid + r4 * high)))) * (V)((((Bits)k + 1023) & 2047) << 52);
   return v_pick((Bits)(x > K(709.0)), K(HUGE_VAL), v_pick((Bits)(x < K(-708.0)), K(0.0), value));
 }
+#endif

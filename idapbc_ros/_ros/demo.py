@@ -57,6 +57,6 @@ def balance(
         node = SimulatorNode(namespace=namespace, parameter_overrides=overrides)
         return node.record(keep_going, advance)
     finally:
-        child.terminate()
+        child.kill()
         child.wait()
         rclpy.try_shutdown()

@@ -64,7 +64,7 @@ def main() -> None:
     """Alternate between the two nodes, so that both meet the same load."""
     rclpy.init()
     space = f"/bench{os.getpid()}"
-    for name in ("cartpole", "chain8"):
+    for name in ("chain8", "cartpole"):
         probe, began = Probe(f"{space}/{name}", bundled(name).joints), time.perf_counter()
         with child(CONTROLLER, f"{space}/{name}", controller=name) as process:
             probe.connect()

@@ -21,6 +21,10 @@ def _named(names: list[str], values: Iterable[float]) -> str:
     return "{" + ", ".join(f"{n}: {v + 0.0:.4g}" for n, v in zip(names, values, strict=False)) + "}"
 
 
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
 def summary(controller: Controller) -> dict[str, str]:
     """Return what synthesis found, by heading."""
     design, found = controller._design, controller._findings
@@ -59,10 +63,10 @@ def summary(controller: Controller) -> dict[str, str]:
             "does not apply",
         )
     if found.safe_level is not None and found.safe_size is not None:
-        rival = "" if found.lqr_safe_size is None else f" (LQR: {100 * found.lqr_safe_size:.3g}%)"
+        rival = "" if found.lqr_safe_size is None else f" (LQR: {_percent(found.lqr_safe_size)})"
         lines["safe region"] = (
             f"energy up to {found.safe_level:.4g}, bounded by {found.safe_bound}; "
-            f"{100 * found.safe_size:.3g}% of the envelope's volume{rival}. "
+            f"{_percent(found.safe_size)} of the envelope's volume{rival}. "
             "A numerical estimate, not a proof"
         )
     return lines

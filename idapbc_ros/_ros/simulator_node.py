@@ -92,8 +92,9 @@ class SimulatorNode(Node):
             else:
                 if not lost:
                     self._states.publish(message)
-                # After a stall, carry on from now: catching up would outrun the controller.
-                deadline = max(deadline + period, time.monotonic() + period / 2)
+                # Make up for a late step, but not for a stall: that would outrun the controller.
+                deadline = max(deadline + period, time.monotonic() - 3 * period)
+                self._spinner.spin_once(0)
                 self._wait(deadline, for_answer=False)
             if self.released:
                 yield

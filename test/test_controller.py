@@ -110,7 +110,8 @@ def test_a_stored_sample_of_each_format_opens_whole(path, tmp_path):
     assert all(again[section] == stored[section] for section in ("model", "design", "findings"))
 
 
-def test_the_stored_spec_with_every_key_still_opens():
+def test_the_stored_specs_still_open():
+    assert quick(ROOT / "test/formats/v1/by_hand.yaml")._design.kind == "by_hand"
     controller = quick(ROOT / "test/formats/v1/every_key.yaml")
     assert (controller.joints, controller.inputs) == (
         ["slider", "hinge", "spin"],

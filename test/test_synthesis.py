@@ -166,3 +166,7 @@ def test_a_failure_gives_one_message_and_leaves_the_old_file(tmp_path, cli, chan
     assert cause in result[1]
     assert result[1].count("\n") == 1
     assert output.read_text() == "precious"
+
+
+def test_a_slow_loop_does_not_shrink_the_default_envelope():
+    assert quick(spec_of("cartpole_closed_form"))._design.envelope[0] > 0.5

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -150,4 +151,7 @@ def run(stop: Stop) -> int:
     finally:
         if window:
             window.close()
+            # Python would crash if it exited while the viewer's thread still held the window.
+            for thread in set(threading.enumerate()) - {threading.current_thread()}:
+                thread.join(5)
         node.destroy_node()

@@ -113,7 +113,9 @@ def confirmed(design: Design, given: Array) -> Array:
     if plant.is_linear or plant.m == plant.n or not derived.any() or decay_time(design) > 10:
         return design.envelope
     derived[: plant.n] &= design.wrapped | ~plant.angular
-    runs = Runs(Law(without_dry_friction(replace(design, kind="linear"))), settled=2e-5)
+    law = Law(without_dry_friction(replace(design, kind="linear")))
+    # One threshold serves every size of box, so it is tiny, and the runs get the time to reach it.
+    runs = Runs(law, settled=2e-5, seconds=20 * decay_time(design))
     corners = np.sign(box(design.envelope, 32, seed=0)) / 10
     best, most = design.envelope, 0.0
     for factor in 0.7 ** np.arange(18):

@@ -26,7 +26,7 @@ setup(
         "casadi>=3.6.5",
         "cma>=3.3",
         "matplotlib>=3.6",
-        "numpy>=1.24",
+        "numpy>=1.26",
         "pillow>=9",
         "PyYAML>=5.4",
         "scipy>=1.11",

@@ -113,6 +113,11 @@ class Plant:
             return periodic & np.array([j.kind == "revolute" for j in self.mechanism.robot.free])
         return np.asarray(periodic & ~self.cyclic)
 
+    @property
+    def swinging(self) -> Array:
+        """True for each angle on which the dynamics depend."""
+        return np.asarray(self.angular & ~self.cyclic)
+
     @cached_property
     def terms(self) -> ca.Function:
         """The function q → M, ∂qV, G, with no trace of the coordinates that each ignores."""

@@ -75,7 +75,7 @@ def _weakness(design: Design) -> list[str]:
     """An unstable mode z̈ = −λz + b·u cannot be brought back from beyond |b| u_max / |λ|."""
     plant, linear = design.plant, design.plant.linearisation
     values, shapes = np.linalg.eig(np.linalg.solve(linear.mass, linear.stiffness))
-    angles, room = plant.angular & ~plant.cyclic, np.minimum(defaults.headroom(plant), 1e100)
+    angles, room = plant.swinging, np.minimum(defaults.headroom(plant), 1e100)
     if not angles.any() or np.linalg.cond(shapes) > 1e10:
         return []
     push = np.abs(np.linalg.solve(linear.mass @ shapes, linear.inputs)) @ room

@@ -55,7 +55,7 @@ def _positions(plant: Plant, frequency: float) -> Array:
     travel = np.where(
         travel / own > 1e-6 * (travel / own).max(), travel, own * (travel / own).max()
     )
-    swinging = plant.angular & ~plant.cyclic
+    swinging = plant.swinging
     reference = next(
         group for group in (swinging & ~plant.driven, swinging, travel > 0) if group.any()
     )
@@ -84,7 +84,7 @@ def envelope(plant: Plant, gain: Array, sizes: Array, given: Array) -> Array:
     The coordinates that do the most harm shrink first.
     """
     n, room = plant.n, _room(plant)
-    swinging = plant.angular & ~plant.cyclic
+    swinging = plant.swinging
     widths = np.concatenate(
         [np.minimum(2 * sizes[:n], np.where(swinging, 1.5, np.inf)), sizes[n : 2 * n]]
     )

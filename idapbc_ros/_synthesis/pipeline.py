@@ -59,16 +59,17 @@ def outline(spec: Spec) -> Outline:
     if feasibility.verdict.kind == "impossible":
         raise DesignError(f"impossible: {feasibility.reason}")
     _require_holding(plant)
-    if spec.solution is None:
+    inspection = Inspection(plant, spec.solution) if spec.solution else None
+    if inspection is None:
         choice = gain.choose(spec, feasibility.verdict)
     else:
         sizes = defaults.tolerances(plant, spec.rate, spec.tolerances)
         stage = LinearStage(plant.linearisation, feasibility.verdict, sizes, plant.viscous)
-        choice = gain.Choice(Inspection(plant, spec.solution).linear_part(), sizes, stage, [])
+        choice = gain.Choice(inspection.linear_part(), sizes, stage, [])
         gain.require_stable(plant, choice.part.gain, spec.rate)
     envelope = defaults.envelope(plant, choice.part.gain, choice.tolerances, spec.envelope)
-    if spec.solution is not None:
-        Inspection(plant, spec.solution).check_matching(np.maximum(envelope[: plant.n], np.pi))
+    if inspection is not None:
+        inspection.check_matching(np.maximum(envelope[: plant.n], np.pi))
     design = Design(
         plant,
         _kind(spec) if choice.shaped else "lqr",

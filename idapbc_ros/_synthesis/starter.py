@@ -83,7 +83,7 @@ def _equilibria(plant: Plant) -> list[Array]:
     lower, upper = plant.joint_limits
     middle = np.nan_to_num(plant.joint_limits, posinf=0, neginf=0).mean(axis=0)
     home = np.where((lower < 0) & (upper > 0), 0.0, middle)
-    turning = plant.angular & ~plant.cyclic
+    turning = plant.swinging
     # With every joint driven any pose can be held; those that need no effort are the natural ones.
     balance = Balance(plant if plant.m < plant.n else bare_plant(Tree(plant.robot(), ())))
     every = (0, np.pi, np.pi / 2, -np.pi / 2)

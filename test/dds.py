@@ -38,7 +38,7 @@ class Probe:
         self.executor.shutdown()
         self.node.destroy_node()
 
-    def start(self, module="controller_node", **parameters):
+    def start(self, module="controller_node", files=(), **parameters):
         command = [sys.executable, "-m", "idapbc_ros._ros.entry", module, "--ros-args"]
         command += [
             "-r",
@@ -46,6 +46,8 @@ class Probe:
             "-r",
             f"/diagnostics:={self.namespace}/diagnostics",
         ]
+        for file in files:
+            command += ["--params-file", str(file)]
         for name, value in ({"controller": "cartpole"} | parameters).items():
             command += ["-p", f"{name}:={value}"]
         self.processes.append(

@@ -17,7 +17,9 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
-from support import ROOT, shipped
+from support import ROOT, shipped, write
+
+from idapbc_ros._ros.plans import LAUNCHERS
 
 
 def law(q=(0, 0.05), qd=(0, 0)):
@@ -127,6 +129,24 @@ def test_a_dry_run_shows_everything_and_drives_nothing(probe):
     probe.until(lambda: abs(seen[-1].position[1]) > 3, lambda: probe.send((0.0, 0.05 + np.pi)))
     process.terminate()
     probe.until(lambda: process.poll() is not None)
+    assert not probe.commands
+
+
+@pytest.mark.parametrize("launched", [True, False])
+def test_no_parameter_file_can_undo_a_dry_run(probe, tmp_path, launched):
+    section = "{ros__parameters: {dry_run: false, joints: {hinge: {offset: 1e-2}}}}"
+    text = f"/**: {section}\r\n{probe.namespace}/idapbc_controller: {section}\r\n"
+    file = write(tmp_path / "rig.yaml", text.encode("utf-16" if launched else "utf-8"))
+    shown = probe.listen(Float64MultiArray, "idapbc_controller/effort")
+    if launched:
+        arguments = {"robot": "cartpole", "hardware_plugin": "a/B", "state_timeout": "1000"}
+        arguments |= {"params_file": str(file), "dry_run": "true"}
+        node = LAUNCHERS["hardware"].plan(arguments, tmp_path).processes[0]
+        probe.start(files=node.files(tmp_path / "node.yaml"))
+    else:
+        probe.start(files=[file], dry_run=True, state_timeout=1000)
+    probe.until(lambda: shown and shown[-1].data[0] and probe.reports, probe.send)
+    assert list(shown[-1].data) == law((0, 0.06))
     assert not probe.commands
 
 

@@ -105,10 +105,15 @@ class Field:
         return self.value is not None
 
 
+def tidied(text: str) -> str:
+    """Replace the invisible characters that editors leave in YAML and that parsers refuse."""
+    text = re.sub("[\u00a0\u202f]", " ", text).replace("\u200b", "")
+    return re.sub(r"(?m)(?<=:)\t+|[ \t]+$|(?<=\S)\t+(?=#)", " ", text)
+
+
 def from_yaml(text: str, source: str) -> Field:
     """Parse one YAML document."""
-    text = re.sub("[\u00a0\u202f]", " ", text).replace("\u200b", "")
-    text = re.sub(r"(?m)(?<=:)\t+|[ \t]+$|(?<=\S)\t+(?=#)", " ", text)
+    text = tidied(text)
     try:
         _check_size(text, source)
         documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]

@@ -31,7 +31,7 @@ class ControllerNode(LifecycleNode):
     """Commands go through ordinary publishers: a lifecycle one would drop the last safe effort."""
 
     def __init__(self) -> None:
-        super().__init__("idapbc_controller")
+        super().__init__("idapbc_controller", parameter_overrides=plumbing.demanded("dry_run"))
         self.supervisor: Supervisor | None = None
         self.failure: Exception | None = None
         self.tick_period = _LONGEST_TICK

@@ -10,7 +10,9 @@ from typing import Any
 from idapbc_ros._controller import settings
 from idapbc_ros._controller.settings import Parameter
 from idapbc_ros._errors import InputError
+from idapbc_ros._files import write_atomically
 from idapbc_ros._model import expressions
+from idapbc_ros._ros import parameter_files
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,16 @@ class Process:
     arguments: tuple[str, ...] = ()
     remappings: tuple[tuple[str, str], ...] = ()
     essential: bool = False
+
+    def files(self, scratch: Path) -> list[str]:
+        """Return every parameter file, after writing ``parameters`` to the file ``scratch``.
+
+        In a file, launch neither substitutes nor retypes their text.
+        """
+        if not self.parameters:
+            return list(self.parameter_files)
+        write_atomically(scratch, parameter_files.for_any_node(self.parameters))
+        return [*self.parameter_files, str(scratch)]
 
 
 @dataclass(frozen=True)

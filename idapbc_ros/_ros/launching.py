@@ -9,7 +9,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import yaml
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
 from launch.actions import (
@@ -27,30 +26,15 @@ from idapbc_ros._ros.plans import LAUNCHERS
 
 
 def _node(process: Process, file: Path) -> Node:
-    """Parameters go through a file, where launch neither substitutes nor retypes their text."""
-    files = list(process.parameter_files)
-    if process.parameters:
-        content = {"/**": {"ros__parameters": process.parameters}}
-        file.write_text(yaml.dump(content, Dumper=_Quoting, allow_unicode=True), encoding="utf-8")
-        files.append(str(file))
     return Node(
         package=process.package,
         executable=process.executable,
-        parameters=files,
+        parameters=process.files(file),
         arguments=list(process.arguments),
         remappings=list(process.remappings),
         output="screen",
         on_exit=Shutdown() if process.essential else None,
     )
-
-
-class _Quoting(yaml.SafeDumper):
-    """Quotes all text, since ROS reads some plain words as numbers or truth values."""
-
-
-_Quoting.add_representer(
-    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
-)
 
 
 def _gazebo(arguments: str) -> list[Any]:

@@ -18,7 +18,7 @@ from idapbc_ros._files import write_atomically
 from idapbc_ros._law.design import Design
 from idapbc_ros._model import urdf_writer
 from idapbc_ros._model.spec import load_spec
-from idapbc_ros._ros import gazebo_model, names, ros2_control
+from idapbc_ros._ros import gazebo_model, names, parameter_files, ros2_control
 from idapbc_ros._ros.launcher import Launcher, Plan, Process, Values
 from idapbc_ros._ros.simulator_settings import SIMULATOR
 
@@ -59,14 +59,20 @@ def _given(values: Values, parameters: tuple[Parameter, ...]) -> dict[str, Any]:
 
 
 def _node(
-    values: Values, path: str, fixed: Values | None = None, files: tuple[str, ...] = ()
+    values: Values,
+    path: str,
+    scratch: Path,
+    fixed: Values | None = None,
+    defaults: Values | None = None,
 ) -> Process:
-    """Later settings win: ``files``, the user's file, and then the launch arguments."""
-    if values["params_file"]:
-        if not Path(values["params_file"]).is_file():
-            raise InputError(f"the params_file {values['params_file']} does not exist")
-        files += (str(Path(values["params_file"]).resolve()),)
+    """The user's file wins over ``defaults``. ``fixed`` and the launch arguments win over both."""
     parameters = {"controller": path, **(fixed or {}), **_given(values, _NODE)}
+    texts = {"defaults.yaml": parameter_files.for_any_node(defaults) if defaults else ""}
+    if values["params_file"]:
+        texts["params_file.yaml"] = parameter_files.without(Path(values["params_file"]), parameters)
+    files = tuple(str(scratch / name) for name, text in texts.items() if text)
+    for file in map(Path, files):
+        write_atomically(file, texts[file.name])
     return Process("idapbc_ros", "idapbc_controller", parameters, files, essential=True)
 
 
@@ -105,7 +111,10 @@ def _showing(values: Values, description: Element, **parameters: Any) -> list[Pr
 def _controller_plan(values: Values, scratch: Path) -> Plan:
     path, design = _controller(values, scratch)
     return Plan(
-        [_node(values, path), *(_showing(values, _drawing(design)) if values["rviz"] else [])]
+        [
+            _node(values, path, scratch),
+            *(_showing(values, _drawing(design)) if values["rviz"] else []),
+        ]
     )
 
 
@@ -115,7 +124,7 @@ def _sim_plan(values: Values, scratch: Path) -> Plan:
     simulator = Process("idapbc_ros", "idapbc_simulator", parameters, essential=True)
     return Plan(
         [
-            _node(values, path),
+            _node(values, path, scratch),
             simulator,
             *(_showing(values, _drawing(design)) if values["rviz"] else []),
         ]
@@ -150,7 +159,7 @@ def _gazebo_plan(values: Values, scratch: Path) -> Plan:
     offsets = {f"joints.{name}.offset": position for name, position in start.items()}
     topic = names.joint_topics(plant.inputs)[0] if bridged else names.COMMANDS
     processes = [
-        _node(values, path, {"output": "joints" if bridged else "array", **offsets}),
+        _node(values, path, scratch, {"output": "joints" if bridged else "array", **offsets}),
         Process("ros_gz_bridge", "parameter_bridge", {"config_file": bridge}, essential=True),
         Process("idapbc_ros", "_idapbc_gazebo_starter", {"gazebo": line, "topic": topic}),
     ]
@@ -185,10 +194,8 @@ def _hardware_plan(values: Values, scratch: Path) -> Plan:
         remappings=(("~/robot_description", "/robot_description"),),
         essential=True,
     )
-    cautious = {
-        "/**": {"ros__parameters": {"latch": True, "pause_timeout": values["state_timeout"]}}
-    }
-    node = _node(values, path, files=(_write(scratch / "cautious.yaml", cautious),))
+    cautious = {"latch": True, "pause_timeout": values["state_timeout"]}
+    node = _node(values, path, scratch, defaults=cautious)
     return Plan([node, manager, _SPAWNER, *_showing(values, description)])
 
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import difflib
+import re
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
+from rclpy.parameter import Parameter as Value
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from idapbc_ros._controller.settings import Parameter
@@ -17,6 +20,12 @@ from idapbc_ros._errors import InputError, unknown
 # A best-effort subscriber and a reliable publisher each connect to anything.
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 RELIABLE = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
+
+
+def demanded(name: str) -> list[Value]:
+    """Return an override if the command line says ``-p NAME:=true``, which a file could undo."""
+    pattern = re.compile(rf"(\w+:)?{name}:=(true|yes|y|on)", re.IGNORECASE)
+    return [Value(name, value=True)] * any(map(pattern.fullmatch, sys.argv))
 
 
 def declare(node: Node, parameters: Iterable[Parameter]) -> dict[str, Any]:

@@ -1,0 +1,59 @@
+"""ROS parameter files: writing them, and taking settings out of a user's."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from idapbc_ros._errors import InputError
+from idapbc_ros._files import read_text
+from idapbc_ros._model import fields, limits
+
+
+class _Quoting(yaml.SafeDumper):
+    """Quotes all text, since ROS reads some plain words as numbers or truth values."""
+
+
+_Quoting.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
+)
+
+
+def for_any_node(parameters: Mapping[str, Any]) -> str:
+    """Return the text of a file that gives these parameters to whichever node reads it."""
+    content = {"/**": {"ros__parameters": dict(parameters)}}
+    return yaml.dump(content, Dumper=_Quoting, allow_unicode=True)
+
+
+def without(path: Path, names: Collection[str]) -> str:
+    """Return the text of a parameter file with ``names`` removed from every section.
+
+    A later file cannot be relied on to win: rclpy applies sections in the order in which it first
+    saw their keys, so an early ``idapbc_controller:`` can beat a later ``/**:``. The text is empty
+    if nothing is left. Values keep their spelling, which ROS takes their types from.
+    """
+    text = fields.tidied(read_text(path, "params_file", limits.SPEC_BYTES))
+    fields.from_yaml(text, str(path))
+    root = next(node for node in yaml.compose_all(text) if node.value)
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"the params_file {path} must map node names to their ros__parameters")
+    kept = _pruned(root, None, names)
+    return yaml.serialize(kept, allow_unicode=True, width=10**9) if kept.value else ""
+
+
+def _pruned(
+    mapping: yaml.MappingNode, prefix: str | None, names: Collection[str]
+) -> yaml.MappingNode:
+    """``prefix`` starts the names of the parameters below, and is None above ros__parameters."""
+    pairs = []
+    for key, value in mapping.value:
+        if isinstance(value, yaml.MappingNode):
+            opening = "" if key.value == "ros__parameters" else None
+            inner = _pruned(value, opening if prefix is None else f"{prefix}{key.value}.", names)
+            pairs += [(key, inner)] * bool(inner.value)
+        elif prefix is None or prefix + key.value not in names:
+            pairs.append((key, value))
+    return yaml.MappingNode(mapping.tag, pairs)

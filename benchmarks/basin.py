@@ -11,14 +11,14 @@ import numpy as np
 
 from benchmarks.common import SIX, bundled
 from idapbc_ros import _bundled
-from idapbc_ros._analysis.basin import Runs, caught
-from idapbc_ros._analysis.figures import lqr_design
-from idapbc_ros._analysis.sampling import box
 from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.free import Weights
 from idapbc_ros._law.law import Law
-from idapbc_ros._model.spec import load_spec
+from idapbc_ros._plant.spec import load_spec
+from idapbc_ros._reports.figures import lqr_design
+from idapbc_ros._simulation.basin import Runs, caught
+from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import domain
 from idapbc_ros._synthesis.gain import Choice
 from idapbc_ros._synthesis.pipeline import outline

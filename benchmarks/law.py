@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.common import SIX, bundled, judged, seconds
 from idapbc_ros import Controller
-from idapbc_ros._law import evaluation
+from idapbc_ros._graphs import evaluation
 
 
 def one_call(controller: Controller) -> list[float]:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.common import SIX, judged, seconds
 from idapbc_ros import _bundled
-from idapbc_ros._model.spec import load_spec
+from idapbc_ros._plant.spec import load_spec
 
 _WELDED = """<link name="w{i}"><inertial><mass value="1e-4"/></inertial></link>
 <joint name="w{i}" type="fixed"><parent link="{parent}"/><child link="w{i}"/>

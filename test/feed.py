@@ -3,8 +3,8 @@
 import numpy as np
 from support import shipped
 
-from idapbc_ros._analysis.rig import Flaws, Rig
-from idapbc_ros._controller.supervisor import Supervisor
+from idapbc_ros._runtime.supervisor import Supervisor
+from idapbc_ros._simulation.rig import Flaws, Rig
 
 
 class Feed:

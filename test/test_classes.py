@@ -19,7 +19,7 @@ from support import (
 )
 
 from idapbc_ros import DesignError, synthesise
-from idapbc_ros._analysis.rig import BALANCED, Flaws, simulate, tilted
+from idapbc_ros._simulation.rig import BALANCED, Flaws, simulate, tilted
 
 
 def coupled_pvtol(q, qd, u):

@@ -22,10 +22,10 @@ from support import (
 )
 
 from idapbc_ros import load_controller
-from idapbc_ros._model import symbolic
-from idapbc_ros._model.description import read_description
-from idapbc_ros._model.spec import load_spec
-from idapbc_ros._model.urdf import read_robot
+from idapbc_ros._description.description import read_description
+from idapbc_ros._description.urdf import read_robot
+from idapbc_ros._plant import symbolic
+from idapbc_ros._plant.spec import load_spec
 
 
 def test_synth_prints_what_it_found_and_guards_its_inputs(cli, tmp_path):

@@ -16,8 +16,8 @@ from support import ROOT, cartpole_spec, quick, shipped, states, unlimited, untu
 
 from idapbc_ros import InputError, load_controller
 from idapbc_ros._controller import storage
-from idapbc_ros._law import compiler, evaluation
-from idapbc_ros._model import expressions, graphs
+from idapbc_ros._description import expressions
+from idapbc_ros._graphs import compiler, evaluation, graphs
 
 FILE = ROOT / "config/controllers/cartpole.json"
 anything = st.lists(st.floats(), min_size=4, max_size=4)

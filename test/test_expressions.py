@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from idapbc_ros import InputError
-from idapbc_ros._model import expressions, symbolic
+from idapbc_ros._description import expressions
+from idapbc_ros._plant import symbolic
 
 
 @pytest.mark.parametrize(

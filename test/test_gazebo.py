@@ -15,7 +15,7 @@ from feed import Feed
 from support import ROOT, SIX, cartpole_spec, joint, link, robot, shipped, spec_of, write
 
 from idapbc_ros import InputError
-from idapbc_ros._model.spec import load_spec
+from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._ros import gazebo_model
 from idapbc_ros._ros.plans import LAUNCHERS
 

@@ -12,10 +12,10 @@ from support import ROOT, quick, shipped, spec_of
 
 import idapbc_ros
 from idapbc_ros import _bundled, theory
-from idapbc_ros._controller import settings
-from idapbc_ros._model.spec import KEYS, load_spec
+from idapbc_ros._plant.spec import KEYS, load_spec
 from idapbc_ros._ros.plans import LAUNCHERS
 from idapbc_ros._ros.simulator_settings import SIMULATOR
+from idapbc_ros._runtime import settings
 
 DOCS = {path.name: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 

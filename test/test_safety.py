@@ -5,8 +5,8 @@ import pytest
 from reference import Reference
 from support import SIX, shipped, spec_of
 
-from idapbc_ros._analysis.rig import Flaws, simulate, tilted
-from idapbc_ros._analysis.safe_region import energy_rays
+from idapbc_ros._simulation.rig import Flaws, simulate, tilted
+from idapbc_ros._simulation.safe_region import energy_rays
 
 
 def boundary(controller, count, factor=1.0):

@@ -5,7 +5,7 @@ import pytest
 from support import CARTPOLE, cartpole_spec, edited, joint, link, robot, spec_of, write
 
 from idapbc_ros import InputError
-from idapbc_ros._model.spec import load_spec
+from idapbc_ros._plant.spec import load_spec
 
 SPEC = """\
 # Pôle à l'équilibre

@@ -9,9 +9,9 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from support import ROOT, shipped
 
 from idapbc_ros import InputError, load_controller
-from idapbc_ros._analysis.rig import Flaws
-from idapbc_ros._controller.health import Health
-from idapbc_ros._controller.supervisor import Mode
+from idapbc_ros._runtime.health import Health
+from idapbc_ros._runtime.supervisor import Mode
+from idapbc_ros._simulation.rig import Flaws
 
 NAN = math.nan
 

@@ -5,13 +5,14 @@ from hypothesis import strategies as st
 from reference import Reference
 from support import joint, link, random_tree, robot, write
 
-from idapbc_ros._analysis.physics import MujocoPhysics
-from idapbc_ros._model import graphs, rotations
-from idapbc_ros._model.description import read_description
-from idapbc_ros._model.robot import Thruster
-from idapbc_ros._model.spec import bare_plant, load_spec
-from idapbc_ros._model.tree import Tree
-from idapbc_ros._model.urdf import read_robot
+from idapbc_ros._description import rotations
+from idapbc_ros._description.description import read_description
+from idapbc_ros._description.robot import Thruster
+from idapbc_ros._description.urdf import read_robot
+from idapbc_ros._graphs import graphs
+from idapbc_ros._plant.spec import bare_plant, load_spec
+from idapbc_ros._plant.tree import Tree
+from idapbc_ros._simulation.physics import MujocoPhysics
 
 
 def acceleration(plant, q, qd, u):

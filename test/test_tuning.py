@@ -18,10 +18,10 @@ from support import (
 )
 
 from idapbc_ros import synthesise
-from idapbc_ros._analysis.basin import Runs, caught
-from idapbc_ros._analysis.figures import lqr_design
-from idapbc_ros._analysis.sampling import box
-from idapbc_ros._model.spec import load_spec
+from idapbc_ros._plant.spec import load_spec
+from idapbc_ros._reports.figures import lqr_design
+from idapbc_ros._simulation.basin import Runs, caught
+from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import tuning
 from idapbc_ros._synthesis.pipeline import build
 

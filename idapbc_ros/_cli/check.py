@@ -8,7 +8,7 @@ from argparse import Namespace
 from idapbc_ros import _bundled
 from idapbc_ros._cli import common
 from idapbc_ros._errors import DesignError
-from idapbc_ros._model.spec import load_spec
+from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._synthesis.feasibility import judge
 from idapbc_ros._synthesis.pipeline import outline
 

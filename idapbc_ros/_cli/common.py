@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+from idapbc_ros._description import expressions
 from idapbc_ros._errors import InputError
-from idapbc_ros._model import expressions
 
 
 class ProgressLine:

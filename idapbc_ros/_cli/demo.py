@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from idapbc_ros import _bundled
-from idapbc_ros._analysis.basin import decay_time
-from idapbc_ros._analysis.summary import summary
 from idapbc_ros._cli import common, simulate
 from idapbc_ros._controller import storage
 from idapbc_ros._controller.controller import load_controller
-from idapbc_ros._model.spec import load_spec
+from idapbc_ros._plant.spec import load_spec
+from idapbc_ros._reports.summary import summary
 from idapbc_ros._ros.entry import require_ros
+from idapbc_ros._simulation.basin import decay_time
 from idapbc_ros._synthesis.pipeline import build
 
 

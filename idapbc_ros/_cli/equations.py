@@ -5,8 +5,8 @@ from __future__ import annotations
 from argparse import Namespace
 
 from idapbc_ros import _bundled
-from idapbc_ros._analysis.equations import equations
-from idapbc_ros._model.spec import load_spec
+from idapbc_ros._plant.spec import load_spec
+from idapbc_ros._reports.equations import equations
 
 
 def run(options: Namespace) -> int:

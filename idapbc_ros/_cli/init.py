@@ -6,10 +6,10 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
+from idapbc_ros._description.description import read_description
+from idapbc_ros._description.packages import resolve
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import write_atomically
-from idapbc_ros._model.description import read_description
-from idapbc_ros._model.packages import resolve
 from idapbc_ros._synthesis.starter import starter_spec
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 
 from idapbc_ros import _bundled
-from idapbc_ros._analysis.report import report
 from idapbc_ros._cli import common
 from idapbc_ros._controller.controller import load_controller
 from idapbc_ros._files import write_atomically
+from idapbc_ros._reports.report import report
 
 
 def run(options: Namespace) -> int:

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from idapbc_ros import _bundled
-from idapbc_ros._analysis import animation, figures
-from idapbc_ros._analysis.rig import Flaws, Run, simulate, tilted
 from idapbc_ros._arrays import Array
 from idapbc_ros._cli import common
 from idapbc_ros._controller.controller import Controller, load_controller
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._files import write_atomically
+from idapbc_ros._reports import animation, figures
+from idapbc_ros._simulation.rig import Flaws, Run, simulate, tilted
 
 _MOST_SAMPLES = 2_000_000
 

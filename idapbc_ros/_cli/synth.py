@@ -5,9 +5,9 @@ from __future__ import annotations
 from argparse import Namespace
 
 from idapbc_ros import _bundled
-from idapbc_ros._analysis.summary import summary
 from idapbc_ros._cli import common
-from idapbc_ros._model.spec import load_spec
+from idapbc_ros._plant.spec import load_spec
+from idapbc_ros._reports.summary import summary
 from idapbc_ros._synthesis.pipeline import build
 
 

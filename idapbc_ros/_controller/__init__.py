@@ -1,1 +1,1 @@
-"""The controller object, its file, its C export, and the supervisor that has no ROS in it."""
+"""The controller object, its file and its C export."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from idapbc_ros._errors import InputError
-from idapbc_ros._law import c_code
+from idapbc_ros._graphs import c_code
 from idapbc_ros._law.law import Law
 
 _HEADER = """\

@@ -13,11 +13,10 @@ from numpy.typing import ArrayLike
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._controller import storage
-from idapbc_ros._controller.findings import Findings
 from idapbc_ros._errors import InputError
-from idapbc_ros._law import evaluation
+from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.law import Law
-from idapbc_ros._model import graphs
+from idapbc_ros._runtime.findings import Findings
 
 
 class Controller:

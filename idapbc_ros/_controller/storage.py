@@ -12,17 +12,18 @@ from typing import Any
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._controller.findings import Findings
+from idapbc_ros._description import limits
+from idapbc_ros._description.robot import Robot, Thruster
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import read_text, write_atomically
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design, LinearPart
 from idapbc_ros._law.law import Law
-from idapbc_ros._model import graphs, limits
-from idapbc_ros._model.formulas import Formulas, Solution
-from idapbc_ros._model.mechanisms import check_joint_count
-from idapbc_ros._model.plant import Mechanism, Plant
-from idapbc_ros._model.robot import Robot, Thruster
-from idapbc_ros._model.tree import Tree
+from idapbc_ros._plant.formulas import Formulas, Solution
+from idapbc_ros._plant.mechanisms import check_joint_count
+from idapbc_ros._plant.plant import Mechanism, Plant
+from idapbc_ros._plant.tree import Tree
+from idapbc_ros._runtime.findings import Findings
 
 FORMAT = "idapbc_ros controller"
 VERSION = 1

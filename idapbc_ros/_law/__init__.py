@@ -1,1 +1,1 @@
-"""The one place where the law is written: a design as a CasADi graph, and that as fast code."""
+"""A design as a balancing law, with one file for each kind."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import casadi as ca
 
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law.parts import Ingredients, Shaping
-from idapbc_ros._model import graphs
 
 
 def linear(parts: Ingredients) -> Shaping:

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._model.formulas import Solution
-from idapbc_ros._model.plant import Plant
+from idapbc_ros._plant.formulas import Solution
+from idapbc_ros._plant.plant import Plant
 
 Kind = Literal["matched", "fully_actuated", "linear", "by_hand", "lqr"]
 

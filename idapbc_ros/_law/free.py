@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._model import graphs
+from idapbc_ros._graphs import graphs
 
 _LARGEST_LOG_GAIN = 3.0
 _MOST_JOINTS_FOR_PRODUCTS = 3

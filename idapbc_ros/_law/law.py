@@ -7,12 +7,12 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law import closed_forms
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.free import Weights
 from idapbc_ros._law.matched import matched
 from idapbc_ros._law.parts import Ingredients
-from idapbc_ros._model import graphs
 
 _BUILDERS = {
     "matched": matched,

@@ -16,8 +16,8 @@ from collections.abc import Callable
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law.parts import Ingredients, Shaping
-from idapbc_ros._model import graphs
 
 # b and c·d may fall to this share of their values at the equilibrium.
 _LEAST_MARGIN = 0.02

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import casadi as ca
 
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.free import FreeFunctions, Weights
-from idapbc_ros._model import graphs
 
 
 class Ingredients:

@@ -16,13 +16,13 @@ from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 
 from idapbc_ros import _bundled
-from idapbc_ros._controller import settings
 from idapbc_ros._controller.controller import load_controller
-from idapbc_ros._controller.supervisor import Command, Supervisor
 from idapbc_ros._errors import IdapbcError, InputError
 from idapbc_ros._ros import names, plumbing
 from idapbc_ros._ros.entry import Stop
 from idapbc_ros._ros.telemetry import Telemetry
+from idapbc_ros._runtime import settings
+from idapbc_ros._runtime.supervisor import Command, Supervisor
 
 _LONGEST_TICK = 0.02
 

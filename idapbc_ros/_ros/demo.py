@@ -15,9 +15,9 @@ import rclpy
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
-from idapbc_ros._analysis.rig import Run
 from idapbc_ros._errors import DesignError
 from idapbc_ros._ros.simulator_node import SimulatorNode
+from idapbc_ros._simulation.rig import Run
 
 _PATIENCE = 120.0
 

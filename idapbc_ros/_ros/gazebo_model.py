@@ -10,11 +10,11 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
+from idapbc_ros._description import urdf_writer
+from idapbc_ros._description.robot import Link, Robot
 from idapbc_ros._errors import InputError
-from idapbc_ros._model import urdf_writer
-from idapbc_ros._model.plant import Plant
-from idapbc_ros._model.robot import Link, Robot
-from idapbc_ros._model.tree import Tree
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.tree import Tree
 from idapbc_ros._ros import names, ros2_control
 
 WORLD, MODEL = "idapbc", "robot"

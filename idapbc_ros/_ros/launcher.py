@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from idapbc_ros._controller import settings
-from idapbc_ros._controller.settings import Parameter
+from idapbc_ros._description import expressions
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import write_atomically
-from idapbc_ros._model import expressions
 from idapbc_ros._ros import parameter_files
+from idapbc_ros._runtime import settings
+from idapbc_ros._runtime.settings import Parameter
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
+from idapbc_ros._description import fields, limits
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import read_text
-from idapbc_ros._model import fields, limits
 
 
 class _Quoting(yaml.SafeDumper):

@@ -11,16 +11,17 @@ from xml.etree.ElementTree import Element, tostring
 import yaml
 
 from idapbc_ros import _bundled
-from idapbc_ros._controller import settings, storage
-from idapbc_ros._controller.settings import Parameter
+from idapbc_ros._controller import storage
+from idapbc_ros._description import urdf_writer
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import write_atomically
 from idapbc_ros._law.design import Design
-from idapbc_ros._model import urdf_writer
-from idapbc_ros._model.spec import load_spec
+from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._ros import gazebo_model, names, parameter_files, ros2_control
 from idapbc_ros._ros.launcher import Launcher, Plan, Process, Values
 from idapbc_ros._ros.simulator_settings import SIMULATOR
+from idapbc_ros._runtime import settings
+from idapbc_ros._runtime.settings import Parameter
 
 
 def _pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, ...]:

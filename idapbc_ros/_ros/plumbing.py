@@ -14,8 +14,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter as Value
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from idapbc_ros._controller.settings import Parameter
 from idapbc_ros._errors import InputError, unknown
+from idapbc_ros._runtime.settings import Parameter
 
 # A best-effort subscriber and a reliable publisher each connect to anything.
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

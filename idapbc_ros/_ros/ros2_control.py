@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from idapbc_ros._errors import InputError
 from idapbc_ros._law.design import Design
-from idapbc_ros._model.plant import Plant
+from idapbc_ros._plant.plant import Plant
 
 # Controllers cannot activate while Gazebo is paused, so the spawner must be patient.
 SPAWNER_ARGUMENTS = (

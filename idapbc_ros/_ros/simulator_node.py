@@ -14,13 +14,13 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from idapbc_ros import _bundled
-from idapbc_ros._analysis.physics import MujocoPhysics
-from idapbc_ros._analysis.rig import Flaws, Rig, Run, tilted
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError
 from idapbc_ros._ros import names, plumbing
 from idapbc_ros._ros.entry import Stop
 from idapbc_ros._ros.simulator_settings import SIMULATOR, start_of
+from idapbc_ros._simulation.physics import MujocoPhysics
+from idapbc_ros._simulation.rig import Flaws, Rig, Run, tilted
 
 _RESEND = 0.06
 _MOST_ROWS_KEPT = 100_000

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from idapbc_ros._controller.settings import Parameter
+from idapbc_ros._runtime.settings import Parameter
 
 SIMULATOR = (
     Parameter("controller", "", "The controller file; only its robot, rate and envelope are used."),

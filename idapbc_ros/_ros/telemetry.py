@@ -11,8 +11,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
-from idapbc_ros._controller.health import Health
-from idapbc_ros._controller.supervisor import Supervisor
+from idapbc_ros._runtime.health import Health
+from idapbc_ros._runtime.supervisor import Supervisor
 
 _REPORT_PERIOD = 0.5
 _SHORTEST_REPORT_PERIOD = 0.05

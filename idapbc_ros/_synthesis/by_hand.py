@@ -7,13 +7,13 @@ from typing import NoReturn
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._analysis.sampling import box
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import LinearPart
-from idapbc_ros._model import graphs
-from idapbc_ros._model.formulas import Solution
-from idapbc_ros._model.plant import Plant
+from idapbc_ros._plant.formulas import Solution
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._simulation.sampling import box
 from idapbc_ros.theory import Matching, annihilator
 
 _TOLERANCE = 1e-7

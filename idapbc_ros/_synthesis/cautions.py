@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from idapbc_ros._analysis.loop import Loop
-from idapbc_ros._analysis.residual import LEAST_COVERAGE, Residual
 from idapbc_ros._law.design import Design
+from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._simulation.residual import LEAST_COVERAGE, Residual
 from idapbc_ros._synthesis import defaults, gain
 from idapbc_ros._synthesis.feasibility import Feasibility
 

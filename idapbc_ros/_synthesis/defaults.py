@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from idapbc_ros._analysis.basin import Runs, decay_time, without_dry_friction
-from idapbc_ros._analysis.loop import Loop
-from idapbc_ros._analysis.sampling import box
 from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
-from idapbc_ros._model.plant import Plant
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._simulation.basin import Runs, decay_time, without_dry_friction
+from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._simulation.sampling import box
 
 _ANGLE = 0.5
 _PLAIN_FREQUENCY = 3.0

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from idapbc_ros._analysis.residual import Residual, residual
-from idapbc_ros._analysis.sampling import box
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
-from idapbc_ros._model import graphs
+from idapbc_ros._simulation.residual import Residual, residual
+from idapbc_ros._simulation.sampling import box
 
 # Constant momentum catches the most, so the other two fields are mixed in only as far as needed.
 _BLENDS = ([0, 0], [0.3, 0], [0, 0.3], [0.45, 0], [0.6, 0], [0, 0.6], [1, 0], [0, 1])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from idapbc_ros._model.plant import Plant
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros.theory import Mode, Verdict, verdict
 
 _CONCLUSIONS = {

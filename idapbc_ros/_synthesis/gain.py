@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from idapbc_ros._analysis.loop import Loop
-from idapbc_ros._analysis.margins import lowest_rate
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
 from idapbc_ros._law.design import LinearPart
-from idapbc_ros._model.plant import Plant
-from idapbc_ros._model.spec import Spec
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.spec import Spec
+from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._simulation.margins import lowest_rate
 from idapbc_ros._synthesis import defaults
 from idapbc_ros._synthesis.linear import LinearStage
 from idapbc_ros.theory import Verdict

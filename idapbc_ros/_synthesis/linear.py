@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
-from idapbc_ros._analysis.loop import state_space
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
 from idapbc_ros._law.design import LinearPart
-from idapbc_ros._model.plant import Linearisation
+from idapbc_ros._plant.plant import Linearisation
+from idapbc_ros._simulation.loop import state_space
 from idapbc_ros._synthesis.modal import Family, Modes, admissible
 from idapbc_ros.theory import Verdict
 

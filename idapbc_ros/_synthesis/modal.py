@@ -13,9 +13,9 @@ import numpy as np
 from scipy import linalg
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import LinearPart
-from idapbc_ros._model import graphs
-from idapbc_ros._model.plant import Linearisation
+from idapbc_ros._plant.plant import Linearisation
 
 
 @dataclass(frozen=True, eq=False)

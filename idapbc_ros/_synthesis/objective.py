@@ -8,14 +8,14 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._analysis.basin import Runs, decay_time, horizon, without_dry_friction
-from idapbc_ros._analysis.loop import Loop
-from idapbc_ros._analysis.safe_region import energy_rays
-from idapbc_ros._analysis.sampling import box
 from idapbc_ros._arrays import Array
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design, LinearPart
 from idapbc_ros._law.law import Law
-from idapbc_ros._model import graphs
+from idapbc_ros._simulation.basin import Runs, decay_time, horizon, without_dry_friction
+from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._simulation.safe_region import energy_rays
+from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import defaults, domain
 from idapbc_ros._synthesis.space import Space
 

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from idapbc_ros._analysis import safe_region
-from idapbc_ros._analysis.loop import Loop
-from idapbc_ros._analysis.margins import margins
-from idapbc_ros._analysis.residual import residual
 from idapbc_ros._arrays import Array
 from idapbc_ros._controller.controller import Controller
-from idapbc_ros._controller.findings import Findings
 from idapbc_ros._errors import DesignError
 from idapbc_ros._law.design import Design, Kind
 from idapbc_ros._law.law import Law
-from idapbc_ros._model.plant import Plant
-from idapbc_ros._model.spec import Spec, SpecSource, load_spec
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.spec import Spec, SpecSource, load_spec
+from idapbc_ros._runtime.findings import Findings
+from idapbc_ros._simulation import safe_region
+from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._simulation.margins import margins
+from idapbc_ros._simulation.residual import residual
 from idapbc_ros._synthesis import cautions, defaults, domain, gain, tuning
 from idapbc_ros._synthesis.by_hand import Inspection
 from idapbc_ros._synthesis.feasibility import Feasibility, judge

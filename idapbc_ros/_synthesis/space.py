@@ -8,11 +8,11 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design, LinearPart
 from idapbc_ros._law.free import Weights
 from idapbc_ros._law.law import Law
-from idapbc_ros._model import graphs
-from idapbc_ros._model.plant import Plant
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros._synthesis.modal import Modes, admissible
 
 _LINEAR_STEP = 0.3

@@ -12,13 +12,13 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._model import graphs
-from idapbc_ros._model.equilibrium import ROUNDING, Balance, check_terms
-from idapbc_ros._model.mechanisms import check_joint_count
-from idapbc_ros._model.plant import Plant
-from idapbc_ros._model.spec import bare_plant
-from idapbc_ros._model.tree import Tree
-from idapbc_ros._model.urdf import read_robot
+from idapbc_ros._description.urdf import read_robot
+from idapbc_ros._graphs import graphs
+from idapbc_ros._plant.equilibrium import ROUNDING, Balance, check_terms
+from idapbc_ros._plant.mechanisms import check_joint_count
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.spec import bare_plant
+from idapbc_ros._plant.tree import Tree
 from idapbc_ros._synthesis.feasibility import judge
 
 _MOST_STARTS = 64

@@ -14,14 +14,14 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from idapbc_ros._analysis.basin import Runs, caught, without_dry_friction
-from idapbc_ros._analysis.loop import Loop
-from idapbc_ros._analysis.residual import LEAST_COVERAGE
-from idapbc_ros._analysis.sampling import box
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
+from idapbc_ros._simulation.basin import Runs, caught, without_dry_friction
+from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._simulation.residual import LEAST_COVERAGE
+from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import domain
 from idapbc_ros._synthesis.objective import Objective, Trade
 

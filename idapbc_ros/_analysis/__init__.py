@@ -1,1 +1,0 @@
-"""Measuring a design: its linear loop, residual, basin, safe region and responses."""

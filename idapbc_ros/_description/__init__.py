@@ -1,0 +1,1 @@
+"""Text read and written: YAML, expressions, URDF and xacro."""

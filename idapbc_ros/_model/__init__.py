@@ -1,1 +1,0 @@
-"""A spec, a URDF or expressions, turned into one plant: M, V, G, friction and limits."""

@@ -1,0 +1,1 @@
+"""A spec turned into one plant: M, V, G, friction and limits."""

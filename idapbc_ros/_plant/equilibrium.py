@@ -1,0 +1,154 @@
+"""Checking a plant at the pose to hold, and finding the true equilibrium near that pose."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._errors import InputError
+from idapbc_ros._graphs import graphs
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.tree import Tree
+
+# Wide enough for 3.14 in two places, too narrow to hide a pose that was meant to be tilted.
+ROUNDING = 5e-3
+
+
+def check_terms(plant: Plant) -> None:
+    """Refuse a plant whose M is not positive definite or whose inputs repeat one another."""
+    values = graphs.numbers(plant.terms, np.zeros(plant.n))
+    for name, value in zip(
+        ("mass matrix", "potential's slope", "input matrix"), values, strict=True
+    ):
+        if not np.isfinite(value).all():
+            raise InputError(f"the {name} is not finite at the equilibrium")
+    mass, _, inputs = values
+    near = graphs.numbers(plant.terms, np.linspace(0.01, 0.03, plant.n))[0]
+    if any(np.abs(m - m.T).max() > 1e-9 * np.abs(m).max() for m in (mass, near)):
+        raise InputError("the mass matrix is not symmetric")
+    diagonal = np.diag(mass)
+    weak = diagonal <= (1e-15 * diagonal.max() if isinstance(plant.mechanism, Tree) else 0)
+    if not weak.any():
+        scale = np.sqrt(diagonal)
+        sizes, shapes = np.linalg.eigh(mass / np.outer(scale, scale))
+        weak = (np.abs(shapes[:, 0]) > 0.1) & (sizes[0] < 1e-12)
+    if weak.any():
+        joints = [name for name, is_weak in zip(plant.joints, weak, strict=True) if is_weak]
+        cause = f"the mass matrix is not positive definite along {', '.join(joints)}"
+        if isinstance(plant.mechanism, Tree):
+            moved = (b for b in plant.mechanism.bodies if b.joint and b.joint.name in joints)
+            links = ", ".join(body.links[0] for body in moved)
+            cause += f": the moving links {links} lack mass or inertia; check their <inertial>"
+        raise InputError(cause)
+    columns = inputs / scale[:, None]
+    columns /= np.linalg.norm(columns, axis=0) + 1e-300
+    if plant.m and np.linalg.matrix_rank(columns, tol=1e-9) < plant.m:
+        raise InputError(
+            f"the inputs {', '.join(plant.inputs)} are not independent at the equilibrium: "
+            "one does nothing, or only what the others do; leave it out"
+        )
+
+
+class Balance:
+    """The part of ∂qV that no input can cancel, and Newton's method to make it zero."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        q = ca.SX.sym("q", plant.n)
+        _, force, inputs = plant.terms(q)
+        if plant.m:
+            force = force - inputs @ graphs.solve_definite(inputs.T @ inputs, inputs.T @ force)
+        self._function = graphs.function([q], [force, ca.jacobian(force, q)])
+        probes = np.random.default_rng(0).uniform(-1, 1, (8, plant.n))
+        self._noise = 1e-12 * np.abs(np.nan_to_num(graphs.rows(plant.terms, probes)[1])).max()
+        self._noise += plant.round_off
+
+    def force(self, q: Array) -> Array:
+        """Return the unbalanced force on each joint."""
+        return graphs.numbers(self._function, q)[0][:, 0]
+
+    def solve(self, start: Array, movable: Array) -> Array | None:
+        """Return an equilibrium reached by moving only the ``movable`` joints, if any."""
+        q = start.copy()
+        for _ in range(60):
+            force, slope = graphs.numbers(self._function, q)
+            if not (np.isfinite(force).all() and np.isfinite(slope).all()):
+                break
+            if np.abs(force).max() <= self._noise:
+                return q
+            step = np.linalg.lstsq(slope * movable, force[:, 0], rcond=1e-10)[0]
+            q -= step / max(1.0, np.abs(step).max() / 0.4)
+        return None
+
+    def nearest(self) -> Array | None:
+        """Return the nearest equilibrium found, leaving the driven joints alone if it can."""
+        n = self.plant.n
+        ways = (~self.plant.driven, np.ones(n, dtype=bool))
+        for movable in ways:
+            found = self.solve(np.zeros(n), movable)
+            if found is not None and np.abs(found).max() <= ROUNDING:
+                return found
+        starts = np.vstack([np.zeros(n), np.random.default_rng(0).normal(0, 0.5, (8, n))])
+        for movable in ways:
+            tries = (
+                self.solve(start * (movable & ~self.plant.cyclic), movable) for start in starts
+            )
+            if reached := [q for q in tries if q is not None]:
+                return min(reached, key=lambda q: float(np.linalg.norm(q)))
+        return None
+
+
+def settle(plant: Plant, notes: list[str]) -> Plant:
+    """Move the plant to its true equilibrium, or explain why the pose is none."""
+    check_terms(plant)
+    balance = Balance(plant)
+    shift = balance.nearest()
+    if shift is None or np.abs(shift).max() > ROUNDING:
+        force = balance.force(np.zeros(plant.n))
+        worst = int(np.abs(force).argmax())
+        hint = "No equilibrium was found nearby"
+        if shift is not None:
+            pose = zip(plant.joints, np.round(plant.equilibrium + shift, 6) + 0.0, strict=True)
+            hint = f"The nearest equilibrium is {{{', '.join(f'{n}: {v:.7g}' for n, v in pose)}}}"
+        raise InputError(
+            f"the pose is not an equilibrium: a torque or force of {-force[worst]:.4g} acts on "
+            f"'{plant.joints[worst]}', and no input can hold it. {hint}"
+        )
+    if shift.any():
+        plant = replace(plant, equilibrium=plant.equilibrium + shift)
+    for name, moved, position in zip(plant.joints, shift, plant.equilibrium, strict=True):
+        if abs(moved) > 1e-9:
+            notes.append(f"moved '{name}' by {moved:.2g} to the true equilibrium, {position:.10g}")
+    return _fit_limits(plant, notes)
+
+
+def _fit_limits(plant: Plant, notes: list[str]) -> Plant:
+    bounds, pose = plant.joint_limits.copy(), plant.equilibrium.copy()
+    for index, name in enumerate(plant.joints):
+        lower, upper = bounds[:, index]
+        outside = max(lower - pose[index], pose[index] - upper)
+        if outside > ROUNDING and plant.angular[index] and np.isfinite(upper - lower):
+            turns = np.round(((lower + upper) / 2 - pose[index]) / (2 * np.pi))
+            turned = pose[index] + 2 * np.pi * turns
+            if (outside := max(lower - turned, turned - upper)) <= ROUNDING:
+                notes.append(f"holding '{name}' at {turned:.10g}, the same angle within its limits")
+                pose[index] = turned
+        if outside > ROUNDING:
+            raise InputError(
+                f"the equilibrium {pose[index]:.6g} of '{name}' is outside its limits, "
+                f"{lower:.6g} to {upper:.6g}"
+            )
+        if outside > -min(ROUNDING, (upper - lower) / 100):
+            whole_turn = plant.angular[index] and upper - lower > 2 * (np.pi - ROUNDING)
+            dropped = whole_turn | (np.abs(bounds[:, index] - pose[index]) <= ROUNDING)
+            bounds[:, index] = np.where(dropped, [-np.inf, np.inf], bounds[:, index])
+            notes.append(
+                f"the equilibrium of '{name}' lies at its limit, as a rounded pi would leave it; "
+                "that limit is ignored, so make sure that the joint can pass it"
+            )
+    if (bounds == plant.joint_limits).all() and (pose == plant.equilibrium).all():
+        return plant
+    return replace(plant, equilibrium=pose, joint_limits=bounds)

@@ -1,0 +1,59 @@
+"""A plant, or a design by hand, given as expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+
+from idapbc_ros._description.expressions import Algebra, evaluate
+
+GRAPHS = Algebra(lambda text: ca.SX(float(text)), ca.SX(ca.pi), ca)
+TextMatrix = Sequence[Sequence[str]]
+
+
+def graph_names(joints: Sequence[str], q: ca.SX, parameters: Mapping[str, float]) -> dict[str, Any]:
+    """Return the variables of an expression as CasADi values."""
+    names = {name: ca.SX(value) for name, value in parameters.items()}
+    return names | dict(zip(joints, ca.vertsplit(q), strict=True))
+
+
+def graph_matrix(rows: TextMatrix, names: Mapping[str, Any]) -> ca.SX:
+    """Evaluate a matrix of expressions."""
+    return ca.blockcat([[evaluate(entry, names, GRAPHS) for entry in row] for row in rows])
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """M, V and the columns of G as text, in the coordinates ``joints``."""
+
+    joints: list[str]
+    inputs: list[str]
+    parameters: dict[str, float]
+    mass: TextMatrix
+    potential: str
+    columns: TextMatrix
+
+    def terms(self, q: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Return M, V and G at ``q``."""
+        names = graph_names(self.joints, q, self.parameters)
+        potential = evaluate(self.potential, names, GRAPHS)
+        return graph_matrix(self.mass, names), potential, graph_matrix(self.columns, names).T
+
+
+@dataclass(frozen=True)
+class Solution:
+    """M̂, V̂ and Kd as text, in the plant's coordinates."""
+
+    parameters: dict[str, float]
+    mass: TextMatrix
+    potential: str
+    damping: TextMatrix
+
+    def terms(self, joints: Sequence[str], q: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Return M̂, V̂ and Kd at ``q``."""
+        names = graph_names(joints, q, self.parameters)
+        potential = evaluate(self.potential, names, GRAPHS)
+        return graph_matrix(self.mass, names), potential, graph_matrix(self.damping, names)

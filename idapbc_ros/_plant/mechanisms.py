@@ -1,0 +1,150 @@
+"""The spec's keys that describe the mechanism: ``robot`` and its inputs, ``model``, ``design``."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import casadi as ca
+
+from idapbc_ros._description import limits
+from idapbc_ros._description.description import read_description
+from idapbc_ros._description.expressions import evaluate
+from idapbc_ros._description.fields import Field
+from idapbc_ros._description.packages import resolve
+from idapbc_ros._description.robot import ZERO, Robot, Thruster
+from idapbc_ros._description.urdf import read_robot
+from idapbc_ros._errors import InputError, unknown
+from idapbc_ros._plant.formulas import GRAPHS, Formulas, Solution, graph_names
+from idapbc_ros._plant.plant import Mechanism
+from idapbc_ros._plant.tree import Tree
+
+
+def read_parameters(section: Field) -> dict[str, float]:
+    """Read named numbers; each may use those before it."""
+    parameters: dict[str, float] = {}
+    for name, field in section.pairs("name").items():
+        parameters[name] = field.number(parameters)
+    return parameters
+
+
+def locked_names(section: Field) -> list[str]:
+    """Return the joints under ``locked``, which is a list or maps joints to positions."""
+    return list(section.value) if isinstance(section.value, dict) else section.names("joint")
+
+
+def check_joint_count(count: int) -> None:
+    """Refuse a plant with no moving joint, or too many."""
+    if count == 0:
+        raise InputError("the robot has no moving joint")
+    if count > limits.MOVING_JOINTS:
+        raise InputError(f"{count} moving joints are more than the limit of {limits.MOVING_JOINTS}")
+
+
+def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[Tree, Element, Path]:
+    """Return the robot with its inputs, its description, and the file that came from."""
+    reference = top["robot"].text()
+    with top["robot"].blamed():
+        path = resolve(reference, folder)
+    arguments = top["xacro_args"].pairs("argument")
+    description = read_description(path, {k: v.text() if v else "" for k, v in arguments.items()})
+    with Field(None, str(path)).blamed():
+        robot = read_robot(description)
+    robot = _lock(robot, top, parameters)
+    check_joint_count(len(robot.moving))
+    for item in top["actuated"].items():
+        for joint in robot.joints:
+            if joint.name == item.text() and (joint.leader or joint.kind == "fixed"):
+                state = f"mimics '{joint.leader}'" if joint.leader else "is fixed or locked"
+                item.fail(f"'{joint.name}' {state}, so it cannot be driven")
+    joints = [joint.name for joint in robot.free]
+    actuated = top["actuated"].names("joint", joints)
+    thrusters = [
+        _thruster(name, field, robot, parameters)
+        for name, field in top["thrusters"].pairs("name").items()
+    ]
+    if not actuated and not thrusters:
+        top.fail(f"name the driven joints under 'actuated'. Choices: {', '.join(joints)}")
+    gravity = top["gravity"].number(parameters) if top["gravity"] else 9.81
+    return Tree(robot, tuple(actuated), tuple(thrusters), gravity), description, path
+
+
+def _lock(robot: Robot, top: Field, parameters: dict[str, float]) -> Robot:
+    section, free = top["locked"], [joint.name for joint in robot.free]
+    positions = {}
+    for name in locked_names(section):
+        if name not in free:
+            section.fail(unknown("joint", name, free))
+        field = section[name] if isinstance(section.value, dict) else top["equilibrium"][name]
+        positions[name] = field.number(parameters) if field else 0.0
+    return robot.locked(positions)
+
+
+def _thruster(name: str, field: Field, robot: Robot, parameters: dict[str, float]) -> Thruster:
+    field.pairs("key", ("link", "position", "direction"))
+    if any(joint.name == name for joint in robot.moving):
+        field.fail(f"a joint is already called '{name}'")
+    link, links = field["link"].text(), [link.name for link in robot.links]
+    if link not in links:
+        field["link"].fail(unknown("link", link, links))
+    position = ZERO
+    if field["position"]:
+        position = tuple(item.number(parameters) for item in field["position"].items(3))
+    direction = [item.number(parameters) for item in field["direction"].items(3)]
+    if not (length := math.hypot(*direction)):
+        field["direction"].fail("the direction is zero")
+    return Thruster(name, link, position, tuple(part / length for part in direction))
+
+
+def read_formulas(top: Field, parameters: dict[str, float]) -> Formulas:
+    """Read ``model``."""
+    for key in ("xacro_args", "actuated", "thrusters", "locked", "gravity"):
+        if top[key]:
+            top[key].fail(f"'{key}' goes with 'robot'; a 'model' states its own forces and inputs")
+    model = top["model"]
+    model.pairs("key", ("coordinates", "mass", "potential", "inputs"))
+    joints = model["coordinates"].names("coordinate")
+    with model["coordinates"].blamed():
+        check_joint_count(len(joints))
+    names, n = _variables(model, joints, parameters), len(joints)
+    inputs = model["inputs"].pairs("name")
+    if not inputs:
+        model["inputs"].fail("name at least one input, with its column of G")
+    columns = [[_expression(entry, names) for entry in c.items(n)] for c in inputs.values()]
+    mass, potential = _square(model["mass"], n, names), _expression(model["potential"], names)
+    return Formulas(joints, list(inputs), parameters, mass, potential, columns)
+
+
+def read_solution(design: Field, mechanism: Mechanism, parameters: dict[str, float]) -> Solution:
+    """Read ``design``."""
+    design.pairs("key", ("mass", "potential", "damping"))
+    names = _variables(design, list(mechanism.joints), parameters)
+    return Solution(
+        parameters,
+        _square(design["mass"], len(mechanism.joints), names),
+        _expression(design["potential"], names),
+        _square(design["damping"], len(mechanism.inputs), names),
+    )
+
+
+def _variables(section: Field, joints: list[str], parameters: dict[str, float]) -> dict[str, Any]:
+    if shared := [name for name in joints if name in parameters]:
+        section.fail(f"'{shared[0]}' is both a coordinate and a parameter")
+    return graph_names(joints, ca.SX.sym("q", len(joints)), parameters)
+
+
+def _expression(field: Field, names: dict[str, Any]) -> str:
+    if isinstance(field.value, list):  # An entry of a SymPy column.
+        field = field.items(1)[0]
+    text = field.text()
+    with field.blamed():
+        value = evaluate(text, names, GRAPHS)
+    if value.is_constant() and not math.isfinite(float(value)):
+        field.fail(f"'{text[:60]}' has no finite value")
+    return text
+
+
+def _square(field: Field, size: int, names: dict[str, Any]) -> list[list[str]]:
+    return [[_expression(entry, names) for entry in row.items(size)] for row in field.items(size)]

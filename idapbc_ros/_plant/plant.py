@@ -1,0 +1,199 @@
+"""One plant, whatever it was read from, in coordinates measured from its equilibrium."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._description.robot import Robot
+from idapbc_ros._errors import InputError
+from idapbc_ros._graphs import graphs, series
+from idapbc_ros._plant.formulas import Formulas
+from idapbc_ros._plant.tree import Tree
+
+Mechanism = Tree | Formulas
+_MOST_JOINTS_AS_SERIES = 4
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """M q̈ + K q = G (u − u₀), where ``holding`` is u₀ and K = ∂q(∂qV − G u₀)."""
+
+    mass: Array
+    stiffness: Array
+    inputs: Array
+    holding: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """M(q) q̈ + Ṁ q̇ − ½ ∂q(q̇ᵀM q̇) + ∂qV = G(q) u − friction.
+
+    Limits are arrays of two rows, lower and upper, in the robot's own coordinates.
+    """
+
+    mechanism: Mechanism
+    equilibrium: Array
+    effort_limits: Array
+    joint_limits: Array
+    viscous: Array
+    dry: Array
+
+    @cached_property
+    def joints(self) -> list[str]:
+        """The names of the coordinates."""
+        return list(self.mechanism.joints)
+
+    @cached_property
+    def inputs(self) -> list[str]:
+        """The names of the efforts."""
+        return list(self.mechanism.inputs)
+
+    @property
+    def n(self) -> int:
+        """The number of coordinates."""
+        return len(self.joints)
+
+    @property
+    def m(self) -> int:
+        """The number of inputs."""
+        return len(self.inputs)
+
+    @cached_property
+    def _raw(self) -> ca.Function:
+        q = ca.SX.sym("q", self.n)
+        mass, potential, inputs = self.mechanism.terms(q + self.equilibrium)
+        return graphs.function([q], [mass, ca.gradient(potential, q), inputs])
+
+    def _unchanged(self, shift: Array, keep: Array | float = 1.0) -> list[bool]:
+        """Say for M, ∂qV and G whether q → keep·q + shift leaves it as it is."""
+        probes = np.random.default_rng(0).uniform(-1, 1, (12, self.n))
+        probes *= np.repeat([0.01, 0.3, 3.0], 4)[:, None]
+        floors = (0.0, self.round_off, 0.0)
+        before, after = (
+            graphs.rows(self._raw, probes),
+            graphs.rows(self._raw, keep * probes + shift),
+        )
+        verdicts = []
+        for old, new, floor in zip(before, after, floors, strict=True):
+            size = np.abs(np.nan_to_num(old, posinf=0, neginf=0)).max(axis=0)
+            slack = 1e-11 * size + 1e-15 * size.max(initial=0) + floor
+            verdicts.append(bool(np.allclose(old, new, rtol=0, atol=slack, equal_nan=True)))
+        return verdicts
+
+    @cached_property
+    def round_off(self) -> float:
+        """The size of a gravity torque that is no more than the noise of rotated frames."""
+        if not isinstance(self.mechanism, Tree):
+            return 0.0
+        bodies = self.mechanism.bodies[1:]
+        reach = sum(float(np.linalg.norm(body.origin)) for body in bodies[1:])
+        weight = sum(body.mass * (reach + 1e-2) + np.linalg.norm(body.moment) for body in bodies)
+        return float(1e-13 * abs(self.mechanism.gravity) * weight)
+
+    @cached_property
+    def _ignores(self) -> Array:
+        """Rows for M, ∂qV and G: true for each coordinate on which it does not depend."""
+        return np.array([self._unchanged(np.zeros(self.n), 1 - e) for e in np.eye(self.n)]).T
+
+    @cached_property
+    def cyclic(self) -> Array:
+        """True for each coordinate on which the dynamics do not depend."""
+        return np.asarray(self._ignores.all(axis=0))
+
+    @cached_property
+    def angular(self) -> Array:
+        """True for each coordinate in which a whole turn changes nothing."""
+        periodic = np.array([all(self._unchanged(2 * np.pi * e)) for e in np.eye(self.n)])
+        if isinstance(self.mechanism, Tree):
+            return periodic & np.array([j.kind == "revolute" for j in self.mechanism.robot.free])
+        return np.asarray(periodic & ~self.cyclic)
+
+    @property
+    def swinging(self) -> Array:
+        """True for each angle on which the dynamics depend."""
+        return np.asarray(self.angular & ~self.cyclic)
+
+    @cached_property
+    def terms(self) -> ca.Function:
+        """The function q → M, ∂qV, G, with no trace of the coordinates that each ignores."""
+        q = ca.SX.sym("q", self.n)
+        values = [self._raw(q * ~ignored)[index] for index, ignored in enumerate(self._ignores)]
+        terms = graphs.function([q], values)
+        small_tree = isinstance(self.mechanism, Tree) and self.n <= _MOST_JOINTS_AS_SERIES
+        return series.shortened(terms) if small_tree else terms
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        """The plant to first order at the equilibrium."""
+        mass, gradient, inputs = graphs.numbers(self.terms, np.zeros(self.n))
+        sizes = np.linalg.norm(inputs, axis=0) + 1e-300
+        holding = np.linalg.lstsq(inputs / sizes, gradient[:, 0], rcond=None)[0] / sizes
+        holding[np.abs(holding) * sizes <= self.round_off] = 0.0
+        q = ca.SX.sym("q", self.n)
+        _, force, columns = self.terms(q)
+        slope = graphs.function([q], [ca.jacobian(force - columns @ holding, q)])
+        stiffness = graphs.numbers(slope, np.zeros(self.n))[0]
+        nearby = graphs.rows(slope, np.random.default_rng(0).normal(0, 1e-2, (4, self.n)))[0]
+        noise = 1e-12 * np.nan_to_num(np.abs(nearby)).max(axis=0).reshape(self.n, self.n).T
+        stiffness[np.abs(stiffness) <= noise + self.round_off] = 0.0
+        return Linearisation(mass, stiffness, inputs, holding)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether M and G are constant and V is quadratic."""
+        if not self._ignores[[0, 2]].all():
+            return False
+        probes = np.random.default_rng(0).uniform(-2, 2, (8, self.n))
+        gradient = graphs.rows(self.terms, probes)[1]
+        linear = self.linearisation
+        expected = probes @ linear.stiffness.T + linear.inputs @ linear.holding
+        slack = 1e-10 * np.abs(expected).max(axis=0) + self.round_off
+        return bool((np.abs(gradient - expected) <= slack).all())
+
+    @cached_property
+    def driven(self) -> Array:
+        """True for each joint on which the inputs can put an effort that acts on no other."""
+        if not self._ignores[2].all():
+            return np.zeros(self.n, dtype=bool)
+        inputs = self.linearisation.inputs
+        return np.asarray(np.abs(np.diag(inputs @ np.linalg.pinv(inputs)) - 1) < 1e-9)
+
+    def robot(self) -> Robot:
+        """Return the robot with the spec's limits and friction in place of the description's."""
+        if not isinstance(self.mechanism, Tree):
+            raise InputError("this needs a robot with a URDF; the spec gives a 'model' instead")
+        joints = []
+        for joint in self.mechanism.robot.joints:
+            changed = replace(joint, viscous=0.0, dry=0.0, lower=None, upper=None, effort=None)
+            if joint.name in self.joints:
+                index = self.joints.index(joint.name)
+                lower, upper = (
+                    float(x) if np.isfinite(x) else None for x in self.joint_limits[:, index]
+                )
+                viscous, dry = float(self.viscous[index]), float(self.dry[index])
+                changed = replace(changed, viscous=viscous, dry=dry, lower=lower, upper=upper)
+            if joint.name in self.mechanism.actuated:
+                effort = float(np.abs(self.effort_limits[:, self.inputs.index(joint.name)]).max())
+                changed = replace(changed, effort=effort if np.isfinite(effort) else None)
+            joints.append(changed)
+        return replace(self.mechanism.robot, joints=tuple(joints))
+
+    def bias(self, q: ca.SX, qd: ca.SX) -> ca.SX:
+        """Return the Coriolis, centrifugal and potential forces, for a symbol ``q``."""
+        mass, gradient, _ = self.terms(q)
+        momentum = mass @ qd
+        return ca.jtimes(momentum, q, qd) - ca.gradient(ca.dot(qd, momentum), q) / 2 + gradient
+
+    @cached_property
+    def acceleration(self) -> ca.Function:
+        """The function q, q̇, force on the joints, u → q̈, without friction."""
+        q, qd, force = (ca.SX.sym(name, self.n) for name in ("q", "qd", "force"))
+        u = ca.SX.sym("u", self.m)
+        mass, _, inputs = self.terms(q)
+        qdd = graphs.solve_definite(mass, inputs @ u + force - self.bias(q, qd))
+        return graphs.function([q, qd, force, u], [qdd])

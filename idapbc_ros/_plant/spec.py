@@ -1,0 +1,143 @@
+"""The spec: a plant, and what the user asks of its controller. docs/spec.md lists the keys."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._description import fields, limits
+from idapbc_ros._description.fields import Field
+from idapbc_ros._files import read_text
+from idapbc_ros._plant import mechanisms
+from idapbc_ros._plant.equilibrium import settle
+from idapbc_ros._plant.formulas import Solution
+from idapbc_ros._plant.plant import Mechanism, Plant
+from idapbc_ros._plant.tree import Tree
+
+KEYS = (
+    *("robot", "xacro_args", "actuated", "thrusters", "locked", "gravity"),
+    *("model", "parameters", "design"),
+    *("equilibrium", "effort_limits", "friction", "rate", "tolerances", "envelope", "tuning"),
+)
+SpecSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """Sizes that the user left out are NaN. ``tolerances`` covers q, q̇ and u; ``envelope`` q, q̇."""
+
+    plant: Plant
+    rate: float
+    tolerances: Array
+    envelope: Array
+    solution: Solution | None
+    cost_factor: float
+    seed: int
+    notes: list[str]
+    description: Element | None
+    description_file: Path | None
+
+
+def load_spec(source: SpecSource) -> Spec:
+    """Read a spec from a YAML file, or from a mapping with the same keys."""
+    if isinstance(source, Mapping):
+        top, folder = fields.from_python(source), Path()
+    else:
+        path = Path(source)
+        text = read_text(path, "spec", limits.SPEC_BYTES)
+        if text.lstrip().startswith("<"):
+            Field(None, str(path)).fail("this is XML, not a spec; 'idapbc init' writes one from it")
+        top, folder = fields.from_yaml(text, str(path)), path.parent
+    top.pairs("key", KEYS)
+    if bool(top["robot"]) == bool(top["model"]):
+        top.fail("give either 'robot' (a URDF) or 'model' (expressions)")
+    parameters = mechanisms.read_parameters(top["parameters"])
+    description = file = None
+    mechanism: Mechanism
+    if top["robot"]:
+        mechanism, description, file = mechanisms.read_tree(top, folder, parameters)
+    else:
+        mechanism = mechanisms.read_formulas(top, parameters)
+    joints, inputs = list(mechanism.joints), list(mechanism.inputs)
+    rate = top["rate"].positive(parameters) if top["rate"] else 500.0
+    groups = {"position": joints, "velocity": joints}
+    tolerances = _sizes(top["tolerances"], groups | {"effort": inputs}, parameters)
+    envelope = _sizes(top["envelope"], groups, parameters)
+    solution = None
+    if top["design"]:
+        solution = mechanisms.read_solution(top["design"], mechanism, parameters)
+    cost_factor, seed = _tuning(top["tuning"])
+    notes: list[str] = []
+    plant = settle(_plant(top, mechanism, parameters), notes)
+    return Spec(
+        plant, rate, tolerances, envelope, solution, cost_factor, seed, notes, description, file
+    )
+
+
+def bare_plant(mechanism: Mechanism) -> Plant:
+    """Return the plant at zero, with the limits and friction of its description."""
+    names, n, m = list(mechanism.joints), len(mechanism.joints), len(mechanism.inputs)
+    unbounded = np.array([[-np.inf], [np.inf]])
+    efforts, bounds = np.tile(unbounded, m), np.tile(unbounded, n)
+    viscous, dry = np.zeros(n), np.zeros(n)
+    for joint in mechanism.robot.moving if isinstance(mechanism, Tree) else []:
+        index = names.index(joint.leader or joint.name)
+        viscous[index] += joint.viscous * joint.multiplier**2
+        dry[index] += joint.dry * abs(joint.multiplier)
+        if joint.leader is None:
+            bounds[0, index] = -np.inf if joint.lower is None else joint.lower
+            bounds[1, index] = np.inf if joint.upper is None else joint.upper
+        if joint.name in mechanism.inputs and joint.effort is not None:
+            efforts[:, mechanism.inputs.index(joint.name)] = -joint.effort, joint.effort
+    return Plant(mechanism, np.zeros(n), efforts, bounds, viscous, dry)
+
+
+def _plant(top: Field, mechanism: Mechanism, parameters: dict[str, float]) -> Plant:
+    plant = bare_plant(mechanism)
+    joints, inputs = plant.joints, plant.inputs
+    locked = mechanisms.locked_names(top["locked"])
+    for name, field in top["equilibrium"].pairs("joint", [*joints, *locked]).items():
+        if name in joints:
+            plant.equilibrium[joints.index(name)] = field.number(parameters)
+    for name, field in top["effort_limits"].pairs("input", inputs).items():
+        if isinstance(field.value, list):
+            lower, upper = (item.bound(parameters) for item in field.items(2))
+        else:
+            lower, upper = -field.bound(parameters), field.bound(parameters)
+        if not lower < upper:
+            field.fail("expected a positive bound, or [lower, upper] with lower below upper")
+        plant.effort_limits[:, inputs.index(name)] = lower, upper
+    for name, field in top["friction"].pairs("joint", joints).items():
+        kinds = {"viscous": plant.viscous, "dry": plant.dry}
+        for kind, amount in field.pairs("kind of friction", kinds).items():
+            if (value := amount.number(parameters)) < 0:
+                amount.fail("friction cannot be negative")
+            kinds[kind][joints.index(name)] = value
+    return plant
+
+
+def _sizes(section: Field, groups: dict[str, list[str]], parameters: dict[str, float]) -> Array:
+    section.pairs("key", groups)
+    sizes = []
+    for group, names in groups.items():
+        given = section[group].pairs("input" if group == "effort" else "joint", names)
+        sizes += [given[name].positive(parameters) if name in given else np.nan for name in names]
+    return np.array(sizes)
+
+
+def _tuning(section: Field) -> tuple[float, int]:
+    section.pairs("key", ("cost_factor", "seed"))
+    factor = section["cost_factor"].number() if section["cost_factor"] else 1.0
+    seed = section["seed"].number() if section["seed"] else 0.0
+    if factor < 1:
+        section["cost_factor"].fail("expected 1 or more: no gain costs less than LQR's")
+    if not (0 <= seed < 2**31 and seed.is_integer()):
+        section["seed"].fail("expected a whole number from 0 to 2147483647")
+    return factor, int(seed)

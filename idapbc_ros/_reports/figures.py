@@ -1,0 +1,156 @@
+"""Plots of a run, of V̂ and of basins. Names from a robot are drawn as plain text."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from scipy import ndimage
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._controller.controller import Controller
+from idapbc_ros._law.design import Design
+from idapbc_ros._simulation.basin import Runs
+from idapbc_ros._simulation.loop import lqr
+from idapbc_ros._simulation.rig import Run
+
+_OUTCOMES = {
+    "neither": "#f0f0f0",
+    "LQR only": "#d55e00",
+    "IDA-PBC only": "#009e73",
+    "both": "#9ecae1",
+}
+
+
+def plain(name: str) -> str:
+    """Keep Matplotlib from reading a name as mathematics, or hiding it from a legend."""
+    return name.replace("$", r"\$").replace("_", " _", name.startswith("_"))
+
+
+def png(figure: Figure) -> bytes:
+    """Render a figure."""
+    stream = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(stream, format="png", dpi=100)
+    return stream.getvalue()
+
+
+def response(controller: Controller, run: Run) -> Figure:
+    """Plot positions, efforts and Ĥ against time."""
+    plant = run.design.plant
+    figure = Figure((10, 3), layout="constrained")
+    positions, efforts, energy = figure.subplots(1, 3)
+    errors = run.states[:, : plant.n] - plant.equilibrium
+    positions.plot(run.times, errors)
+    positions.legend([plain(name) for name in plant.joints], fontsize="small")
+    efforts.plot(run.times, run.efforts)
+    efforts.legend([plain(name) for name in plant.inputs], fontsize="small")
+    values = np.abs(run.energy(controller) - controller.shaped_potential(plant.equilibrium))
+    energy.semilogy(run.times, np.maximum(values, 1e-9 * values.max() + 1e-300), color="black")
+    titles = ("position from the target (m, rad)", "effort (N, N m)", "Ĥ above its minimum")
+    for axes, title in zip((positions, efforts, energy), titles, strict=True):
+        axes.set(title=title, xlabel="time (s)")
+        axes.grid(alpha=0.3)
+    return figure
+
+
+def _main_joints(design: Design) -> list[int]:
+    """Order the joints for plotting: those that can fall come first."""
+    plant = design.plant
+    return sorted(range(plant.n), key=lambda i: (bool(plant.driven[i]), bool(plant.cyclic[i])))
+
+
+def _grid(
+    design: Design, pair: tuple[int, int], count: int, zoom: float = 1.0
+) -> tuple[Array, Array, Array]:
+    across, up = np.meshgrid(*(zoom * design.envelope[i] * np.linspace(-1, 1, count) for i in pair))
+    states = np.zeros((count * count, len(design.envelope)))
+    states[:, pair[0]], states[:, pair[1]] = across.ravel(), up.ravel()
+    return across, up, states
+
+
+def _label(axes: Axes, design: Design, pair: tuple[int, int]) -> None:
+    names = [*design.plant.joints, *(f"{name} velocity" for name in design.plant.joints)]
+    axes.set(xlabel=plain(names[pair[0]]), ylabel=plain(names[pair[1]]))
+
+
+def _legend_below(figure: Figure, keys: Sequence[Artist], columns: int) -> None:
+    height = 0.02 + 0.06 * np.ceil(len(keys) / columns)
+    figure.set_layout_engine("constrained", rect=(0, height, 1, 1 - height))
+    figure.legend(handles=keys, loc="lower center", ncols=columns)
+
+
+def potential(controller: Controller) -> Figure:
+    """Draw contours of V̂ with the domain and the safe region, over the envelope and close up.
+
+    A robot with one joint shows Ĥ against position and velocity instead.
+    """
+    design, level = controller._design, controller._findings.safe_level
+    order = [*_main_joints(design), 1]
+    pair, zoom = (order[0], order[1]), 1.0
+    figure = Figure((10, 4.2), layout="constrained")
+    for axes, title in zip(figure.subplots(1, 2), ("the envelope", "close up"), strict=True):
+        across, up, states = _grid(design, pair, 161, zoom)
+        q, qd = np.hsplit(states, 2)
+        inside = controller.in_domain(q + design.plant.equilibrium).reshape(up.shape)
+        energy = controller.energy(q + design.plant.equilibrium, qd).reshape(up.shape)
+        shown = np.ma.masked_where(~inside & inside.any(), energy)
+        axes.contourf(across, up, inside, [0.5, 1.5], colors=["#deebf7"])
+        levels = np.unique(np.quantile(shown.compressed(), np.linspace(0.03, 0.95, 10)))
+        axes.contour(across, up, shown, levels, colors="#08519c", linewidths=0.7)
+        pieces = ndimage.label(inside & (energy <= (level or 0)), np.ones((3, 3)))[0]
+        safe = (pieces == pieces[80, 80]) & (pieces > 0)
+        axes.contourf(across, up, safe, [0.5, 1.5], colors=["#009e73"], alpha=0.7)
+        axes.set_title(title)
+        _label(axes, design, pair)
+        zoom = float(
+            np.clip(1.6 * np.abs(states / design.envelope)[safe.ravel()].max(initial=0), 0.03, 0.5)
+        )
+    keys = [
+        Line2D(
+            [],
+            [],
+            color="#08519c",
+            label="contours of V̂" if design.plant.n > 1 else "contours of Ĥ",
+        ),
+        Patch(color="#deebf7", label="domain"),
+        Patch(color="#009e73", label="safe region"),
+    ]
+    _legend_below(figure, keys, 3)
+    return figure
+
+
+def lqr_design(controller: Controller) -> Design:
+    """Return plain LQR, for the same tolerances, in the form of a design that can be run."""
+    design, findings = controller._design, controller._findings
+    gain = design.linear.gain
+    if findings.verdict == "exponential" and design.kind != "lqr":
+        gain = lqr(design.plant.linearisation, np.array(findings.tolerances))[0]
+    return replace(design, kind="linear", linear=replace(design.linear, gain=gain), weights={})
+
+
+def basins(design: Design, ours: Runs, rival: Runs, count: int) -> Figure:
+    """Map which starts each law catches, on two slices through the envelope."""
+    first, *others = _main_joints(design)
+    pairs = [(first, design.plant.n + first), *((first, other) for other in others[:1])]
+    figure = Figure((5 * len(pairs), 4.2), layout="constrained")
+    for axes, pair in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs, strict=True):
+        across, up, states = _grid(design, pair, count)
+        outcome = (2 * ours(states)[0] + rival(states)[0]).reshape(up.shape)
+        axes.pcolormesh(
+            across, up, outcome, cmap=ListedColormap([*_OUTCOMES.values()]), vmin=0, vmax=3
+        )
+        _label(axes, design, pair)
+    keys = [Patch(color=colour, label=f"caught by {name}") for name, colour in _OUTCOMES.items()]
+    _legend_below(figure, keys[::-1], 2 * len(pairs))
+    return figure

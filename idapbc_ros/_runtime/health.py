@@ -1,0 +1,78 @@
+"""What the diagnostics say, with no ROS in it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from idapbc_ros._runtime.supervisor import Mode, Supervisor
+
+
+@dataclass(frozen=True)
+class Status:
+    """One diagnostic status."""
+
+    level: Literal["OK", "WARN", "ERROR"]
+    message: str
+    values: dict[str, str]
+
+
+class Health:
+    """Gathers rate and compute time between reports, in constant memory."""
+
+    def __init__(self, supervisor: Supervisor) -> None:
+        self.supervisor = supervisor
+        rate, findings = supervisor.controller._design.rate, supervisor.controller._findings
+        self._lowest = findings.lowest_rate
+        # Warn at half the rate of the design, or sooner if the margins are thin: holding an
+        # effort for a period delays it by half of one.
+        needed = max(rate / 2, 2 * findings.lowest_rate, 1 / (findings.delay_margin + 1 / rate))
+        self._needed = min(needed, 0.9 * rate)
+        self._states, self._clock = supervisor.states, supervisor.clock
+        self._rate: float | None = None
+        self._calls, self._total, self._longest = 0, 0.0, 0.0
+
+    def record(self, seconds: float) -> None:
+        """Note how long one state took."""
+        self._calls, self._total = self._calls + 1, self._total + seconds
+        self._longest = max(self._longest, seconds)
+
+    def status(self) -> Status:
+        """Describe the time since the last report."""
+        supervisor = self.supervisor
+        states, span = supervisor.states - self._states, supervisor.clock - self._clock
+        if states >= 5 and span > 0:
+            self._rate, self._states, self._clock = (
+                states / span,
+                supervisor.states,
+                supervisor.clock,
+            )
+        position = supervisor.workspace.shifted(supervisor.sensors.position)
+        values = {
+            "state": supervisor.mode.value,
+            "reason": supervisor.reason,
+            "last_trip": supervisor.last_trip,
+            "trips": str(supervisor.trips),
+            "states": str(supervisor.states),
+            "measured_rate_hz": f"{self._rate or 0:.1f}",
+            "lowest_stable_rate_hz": f"{self._lowest:.1f}",
+            "compute_time_mean_us": f"{1e6 * self._total / max(self._calls, 1):.1f}",
+            "compute_time_max_us": f"{1e6 * self._longest:.1f}",
+            "saturation_count": str(supervisor.saturated),
+            "in_domain": str(supervisor.controller.in_domain(position)),
+            "dry_run": str(supervisor.settings["dry_run"]),
+        }
+        self._calls, self._total, self._longest = 0, 0.0, 0.0
+        message = supervisor.reason + (" (dry run)" if supervisor.settings["dry_run"] else "")
+        if supervisor.faulty:
+            if supervisor.last_trip and supervisor.last_trip != supervisor.reason:
+                message += f"; last trip: {supervisor.last_trip}"
+            return Status("ERROR", message, values)
+        if self._rate is not None and self._rate < self._needed:
+            message += (
+                f"; states come too slowly: {self._rate:.0f} Hz, where this controller should "
+                f"have {self._needed:.0f} Hz and is unstable below {self._lowest:.0f} Hz"
+            )
+            return Status("WARN", message, values)
+        fine = supervisor.mode is Mode.ENGAGED or (supervisor.check and supervisor.check.passed)
+        return Status("OK" if fine else "WARN", message, values)

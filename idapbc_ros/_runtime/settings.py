@@ -1,0 +1,128 @@
+"""Parameters, each declared once with its default, description and range."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from idapbc_ros._errors import InputError, unknown
+from idapbc_ros._plant.plant import Plant
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The default's type is the parameter's. Only a ``live`` one may change while running."""
+
+    name: str
+    default: bool | int | float | str
+    description: str
+    bounds: tuple[float, float] = (-1e9, 1e9)
+    choices: tuple[Any, ...] = ()
+    live: bool = False
+
+    def check(self, value: Any) -> Any:
+        """Return ``value`` in the right type, or refuse it. An integer may stand for a float."""
+        kind = type(self.default)
+        if kind is float and type(value) is int:
+            value = float(value)
+        if type(value) is not kind:
+            raise InputError(f"the parameter {self.name} must be a {kind.__name__}, not {value!r}")
+        if self.choices and value not in self.choices:
+            listed = ", ".join(map(str, self.choices))
+            raise InputError(f"the parameter {self.name} must be one of {listed}, not {value!r}")
+        if isinstance(value, (int, float)) and not self.bounds[0] <= value <= self.bounds[1]:
+            lower, upper = self.bounds
+            raise InputError(
+                f"the parameter {self.name} must be from {lower:g} to {upper:g}, not {value}"
+            )
+        return value
+
+
+def resolve(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return every parameter's value: the given one, checked, or the default."""
+    known = {parameter.name: parameter for parameter in parameters}
+    for name in given:
+        if name not in known:
+            raise InputError(unknown("parameter", name, known))
+    return {name: p.check(given.get(name, p.default)) for name, p in known.items()}
+
+
+_SIGN: dict[str, Any] = {"bounds": (-1, 1), "choices": (-1.0, 1.0)}
+
+GENERAL = (
+    Parameter("controller", "", "The controller file."),
+    Parameter(
+        "state_timeout", 0.1, "Seconds without a usable state before letting go.", (0.001, 3600)
+    ),
+    Parameter(
+        "pause_timeout",
+        0.0,
+        "Seconds that one stamp may repeat before letting go; 0 allows it, for a paused simulator.",
+        (0, 3600),
+    ),
+    Parameter("autostart", True, "Configure and activate with no lifecycle call."),
+    Parameter("latch", False, "After a trip, stay off until the reset service is called."),
+    Parameter(
+        "engage", "envelope", "The set in which to engage.", choices=("envelope", "safe_region")
+    ),
+    Parameter(
+        "limit_margin",
+        0.05,
+        "Let go this share of the way from a joint limit to the equilibrium.",
+        (0, 0.4),
+    ),
+    Parameter("estimate_velocity", False, "Estimate velocities even when the message has them."),
+    Parameter(
+        "velocity_cutoff", 60.0, "Cut-off in Hz of the velocity estimate's filter.", (0.1, 1e4)
+    ),
+    Parameter(
+        "target_speed",
+        0.05,
+        "The target's top speed, as a share of the envelope's velocity.",
+        (1e-4, 1),
+    ),
+    Parameter("dry_run", False, "Compute and show everything, and publish no command."),
+    Parameter("bringup_check", False, "Shake each motor gently to check signs, and never engage."),
+    Parameter(
+        "check_effort", 0.1, "The bring-up check's effort, as a share of the limit.", (1e-3, 0.5)
+    ),
+    Parameter(
+        "output",
+        "array",
+        "One array for ros2_control, or one Float64 topic for each input.",
+        choices=("array", "joints"),
+    ),
+)
+
+
+def for_joint(name: str, position: float = 0.0) -> list[Parameter]:
+    """Return the parameters of one joint, whose equilibrium is ``position``."""
+    return [
+        Parameter(f"joints.{name}.sign", 1.0, "q = sign * reading + offset.", **_SIGN),
+        Parameter(f"joints.{name}.offset", 0.0, "The joint's position when its sensor reads zero."),
+        Parameter(
+            f"joints.{name}.target",
+            position,
+            "The position to hold, at first the equilibrium; it can be set while running.",
+            live=True,
+        ),
+    ]
+
+
+def for_motor(name: str, limits: tuple[float, float] = (-math.inf, math.inf)) -> list[Parameter]:
+    """Return the parameters of one input."""
+    safe = (max(min(limits[0], 0.0), -1e9), min(max(limits[1], 0.0), 1e9))
+    return [
+        Parameter(f"motors.{name}.sign", 1.0, "command = sign * scale * effort.", **_SIGN),
+        Parameter(f"motors.{name}.scale", 1.0, "The drive's units for one N or N m.", (1e-9, 1e9)),
+        Parameter(f"motors.{name}.safe_effort", 0.0, "The effort when not engaged.", safe),
+    ]
+
+
+def for_plant(plant: Plant) -> list[Parameter]:
+    """Return the parameters of every joint and input."""
+    joints = map(for_joint, plant.joints, plant.equilibrium.tolist())
+    motors = map(for_motor, plant.inputs, plant.effort_limits.T.tolist())
+    return [parameter for group in (*joints, *motors) for parameter in group]

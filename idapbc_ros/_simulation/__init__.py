@@ -1,0 +1,1 @@
+"""Runs and measurements of a design: basins, margins, residuals and the safe region."""

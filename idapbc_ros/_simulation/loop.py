@@ -1,0 +1,85 @@
+"""The linearised closed loop: poles, LQR cost, and stability once sampled and delayed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._plant.plant import Linearisation, Plant
+
+
+def state_space(linear: Linearisation, viscous: Array | None = None) -> tuple[Array, Array]:
+    """Return A and B for the state (q, q̇)."""
+    n, m = linear.inputs.shape
+    friction = np.zeros((n, n)) if viscous is None else np.diag(viscous)
+    lower = np.linalg.solve(linear.mass, np.hstack([-linear.stiffness, -friction, linear.inputs]))
+    return np.vstack([np.eye(n, 2 * n, n), lower[:, : 2 * n]]), np.vstack(
+        [np.zeros((n, m)), lower[:, 2 * n :]]
+    )
+
+
+def cancelling_gain(plant: Plant) -> Array:
+    """Return what cancelling viscous friction on the driven joints adds to the gain."""
+    velocity = -np.linalg.pinv(plant.linearisation.inputs) * (plant.viscous * plant.driven)
+    return np.hstack([np.zeros_like(velocity), velocity])
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """ẋ = A x + B u under u = −K x."""
+
+    a: Array
+    b: Array
+    gain: Array
+
+    @staticmethod
+    def ideal(linear: Linearisation, gain: Array) -> Loop:
+        """The loop without friction."""
+        return Loop(*state_space(linear), gain)
+
+    @staticmethod
+    def real(plant: Plant, gain: Array, linear: Linearisation | None = None) -> Loop:
+        """The loop with viscous friction and its cancellation, on the plant or a changed one."""
+        a, b = state_space(linear or plant.linearisation, plant.viscous)
+        return Loop(a, b, gain + cancelling_gain(plant))
+
+    def poles(self) -> Array:
+        """Return the continuous poles, slowest first."""
+        poles = np.linalg.eigvals(self.a - self.b @ self.gain)
+        return np.array(sorted(poles, key=lambda pole: (-round(pole.real, 9), -pole.imag)))
+
+    def held(self, duration: float) -> tuple[Array, Array]:
+        """Return the maps from the state, and from an effort held that long, to the next state."""
+        size, m = self.b.shape
+        flow = linalg.expm(
+            np.vstack([np.hstack([self.a, self.b]), np.zeros((m, size + m))]) * duration
+        )
+        return flow[:size, :size], flow[:size, size:]
+
+    def stable(self, rate: float, delay: float = 0.0) -> bool:
+        """Say whether nothing grows when efforts are held for 1/rate and arrive ``delay`` late."""
+        (size, m), period = self.b.shape, 1 / rate
+        whole, part = divmod(delay, period)
+        with np.errstate(all="ignore"):
+            (first, early), (second, late) = self.held(part), self.held(period - part)
+            waiting = (int(whole) + 1) * m
+            # The rows of ``efforts`` give this sample's effort, then the earlier ones.
+            efforts = linalg.block_diag(-self.gain, np.eye(waiting))
+            state = np.hstack([second @ first, np.zeros((size, waiting))])
+            state += late @ efforts[-2 * m : -m] + second @ early @ efforts[-m:]
+        if not np.isfinite(state).all():
+            return False
+        growth = np.abs(np.linalg.eigvals(np.vstack([state, efforts[:-m]]))).max()
+        return bool(growth <= 1 + 1e-10)
+
+
+def lqr(plant: Linearisation, tolerances: Array) -> tuple[Array, Array]:
+    """Return LQR's gain and cost matrix for Q, R = diag(1/tolerance²), without friction."""
+    a, b = state_space(plant)
+    state, effort = np.split(tolerances, [len(a)])
+    a, b = a * state / state[:, None], b * effort / state[:, None]
+    cost = linalg.solve_continuous_are(a, b, np.eye(len(a)), np.eye(len(effort)))
+    return b.T @ cost * effort[:, None] / state, cost / np.outer(state, state)

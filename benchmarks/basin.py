@@ -16,8 +16,7 @@ from idapbc_ros._law.design import Design
 from idapbc_ros._law.free import Weights
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant.spec import load_spec
-from idapbc_ros._reports.figures import lqr_design
-from idapbc_ros._simulation.basin import Runs, caught
+from idapbc_ros._simulation.basin import Runs, caught, lqr_design
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import domain
 from idapbc_ros._synthesis.gain import Choice
@@ -67,7 +66,7 @@ def main() -> None:
     table = []
     for name in SIX:
         controller, start = bundled(name), outline(load_spec(_bundled.spec_path(name)))
-        tuned, plain = controller._design, lqr_design(controller)
+        tuned, plain = controller._blueprint.design, lqr_design(controller._blueprint)
         inner = {
             group: values
             for group, values in tuned.weights.items()

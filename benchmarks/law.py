@@ -11,7 +11,7 @@ from idapbc_ros._graphs import evaluation
 
 def one_call(controller: Controller) -> list[float]:
     """Return the seconds for ``effort``, for LQR, and for ``effort`` without a compiler."""
-    design = controller._design
+    design = controller._blueprint.design
     x, gain, (lower, upper) = 0.01 * design.envelope, design.linear.gain, design.plant.effort_limits
     q, qd = np.split(x, 2)
     buffered = evaluation.buffered(controller._law.effort)
@@ -25,7 +25,7 @@ def one_call(controller: Controller) -> list[float]:
 
 def batch_ratio(controller: Controller) -> float:
     """Return the time of one call on 1,000 states over that of 1,000 calls."""
-    envelope = controller._design.envelope
+    envelope = controller._blueprint.design.envelope
     states = np.random.default_rng(0).uniform(-0.25, 0.25, (1000, len(envelope))) * envelope
     q, qd = (part.copy() for part in np.hsplit(states, 2))
     pairs = list(zip(q, qd, strict=True))

@@ -30,7 +30,10 @@ def main() -> None:
             spec = {"robot": path, "actuated": [f"joint{i}" for i in range(2, n + 1)]}
             controller = synthesise(spec, tune=False)
             times.append(one_call(controller)[0])
-            steps, operations = controller._design.steps, controller._law.effort.n_instructions()
+            steps, operations = (
+                controller._blueprint.design.steps,
+                controller._law.effort.n_instructions(),
+            )
             print(
                 f"{n:2} joints {1e6 * times[-1]:6.1f} us, {operations} operations, {steps} steps",
                 flush=True,

@@ -31,7 +31,8 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as folder:
         path, memory = Path(folder, "fast.json"), []
-        Controller(Law(replace(shipped._design, rate=1000.0)), shipped._findings).save(path)
+        fast = Law(replace(shipped._blueprint.design, rate=1000.0))
+        Controller(replace(shipped._blueprint, law=fast)).save(path)
         remapped = [*CONTROLLER, "--ros-args", "-r", f"/diagnostics:={space}/diagnostics", "--"]
         with (
             child(remapped, space, controller=path, latch=True) as process,

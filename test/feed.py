@@ -27,7 +27,10 @@ class Feed:
 
     def drive(self, start, seconds, sense=lambda q, qd: (q, qd), motor=1.0, flaws=None):
         """Close the loop through MuJoCo, and return the true states."""
-        rig, history = Rig(self.controller._design, np.array(start, float), flaws or Flaws()), []
+        rig, history = (
+            Rig(self.controller._blueprint.design, np.array(start, float), flaws or Flaws()),
+            [],
+        )
         for _ in range(round(seconds * 500)):
             q, qd = sense(*np.split(rig.sense(), 2))
             rig.advance(motor * np.array(self.send(list(q), list(qd))))

@@ -70,7 +70,7 @@ def slope(function, x, step=1e-6):
 
 def linearised(acceleration, controller):
     """Return A and B by central differences."""
-    rest, n = controller._design.plant.equilibrium, len(controller.joints)
+    rest, n = controller._blueprint.design.plant.equilibrium, len(controller.joints)
     point = np.concatenate([rest, np.zeros(n), controller.effort(rest, np.zeros(n))])
     both = slope(
         lambda z: np.append(z[n : 2 * n], acceleration(z[:n], z[n : 2 * n], z[2 * n :])), point
@@ -91,7 +91,10 @@ def energy_rates(controller, acceleration, share, count=200, effort=None):
 
     The states are those in the domain at which no effort saturates.
     """
-    effort, (lower, upper) = effort or controller.effort, controller._design.plant.effort_limits
+    effort, (lower, upper) = (
+        effort or controller.effort,
+        controller._blueprint.design.plant.effort_limits,
+    )
     odd, even = [], []
     for q, qd in zip(*states(controller, share, count), strict=True):
         efforts = [effort(q, velocity) for velocity in (qd, -qd)]

@@ -120,7 +120,7 @@ def random_tree(seed, moving, kinds=("continuous", "prismatic"), chain=False):
 
 def states(controller, share, count, seed=0):
     """Random states in a share of the envelope, as the robot reports them."""
-    design = controller._design
+    design = controller._blueprint.design
     offsets = np.random.default_rng(seed).uniform(-share, share, (count, 2 * design.plant.n))
     q, qd = np.hsplit(offsets * design.envelope, 2)
     return q + design.plant.equilibrium, qd
@@ -128,7 +128,9 @@ def states(controller, share, count, seed=0):
 
 def gain_of(controller, step=1e-6):
     """Minus the derivative of ``effort`` at the equilibrium, by central differences."""
-    rest = np.append(controller._design.plant.equilibrium, np.zeros(len(controller.joints)))
+    rest = np.append(
+        controller._blueprint.design.plant.equilibrium, np.zeros(len(controller.joints))
+    )
     columns = [
         controller.effort(*np.split(rest - shift, 2))
         - controller.effort(*np.split(rest + shift, 2))
@@ -139,6 +141,6 @@ def gain_of(controller, step=1e-6):
 
 def unlimited(controller):
     """The same law without effort limits, so that every state in the domain can be checked."""
-    design = controller._design
+    design = controller._blueprint.design
     plant = replace(design.plant, effort_limits=np.tile([[-np.inf], [np.inf]], design.plant.m))
-    return Controller(Law(replace(design, plant=plant)), controller._findings)
+    return Controller(replace(controller._blueprint, law=Law(replace(design, plant=plant))))

@@ -34,18 +34,25 @@ def test_one_passive_direction_with_many_inputs(name):
         Reference(spec, controller.joints).acceleration if "robot" in spec else coupled_pvtol
     )
     assert_matches(unlimited(controller), acceleration)
-    best, cost = lqr(*linearised(acceleration, controller), controller._findings.tolerances)
-    for weight in (1, controller._design.envelope**2):
+    best, cost = lqr(
+        *linearised(acceleration, controller), controller._blueprint.findings.tolerances
+    )
+    for weight in (1, controller._blueprint.design.envelope**2):
         assert (
             1 - 1e-6
             < np.trace(cost(gain_of(controller, 1e-7)) * weight) / np.trace(cost(best) * weight)
             < 1.02
         )
-    assert simulate(controller, tilted(controller._design, 0.05), 6, Flaws()).final_error < BALANCED
+    assert (
+        simulate(
+            controller._blueprint, tilted(controller._blueprint.design, 0.05), 6, Flaws()
+        ).final_error
+        < BALANCED
+    )
 
 
 def test_a_pole_too_fast_for_the_rate_is_held_down():
-    findings = quick(spec_of("chain5"))._findings
+    findings = quick(spec_of("chain5"))._blueprint.findings
     assert np.hypot(*np.transpose(findings.poles)).max() < 300
     assert findings.cost_ratio < 1.02
     assert "too fast for 500 Hz" in findings.notes[0]
@@ -61,7 +68,7 @@ def test_fully_actuated_is_exact_everywhere(tmp_path, moving):
     odd, even = energy_rates(controller, reference.acceleration, 3, 50)
     assert max(odd.max(), even.max()) < 1e-7
     best, cost = lqr(
-        *linearised(reference.acceleration, controller), controller._findings.tolerances
+        *linearised(reference.acceleration, controller), controller._blueprint.findings.tolerances
     )
     assert np.trace(cost(gain_of(controller))) / np.trace(cost(best)) < 1.02
 
@@ -120,7 +127,7 @@ def test_a_nonlinear_lyapunov_plant_is_matched():
         "inputs": {"u": [0, 1]},
     }
     controller = quick({"model": model})
-    assert controller._findings.verdict == "lyapunov"
+    assert controller._blueprint.findings.verdict == "lyapunov"
     assert_matches(controller, lambda q, qd, u: np.array([-np.sin(q[0]), np.sin(q[1]) + u[0]]))
 
 
@@ -140,14 +147,14 @@ def twin_poles(folder, angle):
 def test_twin_poles_on_one_cart(tmp_path):
     with pytest.raises(DesignError, match="mode of left_hinge, right_hinge, which is unstable"):
         quick(twin_poles(tmp_path, 0))
-    assert quick(twin_poles(tmp_path, "pi"))._findings.verdict == "lyapunov"
+    assert quick(twin_poles(tmp_path, "pi"))._blueprint.findings.verdict == "lyapunov"
 
 
 def test_two_passive_joints_get_the_linear_design_and_are_told_so():
     spec = spec_of("double_cartpole")
     with pytest.warns(UserWarning, match="this is the linear design"):
         controller = synthesise(spec)
-    reference, envelope = Reference(spec, controller.joints), controller._design.envelope
+    reference, envelope = Reference(spec, controller.joints), controller._blueprint.design.envelope
     assert not controller.in_domain(np.zeros(3))
     a, b = linearised(reference.acceleration, controller)
     for state in np.hstack(states(controller, 0.1, 10)):

@@ -26,7 +26,7 @@ anything = st.lists(st.floats(), min_size=4, max_size=4)
 @given(anything)
 def test_every_command_is_finite_and_within_limits(state):
     for controller in (shipped("cartpole"), untuned("pendubot"), shipped("cartpole_closed_form")):
-        lower, upper = controller._design.plant.effort_limits
+        lower, upper = controller._blueprint.design.plant.effort_limits
         for effort in (
             controller.effort(state[:2], state[2:]),
             controller.effort([state[:2]], [state[2:]]),
@@ -111,7 +111,7 @@ def test_a_stored_sample_of_each_format_opens_whole(path, tmp_path):
 
 
 def test_the_stored_specs_still_open():
-    assert quick(ROOT / "test/formats/v1/by_hand.yaml")._design.kind == "by_hand"
+    assert quick(ROOT / "test/formats/v1/by_hand.yaml")._blueprint.design.kind == "by_hand"
     controller = quick(ROOT / "test/formats/v1/every_key.yaml")
     assert (controller.joints, controller.inputs) == (
         ["slider", "hinge", "spin"],

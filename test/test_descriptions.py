@@ -79,7 +79,12 @@ def test_a_harmless_fault_gives_the_same_robot_and_it_balances(tmp_path, fault):
     spec = cartpole_spec(tmp_path, *HARMLESS[fault])
     assert_is_the_cartpole(spec)
     controller = quick(spec)
-    assert simulate(controller, tilted(controller._design, 0.1), 4, Flaws()).final_error < BALANCED
+    assert (
+        simulate(
+            controller._blueprint, tilted(controller._blueprint.design, 0.1), 4, Flaws()
+        ).final_error
+        < BALANCED
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
@@ -171,5 +176,7 @@ def test_two_thousand_fixed_links_load_and_simulate(tmp_path):
         for i in range(2000)
     )
     controller = quick(cartpole_spec(tmp_path, *added(chain)))
-    assert controller._design.plant.linearisation.mass[0, 0] == pytest.approx(3)
-    assert not simulate(controller, tilted(controller._design, 0.1), 0.2, Flaws()).fell
+    assert controller._blueprint.design.plant.linearisation.mass[0, 0] == pytest.approx(3)
+    assert not simulate(
+        controller._blueprint, tilted(controller._blueprint.design, 0.1), 0.2, Flaws()
+    ).fell

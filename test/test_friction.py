@@ -18,15 +18,20 @@ def test_friction_on_a_driven_joint_is_cancelled():
     assert extra[moving] == pytest.approx(
         (2 * qd[:, 0] + 1.5 * np.sign(qd[:, 0]))[moving], abs=0.01
     )
-    assert simulate(controller, tilted(controller._design, 0.1), 8, Flaws()).final_error < BALANCED
+    assert (
+        simulate(
+            controller._blueprint, tilted(controller._blueprint.design, 0.1), 8, Flaws()
+        ).final_error
+        < BALANCED
+    )
 
 
 @pytest.mark.parametrize(("viscous", "kind"), [(0.1, "matched"), (1, "matched"), (30, "lqr")])
 def test_the_sampled_loop_is_stable_with_passive_friction(viscous, kind):
     spec = spec_of("pendubot", friction={"elbow": {"viscous": viscous}})
     controller, reference = quick(spec), Reference(spec, ["shoulder", "elbow"])
-    assert controller._design.kind == kind
-    assert any("friction on elbow" in text for text in controller._findings.warnings)
+    assert controller._blueprint.design.kind == kind
+    assert any("friction on elbow" in text for text in controller._blueprint.findings.warnings)
 
     def acceleration(q, qd, u):
         return reference.acceleration(q, qd, u) - np.linalg.solve(
@@ -36,7 +41,12 @@ def test_the_sampled_loop_is_stable_with_passive_friction(viscous, kind):
     a, b = linearised(acceleration, controller)
     held = linalg.expm(np.block([[a, b], [np.zeros((1, 5))]]) / 500)
     assert np.abs(np.linalg.eigvals(held[:4, :4] - held[:4, 4:] @ gain_of(controller))).max() < 1
-    assert simulate(controller, tilted(controller._design, 0.01), 10, Flaws()).final_error < 0.01
+    assert (
+        simulate(
+            controller._blueprint, tilted(controller._blueprint.design, 0.01), 10, Flaws()
+        ).final_error
+        < 0.01
+    )
 
 
 def test_a_design_by_hand_that_friction_upsets_is_refused():
@@ -48,8 +58,8 @@ def test_the_user_is_told_when_dry_friction_or_a_weak_motor_is_in_the_way():
     sticking = quick(spec_of("acrobot", friction={"shoulder": {"dry": 1}}))
     assert any(
         "dry friction on shoulder may prevent balancing" in text
-        for text in sticking._findings.warnings
+        for text in sticking._blueprint.findings.warnings
     )
     weak = quick(spec_of("wheel", effort_limits={"motor": 0.01}))
-    assert any("more than about 0.017 rad" in text for text in weak._findings.warnings)
-    assert untuned("wheel")._findings.warnings == []
+    assert any("more than about 0.017 rad" in text for text in weak._blueprint.findings.warnings)
+    assert untuned("wheel")._blueprint.findings.warnings == []

@@ -54,7 +54,7 @@ def test_one_version_everywhere():
 
 @pytest.mark.parametrize("name", _bundled.names())
 def test_each_shipped_controller_belongs_to_its_spec(name):
-    plant, stored = load_spec(spec_of(name)).plant, shipped(name)._design.plant
+    plant, stored = load_spec(spec_of(name)).plant, shipped(name)._blueprint.design.plant
     assert stored.linearisation.mass == pytest.approx(plant.linearisation.mass)
     assert stored.linearisation.stiffness == pytest.approx(plant.linearisation.stiffness)
     assert (stored.effort_limits == plant.effort_limits).all()
@@ -70,7 +70,7 @@ def test_the_worked_example_runs(tmp_path):
 def test_the_readmes_spec_works(tmp_path):
     (tmp_path / "spec.yaml").write_text(re.search(r"```yaml\n(.*?)```", DOCS["README.md"], re.S)[1])
     shutil.copy(ROOT / "urdf/cartpole.urdf", tmp_path / "my_robot.urdf")
-    assert quick(tmp_path / "spec.yaml")._findings.verdict == "exponential"
+    assert quick(tmp_path / "spec.yaml")._blueprint.findings.verdict == "exponential"
 
 
 def test_every_public_name_is_documented():

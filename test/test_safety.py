@@ -12,7 +12,7 @@ from idapbc_ros._simulation.safe_region import energy_rays
 def boundary(controller, count, factor=1.0):
     """States at which Ĥ first reaches a multiple of the safe level, found with ``energy`` alone."""
     rays = energy_rays(controller._law).directions(np.random.default_rng(5).normal(size=(count, 4)))
-    level = factor * controller._findings.safe_level
+    level = factor * controller._blueprint.findings.safe_level
     low, high = np.zeros((count, 1)), np.full((count, 1), 0.05 * np.sqrt(level))
 
     def below(radii):
@@ -31,7 +31,7 @@ def boundary(controller, count, factor=1.0):
 )
 def test_starts_on_the_boundary_converge_without_saturating(name, count, seconds):
     controller = shipped(name)
-    reference, design = Reference(spec_of(name), controller.joints), controller._design
+    reference, design = Reference(spec_of(name), controller.joints), controller._blueprint.design
     for start in boundary(controller, count):
         end, efforts = reference.run(controller.effort, *np.split(start, 2), seconds)
         assert np.abs(efforts).max() < design.plant.effort_limits.max()
@@ -41,7 +41,7 @@ def test_starts_on_the_boundary_converge_without_saturating(name, count, seconds
 @pytest.mark.parametrize("name", SIX)
 def test_the_level_is_kept_by_fresh_samples_and_is_nearly_the_largest(name):
     controller = shipped(name)
-    plant = controller._design.plant
+    plant = controller._blueprint.design.plant
 
     def all_fine(factor):
         q, qd = np.hsplit(boundary(controller, 5000, factor), 2)
@@ -57,15 +57,17 @@ def test_the_level_is_kept_by_fresh_samples_and_is_nearly_the_largest(name):
 
 
 def grows(controller, flaws, seconds=10):
-    run = simulate(controller, tilted(controller._design, 1e-4), seconds, flaws)
-    errors = np.abs(run.states / controller._design.envelope).max(axis=1)
+    run = simulate(
+        controller._blueprint, tilted(controller._blueprint.design, 1e-4), seconds, flaws
+    )
+    errors = np.abs(run.states / controller._blueprint.design.envelope).max(axis=1)
     return run.fell or errors[-500:].max() > errors[:500].max()
 
 
 @pytest.mark.parametrize(("factor", "unstable"), [(0.9, False), (1.1, True)])
 def test_each_margin_is_where_the_loop_turns_unstable(factor, unstable):
     controller = shipped("furuta")
-    found = controller._findings
+    found = controller._blueprint.findings
     assert grows(controller, Flaws(delay=factor * found.delay_margin)) == unstable
     assert grows(controller, Flaws(mass_error=factor * found.mass_range[1] - 1)) == unstable
     reference, hold = (

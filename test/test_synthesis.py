@@ -70,7 +70,10 @@ def test_the_linearised_law_is_lqr(name, make):
 @both
 def test_it_balances_in_mujoco_from_a_tenth_of_the_envelope(name, make):
     controller = make(name)
-    reference, envelope = Reference(spec_of(name), controller.joints), controller._design.envelope
+    reference, envelope = (
+        Reference(spec_of(name), controller.joints),
+        controller._blueprint.design.envelope,
+    )
     for signs in ([1, 1, 0, 0], [1, -1, 0, 0], [1, -1, -1, 1]):
         end, _ = reference.run(controller.effort, *np.split(0.1 * envelope * signs, 2), 6)
         assert np.abs(end / envelope).max() < 0.01
@@ -122,7 +125,7 @@ def test_unseen_robots_with_skew_axes_and_a_pose_that_takes_effort(tmp_path, see
         np.delete(reference.terms(pose)[1], passive)
     )
     assert_matches(controller, reference.acceleration)
-    envelope = controller._design.envelope
+    envelope = controller._blueprint.design.envelope
     end, _ = reference.run(controller.effort, pose + 0.1 * envelope[:moving], 0 * pose, 15)
     assert np.abs((end - np.append(pose, 0 * pose)) / envelope).max() < 0.01
 
@@ -135,14 +138,14 @@ def test_defaults_follow_the_robots_own_scale(tmp_path, kilos, metres):
         ('effort="40"', 'effort="1e9"'),
     )
     controller = quick(cartpole_spec(tmp_path, *edits, ('"-3" upper="3"', '"-100" upper="100"')))
-    poles = np.array(controller._findings.poles) / np.sqrt(2 * 9.81 / metres)
+    poles = np.array(controller._blueprint.findings.poles) / np.sqrt(2 * 9.81 / metres)
     assert poles[:, 0].max() < -0.3
     assert np.hypot(*poles.T).max() < 4
 
 
 def test_defaults_slow_down_for_a_low_rate():
     spec = {key: spec_of("furuta")[key] for key in ("robot", "actuated")}
-    slow, fast = (quick(spec | {"rate": rate})._findings for rate in (50, 500))
+    slow, fast = (quick(spec | {"rate": rate})._blueprint.findings for rate in (50, 500))
     assert slow.lowest_rate < min(25, fast.lowest_rate)
 
 
@@ -169,4 +172,4 @@ def test_a_failure_gives_one_message_and_leaves_the_old_file(tmp_path, cli, chan
 
 
 def test_a_slow_loop_does_not_shrink_the_default_envelope():
-    assert quick(spec_of("cartpole_closed_form"))._design.envelope[0] > 0.5
+    assert quick(spec_of("cartpole_closed_form"))._blueprint.design.envelope[0] > 0.5

@@ -17,10 +17,9 @@ from support import (
     write,
 )
 
-from idapbc_ros import synthesise
+from idapbc_ros import Controller, synthesise
 from idapbc_ros._plant.spec import load_spec
-from idapbc_ros._reports.figures import lqr_design
-from idapbc_ros._simulation.basin import Runs, caught
+from idapbc_ros._simulation.basin import Runs, caught, lqr_design
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import tuning
 from idapbc_ros._synthesis.pipeline import build
@@ -36,7 +35,10 @@ def share(design):
 
 
 def test_the_shipped_controllers_beat_lqr():
-    ratios = [share(shipped(name)._design) / share(lqr_design(shipped(name))) for name in SIX]
+    ratios = [
+        share(shipped(name)._blueprint.design) / share(lqr_design(shipped(name)._blueprint))
+        for name in SIX
+    ]
     assert min(ratios) >= 1
     assert np.exp(np.log(ratios).mean()) >= 1.35
 
@@ -46,7 +48,7 @@ def test_the_batched_runs_agree_with_mujoco(monkeypatch, native):
     controller = shipped("furuta")
     reference, envelope = (
         Reference(spec_of("furuta"), controller.joints),
-        controller._design.envelope,
+        controller._blueprint.design.envelope,
     )
     starts, expected = box(0.7 * envelope, 32, seed=3), []
     for start in starts:
@@ -83,12 +85,14 @@ def test_tuning_an_unseen_robot_gains_basin_keeps_its_promises_and_repeats(tmp_p
     spec = unseen_cartpole(tmp_path)
     controller, shown = synthesise(spec), []
     reference = Reference(spec, controller.joints)
-    assert share(controller._design) > 1.15 * share(lqr_design(controller))
+    assert share(controller._blueprint.design) > 1.15 * share(lqr_design(controller._blueprint))
     assert_matches(unlimited(controller), reference.acceleration, (0.25, 1))
-    best, _ = lqr(*linearised(reference.acceleration, controller), controller._findings.tolerances)
+    best, _ = lqr(
+        *linearised(reference.acceleration, controller), controller._blueprint.findings.tolerances
+    )
     assert gain_of(controller) == pytest.approx(best, rel=1e-5)
     again = build(load_spec(spec), True, lambda done, text: shown.append(done))
-    assert again._design.weights == controller._design.weights
+    assert again.design.weights == controller._blueprint.design.weights
     assert (shown == sorted(shown), shown[-1]) == (True, 1)
 
 
@@ -97,13 +101,13 @@ def test_cost_can_be_traded_for_basin_up_to_the_stated_factor():
     controller = synthesise(spec)
     reference = Reference(spec, controller.joints)
     best, cost = lqr(
-        *linearised(reference.acceleration, controller), controller._findings.tolerances
+        *linearised(reference.acceleration, controller), controller._blueprint.findings.tolerances
     )
-    weight = np.square(controller._findings.tolerances[:4])
+    weight = np.square(controller._blueprint.findings.tolerances[:4])
     assert (
         1.001 < np.trace(cost(gain_of(controller)) * weight) / np.trace(cost(best) * weight) <= 1.5
     )
-    assert share(controller._design) > 1.1 * share(lqr_design(controller))
+    assert share(controller._blueprint.design) > 1.1 * share(lqr_design(controller._blueprint))
     assert_matches(unlimited(controller), reference.acceleration)
 
 
@@ -113,14 +117,14 @@ def test_ctrl_c_keeps_the_best_so_far(stop_at):
         if done >= stop_at:
             raise KeyboardInterrupt
 
-    controller = build(load_spec(spec_of("wheel")), True, interrupt)
-    assert "interrupted" in controller._findings.notes[-1]
-    assert controller._findings.tuned == (stop_at > 0)
-    assert share(controller._design) >= share(untuned("wheel")._design)
+    controller = Controller(build(load_spec(spec_of("wheel")), True, interrupt))
+    assert "interrupted" in controller._blueprint.findings.notes[-1]
+    assert controller._blueprint.findings.tuned == (stop_at > 0)
+    assert share(controller._blueprint.design) >= share(untuned("wheel")._blueprint.design)
 
 
 def test_a_search_that_misleads_itself_is_not_believed():
-    design = untuned("cartpole")._design
+    design = untuned("cartpole")._blueprint.design
     tuner = tuning.Tuner(design, 0, None, [])
     tuner.kept = [
         (1.0, tuner.space.point({"outer.gain1": [-6, 0, 0, 0, 0], "outer.handover": [-8]}))

@@ -10,7 +10,6 @@ import numpy as np
 from idapbc_ros import _bundled
 from idapbc_ros._cli import common, simulate
 from idapbc_ros._controller import storage
-from idapbc_ros._controller.controller import load_controller
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._reports.summary import summary
 from idapbc_ros._ros.entry import require_ros
@@ -28,13 +27,13 @@ def run(options: Namespace) -> int:
     if not storage.is_controller_file(source):
         print(f"synthesising a controller from {source}, without tuning", flush=True)
         spec, source = load_spec(source), folder / f"{name}.untuned.json"
-        build(spec, tune=False).save(source)
-    controller = load_controller(source)
-    common.show(summary(controller), controller._findings.notes, controller._findings.warnings)
-    seconds = float(np.clip(np.ceil(8 * decay_time(controller._design)), 5, 20))
+        storage.write(source, build(spec, tune=False))
+    blueprint = storage.read(source)
+    common.show(summary(blueprint), blueprint.findings.notes, blueprint.findings.warnings)
+    seconds = float(np.clip(np.ceil(8 * decay_time(blueprint.design)), 5, 20))
     line = common.ProgressLine("balancing over ROS 2")
     result = balance(
         source, tilt, seconds, lambda time: line(min(time / seconds, 1), f"t = {time:.1f} s")
     )
     line.finish()
-    return simulate.save(controller, result, folder, name)
+    return simulate.save(blueprint, result, folder, name)

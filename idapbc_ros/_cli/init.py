@@ -10,7 +10,7 @@ from idapbc_ros._description.description import read_description
 from idapbc_ros._description.packages import resolve
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import write_atomically
-from idapbc_ros._synthesis.starter import starter_spec
+from idapbc_ros._synthesis.first_spec import first_spec
 
 
 def run(options: Namespace) -> int:
@@ -25,7 +25,7 @@ def run(options: Namespace) -> int:
     reference = str(path.resolve())
     if output and path.resolve().is_relative_to(output.resolve().parent):
         reference = os.path.relpath(reference, output.resolve().parent)
-    text = starter_spec(read_description(path, arguments), reference, arguments)
+    text = first_spec(read_description(path, arguments), reference, arguments)
     if output:
         write_atomically(output, text)
         print(f"wrote {output}; check its guesses, then run: idapbc synth {output}")

@@ -10,10 +10,11 @@ import numpy as np
 from idapbc_ros import _bundled
 from idapbc_ros._arrays import Array
 from idapbc_ros._cli import common
-from idapbc_ros._controller.controller import Controller, load_controller
+from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._files import write_atomically
 from idapbc_ros._reports import animation, figures
+from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.rig import Flaws, Run, simulate, tilted
 
 _MOST_SAMPLES = 2_000_000
@@ -22,8 +23,8 @@ _MOST_SAMPLES = 2_000_000
 def run(options: Namespace) -> int:
     """Simulate, and exit with 1 if the robot falls."""
     source = _bundled.controller_path(options.file)
-    controller = load_controller(source)
-    design = controller._design
+    blueprint = storage.read(source)
+    design = blueprint.design
     flaws = Flaws(
         delay=common.number(options.delay, "--delay", 0, 10),
         noise=common.number(options.noise, "--noise", 0, 1),
@@ -36,13 +37,13 @@ def run(options: Namespace) -> int:
     start = tilted(design, 0.1)
     if options.start or options.velocity:
         rest = design.plant.equilibrium
-        position = _values(options.start, "--start", controller.joints, rest) - rest
+        position = _values(options.start, "--start", design.plant.joints, rest) - rest
         position = np.where(design.wrapped, (position + np.pi) % (2 * np.pi) - np.pi, position)
         start = np.append(
-            position, _values(options.velocity, "--velocity", controller.joints, 0 * rest)
+            position, _values(options.velocity, "--velocity", design.plant.joints, 0 * rest)
         )
-    result = simulate(controller, start, seconds, flaws)
-    return save(controller, result, Path(options.output or "."), common.stem(source))
+    result = simulate(blueprint, start, seconds, flaws)
+    return save(blueprint, result, Path(options.output or "."), common.stem(source))
 
 
 def _values(pairs: list[str], flag: str, joints: list[str], defaults: Array) -> Array:
@@ -57,11 +58,11 @@ def _values(pairs: list[str], flag: str, joints: list[str], defaults: Array) -> 
     return values
 
 
-def save(controller: Controller, result: Run, folder: Path, name: str) -> int:
+def save(blueprint: Blueprint, result: Run, folder: Path, name: str) -> int:
     """Write a run's table, plot and animation, say how it ended, and return the exit code."""
     contents: dict[str, str | bytes] = {
-        "csv": result.to_csv(controller),
-        "png": figures.png(figures.response(controller, result)),
+        "csv": result.to_csv(blueprint),
+        "png": figures.png(figures.response(blueprint, result)),
         "gif": animation.gif(result),
     }
     for ending, content in contents.items():

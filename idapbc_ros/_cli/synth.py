@@ -6,6 +6,7 @@ from argparse import Namespace
 
 from idapbc_ros import _bundled
 from idapbc_ros._cli import common
+from idapbc_ros._controller import storage
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._reports.summary import summary
 from idapbc_ros._synthesis.pipeline import build
@@ -18,9 +19,9 @@ def run(options: Namespace) -> int:
     spec = load_spec(source)
     common.output_file(str(output), "", spec.description_file or source)
     progress = common.ProgressLine("tuning")
-    controller = build(spec, not options.no_tune, progress)
+    blueprint = build(spec, not options.no_tune, progress)
     progress.finish()
-    controller.save(output)
-    findings = controller._findings
-    common.show(summary(controller) | {"written": str(output)}, findings.notes, findings.warnings)
+    storage.write(output, blueprint)
+    findings = blueprint.findings
+    common.show(summary(blueprint) | {"written": str(output)}, findings.notes, findings.warnings)
     return 0

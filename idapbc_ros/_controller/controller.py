@@ -7,16 +7,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError
-from idapbc_ros._graphs import evaluation, graphs
-from idapbc_ros._law.law import Law
-from idapbc_ros._runtime.findings import Findings
+from idapbc_ros._graphs import evaluation
+from idapbc_ros._runtime.blueprint import Blueprint
 
 
 class Controller:
@@ -30,13 +28,12 @@ class Controller:
         inputs: The names of the efforts: the driven joints, then the thrusters.
     """
 
-    def __init__(self, law: Law, findings: Findings) -> None:
-        """Wrap a law. Not for direct use."""
-        self._law, self._findings, self._design = law, findings, law.design
-        self.joints: list[str] = list(law.design.plant.joints)
-        self.inputs: list[str] = list(law.design.plant.inputs)
+    def __init__(self, blueprint: Blueprint) -> None:
+        """Wrap a blueprint. Not for direct use."""
+        self._blueprint, self._law = blueprint, blueprint.law
+        self.joints: list[str] = list(blueprint.design.plant.joints)
+        self.inputs: list[str] = list(blueprint.design.plant.inputs)
         self._shape = (len(self.joints),)
-        self._functions: dict[str, tuple[ca.Function, evaluation.Evaluator]] = {}
 
     @cached_property
     def _single(self) -> evaluation.Evaluator:
@@ -79,7 +76,7 @@ class Controller:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a controller file, atomically."""
-        storage.write(Path(path), self._law, self._findings)
+        storage.write(Path(path), self._blueprint)
 
     def _check(self, q: Array, qd: Array) -> None:
         if q.shape != qd.shape or q.ndim not in (1, 2) or q.shape[-1:] != self._shape:
@@ -93,13 +90,7 @@ class Controller:
         position = np.asarray(q, float)
         velocity = np.zeros_like(position) if qd is None else np.asarray(qd, float)
         self._check(position, velocity)
-        if name not in self._functions:
-            function = self._law.reported(getattr(self._law, name))
-            self._functions[name] = function, evaluation.buffered(function)
-        function, single = self._functions[name]
-        if position.ndim == 1:
-            return single(position, velocity)
-        return graphs.rows(function, position, velocity)[0]
+        return self._law.value(name, position, velocity)
 
 
 def load_controller(path: str | os.PathLike[str]) -> Controller:
@@ -108,7 +99,7 @@ def load_controller(path: str | os.PathLike[str]) -> Controller:
     Raises:
         InputError: The file is missing, damaged, or from a newer release.
     """
-    controller = Controller(*storage.read(Path(path)))
+    controller = Controller(storage.read(Path(path)))
     rest = np.zeros(len(controller.joints))
     controller.effort(rest, rest)
     return controller

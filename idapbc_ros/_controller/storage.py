@@ -23,6 +23,7 @@ from idapbc_ros._plant.formulas import Formulas, Solution
 from idapbc_ros._plant.mechanisms import check_joint_count
 from idapbc_ros._plant.plant import Mechanism, Plant
 from idapbc_ros._plant.tree import Tree
+from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.findings import Findings
 
 FORMAT = "idapbc_ros controller"
@@ -49,8 +50,9 @@ def _bounds_in(pairs: list[list[float | None]]) -> Array:
     return np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds)
 
 
-def write(path: Path, law: Law, findings: Findings) -> None:
+def write(path: Path, blueprint: Blueprint) -> None:
     """Write the file atomically."""
+    law, findings = blueprint.law, blueprint.findings
     design, plant = law.design, law.design.plant
     shares = np.array([0.01, 0.03, 0.1, 0.2, 0.5, 1.0])[:, None]
     states = np.random.default_rng(0).uniform(-1, 1, (6, 2 * plant.n)) * shares * design.envelope
@@ -93,7 +95,7 @@ def write(path: Path, law: Law, findings: Findings) -> None:
     write_atomically(path, text + "\n")
 
 
-def read(path: Path) -> tuple[Law, Findings]:
+def read(path: Path) -> Blueprint:
     """Read and verify a file."""
     text = read_text(path, "controller file", limits.CONTROLLER_BYTES)
     try:
@@ -127,7 +129,7 @@ def read(path: Path) -> tuple[Law, Findings]:
                 raise ValueError(f"its law does not reproduce the stored check values of {name}")
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError, InputError) as error:
         raise InputError(f"the controller file {path} is damaged: {error}") from error
-    return law, findings
+    return Blueprint(law, findings)
 
 
 def is_controller_file(path: Path) -> bool:

@@ -11,7 +11,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.plant import Plant
 
-Kind = Literal["matched", "fully_actuated", "linear", "by_hand", "lqr"]
+KindName = Literal["matched", "fully_actuated", "linear", "by_hand", "lqr"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Design:
     """
 
     plant: Plant
-    kind: Kind
+    kind: KindName
     linear: LinearPart
     rate: float
     envelope: Array

@@ -7,20 +7,14 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._graphs import graphs
-from idapbc_ros._law import closed_forms
+from idapbc_ros._arrays import Array
+from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.free import Weights
-from idapbc_ros._law.matched import matched
-from idapbc_ros._law.parts import Ingredients
+from idapbc_ros._law.kinds import KINDS
+from idapbc_ros._law.linear import linear
+from idapbc_ros._law.parts import LawInputs
 
-_BUILDERS = {
-    "matched": matched,
-    "fully_actuated": closed_forms.fully_actuated,
-    "linear": closed_forms.linear,
-    "lqr": closed_forms.linear,
-    "by_hand": closed_forms.by_hand,
-}
 # Dry friction is half cancelled at this share of the envelope's speed.
 _BREAKAWAY = 0.005
 
@@ -34,9 +28,10 @@ class Law:
 
     def __init__(self, design: Design, weights: Weights | None = None) -> None:
         self.design = design
-        parts = Ingredients(design, weights or Weights(design.weights))
+        self._evaluators: dict[str, tuple[ca.Function, evaluation.Evaluator]] = {}
+        parts = LawInputs(design, weights or Weights(design.weights))
         self.q, self.qd = parts.q, parts.qd
-        shaping, fallback = _BUILDERS[design.kind](parts), closed_forms.linear(parts)
+        shaping, fallback = KINDS[design.kind].build(parts), linear(parts)
         self.inside = shaping.inside
         self.shaping_effort = shaping.effort
         usable, outer = shaping.inside * _finite(shaping.effort), fallback.effort
@@ -84,3 +79,11 @@ class Law:
     def effort(self) -> ca.Function:
         """The command, as a function of the reported state."""
         return self.reported(self.command)
+
+    def value(self, name: str, q: Array, qd: Array) -> Array:
+        """Evaluate one of this law's attributes at a reported state, or at one in each row."""
+        if name not in self._evaluators:
+            function = self.reported(getattr(self, name))
+            self._evaluators[name] = function, evaluation.buffered(function)
+        function, single = self._evaluators[name]
+        return single(q, qd) if q.ndim == 1 else graphs.rows(function, q, qd)[0]

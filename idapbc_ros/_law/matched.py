@@ -17,7 +17,7 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._graphs import graphs
-from idapbc_ros._law.parts import Ingredients, Shaping
+from idapbc_ros._law.parts import LawInputs, Shaping
 
 # b and c·d may fall to this share of their values at the equilibrium.
 _LEAST_MARGIN = 0.02
@@ -32,7 +32,7 @@ def _left_inverse(inputs: ca.SX) -> ca.SX:
 class _Characteristics:
     """The field d, and the two integrals along it."""
 
-    def __init__(self, parts: Ingredients) -> None:
+    def __init__(self, parts: LawInputs) -> None:
         self.parts = parts
         linear = parts.plant.linearisation
         passive = np.linalg.svd(linear.inputs / np.linalg.norm(linear.inputs, axis=0))[0][:, -1]
@@ -102,7 +102,7 @@ class _Characteristics:
         return ca.trace(spread.T @ parts.shaped_stiffness @ spread) / 4
 
 
-def matched(parts: Ingredients) -> Shaping:
+def matched(parts: LawInputs) -> Shaping:
     """Build the law. With L = G⁺(I − e νᵀ), y = Gᵀv and σ = νᵀp / a, it is
 
     u = L ∂qH − Σ GᵀM⁻¹∂qĤ − Kd y − σ L Q (v + σν),   Q = S(·,·,ν).

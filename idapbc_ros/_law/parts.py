@@ -11,7 +11,7 @@ from idapbc_ros._law.design import Design
 from idapbc_ros._law.free import FreeFunctions, Weights
 
 
-class Ingredients:
+class LawInputs:
     """The state as symbols, measured from the equilibrium, and the design as graph values."""
 
     def __init__(self, design: Design, weights: Weights) -> None:

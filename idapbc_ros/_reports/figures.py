@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -17,10 +16,9 @@ from matplotlib.patches import Patch
 from scipy import ndimage
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._controller.controller import Controller
 from idapbc_ros._law.design import Design
+from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.basin import Runs
-from idapbc_ros._simulation.loop import lqr
 from idapbc_ros._simulation.rig import Run
 
 _OUTCOMES = {
@@ -45,7 +43,7 @@ def png(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
-def response(controller: Controller, run: Run) -> Figure:
+def response(blueprint: Blueprint, run: Run) -> Figure:
     """Plot positions, efforts and Ĥ against time."""
     plant = run.design.plant
     figure = Figure((10, 3), layout="constrained")
@@ -55,7 +53,8 @@ def response(controller: Controller, run: Run) -> Figure:
     positions.legend([plain(name) for name in plant.joints], fontsize="small")
     efforts.plot(run.times, run.efforts)
     efforts.legend([plain(name) for name in plant.inputs], fontsize="small")
-    values = np.abs(run.energy(controller) - controller.shaped_potential(plant.equilibrium))
+    least = blueprint.law.value("potential", plant.equilibrium, np.zeros(plant.n))
+    values = np.abs(run.energy(blueprint) - least)
     energy.semilogy(run.times, np.maximum(values, 1e-9 * values.max() + 1e-300), color="black")
     titles = ("position from the target (m, rad)", "effort (N, N m)", "Ĥ above its minimum")
     for axes, title in zip((positions, efforts, energy), titles, strict=True):
@@ -90,20 +89,20 @@ def _legend_below(figure: Figure, keys: Sequence[Artist], columns: int) -> None:
     figure.legend(handles=keys, loc="lower center", ncols=columns)
 
 
-def potential(controller: Controller) -> Figure:
+def potential(blueprint: Blueprint) -> Figure:
     """Draw contours of V̂ with the domain and the safe region, over the envelope and close up.
 
     A robot with one joint shows Ĥ against position and velocity instead.
     """
-    design, level = controller._design, controller._findings.safe_level
+    law, design, level = blueprint.law, blueprint.design, blueprint.findings.safe_level
     order = [*_main_joints(design), 1]
     pair, zoom = (order[0], order[1]), 1.0
     figure = Figure((10, 4.2), layout="constrained")
     for axes, title in zip(figure.subplots(1, 2), ("the envelope", "close up"), strict=True):
         across, up, states = _grid(design, pair, 161, zoom)
         q, qd = np.hsplit(states, 2)
-        inside = controller.in_domain(q + design.plant.equilibrium).reshape(up.shape)
-        energy = controller.energy(q + design.plant.equilibrium, qd).reshape(up.shape)
+        inside = law.value("inside", q + design.plant.equilibrium, qd).reshape(up.shape) > 0
+        energy = law.value("energy", q + design.plant.equilibrium, qd).reshape(up.shape)
         shown = np.ma.masked_where(~inside & inside.any(), energy)
         axes.contourf(across, up, inside, [0.5, 1.5], colors=["#deebf7"])
         levels = np.unique(np.quantile(shown.compressed(), np.linspace(0.03, 0.95, 10)))
@@ -128,15 +127,6 @@ def potential(controller: Controller) -> Figure:
     ]
     _legend_below(figure, keys, 3)
     return figure
-
-
-def lqr_design(controller: Controller) -> Design:
-    """Return plain LQR, for the same tolerances, in the form of a design that can be run."""
-    design, findings = controller._design, controller._findings
-    gain = design.linear.gain
-    if findings.verdict == "exponential" and design.kind != "lqr":
-        gain = lqr(design.plant.linearisation, np.array(findings.tolerances))[0]
-    return replace(design, kind="linear", linear=replace(design.linear, gain=gain), weights={})
 
 
 def basins(design: Design, ours: Runs, rival: Runs, count: int) -> Figure:

@@ -7,11 +7,11 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from idapbc_ros._controller.controller import Controller
 from idapbc_ros._law.law import Law
 from idapbc_ros._reports import figures
 from idapbc_ros._reports.summary import summary
-from idapbc_ros._simulation.basin import Runs, decay_time, horizon, without_dry_friction
+from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._simulation.basin import Runs, decay_time, horizon, lqr_design, without_dry_friction
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.rig import Flaws, simulate, tilted
 from idapbc_ros._simulation.sampling import box
@@ -49,8 +49,8 @@ def _table(rows: dict[str, str]) -> str:
     return f"<table>{''.join(cells)}</table>"
 
 
-def _basin_section(controller: Controller) -> list[str]:
-    design, plain = controller._design, figures.lqr_design(controller)
+def _basin_section(blueprint: Blueprint) -> list[str]:
+    design, plain = blueprint.design, lqr_design(blueprint)
     ours, rival = (Runs(Law(without_dry_friction(d))) for d in (design, plain))
     quick = ours.native and design.plant.n <= 3
     starts = box(design.envelope, 1024 if quick else 128, seed=0)
@@ -72,9 +72,9 @@ def _basin_section(controller: Controller) -> list[str]:
     ]
 
 
-def report(controller: Controller, title: str) -> str:
+def report(blueprint: Blueprint, title: str) -> str:
     """Return the page."""
-    design, found, lines = controller._design, controller._findings, summary(controller)
+    design, found, lines = blueprint.design, blueprint.findings, summary(blueprint)
     del lines["margins"]
     parts = [
         _HEAD + _tag("title", f"Controller report: {title}"),
@@ -84,15 +84,15 @@ def report(controller: Controller, title: str) -> str:
         *(_tag("p", f"Note: {text}.") for text in found.notes),
         _tag("h2", "Shaped potential, domain and safe region"),
         _tag("p", "Positions are measured from the equilibrium. All other coordinates are zero."),
-        _image(figures.potential(controller), "Contours of the shaped potential"),
-        *_basin_section(controller),
+        _image(figures.potential(blueprint), "Contours of the shaped potential"),
+        *_basin_section(blueprint),
         _tag("h2", "Responses"),
         _tag("p", "Ĥ falls while the state is in the domain and no effort saturates."),
     ]
     for share in (0.1, 0.25):
-        run = simulate(controller, tilted(design, share), min(8 * decay_time(design), 20), Flaws())
+        run = simulate(blueprint, tilted(design, share), min(8 * decay_time(design), 20), Flaws())
         parts.append(_tag("p", f"From rest at {share:.0%} of the envelope: {run.outcome()}."))
-        parts.append(_image(figures.response(controller, run), "Positions, efforts and energy"))
+        parts.append(_image(figures.response(blueprint, run), "Positions, efforts and energy"))
     margins = {
         "delay": f"up to {1e3 * found.delay_margin:.3g} ms, at {design.rate:g} Hz",
         "control rate": f"down to {found.lowest_rate:.3g} Hz",

@@ -6,15 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from idapbc_ros._controller.controller import Controller
-
-_KINDS = {
-    "matched": "nonlinear, with both matching PDEs solved and the gyroscopic force completed",
-    "fully_actuated": "fully actuated, exact everywhere",
-    "linear": "linear",
-    "lqr": "linear LQR for the plant with its friction; no energy shaping",
-    "by_hand": "by hand, checked, and used wherever its shaped mass is positive definite",
-}
+from idapbc_ros._law.kinds import KINDS
+from idapbc_ros._runtime.blueprint import Blueprint
 
 
 def _named(names: list[str], values: Iterable[float]) -> str:
@@ -25,9 +18,9 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
-def summary(controller: Controller) -> dict[str, str]:
+def summary(blueprint: Blueprint) -> dict[str, str]:
     """Return what synthesis found, by heading."""
-    design, found = controller._design, controller._findings
+    design, found = blueprint.design, blueprint.findings
     plant, n = design.plant, design.plant.n
     joints, sizes = plant.joints, found.tolerances
     poles = (
@@ -35,7 +28,7 @@ def summary(controller: Controller) -> dict[str, str]:
         for re, im in found.poles
         if im >= -1e-9
     )
-    kind = _KINDS[design.kind] + (
+    kind = KINDS[design.kind].description + (
         ", exact for this linear plant" * (design.kind == "linear" and plant.is_linear)
     )
     lines = {

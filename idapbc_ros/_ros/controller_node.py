@@ -85,7 +85,7 @@ class ControllerNode(LifecycleNode):
         if not path:
             raise InputError("the parameter 'controller' must name a controller file")
         controller = load_controller(_bundled.controller_path(path))
-        parameters = [*settings.GENERAL, *settings.for_plant(controller._design.plant)]
+        parameters = [*settings.GENERAL, *settings.for_plant(controller._blueprint.design.plant)]
         self._declared = {parameter.name: parameter for parameter in parameters}
         values = plumbing.declare(self, parameters)
         plumbing.refuse_misspelt(self, list(values))
@@ -102,7 +102,7 @@ class ControllerNode(LifecycleNode):
         self.supervisor = supervisor
         self.get_logger().info(
             f"ready: {', '.join(controller.joints)} -> {', '.join(controller.inputs)} "
-            f"at {controller._design.rate:g} Hz"
+            f"at {controller._blueprint.design.rate:g} Hz"
         )
         # A full collection of everything loaded so far would stall the loop for milliseconds.
         gc.collect()

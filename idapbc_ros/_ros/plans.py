@@ -52,7 +52,7 @@ def _controller(values: Values, scratch: Path, default: str = "") -> tuple[str, 
 
         controller, path = synthesise(path, tune=False), scratch / "controller.json"
         controller.save(path)
-    return str(path.resolve()), storage.read(path)[0].design
+    return str(path.resolve()), storage.read(path).design
 
 
 def _given(values: Values, parameters: tuple[Parameter, ...]) -> dict[str, Any]:

@@ -35,9 +35,7 @@ class SimulatorNode(Node):
         self.settings = settings = plumbing.declare(self, SIMULATOR)
         if not settings["controller"]:
             raise InputError("the parameter 'controller' must name a controller file")
-        self.design = design = storage.read(_bundled.controller_path(settings["controller"]))[
-            0
-        ].design
+        self.design = design = storage.read(_bundled.controller_path(settings["controller"])).design
         plant, start = design.plant, tilted(design, settings["tilt"])
         starts = plumbing.declare(
             self, map(start_of, plant.joints, (plant.equilibrium + start[: plant.n]).tolist())

@@ -22,7 +22,10 @@ class Health:
 
     def __init__(self, supervisor: Supervisor) -> None:
         self.supervisor = supervisor
-        rate, findings = supervisor.controller._design.rate, supervisor.controller._findings
+        rate, findings = (
+            supervisor.controller._blueprint.design.rate,
+            supervisor.controller._blueprint.findings,
+        )
         self._lowest = findings.lowest_rate
         # Warn at half the rate of the design, or sooner if the margins are thin: holding an
         # effort for a period delays it by half of one.

@@ -40,7 +40,7 @@ class Supervisor:
     """The state machine around one controller."""
 
     def __init__(self, controller: Controller, given: Mapping[str, Any]) -> None:
-        design = controller._design
+        design = controller._blueprint.design
         plant = design.plant
         self.controller = controller
         self.settings = settings = declared.resolve(
@@ -84,7 +84,7 @@ class Supervisor:
     def _wait(self) -> None:
         self.mode, self.reason, self.faulty = Mode.WAITING, "waiting for joint states", False
         if self.settings["bringup_check"]:
-            self.check = SignCheck(self.controller._design, self.settings["check_effort"])
+            self.check = SignCheck(self.controller._blueprint.design, self.settings["check_effort"])
 
     def deactivate(self, reason: str) -> Command:
         """Stop, and return the safe effort."""

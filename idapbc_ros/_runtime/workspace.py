@@ -19,7 +19,7 @@ class Workspace:
     """The checks on a state, measured from a target that moves at a limited rate."""
 
     def __init__(self, controller: Controller, settings: Mapping[str, Any]) -> None:
-        design = controller._design
+        design = controller._blueprint.design
         self._controller, self._plant = controller, design.plant
         plant, n = design.plant, design.plant.n
         self._rest, self._envelope = plant.equilibrium.tolist(), design.envelope.tolist()
@@ -34,7 +34,9 @@ class Workspace:
         self._endless = (plant.angular & np.isinf(plant.joint_limits).all(axis=0)).tolist()
         self._speeds = (settings["target_speed"] * design.envelope[n:]).tolist()
         self._level = (
-            controller._findings.safe_level if settings["engage"] == "safe_region" else None
+            controller._blueprint.findings.safe_level
+            if settings["engage"] == "safe_region"
+            else None
         )
         if settings["engage"] == "safe_region" and self._level is None:
             raise InputError("engage is safe_region, but this controller file has no safe region")

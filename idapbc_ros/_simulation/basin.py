@@ -13,7 +13,8 @@ from idapbc_ros._graphs import c_code, compiler, graphs
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._simulation.loop import Loop, lqr
 
 SETTLED = 0.01
 _LONGEST_STEP = 0.005
@@ -135,3 +136,12 @@ class Runs:
 def caught(design: Design, starts: Array) -> Array:
     """Return whether a design catches each start."""
     return Runs(Law(without_dry_friction(design)))(starts)[0]
+
+
+def lqr_design(blueprint: Blueprint) -> Design:
+    """Return plain LQR, for the same tolerances, in the form of a design that can be run."""
+    design, findings = blueprint.design, blueprint.findings
+    gain = design.linear.gain
+    if findings.verdict == "exponential" and design.kind != "lqr":
+        gain = lqr(design.plant.linearisation, np.array(findings.tolerances))[0]
+    return replace(design, kind="linear", linear=replace(design.linear, gain=gain), weights={})

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._controller.controller import Controller
 from idapbc_ros._law.design import Design
+from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.physics import physics, time_step
 
 # A run counts as balanced if its last fifth stays within this share of the envelope.
@@ -95,17 +95,17 @@ class Run:
             f"{state}: within {self.final_error:.2%} of the envelope after {self.times[-1]:.1f} s"
         )
 
-    def energy(self, controller: Controller) -> Array:
+    def energy(self, blueprint: Blueprint) -> Array:
         """Return Ĥ along the run."""
-        return np.asarray(controller.energy(*np.hsplit(self.states, 2)))
+        return blueprint.law.value("energy", *np.hsplit(self.states, 2))[:, 0]
 
-    def to_csv(self, controller: Controller) -> str:
+    def to_csv(self, blueprint: Blueprint) -> str:
         """Return the run as a table."""
         plant, text = self.design.plant, io.StringIO()
         columns = [f"{kind}:{name}" for kind in ("position", "velocity") for name in plant.joints]
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(["time", *columns, *(f"effort:{name}" for name in plant.inputs), "energy"])
-        table = np.column_stack([self.times, self.states, self.efforts, self.energy(controller)])
+        table = np.column_stack([self.times, self.states, self.efforts, self.energy(blueprint)])
         writer.writerows([f"{value:.9g}" for value in row] for row in table)
         return text.getvalue()
 
@@ -115,14 +115,14 @@ def tilted(design: Design, share: float) -> Array:
     return np.append(share * design.envelope[: design.plant.n], np.zeros(design.plant.n))
 
 
-def simulate(controller: Controller, start: Array, seconds: float, flaws: Flaws) -> Run:
+def simulate(blueprint: Blueprint, start: Array, seconds: float, flaws: Flaws) -> Run:
     """Run the law on the rig, with no supervisor, until the time is up or the robot is lost."""
-    design, n = controller._design, len(controller.joints)
+    design, n = blueprint.design, blueprint.design.plant.n
     rig, states, efforts = Rig(design, start, flaws), [], []
     for _ in range(round(seconds * design.rate) + 1):
         sensed = rig.sense()
         states.append(rig.physics.state)
-        efforts.append(controller.effort(sensed[:n], sensed[n:]))
+        efforts.append(blueprint.law.value("command", sensed[:n], sensed[n:]))
         rig.advance(efforts[-1])
         if rig.lost():
             break

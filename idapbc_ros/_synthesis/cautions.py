@@ -25,10 +25,10 @@ def cautions(design: Design, feasibility: Feasibility, measured: Residual) -> li
         )
     if design.kind == "lqr":
         found.append(
-            f"viscous friction on {', '.join(gain.rubbing(plant))} is too strong for energy "
-            "shaping, so this is the linear LQR law for the plant with that friction, and it may "
-            "fail without it. If the description's damping is a placeholder, give the real value "
-            "under 'friction'"
+            f"viscous friction on {', '.join(gain.passive_friction(plant))} is too strong for "
+            "energy shaping, so this is the linear LQR law for the plant with that friction, and "
+            "it may fail without it. If the description's damping is a placeholder, give the real "
+            "value under 'friction'"
         )
     if design.kind == "matched" and measured.quarter_coverage < LEAST_COVERAGE:
         found.append(
@@ -37,9 +37,9 @@ def cautions(design: Design, feasibility: Feasibility, measured: Residual) -> li
         )
     if design.kind == "matched" and not measured.accurate():
         found.append("the residual exceeds its bounds; the plant is badly conditioned")
-    if (rubbing := gain.rubbing(plant)) and design.matches:
+    if (passive := gain.passive_friction(plant)) and design.matches:
         found.append(
-            f"friction on {', '.join(rubbing)} cannot be cancelled. The linearised loop is stable "
+            f"friction on {', '.join(passive)} cannot be cancelled. The linearised loop is stable "
             "with its viscous part, but the energy need not fall, which voids the safe region's "
             "argument"
         )

@@ -66,13 +66,13 @@ def _positions(plant: Plant, frequency: float) -> Array:
     return np.minimum(sizes, _room(plant) / 2)
 
 
-def tolerances(plant: Plant, rate: float, given: Array, vigour: float = 2.0) -> Array:
-    """Fill in the NaN entries. The fastest pole comes to about ``vigour`` × the own frequency."""
+def tolerances(plant: Plant, rate: float, given: Array, speed_factor: float = 2.0) -> Array:
+    """Fill in the NaN entries. The fastest pole is near ``speed_factor`` × the own frequency."""
     n, linear, frequency = plant.n, plant.linearisation, _frequency(plant, rate)
     position = np.where(np.isnan(given[:n]), _positions(plant, frequency), given[:n])
     velocity = np.where(np.isnan(given[n : 2 * n]), frequency * position, given[n : 2 * n])
     push = np.linalg.norm(np.linalg.solve(linear.mass, linear.inputs) / velocity[:, None], axis=0)
-    effort = np.where(np.isnan(given[2 * n :]), vigour * frequency / push, given[2 * n :])
+    effort = np.where(np.isnan(given[2 * n :]), speed_factor * frequency / push, given[2 * n :])
     return np.concatenate([position, velocity, effort])
 
 
@@ -104,7 +104,7 @@ def envelope(plant: Plant, gain: Array, sizes: Array, given: Array) -> Array:
     return np.where(np.isnan(given), widths, given)
 
 
-def confirmed(design: Design, given: Array) -> Array:
+def shrunk_until_caught(design: Design, given: Array) -> Array:
     """Shrink the derived entries until the linear law catches most corners of a tenth of the box.
 
     A robot that is nearly uncontrollable leaves its linearisation far sooner than that suggests.

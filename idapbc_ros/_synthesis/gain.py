@@ -18,7 +18,7 @@ from idapbc_ros._synthesis import defaults
 from idapbc_ros._synthesis.linear import LinearStage
 from idapbc_ros.theory import Verdict
 
-_VIGOURS = (2.0, 1.0, 0.5, 0.25, 0.1)
+_SPEED_FACTORS = (2.0, 1.0, 0.5, 0.25, 0.1)
 _COST_ALLOWED = 1.02
 _COST_ALLOWED_FOR_FRICTION = 3.0
 
@@ -42,8 +42,10 @@ class Choice:
 def choose(spec: Spec, verdict: Verdict) -> Choice:
     """Design for the spec's tolerances. Defaults are softened until half the rate would do."""
     plant, choices = spec.plant, []
-    for vigour in _VIGOURS if np.isnan(spec.tolerances[2 * plant.n :]).any() else _VIGOURS[:1]:
-        sizes = defaults.tolerances(plant, spec.rate, spec.tolerances, vigour)
+    for speed_factor in (
+        _SPEED_FACTORS if np.isnan(spec.tolerances[2 * plant.n :]).any() else _SPEED_FACTORS[:1]
+    ):
+        sizes = defaults.tolerances(plant, spec.rate, spec.tolerances, speed_factor)
         choices.append(_design(plant, verdict, sizes, spec.rate))
         if Loop.real(plant, choices[-1].part.gain).stable(spec.rate / 2, 1 / spec.rate):
             return choices[-1]
@@ -91,8 +93,8 @@ def require_stable(plant: Plant, gain: Array, rate: float) -> None:
     poles = loop.poles()
     if poles.real.max() > 1e-9 * np.abs(poles).max():
         raise DesignError(
-            f"viscous friction on {', '.join(rubbing(plant))} makes the linearised loop unstable "
-            f"(a pole at {poles.real.max():+.3g} /s). If the description's damping is a "
+            f"viscous friction on {', '.join(passive_friction(plant))} makes the linearised loop "
+            f"unstable (a pole at {poles.real.max():+.3g} /s). If the description's damping is a "
             "placeholder, give the real value under 'friction'"
         )
     raise DesignError(
@@ -102,7 +104,7 @@ def require_stable(plant: Plant, gain: Array, rate: float) -> None:
     )
 
 
-def rubbing(plant: Plant) -> list[str]:
+def passive_friction(plant: Plant) -> list[str]:
     """Return the joints with friction that no input can cancel."""
     uncancelled = (plant.viscous + plant.dry > 0) & ~plant.driven
     return [name for name, rubs in zip(plant.joints, uncancelled, strict=True) if rubs]

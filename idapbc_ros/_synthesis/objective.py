@@ -19,7 +19,7 @@ from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import defaults, domain
 from idapbc_ros._synthesis.space import Space
 
-Trade = Callable[[LinearPart], float]
+CostExcess = Callable[[LinearPart], float]
 """Lets the linear design change, as long as this function of it stays at or below zero."""
 
 # A run that gets this close is as good as caught, and one that takes this long as good as lost.
@@ -31,11 +31,11 @@ _PROBES = 96
 class Objective:
     """Scores points of a design's ``space``."""
 
-    def __init__(self, design: Design, trade: Trade | None) -> None:
-        self.design, self.trade = design, trade
+    def __init__(self, design: Design, cost_excess: CostExcess | None) -> None:
+        self.design, self.cost_excess = design, cost_excess
         # Half the RK4 steps, with the domain's edge moved out to match, give nearly the same law.
         rough = replace(design, steps=design.steps // 2, tolerance=16 * design.tolerance)
-        self.space = space = Space(without_dry_friction(rough), trade is not None)
+        self.space = space = Space(without_dry_friction(rough), cost_excess is not None)
         seconds = min(horizon(design), _DECAY_TIMES * decay_time(design))
         self.runs = Runs(space.law, space.symbols, _NEARLY_SETTLED, seconds)
         self._operations = self.runs.step.n_instructions()
@@ -69,8 +69,8 @@ class Objective:
         # The law outside the domain is tuned too, and must not win by shrinking the domain.
         total += 0.04 * (1 - whole) + 0.2 * (1 - safe)
         total += 0.05 * np.log(np.clip(np.nan_to_num(load[-_PROBES:].max()), 1, 100))
-        if self.trade:
+        if self.cost_excess:
             linear = self.space.linear(point)
-            total += 2 * float(np.clip(self.trade(linear), 0, 10))
+            total += 2 * float(np.clip(self.cost_excess(linear), 0, 10))
             total += not Loop.real(self.design.plant, linear.gain).stable(self.design.rate / 1.5)
         return float(total)

@@ -11,10 +11,12 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._controller.controller import Controller
 from idapbc_ros._errors import DesignError
-from idapbc_ros._law.design import Design, Kind
+from idapbc_ros._law.design import Design, KindName
+from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.spec import Spec, SpecSource, load_spec
+from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.findings import Findings
 from idapbc_ros._simulation import safe_region
 from idapbc_ros._simulation.loop import Loop
@@ -24,7 +26,7 @@ from idapbc_ros._synthesis import cautions, defaults, domain, gain, tuning
 from idapbc_ros._synthesis.by_hand import Inspection
 from idapbc_ros._synthesis.feasibility import Feasibility, judge
 from idapbc_ros._synthesis.linear import LinearStage
-from idapbc_ros._synthesis.objective import Trade
+from idapbc_ros._synthesis.objective import CostExcess
 
 
 def synthesise(spec: SpecSource, *, tune: bool = True) -> Controller:
@@ -38,10 +40,10 @@ def synthesise(spec: SpecSource, *, tune: bool = True) -> Controller:
         InputError: The spec or the robot's description is wrong.
         DesignError: The plant or the design by hand cannot work.
     """
-    controller = build(load_spec(spec), tune)
-    for text in controller._findings.warnings:
+    blueprint = build(load_spec(spec), tune)
+    for text in blueprint.findings.warnings:
         warnings.warn(text, stacklevel=2)
-    return controller
+    return Controller(blueprint)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,21 +85,21 @@ def outline(spec: Spec) -> Outline:
 
 def build(
     spec: Spec, tune: bool, progress: tuning.Progress = lambda share, text: None
-) -> Controller:
+) -> Blueprint:
     """Run every stage."""
     start = outline(spec)
     design, notes = start.design, [*spec.notes, *start.choice.notes]
-    design = replace(design, envelope=defaults.confirmed(design, spec.envelope))
+    design = replace(design, envelope=defaults.shrunk_until_caught(design, spec.envelope))
     if design.kind == "matched":
         design = domain.untuned(design)
     untuned = design
-    if tune and design.kind in ("matched", "fully_actuated") and not start.feasibility.modes:
-        design = tuning.tune(design, spec.seed, _trade(spec, start.choice), progress, notes)
+    if tune and KINDS[design.kind].tunable and not start.feasibility.modes:
+        design = tuning.tune(design, spec.seed, _cost_excess(spec, start.choice), progress, notes)
     law = Law(design)
-    return Controller(law, _findings(law, start, design is not untuned, notes))
+    return Blueprint(law, _findings(law, start, design is not untuned, notes))
 
 
-def _kind(spec: Spec) -> Kind:
+def _kind(spec: Spec) -> KindName:
     passive = spec.plant.n - spec.plant.m
     if spec.solution is not None:
         return "by_hand"
@@ -116,7 +118,7 @@ def _require_holding(plant: Plant) -> None:
         )
 
 
-def _trade(spec: Spec, choice: gain.Choice) -> Trade | None:
+def _cost_excess(spec: Spec, choice: gain.Choice) -> CostExcess | None:
     if spec.cost_factor == 1:
         return None
     return lambda part: choice.cost_ratio(part.gain) / spec.cost_factor - 1

@@ -30,14 +30,14 @@ def _symmetric(plant: Plant) -> bool:
 
 
 class Space(Weights):
-    """A law whose weights are symbols. With ``trading``, so is its linear design.
+    """A law whose weights are symbols. With ``free_gain``, so is its linear design.
 
-    A point holds the weights, then for trading the logarithms of factors on λ and on each mode.
+    A point holds the weights, then for a free gain the logarithms of factors on λ and each mode.
     """
 
-    def __init__(self, design: Design, trading: bool) -> None:
+    def __init__(self, design: Design, free_gain: bool) -> None:
         super().__init__(design.weights)
-        self.base, self.trading = design, trading
+        self.base, self.free_gain = design, free_gain
         self._skip_odd = _symmetric(design.plant)
         self._groups: dict[str, ca.SX] = {}
         self._matrices: dict[str, ca.SX] = {}
@@ -57,28 +57,28 @@ class Space(Weights):
         return True
 
     def matrix(self, name: str, value: Array) -> ca.SX:
-        """Hand the law symbols in place of the linear design, when trading."""
-        if not self.trading:
+        """Hand the law symbols in place of the linear design, if that is free."""
+        if not self.free_gain:
             return super().matrix(name, value)
         return self._matrices.setdefault(name, ca.SX.sym(name, *value.shape))
 
     def point(self, weights: dict[str, list[float]]) -> Array:
         """Return the point with these weights and the starting linear design."""
         parts = [weights.get(name, [0.0] * group.numel()) for name, group in self._groups.items()]
-        return np.concatenate([*parts, np.zeros(2 * self.base.plant.n * self.trading)])
+        return np.concatenate([*parts, np.zeros(2 * self.base.plant.n * self.free_gain)])
 
     def groups(self) -> list[Array]:
         """Return a mask over a point's coordinates for each function that they shape."""
         names = [
             name.rstrip("0123456789") for name, g in self._groups.items() for _ in range(g.numel())
         ]
-        names += ["linear"] * (2 * self.base.plant.n * self.trading)
+        names += ["linear"] * (2 * self.base.plant.n * self.free_gain)
         return [np.array(names) == name for name in dict.fromkeys(names)]
 
     def linear(self, point: Array) -> LinearPart:
         """Return the linear design at a point."""
         plant, n = self.base.plant.linearisation, self.base.plant.n
-        if not self.trading or not point[-2 * n :].any():
+        if not self.free_gain or not point[-2 * n :].any():
             return self.base.linear
         factors = np.exp(_LINEAR_STEP * point[-2 * n :])
         eigenvalues = self._modes.eigenvalues * factors[:n]
@@ -93,7 +93,7 @@ class Space(Weights):
 
     def values(self, point: Array) -> Array:
         """Return the numbers for ``symbols`` at a point."""
-        if not self.trading:
+        if not self.free_gain:
             return point
         linear = self.linear(point)
         matrices = [getattr(linear, name).ravel(order="F") for name in self._matrices]

@@ -23,7 +23,7 @@ from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.residual import LEAST_COVERAGE
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import domain
-from idapbc_ros._synthesis.objective import Objective, Trade
+from idapbc_ros._synthesis.objective import CostExcess, Objective
 
 Progress = Callable[[float, str], None]
 """Takes the share of the work that is done, and a line of text."""
@@ -41,7 +41,7 @@ _PULL = 3e-5
 
 
 def tune(
-    design: Design, seed: int, trade: Trade | None, progress: Progress, notes: list[str]
+    design: Design, seed: int, cost_excess: CostExcess | None, progress: Progress, notes: list[str]
 ) -> Design:
     """Return a design that catches more, or else ``design``. Ctrl-C keeps the best so far."""
     if design.plant.n > MOST_JOINTS:
@@ -52,7 +52,7 @@ def tune(
     tuner = None
     try:
         progress(0.0, "compiling")
-        tuner = Tuner(design, seed, trade, notes)
+        tuner = Tuner(design, seed, cost_excess, notes)
         tuner.search(progress)
     except KeyboardInterrupt:
         notes.append("tuning was interrupted; this is the best design found until then")
@@ -65,10 +65,12 @@ def tune(
 class Tuner:
     """One search, from a design that already keeps the promises on domain and residual."""
 
-    def __init__(self, design: Design, seed: int, trade: Trade | None, notes: list[str]) -> None:
+    def __init__(
+        self, design: Design, seed: int, cost_excess: CostExcess | None, notes: list[str]
+    ) -> None:
         self.began, self.design, self.notes = time.monotonic(), design, notes
         self.random, self.pool = np.random.default_rng(seed), ThreadPoolExecutor(os.cpu_count())
-        self.objective = Objective(design, trade)
+        self.objective = Objective(design, cost_excess)
         self.untuned = Runs(Law(without_dry_friction(design)))
         self.space, native = self.objective.space, self.objective.runs.native
         # A long graph outgrows the processor's caches, so each of its operations costs more.
@@ -162,14 +164,14 @@ class Tuner:
 
         Here the real law runs, with all its steps and to the real definition of caught.
         """
-        starts, trade = self._starts(len(self.judging)), self.objective.trade
+        starts, cost_excess = self._starts(len(self.judging)), self.objective.cost_excess
         baseline = self.untuned(starts)[0].mean()
         for _, point in sorted(self.kept, key=lambda entry: -entry[0])[:4]:
             design, measured = domain.draw(self.space.design(point, self.design))
             if (
                 measured.accurate(1.5)
                 and measured.quarter_coverage >= LEAST_COVERAGE + 0.03
-                and (trade is None or trade(design.linear) <= 0)
+                and (cost_excess is None or cost_excess(design.linear) <= 0)
                 and Loop.real(design.plant, design.linear.gain).stable(design.rate)
                 and caught(design, starts).mean() > baseline
             ):

@@ -119,7 +119,7 @@ def _controllable(plant: Plant, pose: Array) -> bool:
     return judge(moved).verdict.kind == "exponential"
 
 
-def starter_spec(description: Element, reference: str, xacro_args: dict[str, str]) -> str:
+def first_spec(description: Element, reference: str, xacro_args: dict[str, str]) -> str:
     """Return a commented spec for the description that ``reference`` names."""
     robot = read_robot(description)
     check_joint_count(len(robot.moving))

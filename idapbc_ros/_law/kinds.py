@@ -1,0 +1,36 @@
+"""The kinds of law, by the names that controller files store."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from idapbc_ros._law.by_hand import by_hand
+from idapbc_ros._law.fully_actuated import fully_actuated
+from idapbc_ros._law.linear import linear
+from idapbc_ros._law.matched import matched
+from idapbc_ros._law.parts import LawInputs, Shaping
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How one kind of law is built and described, and whether it has weights to tune."""
+
+    build: Callable[[LawInputs], Shaping]
+    description: str
+    tunable: bool = False
+
+
+KINDS = {
+    "matched": Kind(
+        matched,
+        "nonlinear, with both matching PDEs solved and the gyroscopic force completed",
+        tunable=True,
+    ),
+    "fully_actuated": Kind(fully_actuated, "fully actuated, exact everywhere", tunable=True),
+    "linear": Kind(linear, "linear"),
+    "lqr": Kind(linear, "linear LQR for the plant with its friction; no energy shaping"),
+    "by_hand": Kind(
+        by_hand, "by hand, checked, and used wherever its shaped mass is positive definite"
+    ),
+}

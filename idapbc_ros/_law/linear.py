@@ -1,0 +1,22 @@
+"""The linear law."""
+
+from __future__ import annotations
+
+import casadi as ca
+
+from idapbc_ros._graphs import graphs
+from idapbc_ros._law.parts import LawInputs, Shaping
+
+
+def linear(parts: LawInputs) -> Shaping:
+    """u = u₀ − K (q, q̇), with its quadratic Ĥ. It matches only a plant that is linear."""
+    plant, q = parts.plant, parts.q
+    p = parts.rest_mass @ parts.qd
+    return Shaping(
+        effort=ca.DM(plant.linearisation.holding) - parts.gain @ ca.vertcat(q, parts.qd),
+        inside=ca.SX(float(parts.design.matches)),
+        defined=ca.SX(1),
+        kinetic=ca.dot(p, graphs.solve_definite(parts.shaped_mass, p)) / 2,
+        potential=ca.bilin(parts.shaped_stiffness, q, q) / 2,
+        mass=parts.shaped_mass,
+    )

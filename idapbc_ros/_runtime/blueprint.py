@@ -1,0 +1,22 @@
+"""A controller as this package passes it around."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from idapbc_ros._law.design import Design
+from idapbc_ros._law.law import Law
+from idapbc_ros._runtime.findings import Findings
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """All that a controller file holds: a law, and what synthesis found out about it."""
+
+    law: Law
+    findings: Findings
+
+    @property
+    def design(self) -> Design:
+        """The numbers behind the law."""
+        return self.law.design

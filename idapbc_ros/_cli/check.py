@@ -10,7 +10,10 @@ from idapbc_ros._cli import common
 from idapbc_ros._errors import DesignError
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._synthesis.feasibility import judge
-from idapbc_ros._synthesis.pipeline import outline
+from idapbc_ros._synthesis.pipeline import outline, require_holding
+
+# The search for a gain on more joints and inputs than this can take minutes.
+_MOST_JOINTS_DESIGNED = 12
 
 
 def run(options: Namespace) -> int:
@@ -18,9 +21,17 @@ def run(options: Namespace) -> int:
     spec = load_spec(_bundled.spec_path(options.spec))
     found, obstacle = judge(spec.plant), None
     possible = found.verdict.kind != "impossible"
+    large = spec.plant.n > _MOST_JOINTS_DESIGNED and spec.plant.m > 1 and not spec.solution
     if possible:
         try:
-            outline(spec)
+            if large:
+                spec.notes.append(
+                    f"with more than {_MOST_JOINTS_DESIGNED} joints no gain is designed here, so "
+                    "only 'idapbc synth' can tell whether the rate and the friction allow one"
+                )
+                require_holding(spec.plant)
+            else:
+                outline(spec)
         except DesignError as error:
             obstacle = str(error)
     lines = {"verdict": found.verdict.kind, "theorem": found.theorem, "reason": found.reason}

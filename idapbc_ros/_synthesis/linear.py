@@ -22,6 +22,10 @@ from idapbc_ros.theory import Verdict
 
 _UNSTABLE = 1e3
 _CLOSE_ENOUGH = 1.003
+# Each step of full BFGS costs the cube of the number of unknowns.
+_MOST_FOR_BFGS = 450
+# With more joints, a search from a random start ends far above the one from LQR's modes.
+_MOST_JOINTS_FOR_RESTARTS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +123,7 @@ class LinearStage:
                 raise ValueError("LQR's gain has no positive modes")
             return Modes(values, vectors * np.sqrt(weights), np.eye(1))
         random, tried = np.random.default_rng(0), []
-        for attempt in range(4):
+        for attempt in range(4 if n <= _MOST_JOINTS_FOR_RESTARTS else 1):
             eigenvalues = np.abs(values) * np.exp(random.normal(0, 0.02 + 0.2 * attempt, n))
             noise = random.normal(0, 0.1 * attempt, (n, n))
             shapes = admissible(plant, eigenvalues, vectors.real + vectors.imag + noise)
@@ -191,9 +195,11 @@ def _minimise(problem: _Problem, start: Modes, share: float) -> tuple[float, Mod
         gradient = np.nan_to_num(family.pull_back(numbers, slope))
         return float(value + pull * numbers @ numbers), gradient + 2 * pull * numbers
 
-    options = {"maxiter": 600, "gtol": 1e-5}
+    method, options = "BFGS", {"maxiter": 600, "gtol": 1e-5}
+    if family.size > _MOST_FOR_BFGS:
+        method, options = "L-BFGS-B", {"maxiter": 1500, "maxfun": 2000, "maxcor": 30}
     found = optimize.minimize(
-        objective, np.zeros(family.size), jac=True, method="BFGS", options=options
+        objective, np.zeros(family.size), jac=True, method=method, options=options
     )
     return float(np.exp(min(cost(family.gain(found.x))[0], 100))), family.modes(found.x)
 

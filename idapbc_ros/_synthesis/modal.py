@@ -17,6 +17,9 @@ from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import LinearPart
 from idapbc_ros._plant.plant import Linearisation
 
+# A singular matrix then gives numbers that are not finite, which the search steps back from.
+_SOLVER = ("qr", {"eps": 0.0})
+
 
 @dataclass(frozen=True, eq=False)
 class Modes:
@@ -61,35 +64,36 @@ def admissible(plant: Linearisation, eigenvalues: Array, shapes: Array) -> Array
 
 
 class Family:
-    """The designs around ``start``, for a plant with M = I, as a differentiable map to the gain."""
+    """The designs around ``start``, for a plant with M = I, as a differentiable map to the gain.
+
+    The graph is one of whole matrices: written out in scalars, it would take minutes to build for
+    thirty joints.
+    """
 
     def __init__(self, plant: Linearisation, start: Modes) -> None:
         n, m = plant.inputs.shape
-        numbers = ca.SX.sym("numbers", n + n * n + m * (m + 1) // 2)
+        numbers = ca.MX.sym("numbers", n + n * n + m * (m + 1) // 2)
         logs, shifts, lower = ca.vertsplit(numbers, [0, n, n + n * n, numbers.numel()])
         eigenvalues = ca.exp(logs) * start.eigenvalues
-        shifts = ca.reshape(shifts, n, n)
-        free = ca.DM(start.shapes) @ (ca.diag(ca.exp(ca.diag(shifts)) - ca.diag(shifts)) + shifts)
-        passive = linalg.null_space(plant.inputs.T).T
-        columns = []
-        for index in range(n):
-            shape = free[:, index]
-            if len(passive):
+        shapes = ca.DM(start.shapes) @ _with_positive_diagonal(ca.reshape(shifts, n, n))
+        if len(passive := linalg.null_space(plant.inputs.T).T):
+            columns = ca.horzsplit(shapes)
+            for index, shape in enumerate(columns):
                 rows = ca.DM(passive @ plant.stiffness) - eigenvalues[index] * ca.DM(passive)
-                shape = shape - rows.T @ graphs.solve_definite(rows @ rows.T, rows @ shape)
-            columns.append(shape)
-        shapes, triangle = ca.horzcat(*columns), ca.SX(ca.Sparsity.lower(m), lower)
-        triangle += ca.diag(ca.exp(ca.diag(triangle)) - ca.diag(triangle))
+                columns[index] = shape - rows.T @ ca.solve(rows @ rows.T, rows @ shape, *_SOLVER)
+            shapes = ca.horzcat(*columns)
+        triangle = _with_positive_diagonal(ca.densify(ca.MX(ca.Sparsity.lower(m), lower)))
         root = ca.DM(np.linalg.cholesky(start.damping)) @ triangle
-        dual = ca.solve(shapes, ca.SX.eye(n))
+        dual = ca.solve(shapes, ca.densify(ca.MX.eye(n)), *_SOLVER)
         closed = shapes @ ca.diag(eigenvalues) @ dual
         position = ca.DM(np.linalg.pinv(plant.inputs)) @ (closed - plant.stiffness)
         gain = ca.horzcat(position, root @ root.T @ (dual @ plant.inputs).T @ dual)
-        seed = ca.SX.sym("seed", m, 2 * n)
+        seed = ca.MX.sym("seed", m, 2 * n)
         self.size = numbers.numel()
-        self._modes = graphs.function([numbers], [eigenvalues, shapes, root @ root.T])
-        self._gain = graphs.function([numbers], [gain])
-        self._pull = graphs.function([numbers, seed], [ca.gradient(ca.dot(gain, seed), numbers)])
+        self._modes = ca.Function("modes", [numbers], [eigenvalues, shapes, root @ root.T])
+        self._gain = ca.Function("gain", [numbers], [gain])
+        pull = ca.gradient(ca.dot(gain, seed), numbers)
+        self._pull = ca.Function("pull", [numbers, seed], [pull])
 
     def modes(self, numbers: Array) -> Modes:
         """Return the design."""
@@ -103,3 +107,8 @@ class Family:
     def pull_back(self, numbers: Array, by_gain: Array) -> Array:
         """Turn a gradient by the gain into one by the numbers."""
         return graphs.numbers(self._pull, numbers, by_gain)[0][:, 0]
+
+
+def _with_positive_diagonal(matrix: ca.MX) -> ca.MX:
+    diagonal = ca.diag(matrix)
+    return matrix + ca.diag(ca.exp(diagonal) - diagonal)

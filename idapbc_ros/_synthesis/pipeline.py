@@ -60,7 +60,7 @@ def outline(spec: Spec) -> Outline:
     plant, feasibility = spec.plant, judge(spec.plant)
     if feasibility.verdict.kind == "impossible":
         raise DesignError(f"impossible: {feasibility.reason}")
-    _require_holding(plant)
+    require_holding(plant)
     inspection = Inspection(plant, spec.solution) if spec.solution else None
     if inspection is None:
         choice = gain.choose(spec, feasibility.verdict)
@@ -108,7 +108,8 @@ def _kind(spec: Spec) -> KindName:
     return "matched" if passive else "fully_actuated"
 
 
-def _require_holding(plant: Plant) -> None:
+def require_holding(plant: Plant) -> None:
+    """Refuse a pose that takes all that an input has, or more."""
     for index in np.flatnonzero(defaults.headroom(plant) <= 0):
         lower, upper = plant.effort_limits[:, index]
         raise DesignError(

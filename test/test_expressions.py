@@ -1,12 +1,13 @@
 import math
 
+import casadi as ca
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from idapbc_ros import InputError
 from idapbc_ros._description import expressions
-from idapbc_ros._plant import symbolic
+from idapbc_ros._plant import formulas, symbolic
 
 
 @pytest.mark.parametrize(
@@ -16,6 +17,12 @@ from idapbc_ros._plant import symbolic
         ("pi/2", math.pi / 2),
         ("180 deg", math.pi),
         ("-90°", -math.pi / 2),
+        ("45/2 deg", math.pi / 8),
+        ("-90/lambda/2°", -math.pi / 8),
+        ("2^3 deg", math.radians(8)),
+        ("90 deg/2", math.pi / 4),
+        ("90 deg/45 deg", 2),
+        ("1 + 3*60 deg", 1 + math.pi),
         ("-2**2", -4),
         ("2^3^2", 512),
         ("2**-1", 0.5),
@@ -62,4 +69,28 @@ def test_any_text_gives_a_finite_number_or_a_message(text):
 
 
 def test_a_tower_of_powers_does_not_stall_sympy():
-    assert symbolic.matrix([["(1/2)**(9**9)"]], {})[0] < 1e-100
+    assert symbolic.matrix([["(1/2)**(9**9)"]], [], [])[0] < 1e-100
+
+
+def test_a_coordinate_is_divided_by_an_angle_and_not_turned_into_one():
+    x, text = ca.SX.sym("x"), "x/10 deg + a/2 deg"
+    graph = formulas.graph_matrix([[text]], formulas.graph_names(["x"], x, {"a": 45}))
+    printed = symbolic.matrix([[text]], ["x"], ["a"])[0]
+    expected = pytest.approx(0.3 / math.radians(10) + math.pi / 8)
+    assert float(ca.evalf(ca.substitute(graph, x, 0.3))) == expected
+    assert (
+        float(printed.subs({s: {"x": 0.3, "a": 45}[s.name] for s in printed.free_symbols}))
+        == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("45/2 deg", 45 / math.radians(2)),
+        ("1/(1 + sqrt(4))° + 2^3 deg", 1 / math.radians(3) + 2 ** math.radians(3)),
+        ("1/sqrt((4)) degrees", 1 / math.radians(2)),
+    ],
+)
+def test_text_from_a_file_of_format_1_keeps_its_value(text, value):
+    assert expressions.number(expressions.with_tight_units(text)) == pytest.approx(value)

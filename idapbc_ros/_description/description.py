@@ -6,13 +6,13 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from idapbc_ros._description import limits
 from idapbc_ros._description.markup import parse_markup, read_markup
-from idapbc_ros._errors import InputError
+from idapbc_ros._errors import InputError, unknown
 
 
 def read_description(path: Path, xacro_args: Mapping[str, str] | None = None) -> Element:
@@ -22,7 +22,16 @@ def read_description(path: Path, xacro_args: Mapping[str, str] | None = None) ->
         raise InputError(f"{path} is not a URDF: its top tag is <{root.tag}>, not <robot>")
     if any(_uses_xacro(element) for element in root.iter()):
         root = parse_markup(_run_xacro(path, xacro_args or {}), f"{path} after xacro")
+    else:
+        refuse_unknown_arguments(xacro_args or {}, ())
     return root
+
+
+def refuse_unknown_arguments(given: Iterable[str], known: Collection[str]) -> None:
+    """xacro ignores an argument that nothing reads, and would model the robot with a default."""
+    for name in given:
+        if name not in known:
+            raise InputError(unknown("xacro argument", name, sorted(known)))
 
 
 def _uses_xacro(element: Element) -> bool:

@@ -19,6 +19,7 @@ FUNCTIONS = {
 }
 _SPELLINGS = {"ln": "log", **{"arc" + name[1:]: name for name in FUNCTIONS if name[0] == "a"}}
 _PI = ("pi", "π", "PI", "Pi")
+_DEGREES = ("deg", "degree", "degrees", "°")
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^(),°]))"
@@ -33,6 +34,7 @@ class Algebra:
     pi: Any
     functions: Any
     power: Callable[[Any, Any], Any] = operator.pow
+    is_number: Callable[[Any], bool] = lambda _: True
 
 
 FLOATS = Algebra(float, math.pi, math, math.pow)
@@ -59,6 +61,25 @@ def number(text: str, names: Mapping[str, float] | None = None) -> float:
     if not math.isfinite(value):
         raise InputError(f"'{text[:60]}' is not a finite number")
     return value
+
+
+def with_tight_units(text: str) -> str:
+    """Bracket each unit with the one number, name or bracket before it, as format 1 read it."""
+    starts: list[int] = []
+    opened: list[int] = []
+    marks, previous = [], None
+    for found in _TOKEN.finditer(text):
+        token = found[0].strip()
+        if token in _DEGREES and starts:
+            marks += [(starts[-1], "("), (found.end(), ")")]
+        elif token == "(":
+            called = previous is not None and previous.lastgroup == "name"
+            opened.append(starts[-1] if called else found.start())
+        starts.append(opened.pop() if token == ")" and opened else found.start())
+        previous = found
+    for place, mark in sorted(marks, reverse=True):
+        text = text[:place] + mark + text[place:]
+    return text
 
 
 class _Parser:
@@ -102,10 +123,26 @@ class _Parser:
         return value
 
     def product(self) -> Any:
-        value = self.signed()
+        """A unit covers the plain numbers before it: 45/2 deg is 22.5°, but x/2 deg is x/(2°)."""
+        value, angle = self.factor()
+        value = self.in_radians(value) if angle else value
         while sign := self.take("*", "/"):
-            value = value * self.signed() if sign == "*" else value / self.signed()
+            other, degrees = self.factor()
+            if sign == "/" and degrees and not angle and self.algebra.is_number(value):
+                value = self.in_radians(value / other)
+            else:
+                other = self.in_radians(other) if degrees else other
+                value = value * other if sign == "*" else value / other
+            angle |= degrees
         return value
+
+    def in_radians(self, degrees: Any) -> Any:
+        return degrees * self.algebra.pi / 180
+
+    def factor(self) -> tuple[Any, bool]:
+        """Return a signed power, and whether it is in degrees."""
+        value = self.signed()
+        return value, self.take("rad", *_DEGREES) in _DEGREES
 
     def signed(self) -> Any:
         self.depth += 1
@@ -117,10 +154,6 @@ class _Parser:
             value = self.atom()
             if self.take("**", "^"):
                 value = self.algebra.power(value, self.signed())
-            elif self.take("deg", "degree", "degrees", "°"):
-                value = value * self.algebra.pi / 180
-            else:
-                self.take("rad")
         self.depth -= 1
         return value
 

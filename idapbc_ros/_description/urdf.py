@@ -29,8 +29,9 @@ def read_robot(root: Element) -> Robot:
     for element in root:
         if element.tag.rpartition(":")[2] in ("loop_joint", "loop", "linear_bushing_rpy"):
             raise InputError(f"<{element.tag}> makes a closed loop; only trees are supported")
-    if len(root.findall("link")) + len(root.findall("joint")) > 2 * limits.LINKS:
-        raise InputError(f"the robot has more than the limit of {limits.LINKS} links")
+    for tag in ("link", "joint"):
+        if len(root.findall(tag)) > limits.LINKS:
+            raise InputError(f"the robot has more than the limit of {limits.LINKS} {tag}s")
     links = _by_name("link", [_link(element) for element in root.findall("link")])
     joints = _by_name("joint", [_joint(element) for element in root.findall("joint")])
     if not links:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import io
 import json
+import re
 import sys
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
@@ -14,18 +15,37 @@ from typing import Any
 from xml.dom import minidom
 
 from idapbc_ros._description import limits
+from idapbc_ros._description.description import refuse_unknown_arguments
 from idapbc_ros._description.markup import parse_markup, read_markup
 from idapbc_ros._description.packages import find_package, resolve
 from idapbc_ros._errors import InputError
+
+_ARGUMENT = re.compile(r"\$\(arg\s+([^()$]+)\)")
+
+
+class _Watched(dict[str, str]):
+    """Notes each argument that is read, since a description may compute an argument's name."""
+
+    def __init__(self, arguments: dict[str, str], read: set[str]) -> None:
+        super().__init__(arguments)
+        self._read = read
+
+    def __getitem__(self, name: str) -> str:
+        self._read.add(name)
+        return super().__getitem__(name)
 
 
 def _expand(path: Path, arguments: dict[str, str]) -> str:
     import xacro
     from xacro import substitution_args
 
+    known: set[str] = set()
+
     def parse(_: Any, filename: str) -> minidom.Document:
         text = read_markup(Path(filename))
         root = parse_markup(text, filename)
+        known.update(element.get("name", "") for element in root.iter("xacro:arg"))
+        known.update(name.strip() for name in _ARGUMENT.findall(text))
         if "xmlns:xacro" not in root.attrib:
             text = text.replace(f"<{root.tag}", f'<{root.tag} xmlns:xacro="xacro"', 1)
         return minidom.parseString(text)
@@ -37,8 +57,16 @@ def _expand(path: Path, arguments: dict[str, str]) -> str:
         str(resolve(name, path.parent)) if name.startswith("package://") else name
     )
     substitution_args._eval_find = lambda name: str(_package_or_guess(name, path.parent))
-    with redirect_stdout(io.StringIO()):
-        return str(xacro.process_file(str(path), mappings=arguments).documentElement.toxml())
+    given = _Watched(arguments, known)
+    try:
+        with redirect_stdout(io.StringIO()):
+            text = str(xacro.process_file(str(path), mappings=given).documentElement.toxml())
+    except Exception as error:
+        if "Undefined substitution argument" in str(error):
+            refuse_unknown_arguments(arguments, known)
+        raise
+    refuse_unknown_arguments(arguments, known)
+    return text
 
 
 def _package_or_guess(name: str, near: Path) -> Path:

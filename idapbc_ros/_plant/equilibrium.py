@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import casadi as ca
@@ -101,8 +102,11 @@ class Balance:
         return None
 
 
-def settle(plant: Plant, notes: list[str]) -> Plant:
-    """Move the plant to its true equilibrium, or explain why the pose is none."""
+def settle(plant: Plant, named: Collection[str], notes: list[str]) -> Plant:
+    """Move the plant to its true equilibrium, or explain why the pose is none.
+
+    ``named`` are the joints whose position the user gave.
+    """
     check_terms(plant)
     balance = Balance(plant)
     shift = balance.nearest()
@@ -122,10 +126,10 @@ def settle(plant: Plant, notes: list[str]) -> Plant:
     for name, moved, position in zip(plant.joints, shift, plant.equilibrium, strict=True):
         if abs(moved) > 1e-9:
             notes.append(f"moved '{name}' by {moved:.2g} to the true equilibrium, {position:.10g}")
-    return _fit_limits(plant, notes)
+    return _fit_limits(plant, named, notes)
 
 
-def _fit_limits(plant: Plant, notes: list[str]) -> Plant:
+def _fit_limits(plant: Plant, named: Collection[str], notes: list[str]) -> Plant:
     bounds, pose = plant.joint_limits.copy(), plant.equilibrium.copy()
     for index, name in enumerate(plant.joints):
         lower, upper = bounds[:, index]
@@ -136,18 +140,30 @@ def _fit_limits(plant: Plant, notes: list[str]) -> Plant:
             if (outside := max(lower - turned, turned - upper)) <= ROUNDING:
                 notes.append(f"holding '{name}' at {turned:.10g}, the same angle within its limits")
                 pose[index] = turned
-        if outside > ROUNDING:
+        if outside <= -min(ROUNDING, (upper - lower) / 100):
+            continue
+        if plant.cyclic[index] and name not in named and np.isfinite(upper - lower):
+            pose[index] = (lower + upper) / 2
+            notes.append(
+                f"holding '{name}' at {pose[index]:.6g}, midway between its limits, {lower:.6g} "
+                f"and {upper:.6g}, since 0 leaves it no room; 'equilibrium' can name another place"
+            )
+        elif outside > ROUNDING:
             raise InputError(
                 f"the equilibrium {pose[index]:.6g} of '{name}' is outside its limits, "
                 f"{lower:.6g} to {upper:.6g}"
             )
-        if outside > -min(ROUNDING, (upper - lower) / 100):
-            whole_turn = plant.angular[index] and upper - lower > 2 * (np.pi - ROUNDING)
-            dropped = whole_turn | (np.abs(bounds[:, index] - pose[index]) <= ROUNDING)
-            bounds[:, index] = np.where(dropped, [-np.inf, np.inf], bounds[:, index])
+        elif plant.swinging[index] and 2 * (np.pi - ROUNDING) < upper - lower < np.inf:
+            bounds[:, index] = -np.inf, np.inf
             notes.append(
-                f"the equilibrium of '{name}' lies at its limit, as a rounded pi would leave it; "
-                "that limit is ignored, so make sure that the joint can pass it"
+                f"the limits of '{name}' span a whole turn and end at its equilibrium; that "
+                "limit is ignored, so make sure that the joint can pass it"
+            )
+        else:
+            raise InputError(
+                f"the equilibrium {pose[index]:.6g} of '{name}' lies at one of its limits, "
+                f"{lower:.6g} to {upper:.6g}, and a controller needs room on both sides; "
+                "choose another 'equilibrium', or correct the limit"
             )
     if (bounds == plant.joint_limits).all() and (pose == plant.equilibrium).all():
         return plant

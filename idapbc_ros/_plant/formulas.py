@@ -10,7 +10,7 @@ import casadi as ca
 
 from idapbc_ros._description.expressions import Algebra, evaluate
 
-GRAPHS = Algebra(lambda text: ca.SX(float(text)), ca.SX(ca.pi), ca)
+GRAPHS = Algebra(lambda text: ca.SX(float(text)), ca.SX(ca.pi), ca, is_number=ca.SX.is_constant)
 TextMatrix = Sequence[Sequence[str]]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._description.robot import Robot
 from idapbc_ros._errors import InputError
-from idapbc_ros._graphs import graphs, series
+from idapbc_ros._graphs import dependence, graphs, series
 from idapbc_ros._plant.formulas import Formulas
 from idapbc_ros._plant.tree import Tree
 
@@ -33,7 +33,8 @@ class Linearisation:
 class Plant:
     """M(q) q̈ + Ṁ q̇ − ½ ∂q(q̇ᵀM q̇) + ∂qV = G(q) u − friction.
 
-    Limits are arrays of two rows, lower and upper, in the robot's own coordinates.
+    Limits are arrays of two rows, lower and upper, in the robot's own coordinates. With
+    ``sampled_only``, as in files of format 1, samples alone decide what the dynamics depend on.
     """
 
     mechanism: Mechanism
@@ -42,6 +43,7 @@ class Plant:
     joint_limits: Array
     viscous: Array
     dry: Array
+    sampled_only: bool = False
 
     @cached_property
     def joints(self) -> list[str]:
@@ -96,9 +98,16 @@ class Plant:
         return float(1e-13 * abs(self.mechanism.gravity) * weight)
 
     @cached_property
+    def _beyond_sampling(self) -> tuple[Array, Array]:
+        if isinstance(self.mechanism, Tree) or self.sampled_only:
+            return np.zeros((3, self.n), bool), np.zeros((3, self.n), bool)
+        return dependence.beyond_sampling(self._raw)
+
+    @cached_property
     def _ignores(self) -> Array:
         """Rows for M, ∂qV and G: true for each coordinate on which it does not depend."""
-        return np.array([self._unchanged(np.zeros(self.n), 1 - e) for e in np.eye(self.n)]).T
+        sampled = np.array([self._unchanged(np.zeros(self.n), 1 - e) for e in np.eye(self.n)]).T
+        return np.asarray(sampled & ~self._beyond_sampling[0])
 
     @cached_property
     def cyclic(self) -> Array:
@@ -111,7 +120,7 @@ class Plant:
         periodic = np.array([all(self._unchanged(2 * np.pi * e)) for e in np.eye(self.n)])
         if isinstance(self.mechanism, Tree):
             return periodic & np.array([j.kind == "revolute" for j in self.mechanism.robot.free])
-        return np.asarray(periodic & ~self.cyclic)
+        return np.asarray(periodic & ~self.cyclic & ~self._beyond_sampling[1].any(axis=0))
 
     @property
     def swinging(self) -> Array:
@@ -146,7 +155,7 @@ class Plant:
     @cached_property
     def is_linear(self) -> bool:
         """Whether M and G are constant and V is quadratic."""
-        if not self._ignores[[0, 2]].all():
+        if not self._ignores[[0, 2]].all() or self._beyond_sampling[0].any():
             return False
         probes = np.random.default_rng(0).uniform(-2, 2, (8, self.n))
         gradient = graphs.rows(self.terms, probes)[1]

@@ -75,7 +75,7 @@ def load_spec(source: SpecSource) -> Spec:
         solution = mechanisms.read_solution(top["design"], mechanism, parameters)
     cost_factor, seed = _tuning(top["tuning"])
     notes: list[str] = []
-    plant = settle(_plant(top, mechanism, parameters), notes)
+    plant = settle(_plant(top, mechanism, parameters), top["equilibrium"].pairs(), notes)
     return Spec(
         plant, rate, tolerances, envelope, solution, cost_factor, seed, notes, description, file
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import casadi as ca
 import sympy as sp
@@ -27,12 +27,11 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     )
 
 
-_SYMPY = Algebra(_number, sp.pi, sp, _power)
-
-
-def matrix(rows: TextMatrix, names: Mapping[str, sp.Symbol]) -> sp.Matrix:
+def matrix(rows: TextMatrix, joints: Sequence[str], parameters: Iterable[str]) -> sp.Matrix:
     """Evaluate a matrix of expressions."""
-    return sp.Matrix([[evaluate(entry, names, _SYMPY) for entry in row] for row in rows])
+    names, q = symbols([*joints, *parameters]), symbols(joints).values()
+    algebra = Algebra(_number, sp.pi, sp, _power, lambda value: not value.has(*q))
+    return sp.Matrix([[evaluate(entry, names, algebra) for entry in row] for row in rows])
 
 
 def symbols(names: Sequence[str]) -> dict[str, sp.Symbol]:
@@ -44,9 +43,9 @@ def terms(plant: Plant) -> tuple[sp.Matrix, sp.Expr, sp.Matrix]:
     """Return M, V and G in the robot's own coordinates."""
     source = plant.mechanism
     if isinstance(source, Formulas):
-        names = symbols([*plant.joints, *source.parameters])
-        potential = matrix([[source.potential]], names)[0]
-        return matrix(source.mass, names), potential, matrix(source.columns, names).T
+        names = plant.joints, source.parameters
+        potential = matrix([[source.potential]], *names)[0]
+        return matrix(source.mass, *names), potential, matrix(source.columns, *names).T
     q = ca.SX.sym("q", plant.n)
     function = graphs.function([q], list(source.terms(q)))
     try:

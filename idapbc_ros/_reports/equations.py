@@ -79,10 +79,10 @@ def _lines(spec: Spec, latex: bool) -> Iterator[_Line]:
         yield r"G^\perp" if latex else "Gperp", passive
         yield from _pdes(q, mass, potential, passive, hat)
     if spec.solution:
-        names = symbolic.symbols([*plant.joints, *parameters])
-        shaped = symbolic.matrix(spec.solution.mass, names)
-        energy = symbolic.matrix([[spec.solution.potential]], names)[0]
-        damping = symbolic.matrix(spec.solution.damping, names)
+        names = plant.joints, parameters
+        shaped = symbolic.matrix(spec.solution.mass, *names)
+        energy = symbolic.matrix([[spec.solution.potential]], *names)[0]
+        damping = symbolic.matrix(spec.solution.damping, *names)
         yield "The design by hand"
         yield from ((hat("M"), shaped), (hat("V"), energy), ("K_d", damping))
         yield "The law, where p = M dq/dt"

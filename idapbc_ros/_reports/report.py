@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from idapbc_ros._law.law import Law
 from idapbc_ros._reports import figures
-from idapbc_ros._reports.summary import summary
+from idapbc_ros._reports.summary import margin_texts, summary
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.basin import Runs, decay_time, horizon, lqr_design, without_dry_friction
 from idapbc_ros._simulation.loop import Loop
@@ -93,14 +93,9 @@ def report(blueprint: Blueprint, title: str) -> str:
         run = simulate(blueprint, tilted(design, share), min(8 * decay_time(design), 20), Flaws())
         parts.append(_tag("p", f"From rest at {share:.0%} of the envelope: {run.outcome()}."))
         parts.append(_image(figures.response(blueprint, run), "Positions, efforts and energy"))
-    margins = {
-        "delay": f"up to {1e3 * found.delay_margin:.3g} ms, at {design.rate:g} Hz",
-        "control rate": f"down to {found.lowest_rate:.3g} Hz",
-        "masses": f"from {found.mass_range[0]:.2f} to {found.mass_range[1]:.2f} times the model's",
-    }
     parts += [
         _tag("h2", "Margins"),
-        _tag("p", "Each is where the linearised loop turns unstable, with that one change alone."),
-        _table(margins),
+        _tag("p", "Each is where the linearised loop fails, with that one change alone."),
+        _table(margin_texts(blueprint)),
     ]
     return "\n".join(parts) + "\n</html>\n"

@@ -8,6 +8,7 @@ import numpy as np
 
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._simulation.margins import LONGEST_DELAY, WIDEST_MASS_FACTOR
 
 
 def _named(names: list[str], values: Iterable[float]) -> str:
@@ -16,6 +17,20 @@ def _named(names: list[str], values: Iterable[float]) -> str:
 
 def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
+def margin_texts(blueprint: Blueprint) -> dict[str, str]:
+    """Word each margin. The end of a search is no finding, and is not shown as one."""
+    found = blueprint.findings
+    delay, (lightest, heaviest) = found.delay_margin, found.mass_range
+    longest = f"beyond {LONGEST_DELAY:g} s" if delay >= LONGEST_DELAY else f"{1e3 * delay:.3g} ms"
+    low = f"below {lightest:g}" if lightest <= 1 / WIDEST_MASS_FACTOR else f"{lightest:.2f}"
+    high = f"beyond {heaviest:g}" if heaviest >= WIDEST_MASS_FACTOR else f"{heaviest:.2f}"
+    return {
+        "delay": f"up to {longest} at {blueprint.design.rate:g} Hz",
+        "rate": f"down to {found.lowest_rate:.3g} Hz",
+        "masses": f"from {low} to {high} times the model's",
+    }
 
 
 def summary(blueprint: Blueprint) -> dict[str, str]:
@@ -45,9 +60,7 @@ def summary(blueprint: Blueprint) -> dict[str, str]:
         "domain": f"{found.quarter_coverage:.0%} of the quarter box, "
         f"{found.envelope_coverage:.0%} of the envelope",
         "residual": f"median {found.residual_median:.1e}, maximum {found.residual_maximum:.1e}",
-        "margins": f"delay up to {1e3 * found.delay_margin:.3g} ms at {design.rate:g} Hz; "
-        f"rate down to {found.lowest_rate:.3g} Hz; "
-        f"masses from {found.mass_range[0]:.2f} to {found.mass_range[1]:.2f} times the model's",
+        "margins": "; ".join(f"{name} {text}" for name, text in margin_texts(blueprint).items()),
         "safe region": "none can be estimated for this design",
     }
     if not design.matches:

@@ -12,12 +12,18 @@ from idapbc_ros._plant.plant import Plant
 from idapbc_ros._simulation.loop import Loop
 
 _MOST_DELAYED_EFFORTS = 200
-_WIDEST_MASS_FACTOR = 10.0
+# Where the searches end. A margin that reaches one of these lies somewhere beyond it.
+LONGEST_DELAY = 10.0
+WIDEST_MASS_FACTOR = 10.0
 
 
 @dataclass(frozen=True)
 class Margins:
-    """Each margin alone, with viscous friction. The mass factors scale every mass together."""
+    """Each margin alone, with viscous friction.
+
+    The mass factors scale every mass together, and end where the loop turns unstable or the pose
+    can no longer be held within the effort limits.
+    """
 
     delay: float
     lowest_rate: float
@@ -54,11 +60,13 @@ def margins(plant: Plant, gain: Array, rate: float) -> Margins:
 
     def with_mass(factor: float) -> bool:
         changed = replace(linear, mass=factor * linear.mass, stiffness=factor * linear.stiffness)
-        return Loop.real(plant, gain, changed).stable(rate)
+        lower, upper = plant.effort_limits
+        held = ((lower < factor * linear.holding) & (factor * linear.holding < upper)).all()
+        return bool(held) and Loop.real(plant, gain, changed).stable(rate)
 
     return Margins(
-        _reach(with_delay, 1e-7, 10.0),
+        _reach(with_delay, 1e-7, LONGEST_DELAY),
         lowest_rate(loop),
-        _reach(with_mass, 1.0, 1 / _WIDEST_MASS_FACTOR),
-        _reach(with_mass, 1.0, _WIDEST_MASS_FACTOR),
+        _reach(with_mass, 1.0, 1 / WIDEST_MASS_FACTOR),
+        _reach(with_mass, 1.0, WIDEST_MASS_FACTOR),
     )

@@ -30,11 +30,24 @@ FAST V v_fabs(V a) { return (V)((Bits)a & ~(Bits)K(-0.0)); }
 FAST V v_fmin(V a, V b) { return v_pick((Bits)(a < b) | (Bits)(b != b), a, b); }
 FAST V v_fmax(V a, V b) { return v_pick((Bits)(a > b) | (Bits)(b != b), a, b); }
 
+FAST int v_any(Bits mask)
+{
+  long long any = 0;
+#ifdef __AVX512DQ__
+  unsigned char bits;
+  __asm__("vpmovq2m %1, %0" : "=k"(bits) : "v"(mask));
+  any = bits;
+#else
+  for (int i = 0; i < LANES; i++) any |= mask[i];
+#endif
+  return any != 0;
+}
+
 #define EACH(name) \
   CALLED V v_##name(V a) { for (int i = 0; i < LANES; i++) a[i] = name(a[i]); return a; }
 #define EACH_PAIR(name) \
   CALLED V v_##name(V a, V b) { for (int i = 0; i < LANES; i++) a[i] = name(a[i], b[i]); return a; }
-EACH(floor) EACH(log) EACH(tan) EACH(asin) EACH(acos) EACH(atan)
+EACH(log) EACH(tan) EACH(asin) EACH(acos) EACH(atan)
 EACH(sinh) EACH(cosh) EACH(tanh) EACH(asinh) EACH(acosh) EACH(atanh)
 EACH_PAIR(pow) EACH_PAIR(atan2)
 
@@ -45,12 +58,18 @@ EACH(sqrt)
 #endif
 
 #ifndef ROUGH
-EACH(sin) EACH(cos) EACH(exp)
+EACH(floor) EACH(sin) EACH(cos) EACH(exp)
 #else
 /* libm has no portable vector sin, cos or exp, and they dominate a law's cost. Each is reduced to
    a short interval and summed as a Taylor series, to the last bit or two. Adding ROUND leaves the
    nearest integer in the low bits. The two-part constants keep the reduction exact. */
 #define ROUND 6755399441055744.0
+
+FAST V v_floor(V x)
+{
+  const V nearest = (x + ROUND) - ROUND;
+  return nearest - v_lt(x, nearest);
+}
 
 FAST V v_sine_of_rest(V x, V half_turns, Bits odd)
 {

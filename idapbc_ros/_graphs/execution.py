@@ -1,0 +1,88 @@
+"""Running a program on one memory: as native code if there is a compiler, else in CasADi."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._graphs import compiler, program_code
+from idapbc_ros._graphs.program import Assignment, Loop, Program, Statement
+
+Action = Callable[[], object]
+
+
+class Executable:
+    """A program's entry points, built once and then bound to any number of memories."""
+
+    def __init__(self, program: Program, entries: Sequence[str]) -> None:
+        self.program, self._entries, self._library = program, entries, None
+        if compiler.compiler():
+            exported = (f"void run_{name}(double *m) {{ p_{name}(m); }}\n" for name in entries)
+            source = program_code.emit(program, entries, "p")
+            self._library = compiler.build(f"#include <math.h>\n{source}{''.join(exported)}")
+
+    def bind(self, memory: Array) -> dict[str, Action]:
+        """Return each entry point as a function that works on ``memory`` in place."""
+        if not self._library:
+            interpreter = _Interpreter(self.program, memory)
+            return {name: interpreter.action(name) for name in self._entries}
+        view, actions = (ctypes.c_double * len(memory)).from_buffer(memory), {}
+        for name in self._entries:
+            # This prototype keeps the interpreter's lock: releasing it would cost more than a step.
+            native = ctypes.PYFUNCTYPE(None)((f"run_{name}", self._library))
+            native.argtypes = None  # type: ignore[assignment]
+            actions[name] = partial(native, view)
+        return dict(actions)
+
+
+class _Interpreter:
+    def __init__(self, program: Program, memory: Array) -> None:
+        self.program, self.memory = program, memory
+        self.routines: dict[str, Action] = {}
+
+    def action(self, statement: Statement) -> Action:
+        if isinstance(statement, Assignment):
+            return self.assignment(statement)
+        if isinstance(statement, Loop):
+            return self.loop(statement)
+        if statement not in self.routines:
+            self.routines[statement] = self.block(self.program.routines[statement])
+        return self.routines[statement]
+
+    def block(self, statements: list[Statement]) -> Action:
+        actions = [self.action(statement) for statement in statements]
+
+        def run() -> None:
+            for action in actions:
+                action()
+
+        return run
+
+    def loop(self, loop: Loop) -> Action:
+        memory, body = self.memory, self.block(loop.body)
+
+        def run() -> None:
+            for _ in range(loop.most):
+                if memory[loop.guard] == 0:
+                    return
+                body()
+
+        return run
+
+    def assignment(self, step: Assignment) -> Action:
+        memory, reads, writes = self.memory, np.array(step.reads or [0]), np.array(step.writes)
+        given, result = np.zeros(len(reads)), np.zeros(len(writes))
+        buffer, evaluate = step.function.buffer()
+        buffer.set_arg(0, given.data)
+        buffer.set_res(0, result.data)
+
+        def run(_keep_alive: object = buffer) -> None:
+            given[:] = memory[reads]
+            evaluate()
+            memory[writes] = result
+
+        return run

@@ -5,7 +5,7 @@ import os
 import platform
 from importlib import import_module
 
-NAMES = ("law", "scaling", "node", "synthesis", "basin", "soak")
+NAMES = ("law", "step", "scaling", "node", "synthesis", "basin", "engaging", "soak")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")

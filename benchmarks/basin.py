@@ -9,21 +9,22 @@ import casadi as ca
 import cma
 import numpy as np
 
-from benchmarks.common import SIX, bundled
+from benchmarks.common import REPORTED_SEED, SIX, bundled
 from idapbc_ros import _bundled
 from idapbc_ros._arrays import Array
+from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.free import Weights
 from idapbc_ros._law.law import Law
+from idapbc_ros._plant import motion
 from idapbc_ros._plant.spec import load_spec
-from idapbc_ros._simulation.basin import Runs, caught, lqr_design
+from idapbc_ros._simulation.basin import SETTLED, Runs, caught, lqr_design
+from idapbc_ros._simulation.safe_region import lqr_rays
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import domain
 from idapbc_ros._synthesis.gain import Choice
 from idapbc_ros._synthesis.pipeline import outline
 
-# No search draws starts with this seed.
-_REPORTED_SEED = 12
 _COST_FACTOR = 2.0
 
 
@@ -46,7 +47,7 @@ def tuned_gain(plain: Design, choice: Choice) -> Design:
 
     def loss(gain: Array) -> float:
         excess = min(choice.cost_ratio(gain), 1e3) - _COST_FACTOR
-        return excess if excess > 0 else -float(runs(starts, gain.ravel())[0].mean())
+        return excess if excess > 0 else -float(runs(starts, gain.ravel()).caught.mean())
 
     with ThreadPoolExecutor() as pool:
         for _ in range(60):
@@ -58,34 +59,47 @@ def tuned_gain(plain: Design, choice: Choice) -> Design:
     return replace(plain, linear=replace(plain.linear, gain=best[1]))
 
 
+def unsupervised(design: Design, starts: Array) -> Array:
+    """Return which starts a bare law catches: the rival is spared our trips and their margins.
+
+    It fails only at a joint limit, when an angle passes ±π, or at ten times the envelope.
+    """
+    law, plant = Law(design), design.plant
+    state = ca.vertcat(law.q, law.qd)
+    advance = law.of_state(motion.advance(plant, state, law.command, 1 / design.rate))
+    bounds = np.where(np.append(design.wrapped, [False] * plant.n), np.pi, 10 * design.envelope)
+    lower, upper = plant.joint_limits - plant.equilibrium
+    home, live, states = np.zeros(len(starts), bool), np.arange(len(starts)), starts
+    for _ in range(round(20 * design.rate)):
+        states = graphs.rows(advance, states)[0]
+        home[live] = (np.abs(states) < SETTLED * design.envelope).all(axis=1)
+        clear = ((lower < states[:, : plant.n]) & (states[:, : plant.n] < upper)).all(axis=1)
+        going = ~home[live] & clear & (np.abs(states) <= bounds).all(axis=1)
+        live, states = live[going], states[going]
+    return home
+
+
 def main() -> None:
-    """Print the share of 1,024 fresh starts that each law catches."""
-    print(
-        "| plant | LQR | tuned gain | untuned | tuned, LQR outside the domain | tuned | over LQR |"
-    )
-    table = []
+    """Print the share of 4,096 fresh starts that each law catches, and the safe regions."""
+    print("| plant | LQR | tuned gain | untuned | LQR outside the domain | tuned | over LQR |")
+    table, regions = [], []
     for name in SIX:
-        controller, start = bundled(name), outline(load_spec(_bundled.spec_path(name)))
-        tuned, plain = controller._blueprint.design, lqr_design(controller._blueprint)
-        inner = {
-            group: values
-            for group, values in tuned.weights.items()
-            if not group.startswith("outer")
-        }
+        blueprint, start = bundled(name)._blueprint, outline(load_spec(_bundled.spec_path(name)))
+        tuned, plain, found = blueprint.design, lqr_design(blueprint), blueprint.findings
+        inner = {key: value for key, value in tuned.weights.items() if not key.startswith("outer")}
         designs = (
-            plain,
             tuned_gain(plain, start.choice),
             domain.untuned(start.design),
             replace(tuned, weights=inner),
             tuned,
         )
-        starts = box(tuned.envelope, 1024, _REPORTED_SEED)
-        table.append(row := [caught(design, starts).mean() for design in designs])
-        print(
-            f"| {name} | {' | '.join(f'{share:.3f}' for share in row)} | {row[-1] / row[0]:.2f} |",
-            flush=True,
-        )
+        starts = box(tuned.envelope, 4096, REPORTED_SEED)
+        row = [unsupervised(plain, starts).mean(), *(caught(d, starts).mean() for d in designs)]
+        table.append(row)
+        print(f"| {name} | {' | '.join(f'{x:.3f}' for x in row)} | {row[-1] / row[0]:.2f} |")
+        saturating = lqr_rays(tuned, np.array(found.tolerances), saturating=True).estimate().size
+        sizes = (found.safe_size or 0, found.lqr_safe_size or 0, saturating)
+        regions.append(f"| {name} | {' | '.join(f'{100 * size:.2g}%' for size in sizes)} |")
     means = np.exp(np.log(table).mean(axis=0))
-    print(
-        f"| geometric mean over LQR | {' | '.join(f'{mean:.2f}' for mean in means / means[0])} | |"
-    )
+    print(f"| geometric mean over LQR | {' | '.join(f'{x:.2f}' for x in means / means[0])} | |")
+    print("\n| plant | safe region | LQR's | LQR's, saturating |", *regions, sep="\n")

@@ -12,6 +12,8 @@ from pathlib import Path
 from idapbc_ros import Controller, _bundled, load_controller
 
 SIX = ("cartpole", "furuta", "acrobot", "pendubot", "wheel", "ballbeam")
+# No search draws starts with this seed.
+REPORTED_SEED = 12
 
 
 def bundled(name: str) -> Controller:

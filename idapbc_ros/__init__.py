@@ -13,6 +13,7 @@ from idapbc_ros._errors import DesignError, IdapbcError, InputError
 
 if TYPE_CHECKING:
     from idapbc_ros._controller.controller import Controller, load_controller
+    from idapbc_ros._controller.runner import Runner
     from idapbc_ros._synthesis.pipeline import synthesise
 
 __version__ = "0.1.0"
@@ -21,6 +22,7 @@ __all__ = [
     "DesignError",
     "IdapbcError",
     "InputError",
+    "Runner",
     "load_controller",
     "synthesise",
 ]
@@ -28,6 +30,7 @@ __all__ = [
 # Imported on use, so that a node never pays for SciPy and SymPy.
 _HOMES = {
     "Controller": "_controller.controller",
+    "Runner": "_controller.runner",
     "load_controller": "_controller.controller",
     "synthesise": "_synthesis.pipeline",
 }

@@ -1,18 +1,33 @@
-"""A supervisor fed by hand or by a simulated robot, with no ROS."""
+"""The step fed by hand or by a simulated robot, with no ROS."""
+
+import functools
 
 import numpy as np
-from support import shipped
+from support import ROOT, quick, shipped
 
 from idapbc_ros._runtime.supervisor import Supervisor
 from idapbc_ros._simulation.rig import Flaws, Rig
 
 
+@functools.cache
+def small_cart():
+    return quick({"robot": ROOT / "test/robots/small_cart.urdf", "actuated": ["slide"]})
+
+
+def named(name):
+    if not isinstance(name, str):
+        return name
+    return small_cart() if name == "small_cart" else shipped(name)
+
+
 class Feed:
+    """Messages, as the node gets them."""
+
     def __init__(self, name="cartpole", settings=None):
-        self.controller = shipped(name) if isinstance(name, str) else name
-        self.supervisor = Supervisor(self.controller, settings or {})
+        self.controller = named(name)
+        self.supervisor = Supervisor(self.controller._blueprint, settings or {})
         self.supervisor.activate()
-        self.time = 1.0
+        self.machine, self.time = self.supervisor.machine, 1.0
 
     def send(self, q=(0.0, 0.05), qd=(0.0, 0.0), names=None, stamp=None, step=0.002):
         self.time += step
@@ -27,12 +42,67 @@ class Feed:
 
     def drive(self, start, seconds, sense=lambda q, qd: (q, qd), motor=1.0, flaws=None):
         """Close the loop through MuJoCo, and return the true states."""
-        rig, history = (
-            Rig(self.controller._blueprint.design, np.array(start, float), flaws or Flaws()),
-            [],
-        )
+        design = self.controller._blueprint.design
+        rig, history = Rig(design, np.array(start, float), flaws or Flaws()), []
         for _ in range(round(seconds * 500)):
             q, qd = sense(*np.split(rig.sense(), 2))
             rig.advance(motor * np.array(self.send(list(q), list(qd))))
             history.append(rig.physics.state)
         return np.array(history)
+
+
+class Loop:
+    """A runner in closed loop with MuJoCo. It records true states, commands and modes."""
+
+    def __init__(self, name, start, parameters=None, motor=1.0, sense=None, **flaws):
+        self.controller = named(name)
+        self.design, self.runner = (
+            self.controller._blueprint.design,
+            self.controller.start(parameters),
+        )
+        self.rig = Rig(self.design, np.array(start, float), Flaws(**flaws))
+        self.motor, self.sense = motor, sense or (lambda q, qd: (q, qd))
+        self.rows, self.modes = [], []
+
+    def step(self):
+        state, period = self.rig.physics.state, 1 / self.design.rate
+        command = self.runner.step(*self.sense(*np.split(self.rig.sense(), 2)), period)
+        self.rig.advance(self.motor * command)
+        self.rows.append(np.append(state, command))
+        self.modes.append(self.runner.mode)
+
+    def run(self, seconds, until=None):
+        for _ in range(round(seconds * self.design.rate)):
+            self.step()
+            if self.runner.mode == until:
+                break
+        return self
+
+    def push(self, change):
+        self.rig.physics.state = self.rig.physics.state + change
+        return self
+
+    def lift(self, joint, origin, speed, rest=0.0):
+        """Carry one joint toward its target as a hand would, until the motor takes over."""
+        n = self.design.plant.n
+        for position in np.append(
+            np.arange(origin, 0, -np.sign(origin) * speed / self.design.rate), np.zeros(200)
+        ):
+            offset = np.append(np.full(n, rest), np.zeros(n))
+            offset[[joint, n + joint]] = position, -np.sign(position) * speed
+            self.rig.physics.state = self.rig.rest + offset
+            self.step()
+            if self.runner.mode == "engaged":
+                return position
+        raise AssertionError(self.runner.reason)
+
+    @property
+    def states(self):
+        return np.array(self.rows)[:, : len(self.rig.rest)]
+
+    @property
+    def commands(self):
+        return np.array(self.rows)[:, len(self.rig.rest) :]
+
+    def error(self):
+        return np.abs((self.rig.physics.state - self.rig.rest) / self.design.envelope).max()

@@ -107,7 +107,8 @@ def test_a_stored_sample_of_each_format_opens_whole(path, tmp_path):
     assert controller.effort(checks["q"], checks["qd"]) == pytest.approx(np.array(checks["effort"]))
     controller.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
-    assert all(again[section] == stored[section] for section in ("model", "design", "findings"))
+    for section in ("model", "design", "findings"):
+        assert {key: again[section][key] for key in stored[section]} == stored[section]
 
 
 def test_the_stored_specs_still_open():
@@ -131,7 +132,7 @@ def changed(change, reseal=False):
         (lambda: FILE.read_text()[:2000], "cut short"),
         (lambda: "robot: cartpole.urdf", "not a controller file"),
         (lambda: "[" * 100_000, "not a controller file"),
-        (lambda: changed(lambda d: d.update(version=2)), "version 2, newer"),
+        (lambda: changed(lambda d: d.update(version=99)), "version 99, newer"),
         (lambda: changed(lambda d: d["model"].update(effort_limits=[[-99, 99]])), "checksum"),
         (lambda: changed(lambda d: d["design"].update(weights={}), reseal=True), "check values"),
         (lambda: changed(lambda d: d["design"].update(steps=10**9), reseal=True), "steps"),
@@ -142,6 +143,27 @@ def changed(change, reseal=False):
 def test_a_damaged_file_is_refused_with_the_reason(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         load_controller(write(tmp_path / "c.json", content()))
+
+
+@pytest.mark.parametrize(
+    ("section", "key", "value"),
+    [
+        *(("design", "rate", value) for value in (0, -500, "500", None, True)),
+        ("design", "envelope", [2, 0, 4, 4]),
+        ("design", "tolerance", 1e9),
+        ("design", "kind", "other"),
+        ("model", "joint_limits", [[1, 3], [None, None]]),
+        ("model", "viscous", [0, -1]),
+        *(("findings", "safe_level", value) for value in (1e9, 100, -1, "high")),
+        ("findings", "delay_margin", 0),
+        ("findings", "mass_range", [2, 1]),
+        ("findings", "poles", []),
+    ],
+)
+def test_a_value_out_of_range_is_refused_though_the_checksum_holds(tmp_path, section, key, value):
+    text = changed(lambda data: data[section].update({key: value}), reseal=True)
+    with pytest.raises(InputError, match=f"damaged: '{key}'"):
+        load_controller(write(tmp_path / "c.json", text))
 
 
 def test_a_file_that_was_saved_again_elsewhere_still_loads(tmp_path):

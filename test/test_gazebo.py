@@ -113,7 +113,11 @@ def test_hardware(tmp_path):
         "interface_name": "effort",
     }
     cautious = yaml.safe_load(Path(nodes["idapbc_controller"].parameter_files[0]).read_text())
-    assert cautious["/**"]["ros__parameters"] == {"latch": True, "pause_timeout": 0.1}
+    assert cautious["/**"]["ros__parameters"] == {
+        "engage": "gentle",
+        "latch": True,
+        "pause_timeout": 0.1,
+    }
     block = (
         '<ros2_control><joint name="hinge"><state_interface name="position"/></joint>'
         '<joint name="slider">'
@@ -202,4 +206,4 @@ def test_the_cartpole_balances_on_dart(tmp_path):
         skeleton.setForces([held[0], 0])
         world.step()
     assert skeleton.getPositions() == pytest.approx([-0.2, -0.15], abs=2e-3)
-    assert feed.supervisor.trips == 0
+    assert feed.machine.count("trips") == 0

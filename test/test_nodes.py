@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from std_srvs.srv import Trigger
 from support import ROOT, shipped, write
 
 from idapbc_ros._ros.plans import LAUNCHERS
+from idapbc_ros._simulation.rig import Flaws, Rig
 
 
 def law(q=(0, 0.05), qd=(0, 0)):
@@ -192,6 +194,30 @@ def final_error(probe, name, controller=None, **parameters):
 def test_it_balances_with_delay_coarse_encoders_losses_and_wrong_masses(probe, name, mass_error):
     flaws = {"delay": 0.004, "encoder_counts": 4096, "publish_velocity": False, "loss": 0.05}
     assert final_error(probe, name, lockstep=True, mass_error=mass_error, **flaws) < 5
+
+
+def test_a_pendulum_lifted_by_hand_is_caught(probe):
+    rig = Rig(shipped("furuta")._blueprint.design, np.zeros(4), Flaws(delay=0.004))
+    probe.start(controller="furuta", state_timeout=30, latch=True)
+
+    def exchange():
+        q, qd = np.split(rig.sense(), 2)
+        probe.commands.clear()
+        probe.send(q.tolist(), qd.tolist(), ("motor", "hinge"))
+        end = time.monotonic() + 1
+        while not probe.commands and time.monotonic() < end:
+            probe.executor.spin_once(0.01)
+        return probe.last()
+
+    for angle in np.arange(3.1, 0, -0.002):
+        rig.physics.state = np.array([0, angle, 0, -1])
+        if (command := exchange()) not in (None, [0]):
+            break
+    assert 0.1 < angle < 0.8
+    for _ in range(1000):
+        rig.advance(np.array(command))
+        command = exchange() or command
+    assert np.abs(rig.physics.state).max() < 0.05
 
 
 def test_it_balances_in_real_time(probe):

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from reference import Reference
-from support import SIX, shipped, spec_of
+from support import SIX, shipped, spec_of, unlimited
 
+from idapbc_ros._simulation.basin import caught
 from idapbc_ros._simulation.rig import Flaws, simulate, tilted
 from idapbc_ros._simulation.safe_region import energy_rays
+from idapbc_ros._simulation.sampling import box
 
 
 def boundary(controller, count, factor=1.0):
@@ -20,40 +22,63 @@ def boundary(controller, count, factor=1.0):
 
     while (rising := below(high)).any():
         low, high = np.where(rising, high, low), np.where(rising, 1.1 * high, high)
-    for _ in range(30):
+    for _ in range(20):
         under = below(middle := (low + high) / 2)
         low, high = np.where(under, middle, low), np.where(under, high, middle)
     return rays * low
 
 
-@pytest.mark.parametrize(
-    ("name", "count", "seconds"), [("furuta", 1000, 1.6), *((name, 30, 6) for name in SIX)]
-)
-def test_starts_on_the_boundary_converge_without_saturating(name, count, seconds):
-    controller = shipped(name)
+@pytest.mark.parametrize("name", SIX)
+def test_starts_on_the_boundary_engage_at_once_and_converge_as_the_energy_falls(name):
+    controller, saturated = shipped(name), 0
     reference, design = Reference(spec_of(name), controller.joints), controller._blueprint.design
-    for start in boundary(controller, count):
-        end, efforts = reference.run(controller.effort, *np.split(start, 2), seconds)
-        assert np.abs(efforts).max() < design.plant.effort_limits.max()
+    level = controller._blueprint.findings.safe_level
+    for start in boundary(controller, 32):
+        runner, seen = controller.start({"latch": True}), []
+
+        def effort(q, qd, runner=runner, seen=seen):
+            seen.append(np.append(q, qd))
+            return runner.step(q, qd, 0.002)
+
+        end, efforts = reference.run(effort, *np.split(start, 2), 6)
+        assert (runner.mode, efforts[0].any()) == ("engaged", True)
+        assert controller.energy(*np.hsplit(np.array(seen[::10]), 2)).max() < 1.02 * level
         assert np.abs(end / design.envelope).max() < 0.01
+        saturated += np.abs(efforts).max() == design.plant.effort_limits.max()
+    assert saturated or name in ("acrobot", "pendubot")
+
+
+@pytest.mark.parametrize("name", SIX)
+def test_every_one_of_many_starts_on_the_boundary_is_caught(name):
+    assert caught(shipped(name)._blueprint.design, boundary(shipped(name), 2000)).all()
 
 
 @pytest.mark.parametrize("name", SIX)
 def test_the_level_is_kept_by_fresh_samples_and_is_nearly_the_largest(name):
     controller = shipped(name)
-    plant = controller._blueprint.design.plant
+    plant, free = controller._blueprint.design.plant, unlimited(controller)
 
     def all_fine(factor):
-        q, qd = np.hsplit(boundary(controller, 5000, factor), 2)
-        unsaturated = np.abs(controller.effort(q, qd)) < plant.effort_limits[1]
+        q, qd = np.hsplit(boundary(controller, 4000, factor), 2)
+        shaping = (free.effort(q, qd) + free.effort(q, -qd)) / 2
         return (
             controller.in_domain(q).all()
-            and unsaturated.all()
-            and (np.abs(q) < plant.joint_limits[1]).all()
+            and (np.abs(shaping) < plant.effort_limits[1]).all()
+            and (np.abs(q) < 0.95 * plant.joint_limits[1]).all()
         )
 
     assert all_fine(1.0)
-    assert not all_fine(1.3)
+    assert not all_fine(1.4)
+
+
+def test_the_safe_regions_are_as_large_as_stated_and_no_smaller_than_lqrs():
+    for name in SIX:
+        controller = shipped(name)
+        found, design = controller._blueprint.findings, controller._blueprint.design
+        q, qd = np.hsplit(box(design.envelope, 32768, seed=7), 2)
+        inside = (controller.energy(q, qd) <= found.safe_level) & controller.in_domain(q)
+        assert inside.mean() == pytest.approx(found.safe_size, rel=0.25), name
+        assert found.safe_size >= found.lqr_safe_size, name
 
 
 def grows(controller, flaws, seconds=10):

@@ -6,11 +6,11 @@ from feed import Feed
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
-from support import ROOT, shipped
+from support import shipped
 
-from idapbc_ros import InputError, load_controller
+from idapbc_ros import InputError
+from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._runtime.health import Health
-from idapbc_ros._runtime.supervisor import Mode
 from idapbc_ros._simulation.rig import Flaws
 
 NAN = math.nan
@@ -32,7 +32,7 @@ def test_messages_with_only_other_joints_are_ignored():
     feed.send()
     assert feed.send([1.0], [], ["gripper"], stamp=0.001) is None
     assert feed.send() == law((0, 0.05))
-    assert feed.supervisor.trips == 0
+    assert feed.machine.count("trips") == 0
 
 
 def test_nothing_is_sent_before_the_first_state():
@@ -53,12 +53,12 @@ def test_nothing_is_sent_before_the_first_state():
 def test_unusable_messages_count_as_silence(message, reason):
     feed = Feed()
     feed.send()
-    assert feed.send(**message) is None
-    assert feed.supervisor.mode is Mode.ENGAGED
+    assert feed.send(**message) == ([0] if " is " in reason and "missing" not in reason else None)
+    assert feed.machine.mode is Mode.ENGAGED
     for _ in range(60):
         feed.send(**message)
     assert feed.wait(0) == [0]
-    assert reason in feed.supervisor.reason
+    assert reason in feed.machine.reason
     assert Health(feed.supervisor).status().level == "ERROR"
 
 
@@ -75,7 +75,7 @@ def test_a_trip_latches_only_when_asked_and_reset_clears_it(latch):
 def test_stamps_that_go_back():
     feed = Feed()
     assert [feed.send(stamp=stamp) for stamp in (5.0, 5.001, 0.001)][-1] == [0]
-    assert "went back" in feed.supervisor.reason
+    assert "went back" in feed.machine.reason
     assert feed.send(stamp=0.003) == law((0, 0.05))
 
 
@@ -90,7 +90,7 @@ def test_repeated_and_zero_stamps_do_no_harm():
 def test_a_frozen_stamp_trips_when_pauses_are_not_expected():
     feed = Feed(settings={"pause_timeout": 0.1})
     assert [feed.send(stamp=7.0) for _ in range(100)][-1] == [0]
-    assert "stood still" in feed.supervisor.reason
+    assert "stood still" in feed.machine.reason
 
 
 def test_at_most_rate_answers_and_jitter_skips_none():
@@ -111,14 +111,14 @@ def test_efforts_depend_on_stamps_and_not_on_the_wall_clock():
     assert runs[0][-1] or runs[0][-2]
 
 
-def test_a_pendulum_lifted_by_hand_is_caught_and_a_falling_one_let_go():
-    feed = Feed()
+def test_engaging_at_the_edge_of_the_envelope():
+    feed = Feed(settings={"engage": "envelope"})
     assert feed.send((0, 3.1)) == feed.send((0, 1.51)) == [0]
-    assert "'hinge' is outside the envelope" in feed.supervisor.reason
+    assert "'hinge' is outside the envelope" in feed.machine.reason
     assert feed.send((0, 1.49)) == law((0, 1.49))
     assert feed.send((0, 1.8)) == law((0, 1.8))
     assert feed.send((0, 2.3)) == [0]
-    assert "fell" in feed.supervisor.reason
+    assert "fell" in feed.machine.reason
 
 
 def test_it_lets_go_near_a_joint_limit():
@@ -126,35 +126,20 @@ def test_it_lets_go_near_a_joint_limit():
     feed.send()
     assert feed.send((2.8, 0)) != [0]
     assert feed.send((2.9, 0)) == [0]
-    assert "'slider' is near its joint limit" in feed.supervisor.last_trip
+    assert "'slider' is near its joint limit" in feed.machine.last_trip
 
 
-def test_engaging_on_the_safe_region():
-    feed = Feed(settings={"engage": "safe_region"})
-    assert feed.send((0, 1.0)) == [0]
-    assert "safe region" in feed.supervisor.reason
-    assert feed.send((0, 0.01)) == law((0, 0.01))
-    with pytest.raises(InputError, match="no safe region"):
-        Feed("double_cartpole", {"engage": "safe_region"})
-
-
-def test_an_exception_or_a_bad_effort_ends_in_the_safe_effort():
-    for broken, reason in (
-        (lambda q, qd: 1 / 0, "ZeroDivisionError"),
-        (lambda q, qd: np.array([NAN]), "nan"),
-    ):
-        controller = load_controller(ROOT / "config/controllers/cartpole.json")
-        feed = Feed(controller, {"motors.slider.safe_effort": 2})
-        feed.send()
-        controller.effort = broken
-        assert feed.send() == [2]
-        assert reason in feed.supervisor.reason
+def test_an_exception_ends_in_the_safe_effort():
+    feed = Feed(settings={"motors.slider.safe_effort": 2})
+    feed.send()
+    assert feed.send(("text", 0)) == [2]
+    assert "exception: ValueError" in feed.machine.reason
 
 
 def test_saturation_is_counted():
     feed = Feed()
-    assert (feed.send((0, 0.01)) != [40], feed.supervisor.saturated) == (True, 0)
-    assert (feed.send((0, 0.7), (0, 2)), feed.supervisor.saturated) == ([40], 1)
+    assert (feed.send((0, 0.01)) != [40], feed.machine.count("saturated")) == (True, 0)
+    assert (feed.send((0, 0.7), (0, 2)), feed.machine.count("saturated")) == ([40], 1)
 
 
 def test_signs_offsets_and_scales_undo_a_rewired_robot():
@@ -178,7 +163,7 @@ def test_velocity_is_estimated_without_a_spike_at_the_seam(velocity):
     for index in range(200):
         feed.send((0, (0.001 * index - 0.1) % (2 * math.pi)), velocity)
         if index > 20:
-            assert feed.supervisor.sensors.velocity == pytest.approx([0, 0.5], abs=1e-3)
+            assert feed.machine.values["velocity"] == pytest.approx([0, 0.5], abs=1e-3)
 
 
 def test_a_wheel_counts_turns_from_a_sensor_that_wraps():
@@ -195,7 +180,7 @@ def test_a_wheel_that_has_spun_for_long_engages_again():
 
 def test_the_target_moves_at_a_limited_rate_along_free_coordinates_only():
     feed = Feed(settings={"target_speed": 0.025})
-    feed.supervisor.workspace.aim("slider", 0.3)
+    feed.machine.aim("slider", 0.3)
     history = feed.drive([0, 0, 0, 0], 8)
     assert history[-1] == pytest.approx([0.3, 0, 0, 0], abs=1e-3)
     assert history[:, 2].max() < 0.12
@@ -204,13 +189,13 @@ def test_the_target_moves_at_a_limited_rate_along_free_coordinates_only():
         ("slider", 5, "must be from"),
     ):
         with pytest.raises(InputError, match=cause):
-            feed.supervisor.workspace.aim(joint, position)
+            feed.machine.aim(joint, position)
 
 
 def test_a_dry_run_computes_and_sends_nothing():
     feed = Feed(settings={"dry_run": True})
     assert feed.send() is None
-    assert feed.supervisor.effort == law((0, 0.05))
+    assert feed.machine.values["effort"].tolist() == law((0, 0.05))
     assert feed.wait(1) is feed.supervisor.deactivate("done") is None
 
 
@@ -243,7 +228,7 @@ def test_the_bringup_check_names_what_is_wrong(name, signs, verdict):
         return sensors * (q - hanging) + hanging, sensors * qd
 
     history = feed.drive([0, np.pi + 0.03, 0, 0], 2.5, sense, signs[2], Flaws(0.004, 4096))
-    assert verdict in feed.supervisor.reason
+    assert verdict in feed.machine.reason
     assert np.abs(history[:, :2] - hanging).max() < 0.4
     assert feed.send((0, 0)) == [0]
 
@@ -282,12 +267,16 @@ class AnySequenceOfEvents(RuleBasedStateMachine):
         self.held = self.held if command is None else command
         assert len(self.held) == 1
         assert -40 <= self.held[0] <= 40
-        if self.supervisor.mode is not Mode.ENGAGED:
+        if self.feed.machine.mode not in (Mode.ENGAGED, Mode.BRAKING):
             assert self.held == [0.5]
-            assert self.supervisor.reason
-        if self.latch and self.supervisor.trips > self.trips:
+            assert self.feed.machine.reason
+        if (
+            self.latch
+            and self.feed.machine.count("trips") > self.trips
+            and self.feed.machine.mode is not Mode.BRAKING
+        ):
             assert self.held == [0.5]
-        assert "exception" not in self.supervisor.reason
+        assert "exception" not in self.feed.machine.reason
 
     @rule()
     def good_state(self):
@@ -313,14 +302,14 @@ class AnySequenceOfEvents(RuleBasedStateMachine):
     @rule()
     def reset(self):
         self.supervisor.reset()
-        self.trips = self.supervisor.trips
+        self.trips = self.feed.machine.count("trips")
 
     @rule(again=st.booleans())
     def deactivate(self, again):
         self.apply(self.supervisor.deactivate("deactivated"))
         if again:
             self.supervisor.activate()
-            self.trips = self.supervisor.trips
+            self.trips = self.feed.machine.count("trips")
 
 
 TestAnySequenceOfEvents = AnySequenceOfEvents.TestCase

@@ -1,5 +1,11 @@
 """The tuner, on a small budget, and the shipped results of its full one."""
 
+import itertools
+import os
+import subprocess
+import time
+from functools import partial
+
 import numpy as np
 import pytest
 from reference import Reference, assert_matches, linearised, lqr
@@ -22,12 +28,14 @@ from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._simulation.basin import Runs, caught, lqr_design
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import tuning
+from idapbc_ros._synthesis.objective import Objective
 from idapbc_ros._synthesis.pipeline import build
 
 
 @pytest.fixture(autouse=True)
 def small_budget(monkeypatch):
     monkeypatch.setattr(tuning, "_WORK", tuning._WORK / 15)
+    monkeypatch.setattr(tuning, "_MOST_GENERATIONS", 24)
 
 
 def share(design):
@@ -39,7 +47,7 @@ def test_the_shipped_controllers_beat_lqr():
         share(shipped(name)._blueprint.design) / share(lqr_design(shipped(name)._blueprint))
         for name in SIX
     ]
-    assert min(ratios) >= 1
+    assert min(ratios) >= 1.1
     assert np.exp(np.log(ratios).mean()) >= 1.35
 
 
@@ -52,17 +60,12 @@ def test_the_batched_runs_agree_with_mujoco(monkeypatch, native):
     )
     starts, expected = box(0.7 * envelope, 32, seed=3), []
     for start in starts:
-        highest = []
-
-        def effort(q, qd, highest=highest):
-            highest.append(np.abs(q).max())
-            return controller.effort(q, qd)
-
-        end, _ = reference.run(effort, *np.split(start, 2), 3)
-        expected.append(max(highest) < np.pi and np.abs(end / envelope).max() < 0.01)
+        runner = controller.start({"engage": "envelope", "latch": True})
+        end, _ = reference.run(partial(runner.step, dt=0.002), *np.split(start, 2), 3)
+        expected.append(runner.mode == "engaged" and np.abs(end / envelope).max() < 0.01)
     monkeypatch.setenv("IDAPBC_NATIVE", native)
     assert 5 < sum(expected) < 27
-    assert Runs(controller._law)(starts)[0].tolist() == expected
+    assert Runs(controller._law)(starts).caught.tolist() == expected
 
 
 def unseen_cartpole(folder):
@@ -81,7 +84,7 @@ def unseen_cartpole(folder):
     }
 
 
-def test_tuning_an_unseen_robot_gains_basin_keeps_its_promises_and_repeats(tmp_path):
+def test_tuning_an_unseen_robot_gains_basin_keeps_its_promises_and_repeats(tmp_path, monkeypatch):
     spec = unseen_cartpole(tmp_path)
     controller, shown = synthesise(spec), []
     reference = Reference(spec, controller.joints)
@@ -91,6 +94,12 @@ def test_tuning_an_unseen_robot_gains_basin_keeps_its_promises_and_repeats(tmp_p
         *linearised(reference.acceleration, controller), controller._blueprint.findings.tolerances
     )
     assert gain_of(controller) == pytest.approx(best, rel=1e-5)
+    # A machine with one core, on which every reading of the clock finds an hour gone.
+    hours = itertools.count(0, 3600.0)
+    monkeypatch.setattr(os, "cpu_count", lambda: 1)
+    for clock in ("time", "perf_counter", "monotonic"):
+        monkeypatch.setattr(time, clock, lambda: next(hours))
+    monkeypatch.setattr(subprocess, "_time", lambda: 0.0)
     again = build(load_spec(spec), True, lambda done, text: shown.append(done))
     assert again.design.weights == controller._blueprint.design.weights
     assert (shown == sorted(shown), shown[-1]) == (True, 1)
@@ -125,7 +134,7 @@ def test_ctrl_c_keeps_the_best_so_far(stop_at):
 
 def test_a_search_that_misleads_itself_is_not_believed():
     design = untuned("cartpole")._blueprint.design
-    tuner = tuning.Tuner(design, 0, None, [])
+    tuner = tuning.Tuner(Objective(design, None, 1e-3), 0)
     tuner.kept = [
         (1.0, tuner.space.point({"outer.gain1": [-6, 0, 0, 0, 0], "outer.handover": [-8]}))
     ]

@@ -75,13 +75,21 @@ def _parser() -> argparse.ArgumentParser:
         "--mass-error", default="0", help="0.1 makes every mass 10%% larger than the model's"
     )
     sub.add_argument("--seed", default="0", help="for the noise")
+    sub.add_argument(
+        "--set",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a parameter of the controller node, such as engage=envelope",
+    )
 
     command(
         "report", "write one HTML page about a controller", "file", "the page; by default NAME.html"
     )
 
     sub = command(
-        "export", "write the law as C99", "file", "the folder; by default the current one"
+        "export", "write the control step as C99", "file", "the folder; by default the current one"
     )
     sub.add_argument("--prefix", help="of the files and symbols; by default idapbc_NAME")
 

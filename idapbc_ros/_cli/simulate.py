@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from idapbc_ros._cli import common
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._files import write_atomically
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros._reports import animation, figures
+from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.rig import Flaws, Run, simulate, tilted
 
@@ -21,7 +24,7 @@ _MOST_SAMPLES = 2_000_000
 
 
 def run(options: Namespace) -> int:
-    """Simulate, and exit with 1 if the robot falls."""
+    """Simulate, and exit with 1 if the robot falls or hits a stop, or the controller lets go."""
     source = _bundled.controller_path(options.file)
     blueprint = storage.read(source)
     design = blueprint.design
@@ -42,8 +45,15 @@ def run(options: Namespace) -> int:
         start = np.append(
             position, _values(options.velocity, "--velocity", design.plant.joints, 0 * rest)
         )
-    result = simulate(blueprint, start, seconds, flaws)
+    result = simulate(blueprint, start, seconds, flaws, _parameters(options.set, design.plant))
     return save(blueprint, result, Path(options.output or "."), common.stem(source))
+
+
+def _parameters(pairs: list[str], plant: Plant) -> dict[str, Any]:
+    if wrong := [pair for pair in pairs if "=" not in pair]:
+        raise InputError(f"--set: expected NAME=VALUE, found '{wrong[0]}'")
+    texts = {name.removesuffix(":"): text for name, _, text in (p.rpartition("=") for p in pairs)}
+    return settings.from_text([*settings.GENERAL, *settings.for_plant(plant)], texts)
 
 
 def _values(pairs: list[str], flag: str, joints: list[str], defaults: Array) -> Array:

@@ -1,78 +1,33 @@
-"""The whole of ``effort`` as a C99 source file and its header."""
+"""The control step and the bare law as a C99 source file and its header."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
+from pathlib import Path
+from string import Template
 
 from idapbc_ros._errors import InputError
-from idapbc_ros._graphs import c_code
-from idapbc_ros._law.law import Law
+from idapbc_ros._graphs import c_code, program_code
+from idapbc_ros._graphs.program import Program
+from idapbc_ros._runtime import settings
+from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._runtime.causes import Mode, Reason
+from idapbc_ros._runtime.settings import Parameter
+from idapbc_ros._runtime.step import Step
 
-_HEADER = """\
-/* An IDA-PBC controller, written by 'idapbc export'. C99; needs only libm; allocates nothing;
- * keeps no state, so it is reentrant. Build it without -ffast-math, which removes its guards
- * against NaN. Units are SI, and angles are in radians.
- *
- * This is the law alone. The caller must send a safe effort when states stop or the robot falls.
- */
-#ifndef {upper}_H
-#define {upper}_H
-
-#ifdef __cplusplus
-extern "C" {{
-#endif
-
-#define {upper}_NUM_JOINTS {n}
-#define {upper}_NUM_INPUTS {m}
-/* The rate in Hz at which the loop was checked. */
-#define {upper}_RATE {rate!r}
-
-/* The order of q and qd, and of efforts. */
-extern const char *const {prefix}_joint_names[{upper}_NUM_JOINTS];
-extern const char *const {prefix}_input_names[{upper}_NUM_INPUTS];
-
-/* The pose that is held. */
-extern const double {prefix}_equilibrium[{upper}_NUM_JOINTS];
-
-/* Write the command for positions q, as the robot reports them, and velocities qd to effort.
- * It is always finite and within the limits: the energy-shaping law inside its domain, the linear
- * law outside, and the effort nearest to zero for a state that is not finite.
- * Return 1 inside the domain and 0 outside. The array effort must not overlap q or qd.
- */
-int {prefix}_effort(const double *q, const double *qd, double *effort);
-
-#ifdef __cplusplus
-}}
-#endif
-
-#endif
-"""
-_SOURCE = """\
-/* Written by 'idapbc export'. See {prefix}.h. */
-#include "{prefix}.h"
-
-#include <float.h>
-#include <math.h>
-
-#if DBL_MANT_DIG < 53
-#error "this law needs 64-bit doubles"
-#endif
-#ifdef __FAST_MATH__
-#error "-ffast-math removes the guards against NaN"
-#endif
-
-const char *const {prefix}_joint_names[{upper}_NUM_JOINTS] = {{{joints}}};
-const char *const {prefix}_input_names[{upper}_NUM_INPUTS] = {{{inputs}}};
-const double {prefix}_equilibrium[{upper}_NUM_JOINTS] = {{{equilibrium}}};
-
-{law}
-int {prefix}_effort(const double *q, const double *qd, double *effort)
-{{
-  double inside;
-  {prefix}_law(q, qd, effort, &inside);
-  return inside > 0.0;
-}}
-"""
+_PLACES = (
+    "reading",
+    "speed",
+    "dt",
+    "waited",
+    "command",
+    "mode",
+    "reason",
+    "joint_target",
+    "lowest_target",
+    "highest_target",
+)
 
 
 def default_prefix(stem: str) -> str:
@@ -82,25 +37,76 @@ def default_prefix(stem: str) -> str:
 
 def _string(text: str) -> str:
     """Escape all but plain characters: no quote, comment mark or trigraph survives."""
-    plain = re.compile(rb"[\w .-]")
+    plain = re.compile(rb"[\w .,:;'{}-]")
     data = text.encode(errors="replace")
     return '"' + "".join(chr(b) if plain.match(bytes([b])) else f"\\{b:03o}" for b in data) + '"'
 
 
-def export(law: Law, prefix: str) -> dict[str, str]:
+def _numbers(values: Iterable[float]) -> str:
+    return ", ".join(c_code.literal(float(value)) for value in values)
+
+
+def _allowed(parameter: Parameter, member: str, blueprint: Blueprint) -> str:
+    """Return a C condition that holds for the values that the node would accept."""
+    choices = (False, True) if isinstance(parameter.default, bool) else parameter.choices
+    if blueprint.findings.safe_level is None:
+        choices = tuple(choice for choice in choices if choice != "safe_region")
+    if choices:
+        return " || ".join(f"{member} == {parameter.number(choice):g}" for choice in choices)
+    return (
+        f"{float(parameter.bounds[0])!r} <= {member} && {member} <= {float(parameter.bounds[1])!r}"
+    )
+
+
+def _parameters(blueprint: Blueprint, program: Program, upper: str) -> dict[str, str]:
+    """Return the C that declares, fills, checks and stores the parameters."""
+    lines: dict[str, list[str]] = {"fields": [], "defaults": [], "checks": [], "stores": []}
+    for name, group in settings.for_step(blueprint.design.plant).items():
+        if name == "bringup_check":  # Its shaking is the node's own.
+            continue
+        size = {"joint": "JOINTS", "motor": "INPUTS"}.get(name.split("_")[0])
+        kind = "double" if isinstance(group[0].default, float) else "int"
+        extent = f"[{upper}_NUM_{size}]" if size else ""
+        lines["fields"].append(f"  /* {group[0].description} */\n  {kind} {name}{extent};")
+        for index, (parameter, place) in enumerate(zip(group, program.places(name), strict=True)):
+            member = f"parameters->{name}" + (f"[{index}]" if size else "")
+            value = parameter.number(parameter.default)
+            lines["defaults"].append(f"  {member} = {value if kind == 'double' else int(value)!r};")
+            allowed = _allowed(parameter, member, blueprint)
+            lines["checks"].append(f'  if (!({allowed})) return "{name}";')
+            lines["stores"].append(f"    m[{place}] = {member};")
+    return {key: "\n".join(each) for key, each in lines.items()}
+
+
+def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
     """Return the content of each file, by name."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", prefix):
         raise InputError(f"the prefix '{prefix}' must be a letter, then letters, digits or _")
-    plant = law.design.plant
-    fields = {
+    law, plant, upper = blueprint.law, blueprint.design.plant, prefix.upper()
+    program = Step(law, blueprint).program
+    texts = (re.sub(r":[.\d]*g}", "}", reason.value) for reason in Reason)
+    fields = _parameters(blueprint, program, upper) | {
         "prefix": prefix,
-        "upper": prefix.upper(),
-        "n": plant.n,
-        "m": plant.m,
-        "rate": float(law.design.rate),
+        "upper": upper,
+        "n": str(plant.n),
+        "m": str(plant.m),
+        "size": str(len(program.initial)),
+        "rate": repr(float(law.design.rate)),
         "joints": ", ".join(map(_string, plant.joints)),
         "inputs": ", ".join(map(_string, plant.inputs)),
-        "equilibrium": ", ".join(map(repr, plant.equilibrium.tolist())),
+        "equilibrium": _numbers(plant.equilibrium),
+        "initial": _numbers(program.initial),
+        "modes": ", ".join(f"{upper}_{mode.name}" for mode in Mode),
+        "engage": ", ".join(f"{upper}_{choice.upper()}" for choice in settings.ENGAGE),
+        "reasons": ",\n  ".join(map(_string, texts)),
+        "places": ", ".join(f"AT_{name.upper()} = {program.slots[name].start}" for name in _PLACES),
         "law": c_code.emit(law.reported(law.command, law.inside), f"{prefix}_law"),
+        "step": program_code.emit(program, ("step", "reset", "reach"), f"{prefix}_run"),
     }
-    return {f"{prefix}.h": _HEADER.format(**fields), f"{prefix}.c": _SOURCE.format(**fields)}
+    folder = Path(__file__).with_name("templates")
+    return {
+        f"{prefix}.{ending}": Template((folder / f"controller.{ending}.in").read_text()).substitute(
+            fields
+        )
+        for ending in "hc"
+    }

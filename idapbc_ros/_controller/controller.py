@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._controller import storage
+from idapbc_ros._controller.runner import Runner
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import evaluation
 from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._runtime.machine import Machine
 
 
 class Controller:
@@ -73,6 +76,19 @@ class Controller:
     def shaped_potential(self, q: ArrayLike) -> Any:
         """Return V̂."""
         return self._value("potential", q)[..., 0][()]
+
+    def start(self, parameters: Mapping[str, Any] | None = None) -> Runner:
+        """Return a new runner: all that the node does, without ROS.
+
+        The first call builds the step's native code, unless that is cached. Later ones are cheap.
+
+        Args:
+            parameters: The node's parameters by name, such as ``{"engage": "gentle"}``.
+
+        Raises:
+            InputError: A parameter is unknown or out of range.
+        """
+        return Runner(Machine(self._blueprint, parameters or {}))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a controller file, atomically."""

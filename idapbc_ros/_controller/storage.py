@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._controller import migration, validation
 from idapbc_ros._description import limits
 from idapbc_ros._description.robot import Robot, Thruster
 from idapbc_ros._errors import InputError
@@ -27,8 +28,7 @@ from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.findings import Findings
 
 FORMAT = "idapbc_ros controller"
-VERSION = 1
-_MOST_STEPS = 16
+VERSION = 2
 
 
 def checksum(data: dict[str, Any]) -> str:
@@ -38,7 +38,9 @@ def checksum(data: dict[str, Any]) -> str:
 
 
 def _answers(law: Law, q: Array, qd: Array) -> list[Array]:
-    return graphs.rows(law.reported(law.command, law.energy), q, qd)
+    """Evaluate the law itself: the states lie in the envelope, and no turns are taken off."""
+    states = np.hstack([q - law.design.plant.equilibrium, qd])
+    return graphs.rows(law.of_state(law.command, law.energy), states)
 
 
 def _bounds_out(bounds: Array) -> list[list[float | None]]:
@@ -69,6 +71,7 @@ def write(path: Path, blueprint: Blueprint) -> None:
             "joint_limits": _bounds_out(plant.joint_limits),
             "viscous": plant.viscous.tolist(),
             "dry": plant.dry.tolist(),
+            "sampled_only": plant.sampled_only,
             "tree" if isinstance(plant.mechanism, Tree) else "formulas": asdict(plant.mechanism),
         },
         "design": {
@@ -114,19 +117,22 @@ def read(path: Path) -> Blueprint:
             f"the controller file {path} has format version {version}, newer than the {VERSION} "
             "that this release reads; upgrade idapbc_ros, or synthesise it again"
         )
-    if version != VERSION or data.get("checksum") != checksum(data):
+    if version not in range(1, VERSION + 1) or data.get("checksum") != checksum(data):
         raise InputError(
             f"the controller file {path} is damaged or was edited: its checksum does not match; "
             "change the spec and synthesise it again"
         )
     try:
-        law, findings = Law(_design(data)), Findings(**data["findings"])
+        data = migration.from_version_1(data) if version == 1 else data
+        validation.check_design(design := _design(data))
+        law, findings = Law(design), Findings(**data["findings"])
         checks = {name: np.array(value, dtype=float) for name, value in data["checks"].items()}
         answers = _answers(law, checks["q"], checks["qd"])
         for name, answer in zip(("effort", "energy"), answers, strict=True):
             stored = checks[name]
             if not np.allclose(answer, stored, rtol=1e-6, atol=1e-8 * np.abs(stored).max()):
                 raise ValueError(f"its law does not reproduce the stored check values of {name}")
+        validation.check_findings(findings, law)
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError, InputError) as error:
         raise InputError(f"the controller file {path} is damaged: {error}") from error
     return Blueprint(law, findings)
@@ -147,8 +153,6 @@ def _design(data: dict[str, Any]) -> Design:
     else:
         mechanism = Formulas(**model["formulas"])
     check_joint_count(len(mechanism.joints))
-    if not 1 <= design["steps"] <= _MOST_STEPS:
-        raise ValueError(f"'steps' is not from 1 to {_MOST_STEPS}")
     plant = Plant(
         mechanism,
         np.array(model["equilibrium"], dtype=float),
@@ -156,6 +160,7 @@ def _design(data: dict[str, Any]) -> Design:
         _bounds_in(model["joint_limits"]),
         np.array(model["viscous"], dtype=float),
         np.array(model["dry"], dtype=float),
+        bool(model["sampled_only"]),
     )
     return Design(
         plant,

@@ -41,13 +41,16 @@ class Batch:
     """Sets the variable ``start``, and repeats ``routine`` until it sets the variable ``done``.
 
     The native code is vectorised, rounds a little differently, and releases Python's lock.
+    It takes a second or more to build, so a short job may do without.
     """
 
-    def __init__(self, program: Program, routine: str, wanted: Sequence[str]) -> None:
+    def __init__(
+        self, program: Program, routine: str, wanted: Sequence[str], native: bool = True
+    ) -> None:
         self._program, self._routine, self._library = program, routine, None
         self._wanted = [place for name in wanted for place in program.places(name)]
         self._done, start = program.slots["done"].start, program.places("start")
-        if compiler.compiler():
+        if native and compiler.compiler():
             sizes = {"SIZE": len(program.initial), "FIRST": start[0], "GIVEN": len(start)}
             sizes |= {"DONE": self._done, "WANTED": len(self._wanted)}
             source = "".join(f"#define {name} {value}\n" for name, value in sizes.items())
@@ -80,8 +83,8 @@ class Batch:
     def _interpret(self, statements: list[Statement], memory: Array, rows: Array) -> None:
         for each in statements:
             if isinstance(each, Assignment):
-                given = memory[np.ix_(rows, each.reads)]
-                memory[np.ix_(rows, each.writes)] = graphs.rows(each.function, given)[0]
+                given = memory[rows[:, None], each.reads]
+                memory[rows[:, None], each.writes] = graphs.rows(each.function, given)[0]
             elif isinstance(each, Loop):
                 inner = rows
                 for _ in range(each.most):

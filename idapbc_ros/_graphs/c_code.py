@@ -38,7 +38,8 @@ _SCALAR_LOGIC = {
 }
 
 
-def _literal(value: float) -> str:
+def literal(value: float) -> str:
+    """Write a number exactly."""
     if math.isfinite(value):
         return repr(value) if math.copysign(1, value) > 0 else f"({value!r})"
     return "NAN" if math.isnan(value) else "HUGE_VAL" if value > 0 else "(-HUGE_VAL)"
@@ -74,7 +75,7 @@ def emit(f: ca.Function, name: str, lanes: bool = False, rough: bool = False) ->
     def value(made: int, at: int) -> str:
         operation, writes, operands = steps[made]
         if operation == "const":
-            return wrap(_literal(operands[0]))
+            return wrap(literal(operands[0]))
         if operation == "input":
             return f"in{operands[0]}[{operands[1]}]"
         return f"t{made}" if made // _PART == at // _PART else f"work[{writes[0]}]"

@@ -21,11 +21,12 @@ void single(const double *q, const double *qd, double *out) { law(q, qd, out); }
 _BATCH = """
 void batch(long count, const double *q, const double *qd, double *out)
 {
-  V a[N], b[N], c[M];
+  V a[N], b[P], c[M];
   for (long first = 0; first < count; first += LANES) {
     for (int lane = 0; lane < LANES; lane++) {
       const long row = first + lane < count ? first + lane : first;
-      for (int i = 0; i < N; i++) a[i][lane] = q[row * N + i], b[i][lane] = qd[row * N + i];
+      for (int i = 0; i < N; i++) a[i][lane] = q[row * N + i];
+      for (int i = 0; i < P; i++) b[i][lane] = qd[row * P + i];
     }
     law(a, b, c);
     for (int lane = 0; lane < LANES && first + lane < count; lane++)
@@ -79,7 +80,7 @@ def single(f: ca.Function) -> Evaluator:
 
 def batch(f: ca.Function) -> Evaluator:
     """Return the fastest evaluator of many states, one to a row."""
-    sizes = f"#define N {f.nnz_in(0)}\n#define M {f.nnz_out(0)}\n"
+    sizes = f"#define N {f.nnz_in(0)}\n#define P {f.nnz_in(1)}\n#define M {f.nnz_out(0)}\n"
     library = compiler.compiler() and compiler.build(
         sizes + c_code.emit(f, "law", lanes=True) + _BATCH, lanes=True
     )

@@ -30,7 +30,7 @@ class Executable:
         if not self._library:
             interpreter = _Interpreter(self.program, memory)
             return {name: interpreter.action(name) for name in self._entries}
-        view, actions = (ctypes.c_double * len(memory)).from_buffer(memory), {}
+        view, actions = (ctypes.c_double * len(memory)).from_buffer(memory.data), {}
         for name in self._entries:
             # This prototype keeps the interpreter's lock: releasing it would cost more than a step.
             native = ctypes.PYFUNCTYPE(None)((f"run_{name}", self._library))

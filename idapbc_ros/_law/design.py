@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
+import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
@@ -12,6 +14,14 @@ from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.plant import Plant
 
 KindName = Literal["matched", "fully_actuated", "linear", "by_hand", "lqr"]
+TURN = 2 * np.pi
+# Dry friction is half cancelled at this share of the envelope's speed.
+_BREAKAWAY = 0.005
+
+
+def whole_turns(angle: ca.SX) -> ca.SX:
+    """Return the multiple of 2π that is nearest to an angle."""
+    return TURN * ca.floor(angle / TURN + 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +61,52 @@ class Design:
         return self.plant.is_linear if self.kind == "linear" else self.kind != "lqr"
 
     @property
-    def wrapped(self) -> Array:
-        """True for each angle that is taken modulo 2π.
+    def energy_hessian(self) -> Array:
+        """The Hessian of Ĥ in (q, q̇) at the equilibrium."""
+        mass, zeros = self.plant.linearisation.mass, np.zeros((self.plant.n,) * 2)
+        kinetic = mass @ np.linalg.solve(self.linear.shaped_mass, mass)
+        return np.block([[self.linear.shaped_stiffness, zeros], [zeros, kinetic]])
 
-        An angle whose envelope is π or more, such as a reaction wheel's, counts its turns.
+    @cached_property
+    def wrapped(self) -> Array:
+        """True for each angle whose whole turns do not count.
+
+        An angle whose envelope is π or more, such as a reaction wheel's, counts its turns, unless
+        the robot can fall along it. So does a free angle with over a turn between its stops.
         """
-        return np.asarray(self.plant.angular & (self.envelope[: self.plant.n] < np.pi))
+        plant = self.plant
+        falls = plant.swinging & (plant.m < plant.n)
+        unwinds = plant.cyclic & plant.limited & ~self._within_a_turn
+        return np.asarray(plant.angular & ((self.envelope[: plant.n] < np.pi) | falls) & ~unwinds)
 
     @property
-    def bounds(self) -> Array:
-        """The size of each of q and q̇ past which a run counts as lost."""
-        bounds = 10 * self.envelope
-        bounds[: self.plant.n][self.wrapped] = np.pi
-        return bounds
+    def _within_a_turn(self) -> Array:
+        return np.asarray(np.diff(self.plant.joint_limits, axis=0)[0] < TURN + 0.01)
+
+    def error(self, position: ca.SX, reference: ca.SX | Array) -> ca.SX:
+        """Return position − reference, less the whole turns of each ``wrapped`` angle.
+
+        The way home never crosses a stop. With a turn or less between the stops, a reading stands
+        for the angle between them. With more, home is the nearest turn with an envelope of room.
+        """
+        error, plant = position - reference, self.plant
+        for i in np.flatnonzero(self.wrapped).tolist():
+            limits, reach = plant.joint_limits[:, i], min(self.envelope[i], np.pi)
+            if self._within_a_turn[i]:
+                error[i] -= whole_turns(position[i] - limits.mean())
+            elif plant.limited[i]:
+                room = (limits - plant.equilibrium[i]) * (-1, 1) - reach
+                back, forward = TURN * np.maximum(np.floor(room / TURN), 0)
+                error[i] -= ca.fmin(ca.fmax(whole_turns(error[i]), -back), forward)
+            else:
+                error[i] -= whole_turns(error[i])
+        return error
+
+    def dry_friction(self, velocity: ca.SX) -> ca.SX:
+        """Return the dry friction on the driven joints, as the law cancels it.
+
+        It has no slope at rest, so it leaves the linearisation alone and does not amplify noise.
+        """
+        plant, speed = self.plant, _BREAKAWAY * self.envelope[self.plant.n :]
+        sign = velocity * ca.fabs(velocity) / (velocity**2 + speed**2)
+        return sign * (plant.dry * plant.driven)

@@ -15,9 +15,6 @@ from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._law.linear import linear
 from idapbc_ros._law.parts import LawInputs
 
-# Dry friction is half cancelled at this share of the envelope's speed.
-_BREAKAWAY = 0.005
-
 
 def _finite(values: ca.SX) -> ca.SX:
     return ca.norm_1(values) < ca.inf
@@ -51,15 +48,9 @@ class Law:
         self.mass = ca.if_else(shaping.defined, shaping.mass, fallback.mass)
 
     def _friction(self) -> ca.SX:
-        """Cancel friction on driven joints.
-
-        The dry part has no slope at rest, so it leaves the linearisation alone and does not
-        amplify noise in the velocity.
-        """
-        plant, qd = self.design.plant, self.qd
-        speed = _BREAKAWAY * self.design.envelope[plant.n :]
-        sign = qd * ca.fabs(qd) / (qd**2 + speed**2)
-        force = qd * (plant.viscous * plant.driven) + sign * (plant.dry * plant.driven)
+        """Cancel friction on driven joints."""
+        plant = self.design.plant
+        force = self.qd * (plant.viscous * plant.driven) + self.design.dry_friction(self.qd)
         return graphs.constant(np.linalg.pinv(plant.linearisation.inputs)) @ force
 
     def of_state(self, *outputs: ca.SX) -> ca.Function:
@@ -69,9 +60,7 @@ class Law:
     def reported(self, *outputs: ca.SX) -> ca.Function:
         """Return a function of q as the robot reports it, and q̇."""
         position = ca.SX.sym("position", self.q.numel())
-        error = position - self.design.plant.equilibrium
-        for index in np.flatnonzero(self.design.wrapped):
-            error[index] -= 2 * np.pi * ca.floor(error[index] / (2 * np.pi) + 0.5)
+        error = self.design.error(position, self.design.plant.equilibrium)
         values = ca.substitute([ca.SX(output) for output in outputs], [self.q], [error])
         return graphs.function([position, self.qd], values)
 
@@ -79,6 +68,12 @@ class Law:
     def effort(self) -> ca.Function:
         """The command, as a function of the reported state."""
         return self.reported(self.command)
+
+    @cached_property
+    def least_energy(self) -> float:
+        """Ĥ at the equilibrium. It is zero except in some designs by hand."""
+        state = ca.vertcat(self.q, self.qd)
+        return float(ca.evalf(ca.substitute(self.energy, state, 0 * state)))
 
     def value(self, name: str, q: Array, qd: Array) -> Array:
         """Evaluate one of this law's attributes at a reported state, or at one in each row."""

@@ -28,6 +28,14 @@ class Linearisation:
     inputs: Array
     holding: Array
 
+    def state_space(self, viscous: Array | None = None) -> tuple[Array, Array]:
+        """Return A and B for the state (q, q̇)."""
+        n, m = self.inputs.shape
+        friction = np.zeros((n, n)) if viscous is None else np.diag(viscous)
+        lower = np.linalg.solve(self.mass, np.hstack([-self.stiffness, -friction, self.inputs]))
+        a, b = np.hsplit(lower, [2 * n])
+        return np.vstack([np.eye(n, 2 * n, n), a]), np.vstack([np.zeros((n, m)), b])
+
 
 @dataclass(frozen=True, eq=False)
 class Plant:
@@ -121,6 +129,11 @@ class Plant:
         if isinstance(self.mechanism, Tree):
             return periodic & np.array([j.kind == "revolute" for j in self.mechanism.robot.free])
         return np.asarray(periodic & ~self.cyclic & ~self._beyond_sampling[1].any(axis=0))
+
+    @property
+    def limited(self) -> Array:
+        """True for each joint that has a stop."""
+        return np.asarray(np.isfinite(self.joint_limits).any(axis=0))
 
     @property
     def swinging(self) -> Array:

@@ -136,7 +136,7 @@ def basins(design: Design, ours: Runs, rival: Runs, count: int) -> Figure:
     figure = Figure((5 * len(pairs), 4.2), layout="constrained")
     for axes, pair in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs, strict=True):
         across, up, states = _grid(design, pair, count)
-        outcome = (2 * ours(states)[0] + rival(states)[0]).reshape(up.shape)
+        outcome = (2 * ours(states).caught + rival(states).caught).reshape(up.shape)
         axes.pcolormesh(
             across, up, outcome, cmap=ListedColormap([*_OUTCOMES.values()]), vmin=0, vmax=3
         )

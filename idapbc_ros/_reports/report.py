@@ -54,7 +54,7 @@ def _basin_section(blueprint: Blueprint) -> list[str]:
     ours, rival = (Runs(Law(without_dry_friction(d))) for d in (design, plain))
     quick = ours.native and design.plant.n <= 3
     starts = box(design.envelope, 1024 if quick else 128, seed=0)
-    shares = [runs(starts)[0].mean() for runs in (ours, rival)]
+    shares = [runs(starts).caught.mean() for runs in (ours, rival)]
     remark = ""
     if not Loop.real(design.plant, plain.linear.gain).stable(design.rate):
         remark = " Plain LQR is unstable on this robot, with its friction and at this rate."
@@ -64,9 +64,9 @@ def _basin_section(blueprint: Blueprint) -> list[str]:
             "p",
             f"Of {len(starts)} starts spread over the envelope, this controller catches "
             f"{shares[0]:.1%} and LQR {shares[1]:.1%}. Caught means within 1% of the envelope in "
-            f"{horizon(design):.0f} s, with efforts clipped and held between samples; joint limits "
-            "and dry friction play no part. In the maps, all other coordinates start at zero."
-            + remark,
+            f"{horizon(design):.0f} s, with no trip and clear of the joint limits. Both run in "
+            "the node's own step, engaged from the start; dry friction plays no part. In the "
+            "maps, all other coordinates start at zero." + remark,
         ),
         _image(figures.basins(design, ours, rival, 71 if quick else 17), "Basin maps"),
     ]
@@ -87,7 +87,7 @@ def report(blueprint: Blueprint, title: str) -> str:
         _image(figures.potential(blueprint), "Contours of the shaped potential"),
         *_basin_section(blueprint),
         _tag("h2", "Responses"),
-        _tag("p", "Ĥ falls while the state is in the domain and no effort saturates."),
+        _tag("p", "Ĥ falls while the state is in the domain and only the damping saturates."),
     ]
     for share in (0.1, 0.25):
         run = simulate(blueprint, tilted(design, share), min(8 * decay_time(design), 20), Flaws())

@@ -16,7 +16,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 
 from idapbc_ros import _bundled
-from idapbc_ros._controller.controller import load_controller
+from idapbc_ros._controller import storage
 from idapbc_ros._errors import IdapbcError, InputError
 from idapbc_ros._ros import names, plumbing
 from idapbc_ros._ros.entry import Stop
@@ -84,15 +84,16 @@ class ControllerNode(LifecycleNode):
         path = self.get_parameter("controller").value
         if not path:
             raise InputError("the parameter 'controller' must name a controller file")
-        controller = load_controller(_bundled.controller_path(path))
-        parameters = [*settings.GENERAL, *settings.for_plant(controller._blueprint.design.plant)]
+        blueprint = storage.read(_bundled.controller_path(path))
+        plant = blueprint.design.plant
+        parameters = [*settings.GENERAL, *settings.for_plant(plant)]
         self._declared = {parameter.name: parameter for parameter in parameters}
         values = plumbing.declare(self, parameters)
         plumbing.refuse_misspelt(self, list(values))
-        supervisor = Supervisor(controller, values)
+        supervisor = Supervisor(blueprint, values)
         self._array = Float64MultiArray() if values["output"] == "array" else None
         kind = Float64 if self._array is None else Float64MultiArray
-        topics = names.joint_topics(controller.inputs) if self._array is None else [names.COMMANDS]
+        topics = names.joint_topics(plant.inputs) if self._array is None else [names.COMMANDS]
         self._outputs = [self.create_publisher(kind, topic, plumbing.RELIABLE) for topic in topics]
         self._telemetry = Telemetry(self, supervisor)
         self._subscription = self.create_subscription(
@@ -101,8 +102,8 @@ class ControllerNode(LifecycleNode):
         self.tick_period = min(_LONGEST_TICK, values["state_timeout"] / 4)
         self.supervisor = supervisor
         self.get_logger().info(
-            f"ready: {', '.join(controller.joints)} -> {', '.join(controller.inputs)} "
-            f"at {controller._blueprint.design.rate:g} Hz"
+            f"ready: {', '.join(plant.joints)} -> {', '.join(plant.inputs)} "
+            f"at {blueprint.design.rate:g} Hz"
         )
         # A full collection of everything loaded so far would stall the loop for milliseconds.
         gc.collect()
@@ -179,13 +180,13 @@ class ControllerNode(LifecycleNode):
                         )
                     if self.supervisor:
                         joint = change.name.removeprefix("joints.").removesuffix(".target")
-                        self.supervisor.workspace.check_target(joint, value)
+                        self.supervisor.machine.check_target(joint, value)
                         targets[joint] = value
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         if self.supervisor:
             for joint, value in targets.items():
-                self.supervisor.workspace.aim(joint, value)
+                self.supervisor.machine.aim(joint, value)
         return SetParametersResult(successful=True)
 
 

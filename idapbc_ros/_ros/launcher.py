@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from idapbc_ros._description import expressions
-from idapbc_ros._errors import InputError
 from idapbc_ros._files import write_atomically
 from idapbc_ros._ros import parameter_files
 from idapbc_ros._runtime import settings
@@ -58,19 +56,6 @@ class Launcher:
 
     def plan(self, texts: Mapping[str, str], scratch: Path) -> Plan:
         """Read arguments as ``ros2 launch`` gives them, as text; empty means not given."""
-        known = {argument.name: argument for argument in self.arguments}
-        given = {name: _read(known.get(name), text) for name, text in texts.items() if text}
+        given = settings.from_text(self.arguments, texts)
         values = settings.resolve(self.arguments, given)
         return self.function(values | {"given": given}, scratch)
-
-
-def _read(argument: Parameter | None, text: str) -> Any:
-    if argument is None or isinstance(argument.default, str):
-        return text
-    if isinstance(argument.default, bool):
-        return {"true": True, "false": False}.get(text.lower(), text)
-    try:
-        value = expressions.number(text)
-    except InputError as error:
-        raise InputError(f"{argument.name}: {error}") from error
-    return int(value) if value.is_integer() else value

@@ -195,7 +195,7 @@ def _hardware_plan(values: Values, scratch: Path) -> Plan:
         remappings=(("~/robot_description", "/robot_description"),),
         essential=True,
     )
-    cautious = {"latch": True, "pause_timeout": values["state_timeout"]}
+    cautious = {"engage": "gentle", "latch": True, "pause_timeout": values["state_timeout"]}
     node = _node(values, path, scratch, defaults=cautious)
     return Plan([node, manager, _SPAWNER, *_showing(values, description)])
 

@@ -107,11 +107,13 @@ class SimulatorNode(Node):
         for count, _ in enumerate(self.steps(keep_going), start=1):
             rows[(count - 1) % len(rows)] = np.append(self.rig.physics.state, self.command)
             progress(count / self.design.rate)
-            if total and (count > total or self.rig.lost()):
+            if total and (count > total or self.rig.failure()):
                 break
         rows = np.roll(rows, -count, axis=0) if count > len(rows) else rows[:count]
         states, efforts = np.hsplit(rows, [len(self.rig.rest)])
-        return Run(self.design, states, efforts, self.rig.lost())
+        cause = self.rig.failure()
+        failure = cause and f"{cause} after {max(count - 1, 0) / self.design.rate:.2f} s"
+        return Run(self.design, states, efforts, failure)
 
 
 def _viewer(node: SimulatorNode) -> Any:

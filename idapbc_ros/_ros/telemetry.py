@@ -45,19 +45,15 @@ class Telemetry:
 
     def tick(self, now: float) -> None:
         """Publish the newest state to whoever listens, and the diagnostics when due or changed."""
-        supervisor, sensors = self._supervisor, self._supervisor.sensors
-        if self._stamp is not None and sensors.readings:
-            if self._energy.get_subscription_count():
-                position = supervisor.workspace.shifted(sensors.position)
-                energy = float(supervisor.controller.energy(position, sensors.velocity))
-                if math.isfinite(energy):
-                    self._energy.publish(Float64(data=energy))
+        machine = self._supervisor.machine
+        if self._stamp is not None and machine.count("seen"):
+            if self._energy.get_subscription_count() and math.isfinite(h := machine.inspect()[0]):
+                self._energy.publish(Float64(data=h))
             if self._effort.get_subscription_count():
-                self._effort.publish(Float64MultiArray(data=supervisor.effort))
+                self._effort.publish(Float64MultiArray(data=machine.values["effort"].tolist()))
             if self._state.get_subscription_count():
-                state = JointState(
-                    name=sensors.joints, position=sensors.position, velocity=sensors.velocity
-                )
+                q, qd = (machine.values[name].tolist() for name in ("position", "velocity"))
+                state = JointState(name=machine.plant.joints, position=q, velocity=qd)
                 state.header.stamp = self._stamp
                 self._state.publish(state)
         self._stamp = None
@@ -66,7 +62,8 @@ class Telemetry:
             self.report(now)
 
     def _now(self) -> object:
-        return self._supervisor.mode, self._supervisor.trips, self._supervisor.faulty
+        machine = self._supervisor.machine
+        return machine.mode, machine.count("trips"), machine.count("faulty")
 
     def report(self, now: float) -> None:
         """Publish the diagnostics, and log what is new."""

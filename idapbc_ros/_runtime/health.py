@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from idapbc_ros._runtime.supervisor import Mode, Supervisor
+from idapbc_ros._runtime.causes import Mode
+from idapbc_ros._runtime.supervisor import Supervisor
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,8 @@ class Health:
 
     def __init__(self, supervisor: Supervisor) -> None:
         self.supervisor = supervisor
-        rate, findings = (
-            supervisor.controller._blueprint.design.rate,
-            supervisor.controller._blueprint.findings,
-        )
+        blueprint = supervisor.machine.blueprint
+        rate, findings = blueprint.design.rate, blueprint.findings
         self._lowest = findings.lowest_rate
         # Warn at half the rate of the design, or sooner if the margins are thin: holding an
         # effort for a period delays it by half of one.
@@ -42,7 +41,7 @@ class Health:
 
     def status(self) -> Status:
         """Describe the time since the last report."""
-        supervisor = self.supervisor
+        supervisor, machine = self.supervisor, self.supervisor.machine
         states, span = supervisor.states - self._states, supervisor.clock - self._clock
         if states >= 5 and span > 0:
             self._rate, self._states, self._clock = (
@@ -50,26 +49,25 @@ class Health:
                 supervisor.states,
                 supervisor.clock,
             )
-        position = supervisor.workspace.shifted(supervisor.sensors.position)
         values = {
-            "state": supervisor.mode.value,
-            "reason": supervisor.reason,
-            "last_trip": supervisor.last_trip,
-            "trips": str(supervisor.trips),
+            "state": machine.mode.name.lower(),
+            "reason": machine.reason,
+            "last_trip": machine.last_trip,
+            "trips": str(machine.count("trips")),
             "states": str(supervisor.states),
             "measured_rate_hz": f"{self._rate or 0:.1f}",
             "lowest_stable_rate_hz": f"{self._lowest:.1f}",
             "compute_time_mean_us": f"{1e6 * self._total / max(self._calls, 1):.1f}",
             "compute_time_max_us": f"{1e6 * self._longest:.1f}",
-            "saturation_count": str(supervisor.saturated),
-            "in_domain": str(supervisor.controller.in_domain(position)),
+            "saturation_count": str(machine.count("saturated")),
+            "in_domain": str(machine.inspect()[1]),
             "dry_run": str(supervisor.settings["dry_run"]),
         }
         self._calls, self._total, self._longest = 0, 0.0, 0.0
-        message = supervisor.reason + (" (dry run)" if supervisor.settings["dry_run"] else "")
-        if supervisor.faulty:
-            if supervisor.last_trip and supervisor.last_trip != supervisor.reason:
-                message += f"; last trip: {supervisor.last_trip}"
+        message = machine.reason + (" (dry run)" if supervisor.settings["dry_run"] else "")
+        if machine.count("faulty"):
+            if machine.last_trip and machine.last_trip != machine.reason:
+                message += f"; last trip: {machine.last_trip}"
             return Status("ERROR", message, values)
         if self._rate is not None and self._rate < self._needed:
             message += (
@@ -77,5 +75,5 @@ class Health:
                 f"have {self._needed:.0f} Hz and is unstable below {self._lowest:.0f} Hz"
             )
             return Status("WARN", message, values)
-        fine = supervisor.mode is Mode.ENGAGED or (supervisor.check and supervisor.check.passed)
+        fine = machine.mode is Mode.ENGAGED or (machine.check and machine.check.passed)
         return Status("OK" if fine else "WARN", message, values)

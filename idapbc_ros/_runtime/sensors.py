@@ -1,110 +1,95 @@
-"""Joint state messages turned into a calibrated, continuous state.
-
-This runs once for each message, on a few numbers, so it uses lists: NumPy would be slower.
-"""
+"""The step's first stage: readings turned into a calibrated, continuous state."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
 
-from idapbc_ros._plant.plant import Plant
+import casadi as ca
+import numpy as np
 
-_TURN = 2 * math.pi
+from idapbc_ros._graphs.program import Program
+from idapbc_ros._law.design import TURN, Design, whole_turns
+from idapbc_ros._runtime.causes import Cause, Reason
+
 _LARGEST = 1e12
-
-
-class UnusableError(Exception):
-    """A message names our joints but cannot be used."""
+# A velocity is estimated only across at least this share of a period.
+_SHORTEST_STEP = 0.05
+_MOST_UNTIMED_MOVES = 25
+# A limited angle that reads this many radians beyond its stop is off by whole turns.
+_BEYOND_STOP = 0.2
 
 
 class Sensors:
-    """``read`` picks a message apart without side effects, and ``update`` takes it in."""
+    """From ``reading``, ``speed`` (NaN where there is none) and ``dt`` to the state."""
 
-    def __init__(self, plant: Plant, settings: Mapping[str, Any]) -> None:
-        self.joints, self._angular = plant.joints, plant.angular.tolist()
-        self._signs = [settings[f"joints.{name}.sign"] for name in self.joints]
-        self._offsets = [settings[f"joints.{name}.offset"] for name in self.joints]
-        self._always_estimate = settings["estimate_velocity"]
-        self._lag = 1 / (_TURN * settings["velocity_cutoff"])
-        self._names: list[str] = []
-        self._places: list[int] = []
-        self._problem = ""
-        self.position, self.velocity = [0.0] * plant.n, [0.0] * plant.n
-        self.readings: list[float] = []
-        self._turns = [0.0] * plant.n
-        self._age = 0.0
-        self.settled = False
+    def __init__(self, program: Program, design: Design) -> None:
+        self.m, self.design, zeros = program.variables, design, np.zeros(design.plant.n)
+        program.declare(reading=zeros, speed=zeros, dt=0, position=zeros, velocity=zeros)
+        program.declare(previous=zeros, turns=zeros, seen=0, age=0, settled=0)
+        program.declare(untimed_travel=zeros, untimed_span=0, untimed_moves=0)
+
+    def unusable(self) -> list[Cause]:
+        """A position is not a number, or a position or a velocity is absurdly large."""
+        m, causes = self.m, []
+        for i in range(self.design.plant.n):
+            absurd = (ca.fabs(m.speed[i]) >= _LARGEST) * (1 - m.estimate_velocity)
+            causes += [
+                Cause(Reason.BAD_POSITION, 1 - (ca.fabs(m.reading[i]) < _LARGEST), i, m.reading[i]),
+                Cause(Reason.BAD_VELOCITY, absurd, i, m.speed[i]),
+            ]
+        return causes
 
     def forget(self) -> None:
         """Start the velocity estimate again, after a gap or a jump in time."""
-        self.readings, self._age, self.settled = [], 0.0, False
+        m = self.m
+        m.seen = m.age = m.settled = m.untimed_travel = m.untimed_span = m.untimed_moves = 0
 
-    def read(
-        self, names: list[str], position: Sequence[float], velocity: Sequence[float]
-    ) -> tuple[list[float], list[float]] | None:
-        """Return our joints' readings, with NaN for an absent velocity; None if none is ours."""
-        if names != self._names:
-            self._match(names)
-        if not self._places:
-            return None
-        if self._problem:
-            raise UnusableError(self._problem)
-        if len(position) < len(names) or 0 < len(velocity) < len(names):
-            raise UnusableError(
-                f"short arrays: {len(names)} names, {len(position)} positions "
-                f"and {len(velocity)} velocities"
-            )
-        angles = [position[place] for place in self._places]
-        if len(velocity) and not self._always_estimate:
-            speeds = [velocity[place] for place in self._places]
-        else:
-            speeds = [math.nan] * len(angles)
-        for name, angle, speed in zip(self.joints, angles, speeds, strict=True):
-            if not abs(angle) < _LARGEST:
-                raise UnusableError(f"the position of '{name}' is {angle}, not a usable number")
-            if abs(speed) >= _LARGEST:
-                raise UnusableError(f"the velocity of '{name}' is {speed}, not a usable number")
-        return angles, speeds
+    def update(self) -> None:
+        """Take in a usable reading: q = sign × reading + offset + the turns counted."""
+        m = self.m
+        previous = ca.if_else(m.seen, m.previous, m.reading)
+        step = m.reading - previous
+        seams = ca.SX.zeros(step.shape)
+        for i in np.flatnonzero(self.design.plant.angular).tolist():
+            # Only a sensor that stays within one turn can have crossed a seam.
+            within = ca.fmax(ca.fabs(m.reading[i]), ca.fabs(previous[i])) <= TURN + 1e-6
+            turns = whole_turns(step[i])
+            seams[i] = turns * within * (ca.fabs(step[i] - turns) < 1.5)
+        m.turns -= m.joint_sign * seams
+        m.position = m.joint_sign * m.reading + m.joint_offset + m.turns
+        self._differentiate(m.joint_sign * (step - seams))
+        m.previous, m.seen = m.reading, 1
 
-    def _match(self, names: list[str]) -> None:
-        self._names = list(names)
-        self._places = [names.index(name) for name in self.joints if name in names]
-        missing = [name for name in self.joints if name not in names]
-        twice = [name for name in self.joints if names.count(name) > 1]
-        self._problem = ""
-        if missing or twice:
-            self._problem = f"the joint '{(missing or twice)[0]}' is " + (
-                "missing" if missing else "named twice"
-            )
+    def _differentiate(self, step: ca.SX) -> None:
+        """q̇ ← (τ q̇ + Δq) / (τ + Δt) where no speed is given. It holds while no time passes."""
+        m = self.m
+        lag = 1 / (2 * math.pi * m.velocity_cutoff)
+        travel, span = m.untimed_travel + step, m.untimed_span + m.dt * m.seen
+        timed = span >= _SHORTEST_STEP / self.design.rate
+        kept = ca.if_else(m.seen, m.velocity, 0)
+        estimate = ca.if_else(timed, (lag * kept + travel) / (lag + span), kept)
+        given = (ca.fabs(m.speed) < _LARGEST) * (1 - m.estimate_velocity)
+        m.velocity = ca.if_else(given, m.joint_sign * m.speed, estimate)
+        m.untimed_travel, m.untimed_span = travel * (1 - timed), span * (1 - timed)
+        m.untimed_moves = (m.untimed_moves + (ca.norm_1(step * (1 - given)) > 0)) * (1 - timed)
+        m.age += m.dt * m.seen
+        m.settled = ca.logic_or(ca.mmin(given), m.age >= 2 * lag)
 
-    def update(self, readings: list[float], speeds: list[float], elapsed: float) -> None:
-        """Take in readings that are ``elapsed`` seconds newer than the last."""
-        previous, estimated = self.readings or readings, False
-        fresh = not self.readings
-        self._age += elapsed * (not fresh)
-        for i, (reading, speed, sign) in enumerate(zip(readings, speeds, self._signs, strict=True)):
-            step = reading - previous[i]
-            if self._angular[i] and abs(step) > math.pi:
-                short = math.remainder(step, _TURN)
-                # Only a sensor that stays within one turn can have crossed a seam.
-                if abs(short) < 1.5 and max(abs(reading), abs(previous[i])) <= _TURN + 1e-6:
-                    self._turns[i] += sign * (short - step)
-                    step = short
-            self.position[i] = sign * reading + self._offsets[i] + self._turns[i]
-            if math.isnan(speed):
-                estimated = True
-                kept = 0.0 if fresh else self._lag * self.velocity[i]
-                self.velocity[i] = (kept + sign * step) / (self._lag + elapsed)
-            else:
-                self.velocity[i] = sign * speed
-        self.readings = readings
-        self.settled = not estimated or self._age >= 2 * self._lag
+    def frozen(self) -> Cause:
+        """The estimate has had to hold for too many readings that moved."""
+        return Cause(Reason.FROZEN_TIME, self.m.untimed_moves > _MOST_UNTIMED_MOVES)
 
-    def drop_turns(self, index: int, centre: float) -> None:
-        """Count an angle's turns afresh, from the one nearest to ``centre``."""
-        error = self.position[index] - centre
-        whole = error - math.remainder(error, _TURN)
-        self._turns[index] -= whole
-        self.position[index] -= whole
+    def drop_turns(self, reference: ca.SX) -> None:
+        """Drop the whole turns that an angle has gathered while nothing was controlling it."""
+        m, plant = self.m, self.design.plant
+        whole = ca.SX.zeros(plant.n)
+        for i in np.flatnonzero(plant.angular).tolist():
+            lower, upper = plant.joint_limits[:, i].tolist()
+            centre, reach = reference[i], self.design.envelope[i]
+            if plant.limited[i]:
+                centre, reach = (lower + upper) / 2, (upper - lower) / 2 + _BEYOND_STOP
+            if math.isfinite(reach):
+                away = m.position[i] - centre
+                whole[i] = whole_turns(away) * (ca.fabs(away) > reach)
+        m.turns -= whole
+        m.position -= whole

@@ -7,6 +7,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from idapbc_ros._description import expressions
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._plant.plant import Plant
 
@@ -24,7 +27,7 @@ class Parameter:
 
     def check(self, value: Any) -> Any:
         """Return ``value`` in the right type, or refuse it. An integer may stand for a float."""
-        kind = type(self.default)
+        kind, value = type(self.default), value.item() if isinstance(value, np.generic) else value
         if kind is float and type(value) is int:
             value = float(value)
         if type(value) is not kind:
@@ -39,6 +42,10 @@ class Parameter:
             )
         return value
 
+    def number(self, value: Any) -> float:
+        """Return a value as the step holds it."""
+        return float(self.choices.index(value) if isinstance(value, str) else value)
+
 
 def resolve(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
     """Return every parameter's value: the given one, checked, or the default."""
@@ -49,7 +56,26 @@ def resolve(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> dict[s
     return {name: p.check(given.get(name, p.default)) for name, p in known.items()}
 
 
+def from_text(parameters: Iterable[Parameter], texts: Mapping[str, str]) -> dict[str, Any]:
+    """Read values from a command line, ready for ``resolve``. Empty text means not given."""
+    known = {parameter.name: parameter for parameter in parameters}
+    return {name: _read(known.get(name), text) for name, text in texts.items() if text}
+
+
+def _read(parameter: Parameter | None, text: str) -> Any:
+    if parameter is None or isinstance(parameter.default, str):
+        return text
+    if isinstance(parameter.default, bool):
+        return {"true": True, "false": False}.get(text.lower(), text)
+    try:
+        value = expressions.number(text)
+    except InputError as error:
+        raise InputError(f"{parameter.name}: {error}") from error
+    return int(value) if value.is_integer() else value
+
+
 _SIGN: dict[str, Any] = {"bounds": (-1, 1), "choices": (-1.0, 1.0)}
+ENGAGE = ("catchable", "gentle", "safe_region", "envelope")
 
 GENERAL = (
     Parameter("controller", "", "The controller file."),
@@ -64,8 +90,12 @@ GENERAL = (
     ),
     Parameter("autostart", True, "Configure and activate with no lifecycle call."),
     Parameter("latch", False, "After a trip, stay off until the reset service is called."),
+    Parameter("engage", "catchable", "The states on which to engage.", choices=ENGAGE),
     Parameter(
-        "engage", "envelope", "The set in which to engage.", choices=("envelope", "safe_region")
+        "brake_time",
+        1.0,
+        "The most seconds for which a joint is braked after letting go; 0 never brakes.",
+        (0, 60),
     ),
     Parameter(
         "limit_margin",
@@ -126,3 +156,31 @@ def for_plant(plant: Plant) -> list[Parameter]:
     joints = map(for_joint, plant.joints, plant.equilibrium.tolist())
     motors = map(for_motor, plant.inputs, plant.effort_limits.T.tolist())
     return [parameter for group in (*joints, *motors) for parameter in group]
+
+
+def resolve_all(plant: Plant, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the value of every parameter of the controller node."""
+    values = resolve([*GENERAL, *for_plant(plant)], given)
+    if values["dry_run"] and values["bringup_check"]:
+        raise InputError("bringup_check must drive the motors, so it cannot be a dry_run")
+    return values
+
+
+_FOR_THE_CALLER = ("controller", "pause_timeout", "autostart", "check_effort", "output")
+
+
+def for_step(plant: Plant) -> dict[str, list[Parameter]]:
+    """Return the parameters behind each of the step's variables, such as ``joint_sign``."""
+    variables = {p.name: [p] for p in GENERAL if p.name not in _FOR_THE_CALLER}
+    for parameter in for_plant(plant):
+        group, *_, key = parameter.name.split(".")
+        variables.setdefault(f"{group[:-1]}_{key}", []).append(parameter)
+    return variables
+
+
+def step_values(plant: Plant, values: Mapping[str, Any]) -> dict[str, list[float]]:
+    """Return the numbers for the step's variables. A word stands as its place among the choices."""
+    return {
+        variable: [parameter.number(values[parameter.name]) for parameter in parameters]
+        for variable, parameters in for_step(plant).items()
+    }

@@ -1,4 +1,4 @@
-"""Every decision of the node, with no ROS in it: when to answer, to engage and to let go.
+"""The step behind a stream of messages: which to answer, and what time it is. No ROS is in it.
 
 Each event returns the command to publish, or None for nothing. ``now`` is a steady wall clock and
 serves only to notice silence; time steps come from the messages' stamps.
@@ -6,17 +6,13 @@ serves only to notice silence; time steps come from the messages' stamps.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
-from enum import Enum
 from typing import Any
 
-from idapbc_ros._controller.controller import Controller
-from idapbc_ros._errors import InputError
-from idapbc_ros._runtime import settings as declared
-from idapbc_ros._runtime.bringup import SignCheck
-from idapbc_ros._runtime.sensors import Sensors, UnusableError
-from idapbc_ros._runtime.workspace import Workspace
+from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._runtime.causes import Mode, Reason
+from idapbc_ros._runtime.machine import Machine
+from idapbc_ros._runtime.messages import Matcher, UnusableError
 
 Command = list[float] | None
 
@@ -26,94 +22,63 @@ _EARLY = 1.5
 _REMINDER = 0.05
 
 
-class Mode(Enum):
-    """Only ``ENGAGED`` and ``CHECKING`` ever send anything but the safe effort."""
-
-    INACTIVE = "inactive"
-    WAITING = "waiting"
-    ENGAGED = "engaged"
-    CHECKING = "checking"
-    LATCHED = "latched"
-
-
 class Supervisor:
-    """The state machine around one controller."""
+    """Feeds one ``machine``, which starts out inactive. ``states`` came in ``clock`` seconds."""
 
-    def __init__(self, controller: Controller, given: Mapping[str, Any]) -> None:
-        design = controller._blueprint.design
-        plant = design.plant
-        self.controller = controller
-        self.settings = settings = declared.resolve(
-            [*declared.GENERAL, *declared.for_plant(plant)], given
+    def __init__(self, blueprint: Blueprint, given: Mapping[str, Any]) -> None:
+        self.machine = Machine(blueprint, given)
+        self.settings, self._period = self.machine.settings, 1 / blueprint.design.rate
+        self._matcher, self._usable = (
+            Matcher(self.machine.plant.joints),
+            self.machine.values["usable"],
         )
-        if settings["dry_run"] and settings["bringup_check"]:
-            raise InputError("bringup_check must drive the motors, so it cannot be a dry_run")
-        self.sensors, self.workspace = Sensors(plant, settings), Workspace(controller, settings)
-        self._period, self._limits = 1 / design.rate, plant.effort_limits.T.tolist()
-        self._gains = [
-            settings[f"motors.{n}.sign"] * settings[f"motors.{n}.scale"] for n in plant.inputs
-        ]
-        self._safe = [settings[f"motors.{name}.safe_effort"] for name in plant.inputs]
-        self.mode, self.reason, self.faulty = Mode.INACTIVE, "not active", False
-        self.last_trip, self.trips, self.saturated = "", 0, 0
-        self.effort = list(self._safe)
         self.states, self.clock = 0, 0.0
-        self.check: SignCheck | None = None
         self._stamp = self._due = self._progress = self._answered = 0.0
         self._heard: float | None = None
-        self._problem, self._speeds = "", list[float]()
-        # Whatever is built on first use must be built before the node is active.
-        rest = plant.equilibrium
-        for prepare in (controller.effort, controller.energy):
-            prepare(rest, 0 * rest)
-        controller.in_domain(rest)
+        self._last: object = None
+        self.machine.stop("not active")
 
     def activate(self) -> None:
         """Start watching for a state to engage on. A latched trip needs ``reset`` or this."""
-        self._heard, self._problem, self._stamp = None, "", 0.0
-        self.sensors.forget()
-        self._wait()
+        self._heard, self._stamp = None, 0.0
+        self.machine.stop("not active")
+        self.machine.reset()
 
     def reset(self) -> bool:
         """Clear a latched trip, and say whether there was one."""
-        latched = self.mode is Mode.LATCHED
+        latched = self.machine.mode is Mode.LATCHED
         if latched:
-            self._wait()
+            self.machine.reset()
         return latched
-
-    def _wait(self) -> None:
-        self.mode, self.reason, self.faulty = Mode.WAITING, "waiting for joint states", False
-        if self.settings["bringup_check"]:
-            self.check = SignCheck(self.controller._blueprint.design, self.settings["check_effort"])
 
     def deactivate(self, reason: str) -> Command:
         """Stop, and return the safe effort."""
-        self.mode, self.reason, self.faulty = Mode.INACTIVE, reason, False
-        return self._send(self._safe)
+        self.machine.stop(reason)
+        return self._command()
 
-    def trip(self, reason: str) -> Command:
-        """Let go because of a fault, and return the safe effort."""
-        if self.mode is Mode.INACTIVE:
-            return None
-        if self.mode is not Mode.LATCHED:
-            self.reason, self.faulty = reason, True
-        if self.mode in (Mode.ENGAGED, Mode.CHECKING):
-            self.last_trip, self.trips = reason, self.trips + 1
-            latch = self.settings["latch"] or self.mode is Mode.CHECKING
-            self.mode = Mode.LATCHED if latch else Mode.WAITING
-        return self._send(self._safe)
+    def _trip(self, reason: str) -> Command:
+        self.machine.fault(reason)
+        return self._command()
+
+    def _command(self) -> Command:
+        return None if self.settings["dry_run"] else self.machine.command.tolist()
+
+    def _waited(self, now: float) -> float:
+        waited, self._heard = 0.0 if self._heard is None else now - self._heard, now
+        return waited
 
     def on_tick(self, now: float) -> Command:
         """Notice silence, and repeat the safe effort while it lasts.
 
         Nothing is sent before the first state, since a simulator starts on the first command.
         """
-        timeout = self.settings["state_timeout"]
-        if self._heard is None or now - self._heard <= timeout:
+        machine = self.machine
+        if self._heard is None or machine.mode is Mode.INACTIVE:
             return None
-        self.sensors.forget()
-        cause = f": {self._problem}" if self._problem else ""
-        return self.trip(f"timeout: no usable joint state for {timeout:g} s{cause}")
+        before = self._command()
+        machine.wait(self._waited(now))
+        silent = machine.values["silence"][0] > self.settings["state_timeout"]
+        return self._command() if silent or self._command() != before else None
 
     def on_state(
         self,
@@ -124,113 +89,55 @@ class Supervisor:
         now: float,
     ) -> Command:
         """Answer one joint state message."""
-        if self.mode is Mode.INACTIVE:
+        machine = self.machine
+        mode = machine.mode
+        if mode is Mode.INACTIVE:
             return None
         try:
-            state = self.sensors.read(names, position, velocity)
-            if state is None:
-                if self._heard is None:
-                    self.reason = (
-                        f"waiting for joint states that name {', '.join(self.sensors.joints)}"
-                    )
-                return None
-            return self._on_usable(*state, stamp, now)
+            if state := self._matcher.read(names, position, velocity):
+                return self._answer(state, stamp, now, mode)
+            if self._heard is None:
+                joints = ", ".join(machine.plant.joints)
+                machine.note("reason", f"waiting for joint states that name {joints}")
+            return None
         except UnusableError as error:
-            self._problem = str(error)
+            machine.note("problem", str(error), Reason.BAD_MESSAGE)
             self._heard = now if self._heard is None else self._heard
-            return self.on_tick(now)
+            return self._trip(str(error)) if mode is Mode.BRAKING else self.on_tick(now)
         except Exception as error:
-            return self.trip(f"exception: {type(error).__name__}: {error}")
+            return self._trip(f"exception: {type(error).__name__}: {error}")
 
-    def _on_usable(
-        self, readings: list[float], speeds: list[float], stamp: float, now: float
+    def _answer(
+        self, state: tuple[list[float], list[float]], stamp: float, now: float, mode: Mode
     ) -> Command:
-        waited = 0.0 if self._heard is None else now - self._heard
-        late = self.on_tick(now) if self.mode in (Mode.ENGAGED, Mode.CHECKING) else None
-        self._heard, self._problem = now, ""
+        machine, waited = self.machine, self._waited(now)
         if stamp and stamp < self._stamp - self._period:
             reason = f"the stamps went back, from {self._stamp:.3f} s to {stamp:.3f} s"
             self._stamp = self._due = stamp
-            self.sensors.forget()
-            return self.trip(reason)
+            return self._trip(reason)
         if stamp and stamp <= self._stamp:
             pause = self.settings["pause_timeout"]
             if pause and now - self._progress > pause:
-                return self.trip(f"the stamp has stood still for {pause:g} s")
+                machine.values["silence"][0] = 0
+                return self._trip(f"the stamp has stood still for {pause:g} s")
             elapsed = 0.0
-            same = readings == self.sensors.readings and repr(speeds) == repr(self._speeds)
-            due = not same or now - self._answered >= _REMINDER
+            due = repr(state) != repr(self._last) or now - self._answered >= _REMINDER
         else:
-            elapsed, due = self._advance(stamp, waited)
-            self._progress = now
-        self.sensors.update(readings, speeds, elapsed)
-        self._speeds = speeds
-        command = self._decide(elapsed, due)
-        if command is not None:
-            self._answered = now
-        return late if command is None else command
+            elapsed, due = self._advance(stamp, now)
+        machine.step(*state, elapsed, waited)
+        self._last = state
+        if not due and self._usable[0] and machine.mode is mode:
+            return None
+        self._answered = now
+        return self._command()
 
-    def _advance(self, stamp: float, waited: float) -> tuple[float, bool]:
+    def _advance(self, stamp: float, now: float) -> tuple[float, bool]:
         """Return the time step, and whether the rate allows an answer. A zero stamp has no rate."""
-        elapsed, due = waited, True
+        elapsed, due = now - self._progress if self.states else 0.0, True
         if stamp:
             elapsed = stamp - self._stamp if self._stamp else self._period
             self._stamp, due = stamp, stamp >= self._due - _EARLY * self._period
             if due:
                 self._due = max(self._due, stamp) + self._period
-        self.states, self.clock = self.states + 1, self.clock + elapsed
+        self.states, self.clock, self._progress = self.states + 1, self.clock + elapsed, now
         return elapsed, due
-
-    def _decide(self, elapsed: float, due: bool) -> Command:
-        sensors, workspace = self.sensors, self.workspace
-        if self.mode is Mode.WAITING:
-            self._try_to_engage()
-        if self.mode is Mode.CHECKING and self.check:
-            if reason := workspace.near_limit(sensors.position):
-                return self.trip(f"bring-up check stopped: {reason}")
-            if (effort := self.check.step(sensors.position, elapsed)) is not None:
-                return self._send(effort) if due else None
-            self.mode, self.reason, self.faulty = (
-                Mode.LATCHED,
-                self.check.result,
-                not self.check.passed,
-            )
-            return self._send(self._safe)
-        if self.mode is not Mode.ENGAGED:
-            return self._send(self._safe) if due else None
-        workspace.advance(min(elapsed, self.settings["state_timeout"]))
-        if reason := workspace.fallen(sensors.position):
-            return self.trip(reason)
-        if not due:
-            return None
-        effort = self.controller.effort(
-            workspace.shifted(sensors.position), sensors.velocity
-        ).tolist()
-        saturated = False
-        for value, (lower, upper) in zip(effort, self._limits, strict=True):
-            if not (lower <= value <= upper and math.isfinite(value)):
-                return self.trip(f"the law gave an effort of {value}")
-            saturated |= value in (lower, upper)
-        self.saturated += saturated
-        return self._send(effort)
-
-    def _try_to_engage(self) -> None:
-        sensors = self.sensors
-        self.workspace.recentre(sensors)
-        if self.check:
-            self.mode, self.reason, self.faulty = Mode.CHECKING, "bring-up check running", False
-        elif not sensors.settled:
-            self.reason = "waiting for a velocity estimate"
-        elif reason := self.workspace.refusal(sensors.position, sensors.velocity):
-            self.reason = reason
-        else:
-            self.mode, self.reason, self.faulty = Mode.ENGAGED, "engaged", False
-
-    def _send(self, effort: list[float]) -> Command:
-        self.effort = effort
-        if self.settings["dry_run"]:
-            return None
-        command = [gain * value + 0.0 for gain, value in zip(self._gains, effort, strict=True)]
-        if not all(map(math.isfinite, command)):
-            return self.trip("the scaled command overflowed")
-        return command

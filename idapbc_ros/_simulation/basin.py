@@ -1,50 +1,28 @@
-"""Many closed-loop runs at once, to measure which starts a controller catches."""
+"""Many runs of the control step at once, to measure which starts a controller catches."""
 
 from __future__ import annotations
 
-import ctypes
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._graphs import c_code, compiler, graphs
+from idapbc_ros._graphs.batches import Batch
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
-from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant import motion
 from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._runtime.causes import Mode
+from idapbc_ros._runtime.step import Step
 from idapbc_ros._simulation.loop import Loop, lqr
 
 SETTLED = 0.01
-_LONGEST_STEP = 0.005
-
-# Each lane follows one run, and takes the next start as soon as its run ends.
-_DRIVER = """
-void run(long count, long most, const double *starts, const double *weights, double *ends)
-{
-  V state[N], next[N], given[P], end[1];
-  long row[LANES], steps[LANES], started = 0, finished = 0;
-  for (int i = 0; i < P; i++) given[i] = K(weights[i]);
-  for (int i = 0; i < N; i++) state[i] = K(0.0);
-  for (int lane = 0; lane < LANES; lane++) row[lane] = -1;
-  while (finished < count) {
-    for (int lane = 0; lane < LANES && started < count; lane++)
-      if (row[lane] < 0) {
-        row[lane] = started++, steps[lane] = 0;
-        for (int i = 0; i < N; i++) state[i][lane] = starts[row[lane] * N + i];
-      }
-    advance(state, given, next, end);
-    for (int i = 0; i < N; i++) state[i] = next[i];
-    for (int lane = 0; lane < LANES; lane++)
-      if (row[lane] >= 0 && (++steps[lane] >= most || end[0][lane] != 0.0)) {
-        ends[2 * row[lane]] = end[0][lane], ends[2 * row[lane] + 1] = steps[lane];
-        row[lane] = -1, finished++;
-        for (int i = 0; i < N; i++) state[i][lane] = 0.0;
-      }
-  }
-}
-"""
+# A start that has not engaged after this many steps counts as refused.
+PATIENCE = 10
+_LONGEST_STEP = 0.0125
 
 
 def without_dry_friction(design: Design) -> Design:
@@ -52,23 +30,6 @@ def without_dry_friction(design: Design) -> Design:
     if not design.plant.dry.any():
         return design
     return replace(design, plant=replace(design.plant, dry=0 * design.plant.dry))
-
-
-def advance(
-    plant: Plant, state: ca.SX, effort: ca.SX, duration: float, force: ca.SX | int = 0
-) -> ca.SX:
-    """Integrate the plant, with its viscous friction, while an effort is held."""
-    n = plant.n
-    fastest = np.abs(np.linalg.eigvals(Loop.real(plant, np.zeros((plant.m, 2 * n))).a)).max()
-    steps = min(int(np.ceil(duration * max(1 / _LONGEST_STEP, fastest))), 100)
-
-    def slope(x: ca.SX) -> ca.SX:
-        friction = force - x[n:] * plant.viscous
-        return ca.vertcat(x[n:], plant.acceleration(x[:n], x[n:], friction, effort))
-
-    for _ in range(steps):
-        state = graphs.runge_kutta(slope, state, duration / steps)
-    return state
 
 
 def decay_time(design: Design) -> float:
@@ -81,61 +42,84 @@ def horizon(design: Design) -> float:
     return float(np.clip(5 * decay_time(design), 20, 120))
 
 
-class Runs:
-    """Runs of one law with its efforts clipped and held between samples.
+@dataclass(frozen=True)
+class Outcomes:
+    """For each start: whether it was caught, whether it engaged, and how many steps it ran."""
 
-    A run is caught once within ``settled`` of the envelope in every coordinate. It is lost when a
-    wrapped angle passes ±π, another coordinate passes ten envelopes, or its time is up.
+    caught: Array
+    engaged: Array
+    steps: Array
+
+
+class Runs:
+    """The control step in closed loop with the plant's own equations.
+
+    A run is caught once within ``settled`` of the envelope in every coordinate. It is lost when the
+    step lets go or does not engage, or when its time is up.
+
+    Args:
+        law: The balancing law.
+        weights: Its free symbols, if it has any.
+        settled: The share of the envelope that counts as home.
+        seconds: The time allowed; by default the ``horizon``.
+        blueprint: The law's findings, for a value of ``engage`` other than ``envelope``.
+        parameters: The node's parameters.
+        delay: Seconds from a state to its effort, rounded to whole periods.
     """
 
     def __init__(
         self,
         law: Law,
-        symbols: ca.SX | None = None,
+        weights: ca.SX | None = None,
         settled: float = SETTLED,
         seconds: float | None = None,
+        blueprint: Blueprint | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        delay: float = 0.0,
     ) -> None:
-        design = law.design
-        self.most_samples = max(1, round((seconds or horizon(design)) * design.rate))
-        state = ca.vertcat(law.q, law.qd)
-        following = advance(design.plant, state, law.command, 1 / design.rate)
-        alive = ca.mmin(ca.fabs(following) <= design.bounds)
-        end = alive * (ca.mmax(ca.fabs(following) / design.envelope) < settled) - (1 - alive)
-        given = ca.SX.sym("unused") if symbols is None else symbols
-        self.step = graphs.function([state, given], [following, end])
-        sizes = f"#define N {state.numel()}\n#define P {given.numel()}\n"
-        self._library = compiler.compiler() and compiler.build(
-            sizes + c_code.emit(self.step, "advance", lanes=True, rough=True) + _DRIVER,
-            lanes=True,
-            rough=True,
+        design, plant, period = law.design, law.design.plant, 1 / law.design.rate
+        self.most_steps = max(1, round((seconds or horizon(design)) / period))
+        fixed = {"engage": "envelope", "state_timeout": 3600, **(parameters or {})}
+        program = Step(law, blueprint, fixed, weights).program
+        m, count = program.variables, motion.substeps(plant, period, _LONGEST_STEP)
+        late = round(delay / period)
+        program.declare(start=np.zeros(2 * plant.n), done=0, steps=0, engaged=0, heavier=1)
+        program.declare(in_transit=np.zeros((late + 1) * plant.m), moving=1)
+        with program.routine("loop"):
+            m.reading, m.speed = m.start[: plant.n] + plant.equilibrium, m.start[plant.n :]
+            m.dt = period
+            program.call("step")
+            m.in_transit = ca.vertcat(m.in_transit[plant.m :, 0], m.command)
+            with program.repeat("moving", count):
+                held = m.in_transit[: plant.m]
+                m.start = motion.advance(plant, m.start, held, period / count, 0.0, m.heavier)
+            m.steps += 1
+            m.engaged = ca.fmax(m.engaged, ca.logic_or(m.mode == int(Mode.ENGAGED), m.trips))
+            home = m.engaged * (ca.mmax(ca.fabs(m.start) / design.envelope) < settled)
+            out_of_time = m.steps >= ca.if_else(m.engaged, self.most_steps, PATIENCE)
+            m.done = ca.if_else(m.trips, -1, ca.if_else(home, 1, -out_of_time))
+        self.operations = (
+            program.operations("law") + 4 * count * plant.acceleration.n_instructions()
         )
+        self._batch = Batch(program, "loop", ("done", "engaged", "steps"))
 
     @property
     def native(self) -> bool:
         """Whether the runs are compiled."""
-        return bool(self._library)
+        return self._batch.native
 
-    def __call__(self, starts: Array, values: Array | None = None) -> tuple[Array, Array]:
-        """Return whether each start is caught, and how many samples its run lasted."""
-        most, values = self.most_samples, np.zeros(1) if values is None else values
-        ends = np.zeros((len(starts), 2))
-        if self._library:
-            counts = ctypes.c_long(len(starts)), ctypes.c_long(most)
-            self._library.run(*counts, starts.tobytes(), values.tobytes(), ends.ctypes)
-            return ends[:, 0] > 0, ends[:, 1]
-        live, states = np.arange(len(starts)), starts
-        for count in range(1, most + 1):
-            states, end = graphs.rows(self.step, states, values)
-            ends[live, 0], ends[live, 1] = end[:, 0], count
-            live, states = live[end[:, 0] == 0], states[end[:, 0] == 0]
-            if not len(live):
-                break
-        return ends[:, 0] > 0, ends[:, 1]
+    def __call__(
+        self, starts: Array, weights: Array | None = None, mass_factor: float = 1.0
+    ) -> Outcomes:
+        """Run from each start, which is measured from the equilibrium."""
+        values = {} if weights is None else {"weights": weights}
+        done, engaged, steps = self._batch(starts, heavier=mass_factor, **values).T
+        return Outcomes(done > 0, engaged > 0, steps)
 
 
 def caught(design: Design, starts: Array) -> Array:
     """Return whether a design catches each start."""
-    return Runs(Law(without_dry_friction(design)))(starts)[0]
+    return Runs(Law(without_dry_friction(design)))(starts).caught
 
 
 def lqr_design(blueprint: Blueprint) -> Design:

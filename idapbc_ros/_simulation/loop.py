@@ -11,16 +11,6 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._plant.plant import Linearisation, Plant
 
 
-def state_space(linear: Linearisation, viscous: Array | None = None) -> tuple[Array, Array]:
-    """Return A and B for the state (q, q̇)."""
-    n, m = linear.inputs.shape
-    friction = np.zeros((n, n)) if viscous is None else np.diag(viscous)
-    lower = np.linalg.solve(linear.mass, np.hstack([-linear.stiffness, -friction, linear.inputs]))
-    return np.vstack([np.eye(n, 2 * n, n), lower[:, : 2 * n]]), np.vstack(
-        [np.zeros((n, m)), lower[:, 2 * n :]]
-    )
-
-
 def cancelling_gain(plant: Plant) -> Array:
     """Return what cancelling viscous friction on the driven joints adds to the gain."""
     velocity = -np.linalg.pinv(plant.linearisation.inputs) * (plant.viscous * plant.driven)
@@ -38,12 +28,12 @@ class Loop:
     @staticmethod
     def ideal(linear: Linearisation, gain: Array) -> Loop:
         """The loop without friction."""
-        return Loop(*state_space(linear), gain)
+        return Loop(*linear.state_space(), gain)
 
     @staticmethod
     def real(plant: Plant, gain: Array, linear: Linearisation | None = None) -> Loop:
         """The loop with viscous friction and its cancellation, on the plant or a changed one."""
-        a, b = state_space(linear or plant.linearisation, plant.viscous)
+        a, b = (linear or plant.linearisation).state_space(plant.viscous)
         return Loop(a, b, gain + cancelling_gain(plant))
 
     def poles(self) -> Array:
@@ -78,7 +68,7 @@ class Loop:
 
 def lqr(plant: Linearisation, tolerances: Array) -> tuple[Array, Array]:
     """Return LQR's gain and cost matrix for Q, R = diag(1/tolerance²), without friction."""
-    a, b = state_space(plant)
+    a, b = plant.state_space()
     state, effort = np.split(tolerances, [len(a)])
     a, b = a * state / state[:, None], b * effort / state[:, None]
     cost = linalg.solve_continuous_are(a, b, np.eye(len(a)), np.eye(len(effort)))

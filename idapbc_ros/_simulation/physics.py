@@ -13,10 +13,9 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._description import urdf_writer
 from idapbc_ros._errors import missing_extra
 from idapbc_ros._graphs import evaluation, graphs
+from idapbc_ros._plant import motion
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
-from idapbc_ros._simulation.basin import advance
-from idapbc_ros._simulation.loop import state_space
 
 _LONGEST_STEP = 0.001
 
@@ -32,7 +31,7 @@ class Physics(Protocol):
 
 def time_step(plant: Plant, rate: float) -> float:
     """Return a whole fraction of the control period that is short enough for the plant."""
-    fastest = np.abs(np.linalg.eigvals(state_space(plant.linearisation, plant.viscous)[0])).max()
+    fastest = motion.fastest_pole(plant)
     return float(1 / rate / min(np.ceil(max(1 / _LONGEST_STEP, fastest) / rate), 1000))
 
 
@@ -52,8 +51,7 @@ class FormulaPhysics:
         stopping = state[plant.n :] / np.diag(np.linalg.inv(plant.linearisation.mass)) / (2 * step)
         dry = -ca.fmin(ca.fmax(stopping, -plant.dry), plant.dry)
         rest = np.append(plant.equilibrium, np.zeros(plant.n))
-        lighter = replace(plant, viscous=plant.viscous / mass_factor)
-        following = advance(lighter, state - rest, effort / mass_factor, step, dry / mass_factor)
+        following = motion.advance(plant, state - rest, effort, step, dry, mass_factor)
         self._advance = evaluation.buffered(graphs.function([state, effort], [following + rest]))
         self.state = rest
 

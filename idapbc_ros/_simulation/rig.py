@@ -5,13 +5,22 @@ from __future__ import annotations
 import csv
 import io
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._law.design import Design
+from idapbc_ros._graphs import evaluation, graphs
+from idapbc_ros._law.design import TURN, Design
 from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._runtime.causes import REASONS, Mode, Reason, first_of
+from idapbc_ros._runtime.machine import Machine
+from idapbc_ros._runtime.rules import Rules
+from idapbc_ros._simulation.basin import PATIENCE
 from idapbc_ros._simulation.physics import physics, time_step
 
 # A run counts as balanced if its last fifth stays within this share of the envelope.
@@ -59,20 +68,44 @@ class Rig:
             self._in_transit.append(limited)
             self.physics.step(self._in_transit.popleft())
 
-    def lost(self) -> bool:
-        """Say whether the robot has fallen or run away."""
-        n = self.design.plant.n
-        return not (np.abs(self.physics.state - self.rest) <= self.design.bounds)[:n].all()
+    @cached_property
+    def _judge(self) -> evaluation.Evaluator:
+        plant, rules = self.design.plant, Rules(self.design)
+        q, qd = ca.SX.sym("q", plant.n), ca.SX.sym("qd", plant.n)
+        # A free angle may be anywhere: only the controller knows its target.
+        reference = ca.if_else(ca.DM(1.0 * (plant.cyclic & plant.angular)), q, plant.equilibrium)
+        causes = [*rules.fallen(q, reference), *rules.near_limit(q, 0.0)]
+        return evaluation.buffered(graphs.function([q, qd], [first_of(causes)]))
+
+    def failure(self) -> str:
+        """Say how the robot has failed, if it has truly fallen or is on a stop."""
+        plant, state = self.design.plant, self.physics.state
+        record = self._judge(state[: plant.n], state[plant.n :])
+        if not record[0]:
+            return ""
+        stopped = REASONS[int(record[0])] is Reason.NEAR_LIMIT
+        return (
+            f"'{plant.joints[int(record[1])]}' hit its joint limit" if stopped else "the robot fell"
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """True states and commanded efforts, one row for each control period."""
+    """True states and commanded efforts, one row for each control period.
+
+    ``failure`` says what went wrong and when, and is empty if nothing did.
+    """
 
     design: Design
     states: Array
     efforts: Array
-    fell: bool
+    failure: str
+    target: Array | None = None
+
+    @property
+    def fell(self) -> bool:
+        """Whether the run failed."""
+        return bool(self.failure)
 
     @property
     def times(self) -> Array:
@@ -82,14 +115,15 @@ class Run:
     @property
     def final_error(self) -> float:
         """The largest share of the envelope that any coordinate reaches in the last fifth."""
-        errors = self.states[4 * len(self.states) // 5 :].copy()
-        errors[:, : self.design.plant.n] -= self.design.plant.equilibrium
+        errors, n = self.states[4 * len(self.states) // 5 :].copy(), self.design.plant.n
+        errors[:, :n] -= self.design.plant.equilibrium if self.target is None else self.target
+        errors[:, :n] -= TURN * np.round(errors[:, :n] / TURN) * self.design.wrapped
         return float(np.abs(errors / self.design.envelope).max())
 
     def outcome(self) -> str:
         """Say in a line how the run ended."""
         if self.fell:
-            return f"the robot fell after {self.times[-1]:.2f} s"
+            return self.failure
         state = "balanced" if self.final_error < BALANCED else "still up, but not settled"
         return (
             f"{state}: within {self.final_error:.2%} of the envelope after {self.times[-1]:.1f} s"
@@ -115,15 +149,32 @@ def tilted(design: Design, share: float) -> Array:
     return np.append(share * design.envelope[: design.plant.n], np.zeros(design.plant.n))
 
 
-def simulate(blueprint: Blueprint, start: Array, seconds: float, flaws: Flaws) -> Run:
-    """Run the law on the rig, with no supervisor, until the time is up or the robot is lost."""
-    design, n = blueprint.design, blueprint.design.plant.n
+def simulate(
+    blueprint: Blueprint,
+    start: Array,
+    seconds: float,
+    flaws: Flaws,
+    parameters: Mapping[str, Any] | None = None,
+) -> Run:
+    """Run the step on the rig, until the time is up or it has failed and stopped braking."""
+    design, n, period = blueprint.design, blueprint.design.plant.n, 1 / blueprint.design.rate
+    # Simulated states are never late, however low the rate.
+    machine = Machine(blueprint, {"state_timeout": 3600, **(parameters or {})})
     rig, states, efforts = Rig(design, start, flaws), [], []
-    for _ in range(round(seconds * design.rate) + 1):
+    failure, refusal, engaged = "", "", False
+    for count in range(round(seconds * design.rate) + 1):
         sensed = rig.sense()
+        machine.step(sensed[:n], sensed[n:], period, period)
         states.append(rig.physics.state)
-        efforts.append(blueprint.law.value("command", sensed[:n], sensed[n:]))
-        rig.advance(efforts[-1])
-        if rig.lost():
+        efforts.append(machine.command.copy())
+        rig.advance(machine.command)
+        engaged = engaged or machine.mode is Mode.ENGAGED
+        refusal = machine.reason if count <= PATIENCE else refusal
+        if not failure and (cause := rig.failure() or machine.count("trips") * "the robot fell"):
+            failure = f"{cause} after {count * period:.2f} s"
+            failure += f" (the controller let go: {machine.last_trip})" * machine.count("trips")
+        if failure and machine.mode is not Mode.BRAKING:
             break
-    return Run(design, np.array(states), np.array(efforts), rig.lost())
+    if not engaged and not machine.count("trips") and (failure or len(states) > PATIENCE):
+        failure = f"{failure or 'the run ended'} (the controller never engaged: {refusal})"
+    return Run(design, np.array(states), np.array(efforts), failure, machine.values["joint_target"])

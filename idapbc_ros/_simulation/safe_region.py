@@ -10,24 +10,29 @@ from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import optimize, special
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._graphs import graphs
+from idapbc_ros._graphs.batches import Batch
+from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
+from idapbc_ros._runtime import settings
+from idapbc_ros._runtime.causes import any_of
+from idapbc_ros._runtime.rules import Rules
 from idapbc_ros._simulation.loop import cancelling_gain, lqr
 
 # Room for what the search missed, and for efforts being held between samples.
 _SHARE_KEPT = 0.95
 _STRIDE = 1.4
+_RIDGE = "a ridge of the energy"
 
 
 @dataclass(frozen=True)
 class Region:
     """The set around the equilibrium where the energy is at most ``level``.
 
-    ``size`` is its volume over the envelope's, and ``bound`` names the rule that ends it.
+    ``size`` is the share of the envelope that it fills, and ``bound`` names the rule that ends it.
     """
 
     level: float
@@ -35,113 +40,140 @@ class Region:
     bound: str
 
 
+@dataclass(frozen=True)
+class Candidate:
+    """An energy on the symbols ``state``, zero at rest, and the rules that keep it from rising."""
+
+    design: Design
+    state: ca.SX
+    energy: ca.SX
+    command: ca.SX
+    rules: dict[str, ca.SX]
+
+
 class Rays:
-    """Rays in coordinates where the energy is ½|z|² near the equilibrium."""
+    """Rays in coordinates where the energy is ½|z|² near the equilibrium.
 
-    def __init__(
-        self, design: Design, state: ca.SX, energy: ca.SX, effort: ca.SX, rules: dict[str, ca.SX]
-    ) -> None:
-        plant, n = design.plant, design.plant.n
-        self.envelope, bounds = design.envelope, design.bounds
-        position = state[:n] + plant.equilibrium
+    Args:
+        candidate: The energy. The step's reasons to let go are added to its rules.
+        hessian: That of the energy at the equilibrium.
+        weights: The candidate's free symbols, if it has any. The rays are then compiled.
+    """
 
-        def within(values: ca.SX, limits: Array) -> ca.SX:
-            return ca.mmin((values >= limits[0]) * (values <= limits[1]))
-
-        self.rules = rules | {
-            "the effort limits": within(effort, plant.effort_limits),
-            "the joint limits": within(position, plant.joint_limits),
-            "the range searched": within(state, np.array([-bounds, bounds])),
-        }
-        self.base = float(ca.evalf(ca.substitute(energy, state, 0 * state)))
-        self.function = graphs.function(
-            [state], [energy - self.base, ca.vertcat(*self.rules.values())]
-        )
-        self.frame: Array = np.eye(2 * n)
-        self.nearest = 0.0
-
-    def whiten(self, hessian: Array) -> Rays:
-        """Take the energy's Hessian at the equilibrium."""
-        self.frame = np.linalg.inv(np.linalg.cholesky(hessian))
+    def __init__(self, candidate: Candidate, hessian: Array, weights: ca.SX | None = None) -> None:
+        design, state, program = candidate.design, candidate.state, Program()
+        plant, step_rules, m = design.plant, Rules(design), program.variables
+        self.envelope, self.frame = design.envelope, np.linalg.inv(np.linalg.cholesky(hessian))
         self.nearest = 1e-4 / (np.linalg.norm(self.frame, axis=0) / self.envelope).max()
-        return self
+        position, velocity = state[: plant.n] + plant.equilibrium, state[plant.n :]
+        margin = settings.resolve(settings.GENERAL, {})["limit_margin"]
+        stops = step_rules.near_limit(position, margin)
+        stops += step_rules.overrun(position, velocity, candidate.command, margin)
+        searched = ca.mmax(ca.fabs(state) / design.envelope) <= 10
+        rules = candidate.rules | {
+            "the joint limits": 1 - any_of(stops),
+            "a fall": searched * (1 - any_of(step_rules.fallen(position, plant.equilibrium))),
+        }
+        self._names, symbols = [_RIDGE, *rules], ca.SX(0, 1) if weights is None else weights
+        program.declare(start=np.zeros(2 * plant.n), weights=np.zeros(symbols.numel()), done=0)
+        program.declare(level=np.inf, nearest=0, halvings=0, good=0, bad=np.inf, energy=0, broken=0)
+        with program.routine("probe"):
+            growing = m.bad == ca.inf
+            radius = ca.if_else(growing, ca.fmax(_STRIDE * m.good, m.nearest), (m.good + m.bad) / 2)
+            energy, *kept = ca.substitute(
+                [candidate.energy, *map(ca.SX, rules.values())],
+                [ca.vertcat(state, symbols)],
+                [ca.vertcat(radius * m.start, m.weights)],
+            )
+            broken = ca.SX(0)
+            for number, rule in reversed(list(enumerate(kept, start=1))):
+                broken = ca.if_else(rule, broken, number)
+            fine = (broken == 0) * (energy > m.energy) * (energy <= m.level)
+            m.good, m.energy = ca.if_else(fine, radius, m.good), ca.if_else(fine, energy, m.energy)
+            m.bad, m.broken = ca.if_else(fine, m.bad, radius), ca.if_else(fine, m.broken, broken)
+            m.halvings -= 1 - growing
+            m.done = m.halvings <= 0
+        self._batch = Batch(program, "probe", ("good", "energy", "broken"), weights is not None)
 
     def directions(self, raw: Array) -> Array:
         """Turn any vectors into states at unit distance."""
         return np.asarray(raw / (np.linalg.norm(raw, axis=1, keepdims=True) + 1e-300) @ self.frame)
 
-    def walk(
-        self, rays: Array, level: float = np.inf, halvings: int = 10
-    ) -> tuple[Array, Array, Array]:
-        """Return each ray's last good radius, its energy above rest, and its first bad radius."""
-        good, energy = np.zeros(len(rays)), np.zeros(len(rays))
-        bad = np.full(len(rays), np.inf)
+    def walk(self, raw: Array, halvings: int, **values: Array | float) -> Array:
+        """Return each ray's last good radius, its energy there, and the rule that it breaks."""
+        values = {"nearest": self.nearest, "halvings": halvings} | values
+        return self._batch(self.directions(raw), **values).T
 
-        def probe(rows: Array, radii: Array) -> None:
-            values, kept = graphs.rows(self.function, rays[rows] * radii[:, None])
-            fine = kept.all(axis=1) & (values[:, 0] > energy[rows]) & (values[:, 0] <= level)
-            good[rows[fine]], energy[rows[fine]] = radii[fine], values[fine, 0]
-            bad[rows[~fine]] = radii[~fine]
-
-        while len(rows := np.flatnonzero(np.isinf(bad))):
-            probe(rows, np.maximum(_STRIDE * good[rows], self.nearest))
-        for _ in range(halvings):
-            probe(np.arange(len(rays)), (good + bad) / 2)
-        return good, energy, bad
+    def size(self, raw: Array, level: float, halvings: int = 7, **values: Array | float) -> float:
+        """Return the share of the envelope that lies below a level, from rays spread evenly."""
+        dimensions = len(self.frame)
+        leaving = 1 / np.abs(self.directions(raw) / self.envelope).max(axis=1)
+        radii = np.minimum(self.walk(raw, halvings, level=level, **values)[0], leaving)
+        ball = np.pi ** (dimensions / 2) / special.gamma(dimensions / 2 + 1)
+        scale = abs(np.linalg.det(self.frame / (2 * self.envelope)))
+        return float(min(ball * scale * np.mean(radii**dimensions), 1.0))
 
     def estimate(self) -> Region:
         """Search for the level."""
-        size = len(self.frame)
-        random = np.random.default_rng(0)
-        self.nearest = max(
-            self.nearest, self.walk(self.directions(random.normal(size=(32, size))))[0].min() / 8
-        )
-        raw = random.normal(size=(512, size))
+        dimensions, random = len(self.frame), np.random.default_rng(0)
+        first = self.walk(random.normal(size=(32, dimensions)), 10)[0]
+        self.nearest = max(self.nearest, first.min() / 8)
+        raw = random.normal(size=(1024 if dimensions <= 6 else 512, dimensions))
         raw /= np.linalg.norm(raw, axis=1, keepdims=True)
-        sampled = self.walk(self.directions(raw), halvings=3)[1]
         best = optimize.differential_evolution(
-            lambda columns: self.walk(self.directions(columns.T), halvings=6)[1],
-            [(-1, 1)] * size,
-            init=raw[np.argsort(sampled)[:32]],
-            maxiter=20 + 5 * size,
+            lambda columns: self.walk(columns.T, 6)[1],
+            [(-1, 1)] * dimensions,
+            init=raw[np.argsort(self.walk(raw, 4)[1])[:32]],
+            maxiter=20 + 5 * dimensions,
             tol=2e-3,
             seed=0,
             polish=False,
             updating="deferred",
             vectorized=True,
         ).x
-        worst = self.directions(best[None])
-        _, energy, bad = self.walk(worst)
-        kept = graphs.rows(self.function, worst * bad[:, None])[1][0]
-        broken = [name for name, is_kept in zip(self.rules, kept, strict=True) if not is_kept]
-        level = _SHARE_KEPT * float(energy[0])
-        radii = self.walk(self.directions(raw[:256]), level, halvings=7)[0]
-        ball = np.pi ** (size / 2) / special.gamma(size / 2 + 1)
-        volume = ball * abs(np.linalg.det(self.frame / (2 * self.envelope))) * np.mean(radii**size)
-        return Region(
-            self.base + level, float(volume), broken[0] if broken else "a ridge of the energy"
-        )
+        _, energy, broken = self.walk(best[None], 10)[:, 0]
+        level = _SHARE_KEPT * float(energy)
+        return Region(level, self.size(raw[: len(raw) // 2], level), self._names[int(broken)])
 
 
-def energy_rays(law: Law) -> Rays:
-    """Rays of Ĥ, which may not leave the domain."""
-    design, mass = law.design, law.design.plant.linearisation.mass
-    kinetic = mass @ np.linalg.solve(design.linear.shaped_mass, mass)
-    rays = Rays(
-        design, ca.vertcat(law.q, law.qd), law.energy, law.demand, {"the domain": law.inside}
-    )
-    return rays.whiten(linalg.block_diag(design.linear.shaped_stiffness, kinetic))
+def _within(values: ca.SX, limits: Array) -> ca.SX:
+    return ca.mmin((values >= limits[0]) * (values <= limits[1]))
 
 
-def lqr_rays(design: Design, tolerances: Array) -> Rays:
+def energy_rays(law: Law, weights: ca.SX | None = None) -> Rays:
+    """Rays of Ĥ, which may not leave the domain, and along which the damping may saturate.
+
+    With u_s the effort without its damping, dĤ/dt = (Gᵀv)·(u − u_s) for any applied u. With one
+    input or a diagonal Kd, clipping keeps each term's sign as long as u_s is within the limits.
+    """
+    design, damping = law.design, law.design.linear.damping
+    needed = law.demand
+    if design.plant.m == 1 or (
+        not design.solution and np.allclose(damping, np.diag(np.diag(damping)), atol=0)
+    ):
+        backward = ca.substitute(law.shaping_effort, law.qd, -law.qd)
+        needed = law.demand - (law.shaping_effort - backward) / 2
+    rules = {
+        "the domain": law.inside,
+        "the effort limits": _within(needed, design.plant.effort_limits),
+    }
+    energy = law.energy - (law.least_energy if weights is None else 0.0)
+    candidate = Candidate(design, ca.vertcat(law.q, law.qd), energy, law.command, rules)
+    return Rays(candidate, design.energy_hessian, weights)
+
+
+def lqr_rays(design: Design, tolerances: Array, saturating: bool = False) -> Rays:
     """Rays of LQR's cost-to-go, which must keep falling on the nonlinear plant."""
     plant, n = design.plant, design.plant.n
     gain, cost = lqr(plant.linearisation, tolerances)
     state = ca.SX.sym("state", 2 * n)
-    effort = plant.linearisation.holding - ca.DM(gain) @ state
-    slope = ca.vertcat(state[n:], plant.acceleration(state[:n], state[n:], 0, effort))
-    falling = {"a rising cost": ca.bilin(ca.DM(cost), state, slope) < 0}
-    effort -= ca.DM(cancelling_gain(plant)) @ state
-    return Rays(design, state, ca.bilin(ca.DM(cost), state, state) / 2, effort, falling).whiten(
-        cost
-    )
+    cancelling = -ca.DM(cancelling_gain(plant)) @ state
+    demand = plant.linearisation.holding - ca.DM(gain) @ state + cancelling
+    command = ca.fmin(ca.fmax(demand, plant.effort_limits[0]), plant.effort_limits[1])
+    slope = ca.vertcat(state[n:], plant.acceleration(state[:n], state[n:], 0, command - cancelling))
+    rules = {
+        "a rising cost": ca.bilin(ca.DM(cost), state, slope) < 0,
+        "the effort limits": ca.SX(1) if saturating else _within(demand, plant.effort_limits),
+    }
+    energy = ca.bilin(ca.DM(cost), state, state) / 2
+    return Rays(Candidate(design, state, energy, command, rules), cost)

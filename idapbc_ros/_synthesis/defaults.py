@@ -120,7 +120,7 @@ def shrunk_until_caught(design: Design, given: Array) -> Array:
     best, most = design.envelope, 0.0
     for factor in 0.7 ** np.arange(18):
         smaller = design.envelope * np.where(derived, factor, 1)
-        if (share := runs(corners * smaller)[0].mean()) > most:
+        if (share := runs(corners * smaller).caught.mean()) > most:
             best, most = smaller, share
         if most >= _CORNERS_CAUGHT:
             break

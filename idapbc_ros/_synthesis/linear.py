@@ -16,7 +16,6 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
 from idapbc_ros._law.design import LinearPart
 from idapbc_ros._plant.plant import Linearisation
-from idapbc_ros._simulation.loop import state_space
 from idapbc_ros._synthesis.modal import Family, Modes, admissible
 from idapbc_ros.theory import Verdict
 
@@ -37,7 +36,7 @@ class _Problem:
     friction: Array
 
     def system(self, share: float) -> tuple[Array, Array]:
-        a, b = state_space(self.plant)
+        a, b = self.plant.state_space()
         a[len(self.friction) :, len(self.friction) :] -= share * self.friction
         return a, b
 

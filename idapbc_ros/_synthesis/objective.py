@@ -1,22 +1,22 @@
-"""What the tuner maximises: the share of starts caught, less penalties that guard the promises."""
+"""What the tuner maximises: the basin and the safe region, less some penalties."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._graphs import graphs
+from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.design import Design, LinearPart
-from idapbc_ros._law.law import Law
 from idapbc_ros._simulation.basin import Runs, decay_time, horizon, without_dry_friction
 from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._simulation.margins import margins
 from idapbc_ros._simulation.safe_region import energy_rays
 from idapbc_ros._simulation.sampling import box
-from idapbc_ros._synthesis import defaults, domain
+from idapbc_ros._synthesis import domain
 from idapbc_ros._synthesis.space import Space
 
 CostExcess = Callable[[LinearPart], float]
@@ -26,51 +26,91 @@ CostExcess = Callable[[LinearPart], float]
 _NEARLY_SETTLED = 0.06
 _DECAY_TIMES = 14
 _PROBES = 96
+# The search holds each effort for this share of the delay margin. That is quicker than the real
+# rate, and favours laws that bear some delay.
+_HOLD = 0.125
+_LONGEST_HOLD = 0.0125
+# The share of the basin that an e-fold larger safe region is worth: up to LQR's size, and beyond.
+_WORTH_BELOW, _WORTH_ABOVE = 0.04, 0.008
+_RAYS, _WORST_RAYS, _NEIGHBOURS = 96, 4, 8
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The starts and the rays on which rival points are compared."""
+
+    starts: Array
+    rays: Array
+
+
+def merit(basin: float, safe_size: float, lqr_size: float) -> float:
+    """Return the logarithm of the basin, plus what the safe region is worth."""
+    gain = float(np.log(max(safe_size, 1e-30) / max(1.2 * lqr_size, 1e-30)))
+    return float(np.log(basin + 0.01)) + gain * (_WORTH_BELOW if gain < 0 else _WORTH_ABOVE)
 
 
 class Objective:
-    """Scores points of a design's ``space``."""
+    """Scores points of a design's ``space``. ``lqr_size`` is that of LQR's safe region."""
 
-    def __init__(self, design: Design, cost_excess: CostExcess | None) -> None:
-        self.design, self.cost_excess = design, cost_excess
+    def __init__(self, design: Design, cost_excess: CostExcess | None, lqr_size: float) -> None:
+        self.design, self.cost_excess, self.lqr_size = design, cost_excess, lqr_size
+        delay = margins(design.plant, design.linear.gain, design.rate).delay
         # Half the RK4 steps, with the domain's edge moved out to match, give nearly the same law.
-        rough = replace(design, steps=design.steps // 2, tolerance=16 * design.tolerance)
-        self.space = space = Space(without_dry_friction(rough), cost_excess is not None)
+        rough = replace(
+            without_dry_friction(design),
+            steps=design.steps // 2,
+            tolerance=16 * design.tolerance,
+            rate=min(design.rate, 1 / min(_HOLD * delay, _LONGEST_HOLD)),
+        )
+        self.space = space = Space(rough, cost_excess is not None)
         seconds = min(horizon(design), _DECAY_TIMES * decay_time(design))
         self.runs = Runs(space.law, space.symbols, _NEARLY_SETTLED, seconds)
-        self._operations = self.runs.step.n_instructions()
-        law, holding = space.law, design.plant.linearisation.holding
-        load = ca.mmax(ca.fabs(law.demand - holding) / defaults.headroom(design.plant))
-        self._probe = graphs.function(
-            [ca.vertcat(law.q, law.qd), space.symbols], [law.inside, load]
+        exact = Space(design, cost_excess is not None)
+        self._rays = energy_rays(exact.law, exact.symbols)
+        inside = graphs.function([space.law.q, space.symbols], [ca.SX(space.law.inside)])
+        self._inside = evaluation.batch(inside)
+        poses = box(design.envelope[: design.plant.n], _PROBES, seed=2)
+        self._poses = np.vstack([poses / 4, poses])
+        first = self._rays.walk(
+            self.trial(1, 0).rays, 3, weights=space.values(space.point(design.weights))
         )
-        spread = box(design.envelope, _PROBES, seed=2)
-        self._states = np.vstack([spread / 4, spread, self._safe_edge()])
+        self._rays.nearest = max(self._rays.nearest, first[0].min() / 2)
 
-    def _safe_edge(self) -> Array:
-        """Return states a little inside the untuned safe region's boundary."""
-        rays = energy_rays(Law(self.design))
-        directions = rays.directions(
-            np.random.default_rng(0).normal(size=(_PROBES, len(rays.frame)))
-        )
-        return np.asarray(0.7 * rays.walk(directions)[0].min() * directions)
+    def trial(self, count: int, seed: int) -> Trial:
+        """Draw ``count`` starts. A few close in keep holes from opening near the basin's centre."""
+        envelope = self.design.envelope
+        starts = np.vstack([box(envelope, count, seed), box(envelope / 6, count // 12 + 1, seed)])
+        rays = np.random.default_rng(seed).normal(size=(_RAYS, len(envelope)))
+        return Trial(starts, rays / np.linalg.norm(rays, axis=1, keepdims=True))
 
-    def basin(self, point: Array, starts: Array) -> tuple[float, float]:
-        """Return the share of starts caught, less a little for slowness, and the work done."""
-        won, samples = self.runs(starts, self.space.values(point))
-        scores = np.where(won, 1 - 0.05 * samples / self.runs.most_samples, 0)
-        return float(scores.mean()), float(samples.sum() * self._operations)
+    def _safe_size(self, weights: Array, rays: Array) -> float:
+        """A quick estimate: the worst of the rays, and then of their neighbours."""
+        level = np.inf
+        tried = rays
+        for spread in (0.3, 0.1, 0.0):
+            energies = self._rays.walk(tried, 5, weights=weights)[1]
+            level = min(level, energies.min())
+            worst = np.repeat(tried[np.argsort(energies)[:_WORST_RAYS]], _NEIGHBOURS, axis=0)
+            tried = worst + spread * rays[: len(worst)]
+        return self._rays.size(rays[: _RAYS // 2], level, 5, weights=weights)
 
-    def penalty(self, point: Array) -> float:
-        """Return what a point forfeits for a small domain, a small safe region or a high cost."""
-        inside, load = graphs.rows(self._probe, self._states, self.space.values(point))
-        quarter, whole, safe = inside.reshape(3, -1).mean(axis=1)
-        total = 2 * max(0.0, domain.WANTED_COVERAGE + 0.04 - quarter)
+    def score(self, point: Array, trial: Trial) -> tuple[float, float]:
+        """Return a point's merit less its penalties, and the operations that its runs took."""
+        weights = self.space.values(point)
+        runs = self.runs(trial.starts, weights)
+        basin = np.where(runs.caught, 1 - 0.1 * runs.steps / self.runs.most_steps, 0).mean()
+        value = merit(basin, self._safe_size(weights, trial.rays), self.lqr_size)
+        return value - self._penalty(point, weights), float(runs.steps.sum() * self.runs.operations)
+
+    def _penalty(self, point: Array, weights: Array) -> float:
+        """Return what a point forfeits for a small domain or a high cost."""
+        inside = self._inside(self._poses, np.tile(weights, (len(self._poses), 1)))
+        quarter, whole = inside.reshape(2, -1).mean(axis=1)
+        total = 5 * max(0.0, domain.WANTED_COVERAGE + 0.04 - quarter)
         # The law outside the domain is tuned too, and must not win by shrinking the domain.
-        total += 0.04 * (1 - whole) + 0.2 * (1 - safe)
-        total += 0.05 * np.log(np.clip(np.nan_to_num(load[-_PROBES:].max()), 1, 100))
+        total += 0.05 * (1 - whole)
         if self.cost_excess:
             linear = self.space.linear(point)
-            total += 2 * float(np.clip(self.cost_excess(linear), 0, 10))
+            total += 5 * float(np.clip(self.cost_excess(linear), 0, 10))
             total += not Loop.real(self.design.plant, linear.gain).stable(self.design.rate / 1.5)
         return float(total)

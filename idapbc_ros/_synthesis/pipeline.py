@@ -34,7 +34,7 @@ def synthesise(spec: SpecSource, *, tune: bool = True) -> Controller:
 
     Args:
         spec: A spec file, or a mapping with the same keys whose values may be SymPy objects.
-        tune: Whether to tune the free functions for a larger basin, which takes about a minute.
+        tune: Whether to tune for a larger basin and safe region, which takes about a minute.
 
     Raises:
         InputError: The spec or the robot's description is wrong.
@@ -92,11 +92,12 @@ def build(
     design = replace(design, envelope=defaults.shrunk_until_caught(design, spec.envelope))
     if design.kind == "matched":
         design = domain.untuned(design)
-    untuned = design
-    if tune and KINDS[design.kind].tunable and not start.feasibility.modes:
-        design = tuning.tune(design, spec.seed, _cost_excess(spec, start.choice), progress, notes)
+    untuned, lqr_size = design, _lqr_safe_size(design, start)
+    if tune and KINDS[design.kind].tunable and lqr_size is not None:
+        excess = _cost_excess(spec, start.choice)
+        design = tuning.tune(design, spec.seed, excess, lqr_size, progress, notes)
     law = Law(design)
-    return Blueprint(law, _findings(law, start, design is not untuned, notes))
+    return Blueprint(law, _findings(law, start, design is not untuned, lqr_size, notes))
 
 
 def _kind(spec: Spec) -> KindName:
@@ -125,22 +126,28 @@ def _cost_excess(spec: Spec, choice: gain.Choice) -> CostExcess | None:
     return lambda part: choice.cost_ratio(part.gain) / spec.cost_factor - 1
 
 
-def _regions(law: Law, start: Outline) -> tuple[safe_region.Region | None, float | None]:
-    design, region, lqr_size = law.design, None, None
+def _lqr_safe_size(design: Design, start: Outline) -> float | None:
     # A plant that is nearly uncontrollable can have level sets too thin for double precision.
     with suppress(np.linalg.LinAlgError):
-        if design.matches:
-            region = safe_region.energy_rays(law).estimate()
         if design.matches and not start.feasibility.modes:
-            lqr_size = safe_region.lqr_rays(design, start.choice.tolerances).estimate().size
-    return region, lqr_size
+            return safe_region.lqr_rays(design, start.choice.tolerances).estimate().size
+    return None
 
 
-def _findings(law: Law, start: Outline, tuned: bool, notes: list[str]) -> Findings:
+def _region(law: Law) -> safe_region.Region | None:
+    with suppress(np.linalg.LinAlgError):
+        if law.design.matches:
+            return safe_region.energy_rays(law).estimate()
+    return None
+
+
+def _findings(
+    law: Law, start: Outline, tuned: bool, lqr_size: float | None, notes: list[str]
+) -> Findings:
     design, feasibility = law.design, start.feasibility
     plant, linear_gain = design.plant, design.linear.gain
     measured, margin = residual(law, 1024), margins(plant, linear_gain, design.rate)
-    region, lqr_size = _regions(law, start)
+    region = _region(law)
     poles: Array = Loop.real(plant, linear_gain).poles()
     return Findings(
         verdict=feasibility.verdict.kind,
@@ -156,7 +163,7 @@ def _findings(law: Law, start: Outline, tuned: bool, notes: list[str]) -> Findin
         delay_margin=margin.delay,
         lowest_rate=margin.lowest_rate,
         mass_range=[margin.lightest, margin.heaviest],
-        safe_level=region.level if region else None,
+        safe_level=law.least_energy + region.level if region else None,
         safe_size=region.size if region else None,
         safe_bound=region.bound if region else None,
         lqr_safe_size=lqr_size,

@@ -1,0 +1,100 @@
+"""The ranges of a controller file's values.
+
+A checksum shows only that a file is as its last writer left it. These checks keep a file that was
+edited and sealed again from dividing by zero, or from promising what its law cannot do.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from idapbc_ros._graphs import graphs
+from idapbc_ros._law.design import Design
+from idapbc_ros._law.kinds import KINDS
+from idapbc_ros._law.law import Law
+from idapbc_ros._runtime.findings import Findings
+from idapbc_ros._runtime.rules import Rules
+
+_MOST_STEPS = 16
+_POSITIVE, _NOT_NEGATIVE, _ANY = (1e-300, 1e300), (0.0, 1e300), (-1e300, 1e300)
+# A few coarse rays judge the safe level, so they allow this many times what they find.
+_SLACK = 2.0
+
+
+def require(
+    name: str, value: Any, bounds: tuple[float, float], shape: tuple[int, ...] = ()
+) -> None:
+    """Raise ValueError unless ``value`` holds numbers of this shape within the bounds."""
+    numbers = np.asarray(value)
+    if numbers.shape != shape or numbers.dtype.kind not in "if":
+        raise ValueError(f"'{name}' is not {f'an array of shape {shape}' if shape else 'a number'}")
+    if not ((bounds[0] <= numbers) & (numbers <= bounds[1])).all():
+        raise ValueError(f"'{name}' is not from {bounds[0]:g} to {bounds[1]:g}")
+
+
+def check_design(design: Design) -> None:
+    """Raise ValueError for a number that no synthesis could have written."""
+    plant, linear, n, m = design.plant, design.linear, design.plant.n, design.plant.m
+    if design.kind not in KINDS:
+        raise ValueError(f"'kind' is not one of {', '.join(KINDS)}")
+    require("rate", design.rate, (1e-12, 1e12))
+    require("steps", design.steps, (1, _MOST_STEPS))
+    require("tolerance", design.tolerance, (1e-12, 1e-2))
+    require("envelope", design.envelope, _POSITIVE, (2 * n,))
+    require("equilibrium", plant.equilibrium, _ANY, (n,))
+    require("viscous", plant.viscous, _NOT_NEGATIVE, (n,))
+    require("dry", plant.dry, _NOT_NEGATIVE, (n,))
+    require("gain", linear.gain, _ANY, (m, 2 * n))
+    for name, size in (("shaped_mass", n), ("shaped_stiffness", n), ("damping", m)):
+        require(name, getattr(linear, name), _ANY, (size, size))
+        require(f"the diagonal of {name}", np.diag(getattr(linear, name)), _POSITIVE, (size,))
+    for name, weights in design.weights.items():
+        require(name, weights, (-100, 100), (len(weights),))
+    for name, limits, within in (
+        ("joint_limits", plant.joint_limits, plant.equilibrium),
+        ("effort_limits", plant.effort_limits, plant.linearisation.holding),
+    ):
+        if (
+            limits.shape != (2, len(within))
+            or not ((limits[0] < within) & (within < limits[1])).all()
+        ):
+            raise ValueError(f"'{name}' do not enclose the equilibrium")
+
+
+def check_findings(found: Findings, law: Law) -> None:
+    """Raise ValueError for a finding that is out of range, or that the law contradicts."""
+    n, m = law.design.plant.n, law.design.plant.m
+    require("tolerances", found.tolerances, _POSITIVE, (2 * n + m,))
+    require("poles", found.poles, _ANY, (2 * n, 2))
+    require("delay_margin", found.delay_margin, (1e-300, 10))
+    require("lowest_rate", found.lowest_rate, _NOT_NEGATIVE)
+    require("mass_range", found.mass_range, _POSITIVE, (2,))
+    require("mass_range", (found.mass_range[0], 1 / found.mass_range[1]), (0.09, 1), (2,))
+    for name in ("quarter_coverage", "envelope_coverage"):
+        require(name, getattr(found, name), (0, 1))
+    for name in ("cost_ratio", "residual_median", "residual_maximum", "safe_size", "lqr_safe_size"):
+        require(name, getattr(found, name) or 0.0, _NOT_NEGATIVE)
+    texts = [found.verdict, found.theorem, found.reason, *found.notes, *found.warnings]
+    if not all(isinstance(text, str) for text in texts):
+        raise ValueError("a verdict, a note or a warning is not text")
+    if found.safe_level is not None:
+        least = law.least_energy
+        require("safe_level", found.safe_level, (least, least + _SLACK * _highest_level(law)))
+
+
+def _highest_level(law: Law) -> float:
+    """Along a few lines of poses at rest, find the least rise of Ĥ to a broken rule."""
+    design, n = law.design, law.design.plant.n
+    lines = np.random.default_rng(0).normal(size=(8, n)) * Rules(design).fall_bounds
+    lines /= np.abs(lines / Rules(design).fall_bounds).max(axis=1, keepdims=True)
+    poses = (lines[:, None] * np.geomspace(1e-5, 1, 40)[:, None]).reshape(-1, n)
+    function = law.of_state(law.energy, law.inside, law.demand)
+    energy, inside, demand = graphs.rows(function, np.hstack([poses, 0 * poses]))
+    lower, upper = design.plant.effort_limits
+    fine = ((inside[:, 0] > 0) & ((lower <= demand) & (demand <= upper)).all(axis=1)).reshape(8, -1)
+    # Each line counts up to its first bad point, which is a rise too far.
+    reached = np.cumprod(np.column_stack([np.ones(8), fine[:, :-1]]), axis=1) > 0
+    rises = np.where(reached, np.nan_to_num(energy.reshape(8, -1) - law.least_energy), 0)
+    return float(rises.max(axis=1).min())

@@ -1,0 +1,90 @@
+"""The step's modes, and the reasons that it gives for them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+from typing import Any
+
+import casadi as ca
+
+
+class Mode(IntEnum):
+    """Only ``ENGAGED``, ``BRAKING`` and ``CHECKING`` ever send anything but the safe effort."""
+
+    INACTIVE = 0
+    WAITING = 1
+    ENGAGED = 2
+    BRAKING = 3
+    CHECKING = 4
+    LATCHED = 5
+
+
+_SILENT = "timeout: no usable joint state for {bound:g} s"
+_OUTSIDE = " of '{joint}' is outside the envelope: {value:.3g} against {bound:.3g}"
+
+
+class Reason(Enum):
+    """Each text may name a ``joint``, a ``value``, a ``bound``, or the caller's ``note``."""
+
+    NOTE = "{note}"
+    NO_STATES = "waiting for joint states"
+    ENGAGED = "engaged"
+    CHECKING = "bring-up check running"
+    SILENCE = _SILENT
+    BAD_MESSAGE = _SILENT + ": {note}"
+    BAD_POSITION = _SILENT + ": the position of '{joint}' is {value:g}, not a usable number"
+    BAD_VELOCITY = _SILENT + ": the velocity of '{joint}' is {value:g}, not a usable number"
+    BAD_TIME = "the time step is {value:g} s"
+    FROZEN_TIME = "the joints move while time stands still, so no velocity can be estimated"
+    UNSETTLED = "waiting for a velocity estimate"
+    FAR = "the position" + _OUTSIDE
+    FAST = "the velocity" + _OUTSIDE
+    UNSAFE = "the state is outside the safe region"
+    TOO_STRONG = "the first command would be too strong for a gentle start: {value:.3g}"
+    LOOKING = "predicting whether this state can be caught"
+    UNCATCHABLE = "this state cannot be caught; bring it nearer to the target, slowly"
+    DOWN = "'{joint}' is too far from its target to be caught: {value:.3g}"
+    FELL = "the robot fell: '{joint}' is {value:.3g} from its target"
+    NEAR_LIMIT = "'{joint}' is near its joint limit, at {value:.4g}"
+    OVERRUN = "'{joint}' is heading for its joint limit too fast, at a speed of {value:.3g}"
+
+
+REASONS = list(Reason)
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A reason that applies where ``condition`` is not zero."""
+
+    reason: Reason
+    condition: Any = 1
+    joint: Any = 0
+    value: Any = 0
+    bound: Any = 0
+
+    @property
+    def record(self) -> ca.SX:
+        """The four numbers that stand for this cause in the step's memory."""
+        return ca.SX(ca.vertcat(REASONS.index(self.reason), self.joint, self.value, self.bound))
+
+
+def any_of(causes: Sequence[Cause]) -> ca.SX:
+    """Return 1 where any cause applies."""
+    return sum((cause.condition for cause in causes), ca.SX(0)) > 0
+
+
+def first_of(causes: Sequence[Cause]) -> ca.SX:
+    """Return the record of the first cause that applies."""
+    record = ca.SX.zeros(4)
+    for cause in reversed(causes):
+        record = ca.if_else(cause.condition, cause.record, record)
+    return record
+
+
+def describe(record: Sequence[float], joints: Sequence[str], note: str = "") -> str:
+    """Put a record into words."""
+    code, joint, value, bound = record
+    text = str(REASONS[int(code)].value)
+    return text.format(joint=joints[int(joint)], value=value, bound=bound, note=note)

@@ -1,0 +1,139 @@
+"""One running copy of the step: its memory, and Python's way in and out of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from idapbc_ros._errors import InputError
+from idapbc_ros._graphs.execution import Executable
+from idapbc_ros._runtime import settings
+from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._runtime.bringup import SignCheck
+from idapbc_ros._runtime.causes import REASONS, Mode, Reason, describe
+from idapbc_ros._runtime.step import ENTRIES, Step
+
+_BUILT: WeakKeyDictionary[Blueprint, Executable] = WeakKeyDictionary()
+_MODES = list(Mode)
+
+
+class Machine:
+    """It starts out waiting. ``values`` holds a view of each of the step's variables."""
+
+    def __init__(self, blueprint: Blueprint, given: Mapping[str, Any]) -> None:
+        self.blueprint, self.plant = blueprint, blueprint.design.plant
+        self.settings = settings.resolve_all(self.plant, given)
+        if self.settings["engage"] == "safe_region" and blueprint.findings.safe_level is None:
+            raise InputError("engage is safe_region, but this controller file has no safe region")
+        if blueprint not in _BUILT:
+            _BUILT[blueprint] = Executable(Step(blueprint.law, blueprint).program, ENTRIES)
+        program = _BUILT[blueprint].program
+        memory = np.array(program.initial)
+        self.values = values = {name: memory[place] for name, place in program.slots.items()}
+        for name, value in settings.step_values(self.plant, self.settings).items():
+            values[name][:] = value
+        self._run = _BUILT[blueprint].bind(memory)
+        self._step, self.command, self._mode = self._run["step"], values["command"], values["mode"]
+        self._reading, self._speed = values["reading"], values["speed"]
+        self._dt, self._waited = values["dt"], values["waited"]
+        self._notes: dict[float, str] = {}
+        self.check: SignCheck | None = None
+        self._run["reach"]()
+        for name in self.plant.joints:
+            self.check_target(name, self.settings[f"joints.{name}.target"])
+        self.reset()
+
+    @property
+    def mode(self) -> Mode:
+        """What the step is doing."""
+        return _MODES[int(self._mode[0])]
+
+    @property
+    def reason(self) -> str:
+        """Why."""
+        return self._words("reason")
+
+    @property
+    def last_trip(self) -> str:
+        """The reason for the last trip, if there was one."""
+        return self._words("last_trip") if self.count("trips") else ""
+
+    def count(self, name: str) -> int:
+        """Return a variable that is a count or a flag."""
+        return int(self.values[name][0])
+
+    def _words(self, name: str) -> str:
+        record = self.values[name].tolist()
+        text = describe(record, self.plant.joints, self._notes.get(record[2], ""))
+        near = self.check and REASONS[int(record[0])] is Reason.NEAR_LIMIT
+        return f"bring-up check stopped: {text}" if near else text
+
+    def note(self, name: str, text: str, reason: Reason = Reason.NOTE) -> None:
+        """Put a reason in the caller's own words into a variable. The memory holds its number."""
+        used = {self.values[each][2] for each in ("reason", "last_trip", "problem")}
+        number = max(self._notes, default=0.0) + 1
+        self._notes = {key: old for key, old in self._notes.items() if key in used} | {number: text}
+        self.values[name][:] = REASONS.index(reason), 0, number, 0
+
+    def step(self, reading: Any, speed: Any, dt: float, waited: float) -> None:
+        """Take in a state, ``dt`` after the last by its clock and ``waited`` by a steady one."""
+        self._reading[:], self._speed[:], self._dt[0], self._waited[0] = reading, speed, dt, waited
+        self._step()
+        if self.check and self.mode is Mode.CHECKING and self.count("usable"):
+            self._shake(self.check, dt)
+
+    def _shake(self, check: SignCheck, dt: float) -> None:
+        effort = check.step(self.values["position"].tolist(), dt)
+        if effort is None:
+            self.note("reason", check.result)
+            self._mode[0], self.values["faulty"][0] = Mode.LATCHED, not check.passed
+        else:
+            self.values["effort"][:] = effort
+            self._run["drive"]()
+
+    def wait(self, waited: float) -> None:
+        """Let time pass with no state."""
+        self._waited[0] = waited
+        self._run["wait"]()
+
+    def fault(self, text: str) -> None:
+        """Let go, with no braking."""
+        self.note("cause", text)
+        self._run["fault"]()
+
+    def stop(self, text: str) -> None:
+        """Become inactive until ``reset``."""
+        self.note("cause", text)
+        self._run["stop"]()
+
+    def reset(self) -> None:
+        """Wait for a state to engage on."""
+        self._run["reset"]()
+        if self.settings["bringup_check"]:
+            self.check = SignCheck(self.blueprint.design, self.settings["check_effort"])
+
+    def inspect(self) -> tuple[float, bool]:
+        """Return Ĥ at the last state, and whether that state is in the domain."""
+        self._run["inspect"]()
+        return float(self.values["energy"][0]), bool(self.count("inside"))
+
+    def check_target(self, joint: str, position: float) -> None:
+        """Refuse a target that is no equilibrium of the same law, or too near a limit."""
+        plant, index = self.plant, self.plant.joints.index(joint)
+        lower, upper = (self.values[f"{end}_target"][index] for end in ("lowest", "highest"))
+        if lower <= position <= upper:
+            return
+        if plant.cyclic[index]:
+            raise InputError(f"the target of '{joint}' must be from {lower:g} to {upper:g}")
+        raise InputError(
+            f"the target of '{joint}' cannot move, because the dynamics depend on it. "
+            f"Those that can: {', '.join(np.array(plant.joints)[plant.cyclic]) or 'none'}"
+        )
+
+    def aim(self, joint: str, position: float) -> None:
+        """Set where one joint should go."""
+        self.check_target(joint, position)
+        self.values["joint_target"][self.plant.joints.index(joint)] = position

@@ -1,0 +1,242 @@
+"""The control step: sensors, supervisor, law and drive, as one program with memory.
+
+The node, the Python runner, the simulations, the tuner and the exported C all run this program.
+Its entry points read their arguments from variables, and leave their result in ``command``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._graphs.program import Program
+from idapbc_ros._law.law import Law
+from idapbc_ros._runtime import settings
+from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._runtime.braking import Brakes
+from idapbc_ros._runtime.causes import Cause, Mode, Reason, any_of, first_of
+from idapbc_ros._runtime.engaging import Engaging
+from idapbc_ros._runtime.rules import Rules
+from idapbc_ros._runtime.sensors import Sensors
+
+ENTRIES = ("drive", "fault", "reset", "stop", "wait", "inspect", "reach", "step")
+# Seconds without a state for which a brake's effort is left on.
+_BLIND_BRAKING = 0.02
+
+
+class Step:
+    """Records the step's routines in ``program``.
+
+    Args:
+        law: The balancing law.
+        blueprint: The law's findings. Without them, only ``engage: envelope`` works.
+        fixed: Parameter values to build in as constants. Without them, parameters are variables.
+        weights: The law's free symbols, which then become the variable ``weights``.
+    """
+
+    def __init__(
+        self,
+        law: Law,
+        blueprint: Blueprint | None,
+        fixed: Mapping[str, Any] | None = None,
+        weights: ca.SX | None = None,
+    ) -> None:
+        self.design, self.plant, self.program = law.design, law.design.plant, Program()
+        self.m, self.rules, program = self.program.variables, Rules(law.design), self.program
+        values = settings.step_values(self.plant, settings.resolve_all(self.plant, fixed or {}))
+        (program.declare if fixed is None else program.fix)(**values)
+        efforts, waiting = np.zeros(self.plant.m), _numbers(Cause(Reason.NO_STATES))
+        program.declare(mode=Mode.WAITING, faulty=0, trips=0, saturated=0, usable=0, driving=0)
+        program.declare(reason=waiting, cause=waiting, last_trip=waiting)
+        program.declare(waited=0, silence=0, problem=_numbers(Cause(Reason.SILENCE)), elapsed=0)
+        program.declare(reference=self.plant.equilibrium, effort=efforts, command=efforts)
+        program.declare(lowest_target=self.plant.equilibrium, highest_target=self.plant.equilibrium)
+        self._record_law(law, weights)
+        self.sensors, self._brakes = Sensors(program, self.design), Brakes(program, self.rules)
+        self._engaging = Engaging(program, self.rules, self.sensors, blueprint)
+        for name in ("let_go", *ENTRIES):
+            with program.routine(name):
+                getattr(self, f"_{name}")()
+
+    def _record_law(self, law: Law, weights: ca.SX | None) -> None:
+        """The routine ``law``: from ``query``, (q, q̇) about the reference, to ``answer``."""
+        program, m = self.program, self.m
+        program.declare(query=np.zeros(2 * self.plant.n), answer=np.zeros(self.plant.m))
+        program.declare(energy=0, inside=0)
+        with program.routine("law"):
+            symbols, values = [ca.vertcat(law.q, law.qd)], [m.query]
+            if weights is not None:
+                program.declare(weights=np.zeros(weights.numel()))
+                symbols, values = [*symbols, weights], [*values, m.weights]
+            results = [law.command, law.energy, ca.SX(law.inside)]
+            m.answer, m.energy, m.inside = ca.substitute(results, symbols, values)
+
+    def _in(self, *modes: Mode) -> ca.SX:
+        return sum((self.m.mode == int(mode) for mode in modes), ca.SX(0))
+
+    def _drive(self) -> None:
+        """command = sign × scale × effort. A dry run, or an overflow, gives the safe effort's."""
+        m = self.m
+        gain = m.motor_sign * m.motor_scale
+        live = (ca.norm_1(gain * m.effort) < ca.inf) * (1 - m.dry_run)
+        m.command = gain * ca.if_else(live, m.effort, m.motor_safe_effort) + 0.0
+
+    def _off(self) -> ca.SX:
+        """The mode after a trip."""
+        latching = ca.logic_or(self.m.latch, self._in(Mode.CHECKING))
+        return ca.if_else(latching, int(Mode.LATCHED), int(Mode.WAITING))
+
+    def _let_go(self) -> None:
+        m = self.m
+        tripping, listening = self._in(Mode.ENGAGED, Mode.CHECKING), self._in(Mode.WAITING)
+        m.reason = ca.if_else(tripping + listening, m.cause, m.reason)
+        m.faulty = ca.fmax(m.faulty, tripping + listening)
+        m.last_trip, m.trips = ca.if_else(tripping, m.cause, m.last_trip), m.trips + tripping
+        m.mode = ca.if_else(tripping + self._in(Mode.BRAKING), self._off(), m.mode)
+        m.effort = m.motor_safe_effort
+
+    def _forget(self) -> None:
+        self.sensors.forget()
+        self._engaging.forget()
+
+    def _fault(self) -> None:
+        """Let go for the reason in ``cause``, and trust no earlier state."""
+        self._forget()
+        self.program.call("let_go")
+        self.program.call("drive")
+
+    def _become(self, mode: Mode, reason: ca.SX) -> None:
+        m = self.m
+        m.mode, m.reason, m.faulty, m.effort = int(mode), reason, 0, m.motor_safe_effort
+
+    def _reset(self) -> None:
+        """Wait for a state to engage on, whatever came before."""
+        self._engaging.forget()
+        self._become(Mode.WAITING, Cause(Reason.NO_STATES).record)
+        self._drive()
+
+    def _stop(self) -> None:
+        """Become inactive for the reason in ``cause``."""
+        self._forget()
+        self._become(Mode.INACTIVE, self.m.cause)
+        self.m.silence = 0
+        self._drive()
+
+    def _time_out(self) -> None:
+        m = self.m
+        m.cause = ca.vertcat(m.problem[:3], m.state_timeout)
+        self.program.call("fault")
+
+    def _wait(self) -> None:
+        """Note that ``waited`` seconds have passed with no state."""
+        m = self.m
+        m.silence += m.waited
+        with self.program.when(m.silence > m.state_timeout):
+            self._time_out()
+        blind = self._in(Mode.BRAKING) * (m.silence > _BLIND_BRAKING + 2 / self.design.rate)
+        m.effort = ca.if_else(blind, m.motor_safe_effort, m.effort)
+        self._drive()
+
+    def _inspect(self) -> None:
+        """Evaluate the law at the present state."""
+        m = self.m
+        m.query = ca.vertcat(self.design.error(m.position, m.reference), m.velocity)
+        self.program.call("law")
+
+    def _reach(self) -> None:
+        """Set the range of each target. Only a coordinate that the dynamics ignore can move."""
+        m, plant = self.m, self.plant
+        ranges = [
+            self.rules.lines(i, 2 * m.limit_margin) if plant.cyclic[i] else [x - 1e-9, x + 1e-9]
+            for i, x in enumerate(plant.equilibrium.tolist())
+        ]
+        lowest, highest = (ca.SX(ca.vertcat(*ends)) for ends in zip(*ranges, strict=True))
+        m.lowest_target, m.highest_target = ca.fmax(lowest, -1e9), ca.fmin(highest, 1e9)
+
+    def _step(self) -> None:
+        """Answer ``reading`` and ``speed``, ``dt`` after the last by the robot's clock.
+
+        A state that comes with a fault gets the safe effort, and the next may engage again.
+        """
+        program, m = self.program, self.m
+        m.driving, m.effort = (
+            self._in(Mode.ENGAGED, Mode.BRAKING, Mode.CHECKING),
+            m.motor_safe_effort,
+        )
+        m.silence += ca.fmax(m.waited, 0)
+        m.usable = 1 - any_of([*self.sensors.unusable(), self._bad_time()])
+        with program.when(ca.logic_or(1 - m.usable, m.silence > m.state_timeout)):
+            self._handle_fault()
+        with program.when(m.usable * (1 - self._in(Mode.INACTIVE))):
+            m.elapsed = ca.if_else(m.dt > 0, m.dt, ca.fmax(m.silence, 1 / self.design.rate))
+            m.silence, m.problem = 0, Cause(Reason.SILENCE).record
+            self.sensors.update()
+            with program.when(self.sensors.frozen().condition):
+                m.cause = self.sensors.frozen().record
+                program.call("fault")
+            self._decide()
+        self._drive()
+
+    def _bad_time(self) -> Cause:
+        dt = self.m.dt
+        return Cause(Reason.BAD_TIME, 1 - (dt >= 0) * (dt < ca.inf), value=dt)
+
+    def _handle_fault(self) -> None:
+        """An unusable state counts as silence, except that it ends any braking at once."""
+        program, m = self.program, self.m
+        unusable = self.sensors.unusable()
+        m.problem = ca.if_else(any_of(unusable), first_of(unusable), m.problem)
+        with program.when(self._in(Mode.BRAKING)):
+            program.call("let_go")
+        with program.when(self._bad_time().condition):
+            m.cause, m.silence = self._bad_time().record, 0
+            program.call("fault")
+        with program.when(m.silence > m.state_timeout):
+            self._forget()
+            with program.when(m.driving + (1 - m.usable)):
+                self._time_out()
+                m.silence, m.usable = m.silence * (1 - m.usable), 0
+
+    def _decide(self) -> None:
+        program, m = self.program, self.m
+        with program.when(self._in(Mode.WAITING)):
+            program.call("consider")
+            with program.when(m.ready * (1 - m.bringup_check)):
+                self._become(Mode.ENGAGED, Cause(Reason.ENGAGED).record)
+            with program.when(m.bringup_check):
+                self._become(Mode.CHECKING, Cause(Reason.CHECKING).record)
+        with program.when(self._in(Mode.ENGAGED)):
+            self._balance()
+        with program.when(self._in(Mode.BRAKING)), program.when(self._brakes.apply(m.elapsed)):
+            program.call("let_go")
+        # The signs are not yet known to be right, so nothing is braked.
+        near = any_of(self.rules.near_limit(m.position, m.limit_margin))
+        with program.when(m.bringup_check * self._in(Mode.CHECKING) * near):
+            m.cause = first_of(self.rules.near_limit(m.position, m.limit_margin))
+            program.call("let_go")
+
+    def _letting_go(self) -> list[Cause]:
+        m = self.m
+        return self.rules.letting_go(m.position, m.velocity, m.reference, m.answer, m.limit_margin)
+
+    def _balance(self) -> None:
+        program, m = self.program, self.m
+        stride = (
+            m.target_speed * self.design.envelope[self.plant.n :] * ca.fmin(m.dt, m.state_timeout)
+        )
+        m.reference = ca.fmin(ca.fmax(m.joint_target, m.reference - stride), m.reference + stride)
+        self._inspect()
+        lower, upper = self.plant.effort_limits
+        m.effort = m.answer
+        m.saturated += ca.mmax(ca.logic_or(m.answer <= lower, m.answer >= upper))
+        with program.when(any_of(self._letting_go())):
+            m.cause = first_of(self._letting_go())
+            program.call("let_go")
+            m.mode = ca.if_else(self._brakes.begin(), int(Mode.BRAKING), m.mode)
+
+
+def _numbers(cause: Cause) -> list[float]:
+    return list(ca.evalf(cause.record).nonzeros())

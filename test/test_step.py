@@ -1,0 +1,157 @@
+"""The runner, and one step in all its forms: native, interpreted, vectorised and exported."""
+
+import subprocess
+
+import numpy as np
+import pytest
+from feed import Feed, Loop, named
+from support import ROOT, shipped, write
+
+from idapbc_ros import InputError, load_controller
+
+STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2"]
+MODES = ["inactive", "waiting", "engaged", "braking", "checking", "latched"]
+REPLAY = """
+#include <stdio.h>
+#include "law.h"
+int main(void) {
+  enum { N = LAW_NUM_JOINTS };
+  double row[2 * N + 2], command[LAW_NUM_INPUTS];
+  law_runner runner;
+  law_parameters p;
+  law_defaults(&p);
+  p.limit_margin = 0.5;
+  if (!law_init(&runner, &p) || law_step(&runner, law_equilibrium, 0, 0.002, command)) return 1;
+  law_defaults(&p);
+  SETTINGS
+  if (law_init(&runner, &p) || !law_aim(&runner, N, 0.0) || !law_aim(&runner, 0, 1e10)) return 2;
+  while (fread(row, sizeof row, 1, stdin)) {
+    if (row[2 * N + 1] != 0.0) law_reset(&runner);
+    printf("%d", law_step(&runner, row, row + N, row[2 * N], command));
+    for (int i = 0; i < LAW_NUM_INPUTS; i++) printf(" %.17g", command[i]);
+    puts("");
+  }
+  fputs(law_why(&runner).text, stderr);
+  return 0;
+}
+"""
+
+
+def recording(name, parameters):
+    """Rows of q, q̇, dt and whether to reset: closed-loop runs with faults, then random states."""
+    random, rows = np.random.default_rng(0), []
+    envelope = named(name)._blueprint.design.envelope
+    n = len(envelope) // 2
+    for share in (0.05, 0.1, 0.3, 0.3, 0.5):
+        loop = Loop(name, share * envelope * random.uniform(-1, 1, 2 * n), parameters).run(0.4)
+        states = loop.push(np.append(np.zeros(n), 8 * share * envelope[n:])).run(0.8).states
+        rows.append(
+            np.column_stack([states, np.full(len(states), 0.002), np.arange(len(states)) == 0])
+        )
+    wild = np.repeat(random.normal(0, 0.4, (60, 2 * n)) * envelope, 12, axis=0)
+    rows.append(np.column_stack([wild, np.full(720, 0.002), random.random(720) < 0.1]))
+    table = np.vstack(rows)
+    for column, value in ((0, np.nan), (n, np.inf), (2 * n, 0.5), (2 * n, -1), (2 * n, 0)):
+        table[random.integers(len(table), size=3), column] = value
+    table[700:1000, n : 2 * n] = np.nan
+    return table
+
+
+def replay(controller, parameters, table):
+    runner, n, results = controller.start(parameters), len(controller.joints), []
+    for row in table:
+        if row[-1]:
+            runner.reset()
+        command = runner.step(row[:n], row[n : 2 * n], row[2 * n])
+        results.append([MODES.index(runner.mode), *command])
+    return np.array(results)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "settings"),
+    [
+        ("small_cart", {}, ""),
+        (
+            "cartpole",
+            {"engage": "gentle", "latch": True, "joints.slider.target": 0.5},
+            "p.engage = LAW_GENTLE, p.latch = 1, p.joint_target[0] = 0.5;",
+        ),
+        ("pvtol", {"motors.left.safe_effort": 1}, "p.motor_safe_effort[0] = 1;"),
+    ],
+)
+def test_every_form_of_the_step_gives_the_same_run(
+    cli, tmp_path, monkeypatch, name, parameters, settings
+):
+    table, file = recording(name, parameters), tmp_path / "c.json"
+    native = replay(named(name), parameters, table)
+    assert {1, 2} | ({3} if name == "small_cart" else set()) <= set(native[:, 0])
+    named(name).save(file)
+    assert cli("export", file, "-o", tmp_path, "--prefix", "law")[0] == 0
+    write(tmp_path / "main.c", REPLAY.replace("SETTINGS", settings))
+    subprocess.run([*STRICT, *tmp_path.glob("*.c"), "-o", tmp_path / "main", "-lm"], check=True)
+    done = subprocess.run(
+        [tmp_path / "main"], input=table.tobytes(), capture_output=True, check=True
+    )
+    assert np.loadtxt(done.stdout.splitlines()) == pytest.approx(native, rel=1e-9, abs=1e-9)
+    assert done.stderr
+    monkeypatch.setenv("IDAPBC_NATIVE", "0")
+    assert replay(load_controller(file), parameters, table) == pytest.approx(
+        native, rel=1e-9, abs=1e-9
+    )
+
+
+def test_the_runner_and_the_nodes_supervisor_give_the_same_commands():
+    loop, feed = (
+        Loop("small_cart", [0, 0.3, 0, 0]).run(0.5).push([0, 0, 0, 6]).run(1.5),
+        Feed("small_cart"),
+    )
+    answers = [feed.send(*np.split(state, 2)) for state in loop.states]
+    assert np.array(answers) == pytest.approx(loop.commands)
+    assert set(loop.modes) == {"waiting", "engaged", "braking"}
+
+
+def test_runners_share_nothing_and_return_fresh_arrays():
+    first, second = (
+        shipped("cartpole").start(),
+        shipped("cartpole").start({"motors.slider.scale": 2}),
+    )
+    kept = first.step([0, 0.05], [0, 0], 0.002)
+    assert (first.mode, first.reason, second.mode) == ("engaged", "engaged", "waiting")
+    assert second.step([0, 0.05], [0, 0], 0.002) == 2 * kept
+    first.step([0, 0.01], [0, 0], 0.002)
+    assert kept == shipped("cartpole").effort([0, 0.05], [0, 0])
+
+
+@pytest.mark.parametrize("arguments", [([0], [0], 0.002), (0.0, None, 0.002), ([0, 0], None, "x")])
+def test_a_wrong_call_lets_go_and_says_why(arguments):
+    runner = shipped("cartpole").start({"latch": True})
+    runner.step([0, 0.05], [0, 0], 0.002)
+    with pytest.raises(InputError, match="slider, hinge"):
+        runner.step(*arguments)
+    assert runner.mode == "latched"
+
+
+def test_a_long_time_step_is_a_timeout():
+    runner = shipped("cartpole").start()
+    steps = [runner.step([0, 0.05], [0, 0], dt)[0] != 0 for dt in (5, 0.002, 0.2, 0.002)]
+    assert steps == [True, True, False, True]
+
+
+def test_a_dry_run_commands_only_the_safe_effort():
+    runner = shipped("cartpole").start({"dry_run": True})
+    assert (runner.step([0, 0.05], [0, 0], 0.002), runner.mode) == ([0], "engaged")
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "test/formats").glob("*/*.json")), ids=lambda p: p.name
+)
+def test_a_stored_controller_runs_in_the_step(path):
+    controller = load_controller(path)
+    design, runner = controller._blueprint.design, controller.start()
+    q = design.plant.equilibrium + 1e-3 * design.envelope[: design.plant.n]
+    for _ in range(100):
+        command = runner.step(q, 0 * q, 1 / design.rate)
+    assert runner.mode == "engaged"
+    assert np.isfinite(command).all()
+    if path.parent.name == "v1":
+        assert command == pytest.approx(controller.effort(q, 0 * q), rel=1e-12)

@@ -52,6 +52,7 @@ setup(
         ],
         "test": [
             "pytest",
+            "pytest-xdist",
             "hypothesis",
             "setuptools>=70.1",
             "dartpy; platform_machine == 'x86_64'",

@@ -15,9 +15,9 @@ _FLAWED = Flaws(delay=0.006, mass_error=0.1)
 
 
 def outcomes(controller: Controller, engage: str, flaws: Flaws) -> Array:
-    """Return two rows: whether each of 512 starts engages within ten steps, and is then caught."""
+    """Return two rows: whether each of 256 starts engages within ten steps, and is then caught."""
     design, results = controller._blueprint.design, []
-    for start in box(design.envelope, 512, REPORTED_SEED):
+    for start in box(design.envelope, 256, REPORTED_SEED):
         rig, engaged, home = Rig(design, start, flaws), False, False
         runner = controller.start({"engage": engage, "latch": True})
         for count in range(round(20 * design.rate)):

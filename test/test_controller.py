@@ -3,6 +3,7 @@
 import ctypes
 import json
 import os
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -98,6 +99,15 @@ def test_loading_needs_neither_ros_nor_the_robots_files(tmp_path):
     assert float(printed) == pytest.approx(controller.effort([0.1, 0.1], [0, 0])[0])
 
 
+def holds(new, old):
+    """Whether all of ``old`` is in ``new``. A migration may add keys, and brackets in text."""
+    if isinstance(old, dict):
+        return all(holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old or re.sub("[()]", "", new) == re.sub("[()]", "", old)
+
+
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "test/formats").glob("*/*.json")), ids=lambda p: p.name
 )
@@ -108,7 +118,10 @@ def test_a_stored_sample_of_each_format_opens_whole(path, tmp_path):
     controller.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
     for section in ("model", "design", "findings"):
-        assert {key: again[section][key] for key in stored[section]} == stored[section]
+        assert holds(again[section], stored[section])
+    assert load_controller(tmp_path / "again.json").effort(
+        checks["q"], checks["qd"]
+    ) == pytest.approx(np.array(checks["effort"]))
 
 
 def test_the_stored_specs_still_open():

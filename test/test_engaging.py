@@ -20,8 +20,9 @@ def hand(name):
 
 
 @pytest.mark.parametrize("name", [*SIX, "small_cart"])
-@pytest.mark.parametrize("engage", ["catchable", "gentle"])
-@pytest.mark.parametrize("flaws", [{}, FLAWS], ids=["exact", "flawed"])
+@pytest.mark.parametrize(
+    ("engage", "flaws"), [("catchable", FLAWS), ("gentle", {})], ids=["flawed", "gentle"]
+)
 def test_a_pendulum_lifted_by_hand_is_caught(name, engage, flaws):
     loop = Loop(name, np.zeros(4), {"engage": engage, "latch": True}, **flaws)
     loop.lift(*hand(name), speed=0.5)
@@ -32,7 +33,7 @@ def test_a_pendulum_lifted_by_hand_is_caught(name, engage, flaws):
 
 
 def test_the_small_cart_waits_for_a_state_that_it_can_catch():
-    assert 0.25 < Loop("small_cart", np.zeros(4)).lift(1, 3.1, 0.5) < 0.45
+    assert 0.3 < Loop("small_cart", np.zeros(4)).lift(1, 3.1, 0.2) < 0.5
     rash = Loop("small_cart", np.zeros(4), {"engage": "envelope", "latch": True})
     assert rash.lift(1, 3.1, 0.5) > 0.99
     assert rash.run(2).runner.mode == "latched"

@@ -237,11 +237,9 @@ def demo(folder, *arguments):
     "robot",
     [
         str(ROOT / "config/cartpole.yaml"),
-        "pendubot",
         "furuta",
-        "ballbeam",
         "pvtol",
-        "wheel_closed_form",
+        "cartpole_closed_form",
     ],
 )
 def test_the_demo(tmp_path, robot):

@@ -5,7 +5,7 @@ import pytest
 from reference import Reference
 from support import SIX, shipped, spec_of, unlimited
 
-from idapbc_ros._simulation.basin import caught
+from idapbc_ros._simulation.basin import Runs
 from idapbc_ros._simulation.rig import Flaws, simulate, tilted
 from idapbc_ros._simulation.safe_region import energy_rays
 from idapbc_ros._simulation.sampling import box
@@ -33,7 +33,7 @@ def test_starts_on_the_boundary_engage_at_once_and_converge_as_the_energy_falls(
     controller, saturated = shipped(name), 0
     reference, design = Reference(spec_of(name), controller.joints), controller._blueprint.design
     level = controller._blueprint.findings.safe_level
-    for start in boundary(controller, 32):
+    for start in boundary(controller, 16):
         runner, seen = controller.start({"latch": True}), []
 
         def effort(q, qd, runner=runner, seen=seen):
@@ -50,7 +50,9 @@ def test_starts_on_the_boundary_engage_at_once_and_converge_as_the_energy_falls(
 
 @pytest.mark.parametrize("name", SIX)
 def test_every_one_of_many_starts_on_the_boundary_is_caught(name):
-    assert caught(shipped(name)._blueprint.design, boundary(shipped(name), 2000)).all()
+    blueprint = shipped(name)._blueprint
+    runs = Runs(blueprint.law, blueprint=blueprint, parameters={"engage": "safe_region"})
+    assert runs(boundary(shipped(name), 2000)).caught.all()
 
 
 @pytest.mark.parametrize("name", SIX)

@@ -30,7 +30,8 @@ _PROBES = 96
 # rate, and favours laws that bear some delay.
 _HOLD = 0.125
 _LONGEST_HOLD = 0.0125
-# The share of the basin that an e-fold larger safe region is worth: up to LQR's size, and beyond.
+# The share of the basin that an e-fold larger safe region is worth: until it is as large as
+# both LQR's and the untuned design's, with some to spare, and beyond that.
 _WORTH_BELOW, _WORTH_ABOVE = 0.04, 0.008
 _RAYS, _WORST_RAYS, _NEIGHBOURS = 96, 4, 8
 
@@ -43,17 +44,11 @@ class Trial:
     rays: Array
 
 
-def merit(basin: float, safe_size: float, lqr_size: float) -> float:
-    """Return the logarithm of the basin, plus what the safe region is worth."""
-    gain = float(np.log(max(safe_size, 1e-30) / max(1.2 * lqr_size, 1e-30)))
-    return float(np.log(basin + 0.01)) + gain * (_WORTH_BELOW if gain < 0 else _WORTH_ABOVE)
-
-
 class Objective:
     """Scores points of a design's ``space``. ``lqr_size`` is that of LQR's safe region."""
 
     def __init__(self, design: Design, cost_excess: CostExcess | None, lqr_size: float) -> None:
-        self.design, self.cost_excess, self.lqr_size = design, cost_excess, lqr_size
+        self.design, self.cost_excess = design, cost_excess
         delay = margins(design.plant, design.linear.gain, design.rate).delay
         # Half the RK4 steps, with the domain's edge moved out to match, give nearly the same law.
         rough = replace(
@@ -71,10 +66,15 @@ class Objective:
         self._inside = evaluation.batch(inside)
         poses = box(design.envelope[: design.plant.n], _PROBES, seed=2)
         self._poses = np.vstack([poses / 4, poses])
-        first = self._rays.walk(
-            self.trial(1, 0).rays, 3, weights=space.values(space.point(design.weights))
-        )
-        self._rays.nearest = max(self._rays.nearest, first[0].min() / 2)
+        untuned, rays = space.values(space.point(design.weights)), self.trial(1, 0).rays
+        radii = self._rays.walk(rays, 3, weights=untuned)[0]
+        self._rays.nearest = max(self._rays.nearest, radii.min() / 2)
+        self._wanted_size = max(1.2 * lqr_size, self._safe_size(untuned, rays), 1e-30)
+
+    def merit(self, basin: float, safe_size: float) -> float:
+        """Return the logarithm of the basin, plus what the safe region is worth."""
+        gain = float(np.log(max(safe_size, 1e-30) / self._wanted_size))
+        return float(np.log(basin + 0.01)) + gain * (_WORTH_BELOW if gain < 0 else _WORTH_ABOVE)
 
     def trial(self, count: int, seed: int) -> Trial:
         """Draw ``count`` starts. A few close in keep holes from opening near the basin's centre."""
@@ -99,7 +99,7 @@ class Objective:
         weights = self.space.values(point)
         runs = self.runs(trial.starts, weights)
         basin = np.where(runs.caught, 1 - 0.1 * runs.steps / self.runs.most_steps, 0).mean()
-        value = merit(basin, self._safe_size(weights, trial.rays), self.lqr_size)
+        value = self.merit(basin, self._safe_size(weights, trial.rays))
         return value - self._penalty(point, weights), float(runs.steps.sum() * self.runs.operations)
 
     def _penalty(self, point: Array, weights: Array) -> float:

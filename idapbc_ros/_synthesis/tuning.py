@@ -23,7 +23,7 @@ from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.residual import LEAST_COVERAGE
 from idapbc_ros._simulation.safe_region import energy_rays
 from idapbc_ros._synthesis import domain
-from idapbc_ros._synthesis.objective import CostExcess, Objective, Trial, merit
+from idapbc_ros._synthesis.objective import CostExcess, Objective, Trial
 
 Progress = Callable[[float, str], None]
 """Takes the share of the work that is done, and a line of text."""
@@ -156,7 +156,7 @@ class Tuner:
 
         def judged(design: Design) -> tuple[float, float]:
             basin, size = caught(design, starts).mean(), energy_rays(Law(design)).estimate().size
-            return merit(basin, size, self.objective.lqr_size), basin
+            return self.objective.merit(basin, size), basin
 
         first = judged(self.design)
         for _, point in sorted(self.kept, key=lambda entry: -entry[0])[:4]:

@@ -34,15 +34,11 @@ def outcomes(controller: Controller, engage: str, flaws: Flaws) -> Array:
 
 def main() -> None:
     """Print a row for each robot."""
-    print(
-        "| plant | basin | flawed | envelope: caught | catchable: caught | flawed | basin engaged |"
-    )
+    print("| plant | basin | caught | caught, flawed | share of the basin that engages |")
     for name in SIX:
         controller = bundled(name)
-        (rash, basin), (_, flawed_basin), (engaged, home), (late, flawed) = (
-            outcomes(controller, engage, flaws)
-            for engage in ("envelope", "catchable")
-            for flaws in (Flaws(), _FLAWED)
-        )
-        shares = (basin, flawed_basin, basin[rash], home[engaged], flawed[late], engaged[basin])
+        basin = outcomes(controller, "envelope", Flaws())[1]
+        engaged, home = outcomes(controller, "catchable", Flaws())
+        late, flawed = outcomes(controller, "catchable", _FLAWED)
+        shares = (basin, home[engaged], flawed[late], engaged[basin])
         print(f"| {name} | {' | '.join(f'{share.mean():.3f}' for share in shares)} |", flush=True)

@@ -25,15 +25,15 @@ _STEPS = 10
 _LIGHTER, _HEAVIER = 0.97, 1.12
 # The simulated law holds each effort for this share of the delay margin, which stands for a delay.
 _HOLD = 0.6
-_LONGEST_HOLD = 0.016
+_LONGEST_HOLD = 0.021
 # The prompt run starts with this many samples at this share of the hold, to stand for no delay.
-_FINE_SAMPLES, _FINE_HOLD = 40, 0.35
+_FINE_SAMPLES, _FINE_HOLD = 40, 0.27
 # A run lasts this many time constants of the slowest mode, and no more than this many seconds.
-_DECAY_TIMES, _LONGEST_RUN = 6, 2.8
+_DECAY_TIMES, _LONGEST_RUN = 5.5, 2.8
 # A run must keep within this share of the fall bounds.
 _CLEARANCE = 0.9
 # Operations for each second of the control period: about a twentieth of it on a desktop processor.
-_OPERATIONS = 8e7
+_OPERATIONS = 7e7
 _MOST_SAMPLES = 1500
 # Shares of the envelope: where a run has settled, and how far the robot may stray from the start.
 _SETTLED, _STRAY = 0.01, 0.05

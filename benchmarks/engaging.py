@@ -8,7 +8,8 @@ from benchmarks.common import REPORTED_SEED, SIX, bundled
 from idapbc_ros import Controller
 from idapbc_ros._arrays import Array
 from idapbc_ros._simulation.basin import PATIENCE, SETTLED
-from idapbc_ros._simulation.rig import Flaws, Rig
+from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.rig import Rig
 from idapbc_ros._simulation.sampling import box
 
 _FLAWED = Flaws(delay=0.006, mass_error=0.1)

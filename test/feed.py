@@ -6,7 +6,8 @@ import numpy as np
 from support import ROOT, quick, shipped
 
 from idapbc_ros._runtime.supervisor import Supervisor
-from idapbc_ros._simulation.rig import Flaws, Rig
+from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.rig import Rig
 
 
 @functools.cache

@@ -19,7 +19,8 @@ from support import (
 )
 
 from idapbc_ros import DesignError, synthesise
-from idapbc_ros._simulation.rig import BALANCED, Flaws, simulate, tilted
+from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.rig import BALANCED, simulate, tilted
 
 
 def coupled_pvtol(q, qd, u):

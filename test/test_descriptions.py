@@ -9,7 +9,8 @@ from support import CARTPOLE, cartpole_spec, edited, joint, link, quick, write
 from idapbc_ros import InputError
 from idapbc_ros._description import limits
 from idapbc_ros._plant.spec import load_spec
-from idapbc_ros._simulation.rig import BALANCED, Flaws, simulate, tilted
+from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.rig import BALANCED, simulate, tilted
 
 MASS = np.array([[2, 1], [1, 1]])
 BOB = 'ixx="1e-06" iyy="1e-06" izz="1e-06"'

@@ -5,7 +5,8 @@ from scipy import linalg
 from support import gain_of, quick, spec_of, states, unlimited, untuned
 
 from idapbc_ros import DesignError
-from idapbc_ros._simulation.rig import BALANCED, Flaws, simulate, tilted
+from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.rig import BALANCED, simulate, tilted
 
 
 def test_friction_on_a_driven_joint_is_cancelled():

@@ -21,7 +21,8 @@ from std_srvs.srv import Trigger
 from support import ROOT, shipped, write
 
 from idapbc_ros._ros.plans import LAUNCHERS
-from idapbc_ros._simulation.rig import Flaws, Rig
+from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.rig import Rig
 
 
 def law(q=(0, 0.05), qd=(0, 0)):

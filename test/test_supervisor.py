@@ -11,7 +11,7 @@ from support import shipped
 from idapbc_ros import InputError
 from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._runtime.health import Health
-from idapbc_ros._simulation.rig import Flaws
+from idapbc_ros._simulation.flaws import Flaws
 
 NAN = math.nan
 

@@ -12,6 +12,23 @@ from importlib import import_module
 from idapbc_ros import __version__
 from idapbc_ros._errors import DesignError, IdapbcError
 
+_JOINT_FLAGS = {
+    "--start": "a joint's position at the start",
+    "--velocity": "a joint's velocity at the start",
+    "--zero-error": "what a joint's sensor reads too much",
+    "--slip": "how much more that sensor reads each second",
+    "--freeze": "the time at which that sensor's reading stops",
+}
+_RIG_FLAGS = {
+    "--delay": "seconds from a state to its effort (default: the spec's)",
+    "--encoder-counts": "counts in a turn or a metre (default: the spec's resolution)",
+    "--dead-zone": "as a share of the effort limit (default: the spec's)",
+    "--noise": "the sensors' standard deviation, as a share of the envelope",
+    "--mass-error": "0.1 makes every mass 10%% larger than the model's",
+    "--base-tilt": "radians by which the base leans",
+    "--seed": "for the noise",
+}
+
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
@@ -57,24 +74,16 @@ def _parser() -> argparse.ArgumentParser:
     sub = command(
         "simulate", "run a controller; write a CSV, a plot and an animation", "file", "the folder"
     )
-    for flag, what in (("--start", "position"), ("--velocity", "velocity")):
+    for flag, what in _JOINT_FLAGS.items():
         sub.add_argument(
-            flag,
-            nargs="+",
-            action="extend",
-            default=[],
-            metavar="JOINT=VALUE",
-            help=f"a joint's {what} at the start",
+            flag, nargs="+", action="extend", default=[], metavar="JOINT=VALUE", help=what
         )
     sub.add_argument("--duration", default="10", help="seconds (default: 10)")
-    sub.add_argument("--delay", default="0", help="seconds from a state to its effort")
     sub.add_argument(
-        "--noise", default="0", help="the sensors' standard deviation, as a share of the envelope"
+        "--no-velocity", action="store_true", help="give the controller positions only"
     )
-    sub.add_argument(
-        "--mass-error", default="0", help="0.1 makes every mass 10%% larger than the model's"
-    )
-    sub.add_argument("--seed", default="0", help="for the noise")
+    for flag, what in _RIG_FLAGS.items():
+        sub.add_argument(flag, default="0", help=what)
     sub.add_argument(
         "--set",
         nargs="+",

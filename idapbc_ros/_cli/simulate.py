@@ -18,7 +18,8 @@ from idapbc_ros._plant.plant import Plant
 from idapbc_ros._reports import animation, figures
 from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._simulation.rig import Flaws, Run, simulate, tilted
+from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, Flaws
+from idapbc_ros._simulation.rig import Run, simulate, tilted
 
 _MOST_SAMPLES = 2_000_000
 
@@ -28,12 +29,7 @@ def run(options: Namespace) -> int:
     source = _bundled.controller_path(options.file)
     blueprint = storage.read(source)
     design = blueprint.design
-    flaws = Flaws(
-        delay=common.number(options.delay, "--delay", 0, 10),
-        noise=common.number(options.noise, "--noise", 0, 1),
-        mass_error=common.number(options.mass_error, "--mass-error", -0.95, 20),
-        seed=int(common.number(options.seed, "--seed", 0)),
-    )
+    flaws = _flaws(options, design.plant.joints)
     seconds = common.number(
         options.duration, "--duration", 1 / design.rate, _MOST_SAMPLES / design.rate
     )
@@ -45,8 +41,31 @@ def run(options: Namespace) -> int:
         start = np.append(
             position, _values(options.velocity, "--velocity", design.plant.joints, 0 * rest)
         )
-    result = simulate(blueprint, start, seconds, flaws, _parameters(options.set, design.plant))
+    result = simulate(
+        blueprint,
+        start,
+        seconds,
+        flaws,
+        _parameters(options.set, design.plant),
+        not options.no_velocity,
+    )
     return save(blueprint, result, Path(options.output or "."), common.stem(source))
+
+
+def _flaws(options: Namespace, joints: list[str]) -> Flaws:
+    values: dict[str, Any] = {}
+    for flaw in (*OF_THE_RIG, *OF_A_JOINT):
+        flag, given = "--" + flaw.name.replace("_", "-"), getattr(options, flaw.name)
+        if flaw in OF_THE_RIG:
+            values[flaw.name] = type(flaw.default)(common.number(given, flag, *flaw.bounds))
+        else:
+            for name, value in zip(
+                joints, _values(given, flag, joints, np.zeros(len(joints))), strict=True
+            ):
+                values[f"joints.{name}.{flaw.name}"] = common.number(
+                    repr(float(value)), flag, *flaw.bounds
+                )
+    return Flaws.of(values, joints)
 
 
 def _parameters(pairs: list[str], plant: Plant) -> dict[str, Any]:
@@ -78,5 +97,5 @@ def save(blueprint: Blueprint, result: Run, folder: Path, name: str) -> int:
     for ending, content in contents.items():
         write_atomically(folder / f"{name}.{ending}", content)
         print(f"wrote {folder / name}.{ending}")
-    print(result.outcome())
+    print(*result.remarks(), result.outcome(), sep="\n")
     return int(result.fell)

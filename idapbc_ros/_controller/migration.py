@@ -6,22 +6,32 @@ import copy
 from typing import Any
 
 from idapbc_ros._description.expressions import with_tight_units
+from idapbc_ros._plant.hardware import Hardware
 
 
 def _rewritten(value: Any) -> Any:
     return with_tight_units(value) if isinstance(value, str) else list(map(_rewritten, value))
 
 
-def from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+def current(stored: dict[str, Any]) -> dict[str, Any]:
+    """Return a file's content with every section that the present format has."""
+    data = copy.deepcopy(stored)
+    if data["version"] == 1:
+        _keep_expressions(data)
+    ideal = Hardware.ideal(len(data["joints"]), len(data["inputs"]))
+    data["model"].setdefault("hardware", ideal.to_data())
+    data["design"].setdefault("trim", False)
+    return data
+
+
+def _keep_expressions(data: dict[str, Any]) -> None:
     """Keep the meaning that version 1 gave to expressions.
 
     There a unit bound to the last number alone, and only samples decided which coordinates a
     ``model`` depends on.
     """
-    data = copy.deepcopy(stored)
     formulas, solution = data["model"].get("formulas"), data["design"]["solution"]
     for section in filter(None, (formulas, solution)):
         for key in section.keys() & {"mass", "potential", "columns", "damping"}:
             section[key] = _rewritten(section[key])
     data["model"]["sampled_only"] = bool(formulas)
-    return data

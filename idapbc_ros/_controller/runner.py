@@ -57,6 +57,11 @@ class Runner:
         """Why the runner is in its mode."""
         return self._machine.reason
 
+    @property
+    def trim(self) -> dict[str, float]:
+        """What ``trim`` has found: ``offset:JOINT`` is reading − truth, ``load:INPUT`` an effort."""
+        return self._machine.trim
+
     def reset(self) -> None:
         """Clear a latched trip."""
         if self._machine.mode is Mode.LATCHED:

@@ -21,6 +21,7 @@ from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design, LinearPart
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant.formulas import Formulas, Solution
+from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.mechanisms import check_joint_count
 from idapbc_ros._plant.plant import Mechanism, Plant
 from idapbc_ros._plant.tree import Tree
@@ -71,6 +72,7 @@ def write(path: Path, blueprint: Blueprint) -> None:
             "joint_limits": _bounds_out(plant.joint_limits),
             "viscous": plant.viscous.tolist(),
             "dry": plant.dry.tolist(),
+            "hardware": plant.hardware.to_data(),
             "sampled_only": plant.sampled_only,
             "tree" if isinstance(plant.mechanism, Tree) else "formulas": asdict(plant.mechanism),
         },
@@ -83,6 +85,7 @@ def write(path: Path, blueprint: Blueprint) -> None:
             "tolerance": design.tolerance,
             "weights": design.weights,
             "solution": design.solution and asdict(design.solution),
+            "trim": design.trim,
         },
         "findings": asdict(findings),
         "checks": {
@@ -123,7 +126,7 @@ def read(path: Path) -> Blueprint:
             "change the spec and synthesise it again"
         )
     try:
-        data = migration.from_version_1(data) if version == 1 else data
+        data = migration.current(data)
         validation.check_design(design := _design(data))
         law, findings = Law(design), Findings(**data["findings"])
         checks = {name: np.array(value, dtype=float) for name, value in data["checks"].items()}
@@ -160,6 +163,7 @@ def _design(data: dict[str, Any]) -> Design:
         _bounds_in(model["joint_limits"]),
         np.array(model["viscous"], dtype=float),
         np.array(model["dry"], dtype=float),
+        Hardware.from_data(model["hardware"]),
         bool(model["sampled_only"]),
     )
     return Design(
@@ -174,4 +178,5 @@ def _design(data: dict[str, Any]) -> Design:
         design["tolerance"],
         design["weights"],
         design["solution"] and Solution(**design["solution"]),
+        bool(design["trim"]),
     )

@@ -14,6 +14,7 @@ from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._law.law import Law
+from idapbc_ros._plant.hardware import COMMANDS, MOST_DELAYED_PERIODS
 from idapbc_ros._runtime.findings import Findings
 from idapbc_ros._runtime.rules import Rules
 
@@ -46,6 +47,7 @@ def check_design(design: Design) -> None:
     require("equilibrium", plant.equilibrium, _ANY, (n,))
     require("viscous", plant.viscous, _NOT_NEGATIVE, (n,))
     require("dry", plant.dry, _NOT_NEGATIVE, (n,))
+    _check_hardware(design)
     require("gain", linear.gain, _ANY, (m, 2 * n))
     for name, size in (("shaped_mass", n), ("shaped_stiffness", n), ("damping", m)):
         require(name, getattr(linear, name), _ANY, (size, size))
@@ -61,6 +63,23 @@ def check_design(design: Design) -> None:
             or not ((limits[0] < within) & (within < limits[1])).all()
         ):
             raise ValueError(f"'{name}' do not enclose the equilibrium")
+
+
+def _check_hardware(design: Design) -> None:
+    hardware, n = design.plant.hardware, design.plant.n
+    for name in ("rotor_inertia", "stiffness", "velocity_limits", "resolution"):
+        require(name, getattr(hardware, name), _NOT_NEGATIVE, (n,))
+    require("rest", hardware.rest, _ANY, (n,))
+    require("delay", hardware.delay, (0, MOST_DELAYED_PERIODS / design.rate))
+    if len(hardware.drives) != design.plant.m:
+        raise ValueError("'drives' has not one entry for each input")
+    for drive in hardware.drives:
+        if drive.command not in COMMANDS or (drive.supply is None) == (drive.command == "voltage"):
+            raise ValueError(f"'command' is not one of {', '.join(COMMANDS)}, with its own keys")
+        require("dead_zone", drive.dead_zone, _NOT_NEGATIVE)
+        require("back_emf", drive.back_emf, _NOT_NEGATIVE)
+        require("effort_per_volt", drive.effort_per_volt, _POSITIVE)
+        require("supply", min(drive.stall, 1.0), _POSITIVE)
 
 
 def check_findings(found: Findings, law: Law) -> None:

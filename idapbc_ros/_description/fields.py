@@ -64,6 +64,13 @@ class Field:
             self.fail(f"expected a positive number from 1e-12 to 1e12, found {value:g}")
         return value
 
+    def truth(self) -> bool:
+        """Read true or false; nothing is false."""
+        word = self.text().lower() if self else "false"
+        if word not in ("true", "yes", "on", "false", "no", "off"):
+            self.fail(f"expected true or false, found '{word[:60]}'")
+        return word in ("true", "yes", "on")
+
     def items(self, count: int | None = None) -> list[Field]:
         """Read a list; one value stands for a list of one."""
         if isinstance(self.value, dict):

@@ -52,6 +52,7 @@ class Joint:
     """A ``revolute``, ``prismatic`` or ``fixed`` joint; a limit that is absent is None.
 
     A joint that mimics ``leader`` stands at ``multiplier`` times its position plus ``offset``.
+    ``rotor`` is the inertia that its drive adds, and its spring pulls it toward ``rest``.
     """
 
     name: str
@@ -69,6 +70,10 @@ class Joint:
     leader: str | None = None
     multiplier: float = 1.0
     offset: float = 0.0
+    velocity: float | None = None
+    rotor: float = 0.0
+    stiffness: float = 0.0
+    rest: float = 0.0
 
     def frame(self, position: float = 0.0) -> tuple[Array, Array]:
         """Return the child's rotation and origin in the parent's frame."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import TypeVar
 from xml.etree.ElementTree import Element
 
-from idapbc_ros._description import expressions, limits
+from idapbc_ros._description import expressions, limits, vendor_tags
 from idapbc_ros._description.robot import ZERO, Joint, Link, Robot, Shape, Vector
 from idapbc_ros._errors import InputError, unknown
 
@@ -47,7 +47,8 @@ def read_robot(root: Element) -> Robot:
     ordered = _walk(links, [_follow_mimic(joint, joints) for joint in joints.values()])
     base = ordered[0].parent if ordered else next(iter(links))
     ordered_links = (links[base], *(links[joint.child] for joint in ordered))
-    return Robot(root.get("name", "robot").strip(), ordered_links, tuple(ordered))
+    robot = Robot(root.get("name", "robot").strip(), ordered_links, tuple(ordered))
+    return vendor_tags.with_rotors_and_springs(robot, root)
 
 
 def _by_name(what: str, parts: list[_Part]) -> dict[str, _Part]:
@@ -202,6 +203,10 @@ def _joint(element: Element) -> Joint:
         viscous=max(_scalar(element, "dynamics", "damping"), 0.0),
         dry=max(_scalar(element, "dynamics", "friction"), 0.0),
     )
+    # Only a warning rests on this figure, so a faulty one must not stop synthesis.
+    with suppress(InputError):
+        if 0 < (velocity := _scalar(element, "limit", "velocity")) < math.inf:
+            joint = replace(joint, velocity=velocity)
     if (mimic := element.find("mimic")) is None:
         return joint
     return replace(

@@ -11,9 +11,9 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._plant.formulas import Solution
-from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.plant import Linearisation, Plant
 
-KindName = Literal["matched", "fully_actuated", "linear", "by_hand", "lqr"]
+KindName = Literal["matched", "fully_actuated", "linear", "by_hand", "lqr", "corrected"]
 TURN = 2 * np.pi
 # Dry friction is half cancelled at this share of the envelope's speed.
 _BREAKAWAY = 0.005
@@ -33,13 +33,21 @@ class LinearPart:
     damping: Array
     gain: Array
 
+    def shaping_gain(self, plant: Linearisation) -> Array:
+        """Return the gain that M̂, K̂ and Kd give: G K₀ = M̂M⁻¹K̂ − K, and K₁ = Kd GᵀM̂⁻¹M."""
+        closed = self.shaped_mass @ np.linalg.solve(plant.mass, self.shaped_stiffness)
+        position = np.linalg.lstsq(plant.inputs, closed - plant.stiffness, rcond=None)[0]
+        velocity = self.damping @ plant.inputs.T @ np.linalg.solve(self.shaped_mass, plant.mass)
+        return np.hstack([position, velocity])
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """A controller for ``plant``.
 
-    The kind ``lqr`` is the last resort where passive friction defeats energy shaping: its gain
-    is LQR's for the plant with friction, and does not come from its M̂ and K̂.
+    Where passive friction defeats energy shaping, the gain is LQR's for the plant with friction, and
+    does not come from M̂ and K̂. The kind ``lqr`` is that gain alone, and ``corrected`` is the
+    matched law plus the difference between that gain and its own.
 
     ``steps`` is the number of RK4 steps along a characteristic, and ``tolerance`` the relative
     residual at which the domain ends. ``weights`` shape the free functions; none means untuned.
@@ -54,6 +62,18 @@ class Design:
     tolerance: float = 5e-4
     weights: dict[str, list[float]] = field(default_factory=dict)
     solution: Solution | None = None
+    trim: bool = False
+
+    @property
+    def observed(self) -> bool:
+        """Whether the law is given the observer's estimate in place of the measurements."""
+        hardware = self.plant.hardware
+        return bool(self.trim or hardware.delay or hardware.resolution.any())
+
+    @property
+    def has_safe_region(self) -> bool:
+        """Whether the whole law is one that shapes the energy."""
+        return self.matches and self.kind != "corrected"
 
     @property
     def matches(self) -> bool:
@@ -102,11 +122,14 @@ class Design:
                 error[i] -= whole_turns(error[i])
         return error
 
-    def dry_friction(self, velocity: ca.SX) -> ca.SX:
-        """Return the dry friction on the driven joints, as the law cancels it.
+    def sliding(self, velocity: ca.SX) -> ca.SX:
+        """Return the sign of each velocity, faded out at rest.
 
-        It has no slope at rest, so it leaves the linearisation alone and does not amplify noise.
+        It has no slope there, so it leaves the linearisation alone and does not amplify noise.
         """
-        plant, speed = self.plant, _BREAKAWAY * self.envelope[self.plant.n :]
-        sign = velocity * ca.fabs(velocity) / (velocity**2 + speed**2)
-        return sign * (plant.dry * plant.driven)
+        speed = _BREAKAWAY * self.envelope[self.plant.n :]
+        return velocity * ca.fabs(velocity) / (velocity**2 + speed**2)
+
+    def dry_friction(self, velocity: ca.SX) -> ca.SX:
+        """Return the dry friction on the driven joints, as the law cancels it."""
+        return self.sliding(velocity) * (self.plant.dry * self.plant.driven)

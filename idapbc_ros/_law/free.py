@@ -115,6 +115,14 @@ class FreeFunctions:
         sums = [self.weights.mix(f"outer.gain{i}", features) for i in range(2 * x.numel())]
         return 1 + ca.vertcat(*sums) / 3
 
+    def schedule(self, q: ca.SX, qd: ca.SX) -> ca.SX:
+        """Return a factor for each column of a linear law's gain. Each is 1 at the equilibrium."""
+        x = ca.vertcat(q / self.reach, qd / self.speed)
+        squares = ca.vertsplit(x**2) if q.numel() <= _MOST_JOINTS_FOR_PRODUCTS else [ca.sumsqr(x)]
+        features = [_squashed(square / 2) for square in squares]
+        sums = [self.weights.mix(f"schedule{i}", features) for i in range(x.numel())]
+        return 1 + ca.vertcat(*sums) / 3
+
     def handover(self, excess: ca.SX) -> ca.SX:
         """Return the shaping law's share of the effort: 1 at the domain's edge, fading outward."""
         width = 100 * ca.exp(2 * self.weights.take("outer.handover", 1)[0])

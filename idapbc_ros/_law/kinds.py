@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from idapbc_ros._law.by_hand import by_hand
+from idapbc_ros._law.corrected import corrected
 from idapbc_ros._law.fully_actuated import fully_actuated
-from idapbc_ros._law.linear import linear
+from idapbc_ros._law.linear import scheduled
 from idapbc_ros._law.matched import matched
 from idapbc_ros._law.parts import LawInputs, Shaping
 
@@ -28,8 +29,11 @@ KINDS = {
         tunable=True,
     ),
     "fully_actuated": Kind(fully_actuated, "fully actuated, exact everywhere", tunable=True),
-    "linear": Kind(linear, "linear"),
-    "lqr": Kind(linear, "linear LQR for the plant with its friction; no energy shaping"),
+    "linear": Kind(scheduled, "linear", tunable=True),
+    "lqr": Kind(scheduled, "LQR for the plant with its friction; no energy shaping", tunable=True),
+    "corrected": Kind(
+        corrected, "nonlinear, with a linear correction for passive friction", tunable=True
+    ),
     "by_hand": Kind(
         by_hand, "by hand, checked, and used wherever its shaped mass is positive definite"
     ),

@@ -14,6 +14,7 @@ from idapbc_ros._law.free import Weights
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._law.linear import linear
 from idapbc_ros._law.parts import LawInputs
+from idapbc_ros._plant import drives
 
 
 def _finite(values: ca.SX) -> ca.SX:
@@ -31,21 +32,26 @@ class Law:
         shaping, fallback = KINDS[design.kind].build(parts), linear(parts)
         self.inside = shaping.inside
         self.shaping_effort = shaping.effort
-        usable, outer = shaping.inside * _finite(shaping.effort), fallback.effort
+        inner = shaping.effort + shaping.correction
+        usable = shaping.inside * _finite(inner)
+        outer = fallback.effort + shaping.correction * (shaping.excess is None)
         if shaping.excess is not None and parts.free.weights.has("outer.handover"):
             state = parts.free.outer_factors(self.q, self.qd) * ca.vertcat(self.q, self.qd)
             outer = design.plant.linearisation.holding - parts.gain @ state
-            blend = outer + parts.free.handover(shaping.excess) * (shaping.effort - outer)
+            blend = outer + parts.free.handover(shaping.excess) * (inner - outer)
             outer = ca.if_else(shaping.defined * _finite(blend), blend, outer)
-        self.demand = ca.if_else(usable, shaping.effort, outer) + self._friction()
-        self.command = ca.if_else(_finite(self.demand), self.demand, 0)
-        for index, (lower, upper) in enumerate(design.plant.effort_limits.T):
-            self.command[index] = ca.fmin(ca.fmax(self.command[index], lower), upper)
+        self.demand = ca.if_else(usable, inner, outer) + self._friction()
+        self.command = self.limited(self.demand, self.qd)
         self.potential = ca.if_else(shaping.defined, shaping.potential, fallback.potential)
         self.energy = self.potential + ca.if_else(
             shaping.defined, shaping.kinetic, fallback.kinetic
         )
         self.mass = ca.if_else(shaping.defined, shaping.mass, fallback.mass)
+
+    def limited(self, demand: ca.SX, velocity: ca.SX) -> ca.SX:
+        """Return the nearest effort that the drives can give, or to zero if it is not finite."""
+        bounds = drives.effort_bounds(self.design.plant, velocity)
+        return drives.clip(ca.if_else(_finite(demand), demand, 0), *bounds)
 
     def _friction(self) -> ca.SX:
         """Cancel friction on driven joints."""

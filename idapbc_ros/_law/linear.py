@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import casadi as ca
 
 from idapbc_ros._graphs import graphs
@@ -20,3 +22,13 @@ def linear(parts: LawInputs) -> Shaping:
         potential=ca.bilin(parts.shaped_stiffness, q, q) / 2,
         mass=parts.shaped_mass,
     )
+
+
+def scheduled(parts: LawInputs) -> Shaping:
+    """The linear law with each column of K scheduled on the state, where it is tuned."""
+    plain = linear(parts)
+    if parts.design.matches or not parts.free.weights.has("schedule0"):
+        return plain
+    state = ca.vertcat(parts.q, parts.qd)
+    change = (parts.free.schedule(parts.q, parts.qd) - 1) * state
+    return replace(plain, correction=-parts.gain @ change)

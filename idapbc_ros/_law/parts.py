@@ -32,6 +32,7 @@ class Shaping:
 
     ``inside`` is 1 where it applies. ``defined`` is 1 on the wider set where Ĥ makes sense, and
     there ``excess`` is the squared residual over its bound, which passes 1 at the domain's edge.
+    ``correction`` is a further effort that has no part in the shaping.
     """
 
     effort: ca.SX
@@ -41,3 +42,4 @@ class Shaping:
     potential: ca.SX
     mass: ca.SX
     excess: ca.SX | None = None
+    correction: ca.SX | float = 0.0

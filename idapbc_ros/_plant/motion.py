@@ -35,12 +35,13 @@ def advance(
         effort: The inputs, which are held.
         duration: The step, in seconds.
         force: A further force on the joints, which is held too.
-        mass_factor: Multiplies every mass, which is the same as dividing the other forces.
+        mass_factor: Multiplies every mass and rotor, which is the same as dividing the other forces.
     """
     n = plant.n
 
     def slope(x: ca.SX) -> ca.SX:
-        others = (force - x[n:] * plant.viscous) / mass_factor
+        spring = plant.hardware.stiffness * (x[:n] + (plant.equilibrium - plant.hardware.rest))
+        others = (force - x[n:] * plant.viscous - spring) / mass_factor + spring
         return ca.vertcat(x[n:], plant.acceleration(x[:n], x[n:], others, effort / mass_factor))
 
     return graphs.runge_kutta(slope, state, duration)

@@ -13,6 +13,7 @@ from idapbc_ros._description.robot import Robot
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import dependence, graphs, series
 from idapbc_ros._plant.formulas import Formulas
+from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.tree import Tree
 
 Mechanism = Tree | Formulas
@@ -51,6 +52,7 @@ class Plant:
     joint_limits: Array
     viscous: Array
     dry: Array
+    hardware: Hardware
     sampled_only: bool = False
 
     @cached_property
@@ -73,10 +75,17 @@ class Plant:
         """The number of inputs."""
         return len(self.inputs)
 
+    def energy_terms(self, position: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Return M, V and G in the robot's own coordinates, with the rotors and the springs."""
+        mass, potential, inputs = self.mechanism.terms(position)
+        stretch = position - self.hardware.rest
+        potential += ca.dot(ca.DM(self.hardware.stiffness) * stretch, stretch) / 2
+        return mass + ca.DM(np.diag(self.hardware.rotor_inertia)), potential, inputs
+
     @cached_property
     def _raw(self) -> ca.Function:
         q = ca.SX.sym("q", self.n)
-        mass, potential, inputs = self.mechanism.terms(q + self.equilibrium)
+        mass, potential, inputs = self.energy_terms(q + self.equilibrium)
         return graphs.function([q], [mass, ca.gradient(potential, q), inputs])
 
     def _unchanged(self, shift: Array, keep: Array | float = 1.0) -> list[bool]:
@@ -127,8 +136,15 @@ class Plant:
         """True for each coordinate in which a whole turn changes nothing."""
         periodic = np.array([all(self._unchanged(2 * np.pi * e)) for e in np.eye(self.n)])
         if isinstance(self.mechanism, Tree):
-            return periodic & np.array([j.kind == "revolute" for j in self.mechanism.robot.free])
+            return np.asarray(periodic & self.revolute)
         return np.asarray(periodic & ~self.cyclic & ~self._beyond_sampling[1].any(axis=0))
+
+    @cached_property
+    def revolute(self) -> Array:
+        """True for each angle, whether or not a spring or a gear makes its turns count."""
+        if isinstance(self.mechanism, Tree):
+            return np.array([joint.kind == "revolute" for joint in self.mechanism.robot.free])
+        return self.angular
 
     @property
     def limited(self) -> Array:
@@ -185,13 +201,21 @@ class Plant:
         inputs = self.linearisation.inputs
         return np.asarray(np.abs(np.diag(inputs @ np.linalg.pinv(inputs)) - 1) < 1e-9)
 
+    @cached_property
+    def motors(self) -> list[tuple[int, int, float]]:
+        """Each input that acts on one joint alone: the joint, the input, and G's entry."""
+        inputs = self.linearisation.inputs
+        alone = (inputs != 0) & (np.count_nonzero(inputs, axis=0) == 1) & self.driven[:, None]
+        return [(int(i), int(j), float(inputs[i, j])) for i, j in np.argwhere(alone)]
+
     def robot(self) -> Robot:
-        """Return the robot with the spec's limits and friction in place of the description's."""
+        """Return the robot with the spec's figures for its joints in place of the description's."""
         if not isinstance(self.mechanism, Tree):
             raise InputError("this needs a robot with a URDF; the spec gives a 'model' instead")
         joints = []
         for joint in self.mechanism.robot.joints:
             changed = replace(joint, viscous=0.0, dry=0.0, lower=None, upper=None, effort=None)
+            changed = replace(changed, velocity=None, rotor=0.0, stiffness=0.0)
             if joint.name in self.joints:
                 index = self.joints.index(joint.name)
                 lower, upper = (
@@ -199,8 +223,17 @@ class Plant:
                 )
                 viscous, dry = float(self.viscous[index]), float(self.dry[index])
                 changed = replace(changed, viscous=viscous, dry=dry, lower=lower, upper=upper)
+                changed = replace(
+                    changed,
+                    velocity=float(self.hardware.velocity_limits[index]) or None,
+                    rotor=float(self.hardware.rotor_inertia[index]),
+                    stiffness=float(self.hardware.stiffness[index]),
+                    rest=float(self.hardware.rest[index]),
+                )
             if joint.name in self.mechanism.actuated:
-                effort = float(np.abs(self.effort_limits[:, self.inputs.index(joint.name)]).max())
+                motor = self.inputs.index(joint.name)
+                effort = float(np.abs(self.effort_limits[:, motor]).max())
+                effort += self.hardware.drives[motor].dead_zone
                 changed = replace(changed, effort=effort if np.isfinite(effort) else None)
             joints.append(changed)
         return replace(self.mechanism.robot, joints=tuple(joints))

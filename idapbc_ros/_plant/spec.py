@@ -15,9 +15,10 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._description import fields, limits
 from idapbc_ros._description.fields import Field
 from idapbc_ros._files import read_text
-from idapbc_ros._plant import mechanisms
+from idapbc_ros._plant import hardware_keys, mechanisms
 from idapbc_ros._plant.equilibrium import settle
 from idapbc_ros._plant.formulas import Solution
+from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.plant import Mechanism, Plant
 from idapbc_ros._plant.tree import Tree
 
@@ -25,6 +26,8 @@ KEYS = (
     *("robot", "xacro_args", "actuated", "thrusters", "locked", "gravity"),
     *("model", "parameters", "design"),
     *("equilibrium", "effort_limits", "friction", "rate", "tolerances", "envelope", "tuning"),
+    *hardware_keys.KEYS,
+    "trim",
 )
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -40,6 +43,7 @@ class Spec:
     solution: Solution | None
     cost_factor: float
     seed: int
+    trim: bool
     notes: list[str]
     description: Element | None
     description_file: Path | None
@@ -76,27 +80,47 @@ def load_spec(source: SpecSource) -> Spec:
     cost_factor, seed = _tuning(top["tuning"])
     notes: list[str] = []
     plant = settle(_plant(top, mechanism, parameters), top["equilibrium"].pairs(), notes)
+    plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
+    notes += [] if description is None else hardware_keys.notes_on(description, plant)
+    trim = top["trim"].truth()
     return Spec(
-        plant, rate, tolerances, envelope, solution, cost_factor, seed, notes, description, file
+        plant,
+        rate,
+        tolerances,
+        envelope,
+        solution,
+        cost_factor,
+        seed,
+        trim,
+        notes,
+        description,
+        file,
     )
 
 
 def bare_plant(mechanism: Mechanism) -> Plant:
-    """Return the plant at zero, with the limits and friction of its description."""
+    """Return the plant at zero, with all that its description says of its joints."""
     names, n, m = list(mechanism.joints), len(mechanism.joints), len(mechanism.inputs)
     unbounded = np.array([[-np.inf], [np.inf]])
     efforts, bounds = np.tile(unbounded, m), np.tile(unbounded, n)
-    viscous, dry = np.zeros(n), np.zeros(n)
+    viscous, dry, hardware = np.zeros(n), np.zeros(n), Hardware.ideal(n, m)
     for joint in mechanism.robot.moving if isinstance(mechanism, Tree) else []:
         index = names.index(joint.leader or joint.name)
         viscous[index] += joint.viscous * joint.multiplier**2
         dry[index] += joint.dry * abs(joint.multiplier)
+        hardware.rotor_inertia[index] += joint.rotor * joint.multiplier**2
+        if stiffness := joint.stiffness * joint.multiplier**2:
+            hardware.stiffness[index] += stiffness
+            rest = (joint.rest - joint.offset) / joint.multiplier
+            hardware.rest[index] += (
+                (rest - hardware.rest[index]) * stiffness / hardware.stiffness[index]
+            )
         if joint.leader is None:
             bounds[0, index] = -np.inf if joint.lower is None else joint.lower
             bounds[1, index] = np.inf if joint.upper is None else joint.upper
         if joint.name in mechanism.inputs and joint.effort is not None:
             efforts[:, mechanism.inputs.index(joint.name)] = -joint.effort, joint.effort
-    return Plant(mechanism, np.zeros(n), efforts, bounds, viscous, dry)
+    return Plant(mechanism, np.zeros(n), efforts, bounds, viscous, dry, hardware)
 
 
 def _plant(top: Field, mechanism: Mechanism, parameters: dict[str, float]) -> Plant:
@@ -120,7 +144,7 @@ def _plant(top: Field, mechanism: Mechanism, parameters: dict[str, float]) -> Pl
             if (value := amount.number(parameters)) < 0:
                 amount.fail("friction cannot be negative")
             kinds[kind][joints.index(name)] = value
-    return plant
+    return hardware_keys.with_mechanics(top, plant, parameters)
 
 
 def _sizes(section: Field, groups: dict[str, list[str]], parameters: dict[str, float]) -> Array:

@@ -45,9 +45,15 @@ def terms(plant: Plant) -> tuple[sp.Matrix, sp.Expr, sp.Matrix]:
     if isinstance(source, Formulas):
         names = plant.joints, source.parameters
         potential = matrix([[source.potential]], *names)[0]
-        return matrix(source.mass, *names), potential, matrix(source.columns, *names).T
+        hardware, mass = plant.hardware, matrix(source.mass, *names)
+        for index, x in enumerate(symbols(plant.joints).values()):
+            mass[index, index] += _short(hardware.rotor_inertia[index])
+            potential += (
+                _short(hardware.stiffness[index] / 2) * (x - _short(hardware.rest[index])) ** 2
+            )
+        return mass, potential, matrix(source.columns, *names).T
     q = ca.SX.sym("q", plant.n)
-    function = graphs.function([q], list(source.terms(q)))
+    function = graphs.function([q], list(plant.energy_terms(q)))
     try:
         expanded = series.expand(function, limits.PRINTED_TERMS, precision=1e-9)
     except series.TooLongError as error:

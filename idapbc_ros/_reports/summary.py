@@ -7,7 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from idapbc_ros._law.kinds import KINDS
+from idapbc_ros._plant.hardware import Drive
 from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._runtime.observer_design import observer_for
 from idapbc_ros._simulation.margins import LONGEST_DELAY, WIDEST_MASS_FACTOR
 
 
@@ -26,11 +28,45 @@ def margin_texts(blueprint: Blueprint) -> dict[str, str]:
     longest = f"beyond {LONGEST_DELAY:g} s" if delay >= LONGEST_DELAY else f"{1e3 * delay:.3g} ms"
     low = f"below {lightest:g}" if lightest <= 1 / WIDEST_MASS_FACTOR else f"{lightest:.2f}"
     high = f"beyond {heaviest:g}" if heaviest >= WIDEST_MASS_FACTOR else f"{heaviest:.2f}"
+    known = blueprint.design.plant.hardware.delay
+    longest += f" more than the spec's {1e3 * known:.3g} ms" * bool(known)
     return {
         "delay": f"up to {longest} at {blueprint.design.rate:g} Hz",
         "rate": f"down to {found.lowest_rate:.3g} Hz",
         "masses": f"from {low} to {high} times the model's",
     }
+
+
+def _rig(blueprint: Blueprint) -> dict[str, str]:
+    """Return a line for each way in which the rig is not ideal."""
+    design, plant = blueprint.design, blueprint.design.plant
+    hardware, lines = plant.hardware, {}
+    for title, values in (
+        ("rotor inertia", hardware.rotor_inertia),
+        ("springs", hardware.stiffness),
+        ("velocity limits", hardware.velocity_limits),
+        ("resolution", hardware.resolution),
+    ):
+        if values.any():
+            lines[title] = _named(list(np.array(plant.joints)[values > 0]), values[values > 0])
+    if set(hardware.drives) != {Drive()}:
+        lines["drives"] = "; ".join(
+            f"{name}: {drive.command} commands"
+            + (f" of up to {drive.supply:g} V" if drive.supply else "")
+            + f", a dead zone of {drive.dead_zone:g}" * bool(drive.dead_zone)
+            + f", an effort of up to {limit:.4g} at rest"
+            for name, drive, limit in zip(
+                plant.inputs, hardware.drives, plant.effort_limits[1], strict=True
+            )
+        )
+    if design.observed:
+        unknowns = observer_for(design).names
+        lines["observer"] = (
+            "estimates velocities"
+            + f", predicts {1e3 * hardware.delay:.3g} ms ahead" * bool(hardware.delay)
+            + f", finds {', '.join(unknowns)}" * bool(unknowns)
+        )
+    return lines
 
 
 def summary(blueprint: Blueprint) -> dict[str, str]:
@@ -63,9 +99,10 @@ def summary(blueprint: Blueprint) -> dict[str, str]:
         "margins": "; ".join(f"{name} {text}" for name, text in margin_texts(blueprint).items()),
         "safe region": "none can be estimated for this design",
     }
+    lines |= _rig(blueprint)
     if not design.matches:
         lines["domain"], lines["residual"] = (
-            "empty: the linear law applies everywhere",
+            "empty: no energy is shaped beyond the linearisation",
             "does not apply",
         )
     if found.safe_level is not None and found.safe_size is not None:

@@ -25,6 +25,8 @@ from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.supervisor import Command, Supervisor
 
 _LONGEST_TICK = 0.02
+# On stopping, a velocity command ramps down for at most a second, and then drops to zero.
+_RAMP_PERIOD, _RAMP_PIECES = 0.004, 250
 
 
 class ControllerNode(LifecycleNode):
@@ -158,6 +160,12 @@ class ControllerNode(LifecycleNode):
         """Send the safe effort, say why, and wait until it has been received."""
         if self.supervisor and self._telemetry:
             self._publish(self.supervisor.deactivate(reason))
+            for piece in range(_RAMP_PIECES + 1):
+                command = self.supervisor.ramp_down(_RAMP_PERIOD if piece < _RAMP_PIECES else 1e9)
+                if command is None:
+                    break
+                time.sleep(_RAMP_PERIOD)
+                self._publish(command)
             self._telemetry.report(time.monotonic())
             for publisher in self._outputs:
                 publisher.wait_for_all_acked(Duration(seconds=0.5))

@@ -28,7 +28,9 @@ def _pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, .
     return tuple(parameter for parameter in parameters if parameter.name in chosen)
 
 
-_NODE = _pick(settings.GENERAL, "state_timeout", "latch", "engage", "dry_run", "bringup_check")
+_NODE = _pick(
+    settings.GENERAL, "state_timeout", "latch", "engage", "sensor_check", "dry_run", "bringup_check"
+)
 _SIMULATOR = tuple(parameter for parameter in SIMULATOR if parameter.name != "controller")
 _COMMON = (
     Parameter("robot", "", "A bundled robot, or a spec, which is synthesised without tuning."),
@@ -195,7 +197,12 @@ def _hardware_plan(values: Values, scratch: Path) -> Plan:
         remappings=(("~/robot_description", "/robot_description"),),
         essential=True,
     )
-    cautious = {"engage": "gentle", "latch": True, "pause_timeout": values["state_timeout"]}
+    cautious = {
+        "engage": "gentle",
+        "latch": True,
+        "sensor_check": True,
+        "pause_timeout": values["state_timeout"],
+    }
     node = _node(values, path, scratch, defaults=cautious)
     return Plan([node, manager, _SPAWNER, *_showing(values, description)])
 

@@ -14,13 +14,15 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from idapbc_ros import _bundled
+from idapbc_ros._arrays import Array
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError
 from idapbc_ros._ros import names, plumbing
 from idapbc_ros._ros.entry import Stop
-from idapbc_ros._ros.simulator_settings import SIMULATOR, start_of
+from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joint
+from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.physics import MujocoPhysics
-from idapbc_ros._simulation.rig import Flaws, Rig, Run, tilted
+from idapbc_ros._simulation.rig import Rig, Run, tilted
 
 _RESEND = 0.06
 _MOST_ROWS_KEPT = 100_000
@@ -37,15 +39,12 @@ class SimulatorNode(Node):
             raise InputError("the parameter 'controller' must name a controller file")
         self.design = design = storage.read(_bundled.controller_path(settings["controller"])).design
         plant, start = design.plant, tilted(design, settings["tilt"])
-        starts = plumbing.declare(
-            self, map(start_of, plant.joints, (plant.equilibrium + start[: plant.n]).tolist())
-        )
-        plumbing.refuse_misspelt(self, [*settings, *starts])
-        start[: plant.n] = np.array(list(starts.values())) - plant.equilibrium
-        flaws = Flaws(
-            *(settings[name] for name in ("delay", "encoder_counts", "noise", "mass_error", "seed"))
-        )
-        self.rig = Rig(design, start, flaws)
+        groups = map(of_joint, plant.joints, (plant.equilibrium + start[: plant.n]).tolist())
+        values = settings | plumbing.declare(self, (p for group in groups for p in group))
+        plumbing.refuse_misspelt(self, list(values))
+        pose = np.array([values[f"joints.{name}.start"] for name in plant.joints])
+        start[: plant.n] = pose - plant.equilibrium
+        self.rig = Rig(design, start, Flaws.of(values, plant.joints))
         self.command, self.released = np.zeros(plant.m), False
         self._answered, self._samples = False, 0
         self._states = self.create_publisher(JointState, names.STATES, plumbing.RELIABLE)
@@ -75,8 +74,8 @@ class SimulatorNode(Node):
         while (left := until - time.monotonic()) > 0 and not (for_answer and self._answered):
             self._spinner.spin_once(min(left, 0.1))
 
-    def steps(self, keep_going: Callable[[], bool]) -> Iterator[None]:
-        """Yield before each control period is simulated, once its command is in."""
+    def steps(self, keep_going: Callable[[], bool]) -> Iterator[Array]:
+        """Simulate each control period once its command is in, and yield its state and effort."""
         period, deadline = 1 / self.design.rate, time.monotonic()
         while keep_going():
             message = self._message()
@@ -96,16 +95,16 @@ class SimulatorNode(Node):
                 self._spinner.spin_once(0)
                 self._wait(deadline, for_answer=False)
             if self.released:
-                yield
-                self.rig.advance(self.command)
+                state = self.rig.physics.state
+                yield np.append(state, self.rig.advance(self.command))
 
     def record(self, keep_going: Callable[[], bool], progress: Callable[[float], None]) -> Run:
         """Run for the duration, or until a fall if there is a duration, and keep the last rows."""
         total = round(self.settings["duration"] * self.design.rate)
         rows = np.zeros((min(total + 1, _MOST_ROWS_KEPT), len(self.rig.rest) + len(self.command)))
         count = 0
-        for count, _ in enumerate(self.steps(keep_going), start=1):
-            rows[(count - 1) % len(rows)] = np.append(self.rig.physics.state, self.command)
+        for count, row in enumerate(self.steps(keep_going), start=1):
+            rows[(count - 1) % len(rows)] = row
             progress(count / self.design.rate)
             if total and (count > total or self.rig.failure()):
                 break

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from idapbc_ros._runtime.settings import Parameter
+from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG
 
 SIMULATOR = (
     Parameter("controller", "", "The controller file; only its robot, rate and envelope are used."),
@@ -16,19 +19,14 @@ SIMULATOR = (
         "Simulated seconds, then exit with 1 if the robot fell; 0 runs on.",
         (0, 1e9),
     ),
-    Parameter("delay", 0.0, "Seconds that each command takes to act.", (0, 10)),
-    Parameter("encoder_counts", 0, "Counts in a turn, or in a metre; 0 is exact.", (0, 1e9)),
     Parameter("publish_velocity", True, "Whether the states carry velocities."),
-    Parameter("noise", 0.0, "The sensors' standard deviation, as a share of the envelope.", (0, 1)),
     Parameter("loss", 0.0, "The share of states that are never published.", (0, 0.9)),
-    Parameter("mass_error", 0.0, "0.1 makes every mass 10% larger than the model's.", (-0.95, 20)),
-    Parameter("seed", 0, "For the noise and the losses.", (0, 1e9)),
+    *OF_THE_RIG,
     Parameter("viewer", False, "Open MuJoCo's viewer, which needs the full mujoco package."),
 )
 
 
-def start_of(joint: str, position: float) -> Parameter:
-    """Return the parameter for one joint's start."""
-    return Parameter(
-        f"joints.{joint}.start", position, "The joint's position at the start, in place of tilt."
-    )
+def of_joint(joint: str, position: float) -> list[Parameter]:
+    """Return the parameters for one joint's start, which is at first ``position``, and its flaws."""
+    start = Parameter("start", position, "The joint's position at the start, in place of tilt.")
+    return [replace(p, name=f"joints.{joint}.{p.name}") for p in (start, *OF_A_JOINT)]

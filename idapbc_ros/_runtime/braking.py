@@ -31,8 +31,8 @@ class Brakes:
         moving = (m.first_speed[i] > _STILL * self._speeds[i] for i, _, _ in self.rules.brakes)
         return (sum(moving, ca.SX(0)) > 0) * (m.brake_time > 0)
 
-    def apply(self, elapsed: ca.SX) -> ca.SX:
-        """Set the effort, and return whether braking is over.
+    def apply(self, elapsed: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Return the effort, and whether braking is over.
 
         It is over when time is up, or when each joint would stay clear of its stop by itself: it
         has no momentum, and the rest of the robot does not pull it toward the nearer stop. It is
@@ -55,6 +55,5 @@ class Brakes:
             late = lag * inverse[i, i] * abs(gear) * min(max(-lower, upper), 1e300)
             allowed = ca.fmin(late, m.first_speed[i]) + _SLOW * self._speeds[i]
             wrong += ca.fabs(velocity[i]) > m.first_speed[i] + allowed
-        m.effort = effort
         m.braked += elapsed
-        return at_rest + wrong + (m.braked > m.brake_time) > 0
+        return effort, at_rest + wrong + (m.braked > m.brake_time) > 0

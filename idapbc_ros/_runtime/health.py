@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from idapbc_ros._runtime.causes import Mode
+from idapbc_ros._runtime.observer_design import observer_for
 from idapbc_ros._runtime.supervisor import Supervisor
 
 
@@ -63,6 +64,11 @@ class Health:
             "in_domain": str(machine.inspect()[1]),
             "dry_run": str(supervisor.settings["dry_run"]),
         }
+        values |= {name: f"{value:.4g}" for name, value in machine.trim.items()}
+        for name in machine.plant.joints:
+            if (found := machine.trim.get(f"offset:{name}")) is not None:
+                parameter = f"joints.{name}.offset"
+                values[f"suggested {parameter}"] = f"{supervisor.settings[parameter] - found:.5f}"
         self._calls, self._total, self._longest = 0, 0.0, 0.0
         message = machine.reason + (" (dry run)" if supervisor.settings["dry_run"] else "")
         if machine.count("faulty"):
@@ -75,5 +81,9 @@ class Health:
                 f"have {self._needed:.0f} Hz and is unstable below {self._lowest:.0f} Hz"
             )
             return Status("WARN", message, values)
+        bounds = observer_for(machine.blueprint.design).bounds
+        for (name, value), bound in zip(machine.trim.items(), bounds, strict=True):
+            if abs(value) > 0.99 * bound:
+                return Status("WARN", f"{message}; trim has reached its bound for {name}", values)
         fine = machine.mode is Mode.ENGAGED or (machine.check and machine.check.passed)
         return Status("OK" if fine else "WARN", message, values)

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._graphs.program import Program
-from idapbc_ros._plant import motion
+from idapbc_ros._runtime import model
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import any_of
 from idapbc_ros._runtime.region import SafeRegion
@@ -23,8 +23,9 @@ from idapbc_ros._runtime.rules import LATENCY, Rules
 _IDLE, _PROMPT, _LATE = 0, 1, 2
 _STEPS = 10
 _LIGHTER, _HEAVIER = 0.97, 1.12
-# The simulated law holds each effort for this share of the delay margin, which stands for a delay.
-_HOLD = 0.6
+# The simulated law holds each effort for this share of the longest stable period.
+# That stands for a delay.
+_HOLD = 0.31
 _LONGEST_HOLD = 0.021
 # The prompt run starts with this many samples at this share of the hold, to stand for no delay.
 _FINE_SAMPLES, _FINE_HOLD = 40, 0.27
@@ -58,11 +59,11 @@ class Schedule:
     @staticmethod
     def of(blueprint: Blueprint, operations: int) -> Schedule:
         """Fit the runs into ten control steps, given the ``operations`` of the law."""
-        plant, found, period = blueprint.design.plant, blueprint.findings, 1 / blueprint.design.rate
-        hold = max(period, min(_HOLD * found.delay_margin, _LONGEST_HOLD))
+        found, period = blueprint.findings, 1 / blueprint.design.rate
+        hold = max(period, min(_HOLD / max(found.lowest_rate, 1e-9), _LONGEST_HOLD))
         slowest = 1 / max(-max(real for real, _ in found.poles), 1e-9)
         samples = int(np.clip(min(_DECAY_TIMES * slowest, _LONGEST_RUN) / hold, 40, _MOST_SAMPLES))
-        operations += 4 * motion.substeps(plant, hold, hold) * plant.acceleration.n_instructions()
+        operations += model.operations(blueprint.design, hold)
         per_step = max(
             int(_OPERATIONS * period / operations),
             math.ceil((2 * samples + _FINE_SAMPLES) / _STEPS),
@@ -82,25 +83,21 @@ class Lookahead:
         self.schedule = schedule = Schedule.of(blueprint, program.operations("law"))
         # A robot that holds a load tolerates less; the runs stay well inside its margins.
         lightest, heaviest = np.sqrt(blueprint.findings.mass_range)
-        self._factors = max(_LIGHTER, lightest), min(_HEAVIER, heaviest)
+        self._factors = min(_HEAVIER, heaviest), max(_LIGHTER, lightest)
         self._coasting_samples = math.ceil(schedule.coast / schedule.hold)
         m, states = self.m, np.zeros(2 * self.plant.n)
-        program.declare(run=_IDLE, verdict=0, looking=0, sample=0, calm=0, outcome=0, always=1)
-        program.declare(ahead=states, began=states, coasted=states, hold=0, mass_factor=1)
-        program.declare(push=np.zeros(self.plant.m), drag=np.zeros(self.plant.n))
-        count = motion.substeps(self.plant, schedule.hold, schedule.hold)
+        program.declare(run=_IDLE, verdict=0, looking=0, sample=0, calm=0, outcome=0)
+        program.declare(path=states, began=states, coasted=states)
         with program.routine("look"):
             m.verdict, m.looking = 0, 1
             with program.when(m.run == _IDLE):
                 self._begin(_PROMPT)
             with program.repeat("looking", schedule.per_step):
-                m.query = self._errors(m.ahead)
+                m.query = self._errors(m.path)
                 program.call("law")
                 self._judge()
-                with program.repeat("always", count):
-                    rest = np.append(self.plant.equilibrium, np.zeros(self.plant.n))
-                    moved = m.push, m.hold / count, m.drag, m.mass_factor
-                    m.ahead = rest + motion.advance(self.plant, m.ahead - rest, *moved)
+                program.call("move")
+                m.path = m.ahead
                 with program.when(m.outcome):
                     self._conclude()
 
@@ -115,9 +112,8 @@ class Lookahead:
     def _begin(self, run: ca.SX | int) -> None:
         m = self.m
         m.run, m.sample, m.calm = run, 0, 0
-        m.ahead = ca.vertcat(m.position, m.velocity)
-        m.began = m.coasted = self._errors(m.ahead)
-        m.mass_factor = ca.if_else(m.run == _PROMPT, *self._factors)
+        m.path = ca.vertcat(m.position, m.velocity)
+        m.began = m.coasted = self._errors(m.path)
 
     def _judge(self) -> None:
         """Choose the effort until the next sample, and see whether the run has ended.
@@ -126,19 +122,19 @@ class Lookahead:
         inside the envelope, and clear of the effort limits.
         """
         m, plant, schedule = self.m, self.plant, self.schedule
-        position, velocity = ca.vertsplit(m.ahead, plant.n)
+        position, velocity = ca.vertsplit(m.path, plant.n)
         late = m.run == _LATE
         coasting = late * (m.sample < self._coasting_samples)
         m.coasted = ca.if_else(late * (m.sample <= self._coasting_samples), m.query, m.coasted)
         # The error in mass leaves the load alone: that only moves the point where the run settles.
-        load = (m.mass_factor - 1) * plant.linearisation.holding
-        m.push = ca.if_else(coasting, m.motor_safe_effort, m.answer + load)
-        m.drag = -self.design.dry_friction(velocity)
+        m.ahead, m.mass_factor = m.path, ca.if_else(late, *self._factors)
+        load = m.load + (m.mass_factor - 1) * plant.linearisation.holding
+        m.push = ca.if_else(coasting, m.motor_safe_effort, m.answer - m.rub + load)
         fine = (1 - late) * (m.sample < _FINE_SAMPLES)
         hold = ca.if_else(
             fine, max(_FINE_HOLD * schedule.hold, 1 / self.design.rate), schedule.hold
         )
-        m.hold = ca.if_else(coasting, schedule.coast / self._coasting_samples, hold)
+        m.span = ca.if_else(coasting, schedule.coast / self._coasting_samples, hold)
         size = ca.mmax(ca.fabs(m.query) / self.design.envelope)
         lower, upper = plant.effort_limits
         m.calm = (m.calm + 1) * (size < 1) * ca.mmin((lower < m.answer) * (m.answer < upper))

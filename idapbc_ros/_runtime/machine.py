@@ -14,6 +14,7 @@ from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.bringup import SignCheck
 from idapbc_ros._runtime.causes import REASONS, Mode, Reason, describe
+from idapbc_ros._runtime.observer_design import observer_for
 from idapbc_ros._runtime.step import ENTRIES, Step
 
 _BUILT: WeakKeyDictionary[Blueprint, Executable] = WeakKeyDictionary()
@@ -86,13 +87,17 @@ class Machine:
             self._shake(self.check, dt)
 
     def _shake(self, check: SignCheck, dt: float) -> None:
-        effort = check.step(self.values["position"].tolist(), dt)
+        effort = check.step(self.values["measured"].tolist(), dt)
+        self.values["request"][:] = effort or 0
         if effort is None:
-            self.note("reason", check.result)
+            self.stop(check.result)
             self._mode[0], self.values["faulty"][0] = Mode.LATCHED, not check.passed
-        else:
-            self.values["effort"][:] = effort
-            self._run["drive"]()
+
+    @property
+    def trim(self) -> dict[str, float]:
+        """What the observer has found, by the names ``offset:JOINT`` and ``load:INPUT``."""
+        names = observer_for(self.blueprint.design).names
+        return dict(zip(names, self.values["unknowns"].tolist(), strict=True))
 
     def wait(self, waited: float) -> None:
         """Let time pass with no state."""
@@ -112,6 +117,7 @@ class Machine:
     def reset(self) -> None:
         """Wait for a state to engage on."""
         self._run["reset"]()
+        self.values["request"][:] = 0
         if self.settings["bringup_check"]:
             self.check = SignCheck(self.blueprint.design, self.settings["check_effort"])
 

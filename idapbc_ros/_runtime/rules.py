@@ -68,10 +68,7 @@ class Rules:
     @cached_property
     def brakes(self) -> list[tuple[int, int, float]]:
         """Each limited joint that has a motor of its own: the joint, the input, and G's entry."""
-        plant, inputs = self.plant, self.plant.linearisation.inputs
-        alone = (inputs != 0) & (np.count_nonzero(inputs, axis=0) == 1)
-        joints, motors = np.nonzero(alone & (plant.limited & plant.driven)[:, None])
-        return [(int(i), int(j), float(inputs[i, j])) for i, j in zip(joints, motors, strict=True)]
+        return [motor for motor in self.plant.motors if self.plant.limited[motor[0]]]
 
     @property
     def brake_lag(self) -> float:

@@ -20,11 +20,15 @@ _BEYOND_STOP = 0.2
 
 
 class Sensors:
-    """From ``reading``, ``speed`` (NaN where there is none) and ``dt`` to the state."""
+    """From ``reading``, ``speed`` (NaN where there is none) and ``dt`` to ``measured`` and its velocity.
+
+    ``travel`` and ``interval`` are the motion and the time since time last passed, or else zero.
+    """
 
     def __init__(self, program: Program, design: Design) -> None:
         self.m, self.design, zeros = program.variables, design, np.zeros(design.plant.n)
-        program.declare(reading=zeros, speed=zeros, dt=0, position=zeros, velocity=zeros)
+        program.declare(reading=zeros, speed=zeros, dt=0, measured=zeros, measured_velocity=zeros)
+        program.declare(given=zeros, travel=zeros, interval=0)
         program.declare(previous=zeros, turns=zeros, seen=0, age=0, settled=0)
         program.declare(untimed_travel=zeros, untimed_span=0, untimed_moves=0)
 
@@ -50,13 +54,13 @@ class Sensors:
         previous = ca.if_else(m.seen, m.previous, m.reading)
         step = m.reading - previous
         seams = ca.SX.zeros(step.shape)
-        for i in np.flatnonzero(self.design.plant.angular).tolist():
+        for i in np.flatnonzero(self.design.plant.revolute).tolist():
             # Only a sensor that stays within one turn can have crossed a seam.
             within = ca.fmax(ca.fabs(m.reading[i]), ca.fabs(previous[i])) <= TURN + 1e-6
             turns = whole_turns(step[i])
             seams[i] = turns * within * (ca.fabs(step[i] - turns) < 1.5)
         m.turns -= m.joint_sign * seams
-        m.position = m.joint_sign * m.reading + m.joint_offset + m.turns
+        m.measured = m.joint_sign * m.reading + m.joint_offset + m.turns
         self._differentiate(m.joint_sign * (step - seams))
         m.previous, m.seen = m.reading, 1
 
@@ -66,10 +70,11 @@ class Sensors:
         lag = 1 / (2 * math.pi * m.velocity_cutoff)
         travel, span = m.untimed_travel + step, m.untimed_span + m.dt * m.seen
         timed = span >= _SHORTEST_STEP / self.design.rate
-        kept = ca.if_else(m.seen, m.velocity, 0)
+        kept = ca.if_else(m.seen, m.measured_velocity, 0)
         estimate = ca.if_else(timed, (lag * kept + travel) / (lag + span), kept)
         given = (ca.fabs(m.speed) < _LARGEST) * (1 - m.estimate_velocity)
-        m.velocity = ca.if_else(given, m.joint_sign * m.speed, estimate)
+        m.measured_velocity = ca.if_else(given, m.joint_sign * m.speed, estimate)
+        m.given, m.travel, m.interval = given, travel * timed, span * timed
         m.untimed_travel, m.untimed_span = travel * (1 - timed), span * (1 - timed)
         m.untimed_moves = (m.untimed_moves + (ca.norm_1(step * (1 - given)) > 0)) * (1 - timed)
         m.age += m.dt * m.seen
@@ -89,7 +94,8 @@ class Sensors:
             if plant.limited[i]:
                 centre, reach = (lower + upper) / 2, (upper - lower) / 2 + _BEYOND_STOP
             if math.isfinite(reach):
-                away = m.position[i] - centre
+                away = m.measured[i] - centre
                 whole[i] = whole_turns(away) * (ca.fabs(away) > reach)
         m.turns -= whole
+        m.measured -= whole
         m.position -= whole

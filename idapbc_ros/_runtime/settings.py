@@ -103,6 +103,9 @@ GENERAL = (
         "Let go this share of the way from a joint limit to the equilibrium.",
         (0, 0.4),
     ),
+    Parameter(
+        "sensor_check", False, "Trip, and latch, when the readings stop following the model."
+    ),
     Parameter("estimate_velocity", False, "Estimate velocities even when the message has them."),
     Parameter(
         "velocity_cutoff", 60.0, "Cut-off in Hz of the velocity estimate's filter.", (0.1, 1e4)

@@ -1,4 +1,4 @@
-"""The control step: sensors, supervisor, law and drive, as one program with memory.
+"""The control step: sensors, observer, supervisor, law and drive, as one program with memory.
 
 The node, the Python runner, the simulations, the tuner and the exported C all run this program.
 Its entry points read their arguments from variables, and leave their result in ``command``.
@@ -14,15 +14,19 @@ import numpy as np
 
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.law import Law
-from idapbc_ros._runtime import settings
+from idapbc_ros._plant import drives
+from idapbc_ros._runtime import model, settings
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.braking import Brakes
 from idapbc_ros._runtime.causes import Cause, Mode, Reason, any_of, first_of
 from idapbc_ros._runtime.engaging import Engaging
+from idapbc_ros._runtime.observer import Estimator
+from idapbc_ros._runtime.output import Output
 from idapbc_ros._runtime.rules import Rules
+from idapbc_ros._runtime.sensor_check import SensorCheck
 from idapbc_ros._runtime.sensors import Sensors
 
-ENTRIES = ("drive", "fault", "reset", "stop", "wait", "inspect", "reach", "step")
+ENTRIES = ("fault", "reset", "stop", "wait", "inspect", "reach", "step")
 # Seconds without a state for which a brake's effort is left on.
 _BLIND_BRAKING = 0.02
 
@@ -48,41 +52,30 @@ class Step:
         self.m, self.rules, program = self.program.variables, Rules(law.design), self.program
         values = settings.step_values(self.plant, settings.resolve_all(self.plant, fixed or {}))
         (program.declare if fixed is None else program.fix)(**values)
-        efforts, waiting = np.zeros(self.plant.m), _numbers(Cause(Reason.NO_STATES))
+        waiting = _numbers(Cause(Reason.NO_STATES))
         program.declare(mode=Mode.WAITING, faulty=0, trips=0, saturated=0, usable=0, driving=0)
         program.declare(reason=waiting, cause=waiting, last_trip=waiting)
         program.declare(waited=0, silence=0, problem=_numbers(Cause(Reason.SILENCE)), elapsed=0)
-        program.declare(reference=self.plant.equilibrium, effort=efforts, command=efforts)
+        program.declare(reference=self.plant.equilibrium, request=np.zeros(self.plant.m))
         program.declare(lowest_target=self.plant.equilibrium, highest_target=self.plant.equilibrium)
-        self._record_law(law, weights)
+        model.record_law(program, law, weights)
+        model.record_move(program, self.design)
+        self._estimator, self._output = (
+            Estimator(program, self.design),
+            Output(program, self.design),
+        )
+        self._check = SensorCheck(program, self.design)
         self.sensors, self._brakes = Sensors(program, self.design), Brakes(program, self.rules)
         self._engaging = Engaging(program, self.rules, self.sensors, blueprint)
-        for name in ("let_go", *ENTRIES):
+        for name in ("drive", "let_go", *ENTRIES):
             with program.routine(name):
                 getattr(self, f"_{name}")()
-
-    def _record_law(self, law: Law, weights: ca.SX | None) -> None:
-        """The routine ``law``: from ``query``, (q, q̇) about the reference, to ``answer``."""
-        program, m = self.program, self.m
-        program.declare(query=np.zeros(2 * self.plant.n), answer=np.zeros(self.plant.m))
-        program.declare(energy=0, inside=0)
-        with program.routine("law"):
-            symbols, values = [ca.vertcat(law.q, law.qd)], [m.query]
-            if weights is not None:
-                program.declare(weights=np.zeros(weights.numel()))
-                symbols, values = [*symbols, weights], [*values, m.weights]
-            results = [law.command, law.energy, ca.SX(law.inside)]
-            m.answer, m.energy, m.inside = ca.substitute(results, symbols, values)
 
     def _in(self, *modes: Mode) -> ca.SX:
         return sum((self.m.mode == int(mode) for mode in modes), ca.SX(0))
 
     def _drive(self) -> None:
-        """command = sign × scale × effort. A dry run, or an overflow, gives the safe effort's."""
-        m = self.m
-        gain = m.motor_sign * m.motor_scale
-        live = (ca.norm_1(gain * m.effort) < ca.inf) * (1 - m.dry_run)
-        m.command = gain * ca.if_else(live, m.effort, m.motor_safe_effort) + 0.0
+        self._output.drive()
 
     def _off(self) -> ca.SX:
         """The mode after a trip."""
@@ -96,10 +89,11 @@ class Step:
         m.faulty = ca.fmax(m.faulty, tripping + listening)
         m.last_trip, m.trips = ca.if_else(tripping, m.cause, m.last_trip), m.trips + tripping
         m.mode = ca.if_else(tripping + self._in(Mode.BRAKING), self._off(), m.mode)
-        m.effort = m.motor_safe_effort
+        self._output.rest()
 
     def _forget(self) -> None:
         self.sensors.forget()
+        self._estimator.forget()
         self._engaging.forget()
 
     def _fault(self) -> None:
@@ -110,7 +104,8 @@ class Step:
 
     def _become(self, mode: Mode, reason: ca.SX) -> None:
         m = self.m
-        m.mode, m.reason, m.faulty, m.effort = int(mode), reason, 0, m.motor_safe_effort
+        m.mode, m.reason, m.faulty = int(mode), reason, 0
+        self._output.rest()
 
     def _reset(self) -> None:
         """Wait for a state to engage on, whatever came before."""
@@ -137,7 +132,9 @@ class Step:
         with self.program.when(m.silence > m.state_timeout):
             self._time_out()
         blind = self._in(Mode.BRAKING) * (m.silence > _BLIND_BRAKING + 2 / self.design.rate)
-        m.effort = ca.if_else(blind, m.motor_safe_effort, m.effort)
+        with self.program.when(blind):
+            self._output.rest()
+        m.drive_time = m.waited * (1 - m.powered)
         self._drive()
 
     def _inspect(self) -> None:
@@ -162,10 +159,9 @@ class Step:
         A state that comes with a fault gets the safe effort, and the next may engage again.
         """
         program, m = self.program, self.m
-        m.driving, m.effort = (
-            self._in(Mode.ENGAGED, Mode.BRAKING, Mode.CHECKING),
-            m.motor_safe_effort,
-        )
+        m.driving = self._in(Mode.ENGAGED, Mode.BRAKING, Mode.CHECKING)
+        m.drive_time = ca.fmin(ca.fmax(m.dt, 0), m.state_timeout)
+        self._output.rest()
         m.silence += ca.fmax(m.waited, 0)
         m.usable = 1 - any_of([*self.sensors.unusable(), self._bad_time()])
         with program.when(ca.logic_or(1 - m.usable, m.silence > m.state_timeout)):
@@ -177,6 +173,12 @@ class Step:
             with program.when(self.sensors.frozen().condition):
                 m.cause = self.sensors.frozen().record
                 program.call("fault")
+            self._estimator.update()
+            with program.when(
+                m.sensor_check * (1 - m.dry_run) * self._in(Mode.ENGAGED) * (m.interval > 0)
+            ):
+                self._check_sensors()
+            m.adapting = 0
             self._decide()
         self._drive()
 
@@ -200,23 +202,44 @@ class Step:
                 self._time_out()
                 m.silence, m.usable = m.silence * (1 - m.usable), 0
 
+    def _check_sensors(self) -> None:
+        """A bad sensor would look good again to a fresh start, so this trip always latches."""
+        program, m = self.program, self.m
+        self._check.update()
+        with program.when(any_of(self._check.causes())):
+            m.cause = first_of(self._check.causes())
+            program.call("let_go")
+            m.mode = int(Mode.LATCHED)
+
     def _decide(self) -> None:
         program, m = self.program, self.m
         with program.when(self._in(Mode.WAITING)):
             program.call("consider")
             with program.when(m.ready * (1 - m.bringup_check)):
                 self._become(Mode.ENGAGED, Cause(Reason.ENGAGED).record)
+                self._check.begin()
+                self._output.take_over()
             with program.when(m.bringup_check):
                 self._become(Mode.CHECKING, Cause(Reason.CHECKING).record)
         with program.when(self._in(Mode.ENGAGED)):
             self._balance()
-        with program.when(self._in(Mode.BRAKING)), program.when(self._brakes.apply(m.elapsed)):
-            program.call("let_go")
-        # The signs are not yet known to be right, so nothing is braked.
-        near = any_of(self.rules.near_limit(m.position, m.limit_margin))
-        with program.when(m.bringup_check * self._in(Mode.CHECKING) * near):
-            m.cause = first_of(self.rules.near_limit(m.position, m.limit_margin))
-            program.call("let_go")
+        with program.when(self._in(Mode.BRAKING)):
+            effort, over = self._brakes.apply(m.elapsed)
+            self._output.apply(effort)
+            m.rub = 0
+            with program.when(over):
+                program.call("let_go")
+        with program.when(m.bringup_check * self._in(Mode.CHECKING)):
+            self._shake()
+
+    def _shake(self) -> None:
+        """Apply the bring-up check's ``request``. The signs may be wrong, so nothing is braked."""
+        m = self.m
+        self._output.apply(m.request)
+        m.rub = 0
+        with self.program.when(any_of(self.rules.near_limit(m.measured, m.limit_margin))):
+            m.cause = first_of(self.rules.near_limit(m.measured, m.limit_margin))
+            self.program.call("let_go")
 
     def _letting_go(self) -> list[Cause]:
         m = self.m
@@ -229,9 +252,11 @@ class Step:
         )
         m.reference = ca.fmin(ca.fmax(m.joint_target, m.reference - stride), m.reference + stride)
         self._inspect()
-        lower, upper = self.plant.effort_limits
-        m.effort = m.answer
-        m.saturated += ca.mmax(ca.logic_or(m.answer <= lower, m.answer >= upper))
+        lower, upper = drives.effort_bounds(self.plant, m.velocity)
+        saturated = ca.mmax(ca.logic_or(m.answer <= lower, m.answer >= upper))
+        m.saturated += saturated
+        self._output.apply(m.answer)
+        self._estimator.allow_trim((1 - saturated) * (1 - m.dry_run))
         with program.when(any_of(self._letting_go())):
             m.cause = first_of(self._letting_go())
             program.call("let_go")

@@ -56,6 +56,12 @@ class Supervisor:
         self.machine.stop(reason)
         return self._command()
 
+    def ramp_down(self, seconds: float) -> Command:
+        """Return the next command once deactivated, while a velocity is still on its way to zero."""
+        before = self._command()
+        self.machine.wait(seconds)
+        return None if self._command() == before else self._command()
+
     def _trip(self, reason: str) -> Command:
         self.machine.fault(reason)
         return self._command()

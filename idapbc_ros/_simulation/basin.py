@@ -13,9 +13,11 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._graphs.batches import Batch
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
-from idapbc_ros._plant import motion
+from idapbc_ros._plant import drives, motion
+from idapbc_ros._runtime import model
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import Mode
+from idapbc_ros._runtime.observer import delay_weights
 from idapbc_ros._runtime.step import Step
 from idapbc_ros._simulation.loop import Loop, lqr
 
@@ -52,7 +54,7 @@ class Outcomes:
 
 
 class Runs:
-    """The control step in closed loop with the plant's own equations.
+    """The control step in closed loop with the plant's own equations, drives and delay.
 
     A run is caught once within ``settled`` of the envelope in every coordinate. It is lost when the
     step lets go or does not engage, or when its time is up.
@@ -64,7 +66,7 @@ class Runs:
         seconds: The time allowed; by default the ``horizon``.
         blueprint: The law's findings, for a value of ``engage`` other than ``envelope``.
         parameters: The node's parameters.
-        delay: Seconds from a state to its effort, rounded to whole periods.
+        delay: Seconds from a state to its effort, beyond those that the spec states.
     """
 
     def __init__(
@@ -82,25 +84,25 @@ class Runs:
         fixed = {"engage": "envelope", "state_timeout": 3600, **(parameters or {})}
         program = Step(law, blueprint, fixed, weights).program
         m, count = program.variables, motion.substeps(plant, period, _LONGEST_STEP)
-        late = round(delay / period)
+        late = delay_weights(plant.hardware.delay + delay, period)[0]
         program.declare(start=np.zeros(2 * plant.n), done=0, steps=0, engaged=0, heavier=1)
-        program.declare(in_transit=np.zeros((late + 1) * plant.m), moving=1)
+        program.declare(in_transit=np.tile(drives.holding_command(plant), len(late)), moving=1)
         with program.routine("loop"):
             m.reading, m.speed = m.start[: plant.n] + plant.equilibrium, m.start[plant.n :]
             m.dt = period
             program.call("step")
-            m.in_transit = ca.vertcat(m.in_transit[plant.m :, 0], m.command)
+            m.in_transit = ca.vertcat(m.command, m.in_transit)[: -plant.m]
             with program.repeat("moving", count):
-                held = m.in_transit[: plant.m]
-                m.start = motion.advance(plant, m.start, held, period / count, 0.0, m.heavier)
+                command = ca.reshape(m.in_transit, plant.m, -1) @ ca.DM(late)
+                effort = drives.delivered(plant, command, m.start[plant.n :], period)
+                m.start = motion.advance(plant, m.start, effort, period / count, 0.0, m.heavier)
             m.steps += 1
             m.engaged = ca.fmax(m.engaged, ca.logic_or(m.mode == int(Mode.ENGAGED), m.trips))
             home = m.engaged * (ca.mmax(ca.fabs(m.start) / design.envelope) < settled)
             out_of_time = m.steps >= ca.if_else(m.engaged, self.most_steps, PATIENCE)
             m.done = ca.if_else(m.trips, -1, ca.if_else(home, 1, -out_of_time))
-        self.operations = (
-            program.operations("law") + 4 * count * plant.acceleration.n_instructions()
-        )
+        moves = 1 + design.observed * (1 + len(delay_weights(plant.hardware.delay, period)[1]))
+        self.operations = program.operations("law") + moves * model.operations(design, period)
         self._batch = Batch(program, "loop", ("done", "engaged", "steps"))
 
     @property
@@ -126,6 +128,6 @@ def lqr_design(blueprint: Blueprint) -> Design:
     """Return plain LQR, for the same tolerances, in the form of a design that can be run."""
     design, findings = blueprint.design, blueprint.findings
     gain = design.linear.gain
-    if findings.verdict == "exponential" and design.kind != "lqr":
+    if findings.verdict == "exponential" and design.kind not in ("lqr", "corrected"):
         gain = lqr(design.plant.linearisation, np.array(findings.tolerances))[0]
     return replace(design, kind="linear", linear=replace(design.linear, gain=gain), weights={})

@@ -8,12 +8,14 @@ import numpy as np
 from scipy import linalg
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Linearisation, Plant
+from idapbc_ros._runtime.observer_design import flow
 
 
-def cancelling_gain(plant: Plant) -> Array:
-    """Return what cancelling viscous friction on the driven joints adds to the gain."""
-    velocity = -np.linalg.pinv(plant.linearisation.inputs) * (plant.viscous * plant.driven)
+def cancelling_gain(plant: Plant, emf: Array | float = 0.0) -> Array:
+    """Return what cancelling viscous friction and ``emf`` on the driven joints adds to the gain."""
+    velocity = -np.linalg.pinv(plant.linearisation.inputs) * (plant.viscous * plant.driven + emf)
     return np.hstack([np.zeros_like(velocity), velocity])
 
 
@@ -32,9 +34,10 @@ class Loop:
 
     @staticmethod
     def real(plant: Plant, gain: Array, linear: Linearisation | None = None) -> Loop:
-        """The loop with viscous friction and its cancellation, on the plant or a changed one."""
-        a, b = (linear or plant.linearisation).state_space(plant.viscous)
-        return Loop(a, b, gain + cancelling_gain(plant))
+        """The loop with friction, back-EMF and their cancellation, on the plant or a changed one."""
+        emf = drives.emf_damping(plant)
+        a, b = (linear or plant.linearisation).state_space(plant.viscous + emf)
+        return Loop(a, b, gain + cancelling_gain(plant, emf))
 
     def poles(self) -> Array:
         """Return the continuous poles, slowest first."""
@@ -43,11 +46,7 @@ class Loop:
 
     def held(self, duration: float) -> tuple[Array, Array]:
         """Return the maps from the state, and from an effort held that long, to the next state."""
-        size, m = self.b.shape
-        flow = linalg.expm(
-            np.vstack([np.hstack([self.a, self.b]), np.zeros((m, size + m))]) * duration
-        )
-        return flow[:size, :size], flow[:size, size:]
+        return flow(self.a, self.b, duration)
 
     def stable(self, rate: float, delay: float = 0.0) -> bool:
         """Say whether nothing grows when efforts are held for 1/rate and arrive ``delay`` late."""

@@ -8,8 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._plant.plant import Plant
-from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._law.design import Design
+from idapbc_ros._plant import drives
+from idapbc_ros._plant.plant import Linearisation
+from idapbc_ros._runtime.observer import delay_weights
+from idapbc_ros._runtime.observer_design import flow, model, observer_for
+from idapbc_ros._simulation.loop import Loop, cancelling_gain
 
 _MOST_DELAYED_EFFORTS = 200
 # Where the searches end. A margin that reaches one of these lies somewhere beyond it.
@@ -19,10 +23,10 @@ WIDEST_MASS_FACTOR = 10.0
 
 @dataclass(frozen=True)
 class Margins:
-    """Each margin alone, with viscous friction.
+    """Each margin alone, with viscous friction, back-EMF and the observer if it is in the loop.
 
-    The mass factors scale every mass together, and end where the loop turns unstable or the pose
-    can no longer be held within the effort limits.
+    ``delay`` is on top of the spec's. The mass factors scale every mass together, and end where
+    the loop turns unstable or the pose can no longer be held within the effort limits.
     """
 
     delay: float
@@ -50,23 +54,83 @@ def lowest_rate(loop: Loop) -> float:
     return _reach(loop.stable, 100 * speeds.max(), speeds.min() / 100)
 
 
-def margins(plant: Plant, gain: Array, rate: float) -> Margins:
-    """Measure the loop under ``gain``, sampled at ``rate``."""
-    loop, linear = Loop.real(plant, gain), plant.linearisation
+def _bears(loop: Loop, rate: float, delay: float) -> bool:
+    # A long delay is judged at a lower rate, which bounds the work and errs on the safe side.
+    return loop.stable(min(rate, _MOST_DELAYED_EFFORTS / len(loop.gain) / (delay + 1e-300)), delay)
 
-    def with_delay(delay: float) -> bool:
-        # A long delay is judged at a lower rate, which bounds the work and errs on the safe side.
-        return loop.stable(min(rate, _MOST_DELAYED_EFFORTS / plant.m / delay), delay)
+
+def bare_delay_margin(design: Design) -> float:
+    """Return the delay that the law bears on exact states, with nothing to predict across it."""
+    loop = Loop.real(design.plant, design.linear.gain)
+    return _reach(lambda delay: _bears(loop, design.rate, delay), 1e-7, LONGEST_DELAY)
+
+
+def _observed_loop(design: Design, true: Linearisation, extra_delay: float) -> Array:
+    """Return the map over one period of (true state, estimate, efforts sent, commands sent).
+
+    It is the step, linearised. A command is its effort plus the back-EMF that the step expects.
+    """
+    plant, observer, period = design.plant, observer_for(design), 1 / design.rate
+    n, m, delay, emf = plant.n, plant.m, plant.hardware.delay, drives.emf_damping(plant)
+    past, coming = delay_weights(delay, period)
+    late = delay_weights(delay + extra_delay, period)[0]
+    sizes = np.cumsum([2 * n, len(observer.gain), m * len(past), m * len(late) * emf.any()])
+    if not emf.any():
+        sizes[2:] = sizes[1] + m * max(len(past), len(late))
+    state, estimate, efforts, commands = np.vsplit(np.eye(sizes[-1]), sizes[:-1])
+
+    def mixed(weights: Array, history: Array) -> Array:
+        return np.asarray(np.kron(weights, np.eye(m)) @ history[: m * len(weights)])
+
+    a, b = model(design, observer.offsets, observer.loads)
+    onward, pushed = flow(a, b, period)
+    predicted = onward @ estimate + pushed @ mixed(past, efforts)
+    corrected = predicted + observer.gain @ (state[:n] - predicted[:n])
+    coarse = np.tile(plant.hardware.resolution > 0, 2)[:, None]
+    ahead = np.vstack([np.where(coarse, corrected[: 2 * n], state), corrected[2 * n :]])
+    for weights in coming:
+        onward, pushed = flow(a, b, delay / len(coming))
+        ahead = onward @ ahead + pushed @ mixed(weights, efforts)
+    gain = design.linear.gain + cancelling_gain(plant)
+    trimming = gain[:, :n] @ observer.offsets - observer.loads
+    effort = -gain @ ahead[: 2 * n] + trimming @ ahead[2 * n :]
+    sent = np.vstack([effort, efforts])
+    issued = sent
+    if emf.any():
+        issued = np.vstack([effort + true.inputs.T * emf @ ahead[n : 2 * n], commands])
+    onward, pushed = flow(*true.state_space(plant.viscous + emf), period)
+    following = onward @ state + pushed @ mixed(late, issued)
+    return np.vstack([following, corrected, sent[: len(efforts)], issued[: len(commands)]])
+
+
+def stable(design: Design, mass_factor: float = 1.0, extra_delay: float = 0.0) -> bool:
+    """Say whether the linearised step is stable on a robot that differs from its model."""
+    plant, linear = design.plant, design.plant.linearisation
+    springs = np.diag(plant.hardware.stiffness)
+    stiffness = mass_factor * (linear.stiffness - springs) + springs
+    true = replace(linear, mass=mass_factor * linear.mass, stiffness=stiffness)
+    if not design.observed:
+        return _bears(Loop.real(plant, design.linear.gain, true), design.rate, extra_delay)
+    if extra_delay * design.rate * plant.m > _MOST_DELAYED_EFFORTS:
+        return False
+    loop = _observed_loop(design, true, extra_delay)
+    return bool(np.isfinite(loop).all() and np.abs(np.linalg.eigvals(loop)).max() <= 1 + 1e-9)
+
+
+def margins(design: Design) -> Margins:
+    """Measure a design."""
+    plant, (lower, upper) = design.plant, design.plant.effort_limits
+    spring = plant.hardware.stiffness * (plant.equilibrium - plant.hardware.rest)
+    sprung = np.linalg.pinv(plant.linearisation.inputs) @ spring
 
     def with_mass(factor: float) -> bool:
-        changed = replace(linear, mass=factor * linear.mass, stiffness=factor * linear.stiffness)
-        lower, upper = plant.effort_limits
-        held = ((lower < factor * linear.holding) & (factor * linear.holding < upper)).all()
-        return bool(held) and Loop.real(plant, gain, changed).stable(rate)
+        holding = sprung + factor * (plant.linearisation.holding - sprung)
+        return bool(((lower < holding) & (holding < upper)).all()) and stable(design, factor)
 
+    first = 1e-2 / design.rate if design.observed else 1e-7
     return Margins(
-        _reach(with_delay, 1e-7, LONGEST_DELAY),
-        lowest_rate(loop),
+        _reach(lambda delay: stable(design, extra_delay=delay), first, LONGEST_DELAY),
+        lowest_rate(Loop.real(plant, design.linear.gain)),
         _reach(with_mass, 1.0, 1 / WIDEST_MASS_FACTOR),
         _reach(with_mass, 1.0, WIDEST_MASS_FACTOR),
     )

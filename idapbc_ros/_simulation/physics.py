@@ -11,7 +11,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._description import urdf_writer
-from idapbc_ros._errors import missing_extra
+from idapbc_ros._errors import InputError, missing_extra
 from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._plant import motion
 from idapbc_ros._plant.plant import Plant
@@ -35,10 +35,15 @@ def time_step(plant: Plant, rate: float) -> float:
     return float(1 / rate / min(np.ceil(max(1 / _LONGEST_STEP, fastest) / rate), 1000))
 
 
-def physics(plant: Plant, step: float, mass_factor: float) -> Physics:
-    """Return the plant with every mass multiplied by ``mass_factor``."""
+def physics(plant: Plant, step: float, mass_factor: float, tilt: float = 0.0) -> Physics:
+    """Return the plant with every mass multiplied by ``mass_factor``, on a base that leans."""
     if isinstance(plant.mechanism, Tree):
-        return MujocoPhysics(plant, plant.mechanism, step, mass_factor)
+        simulated = MujocoPhysics(plant, plant.mechanism, step, mass_factor)
+        if tilt:
+            simulated.lean(np.append(plant.equilibrium, np.zeros(plant.n)), tilt)
+        return simulated
+    if tilt:
+        raise InputError("a 'model' has no base to tilt")
     return FormulaPhysics(plant, step, mass_factor)
 
 
@@ -61,7 +66,7 @@ class FormulaPhysics:
 
 
 class MujocoPhysics:
-    """The robot's URDF in MuJoCo, with the spec's friction and limits, and without contacts."""
+    """The robot's URDF in MuJoCo, with the spec's figures for its joints, and without contacts."""
 
     def __init__(self, plant: Plant, tree: Tree, step: float, mass_factor: float) -> None:
         try:
@@ -95,6 +100,13 @@ class MujocoPhysics:
                 mass_factor * moments,
             )
             mujoco.mju_mat2Quat(body.iquat, (axes * np.sign(np.linalg.det(axes))).ravel())
+        for moving in robot.moving:
+            address = model.joint(moving.name).dofadr[0]
+            model.dof_armature[address] = mass_factor * moving.rotor
+            model.joint(moving.name).stiffness, model.qpos_spring[address] = (
+                moving.stiffness,
+                moving.rest,
+            )
         model.opt.timestep, model.opt.gravity = step, (0, 0, -tree.gravity)
         model.opt.integrator = mujoco.mjtIntegrator.mjINT_RK4
         model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_AUTORESET)
@@ -122,6 +134,17 @@ class MujocoPhysics:
                 )
                 tie.data[:5] = joint.offset, joint.multiplier, 0, 0, 0
                 tie.solref, tie.solimp[:2] = (2 * step, 1), 0.9999
+
+    def lean(self, rest: Array, angle: float) -> None:
+        """Turn gravity by ``angle``, toward the side on which it does most at the state ``rest``."""
+        gravity, forces = -self.model.opt.gravity[2], []
+        for direction in np.eye(3)[:2]:
+            self.model.opt.gravity, self.state = direction, rest
+            self._mujoco.mj_forward(self.model, self.data)
+            forces.append(self.data.qfrc_bias / np.sqrt(self.model.dof_M0))
+        side = np.linalg.svd(np.array(forces))[0][:, 0]
+        side *= np.sign(side[np.abs(side).argmax()])
+        self.model.opt.gravity = gravity * np.append(np.sin(angle) * side, -np.cos(angle))
 
     @property
     def state(self) -> Array:

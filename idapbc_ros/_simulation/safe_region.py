@@ -17,6 +17,7 @@ from idapbc_ros._graphs.batches import Batch
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
+from idapbc_ros._plant import drives
 from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.causes import any_of
 from idapbc_ros._runtime.rules import Rules
@@ -136,7 +137,7 @@ class Rays:
         return Region(level, self.size(raw[: len(raw) // 2], level), self._names[int(broken)])
 
 
-def _within(values: ca.SX, limits: Array) -> ca.SX:
+def _within(values: ca.SX, limits: tuple[ca.SX, ca.SX]) -> ca.SX:
     return ca.mmin((values >= limits[0]) * (values <= limits[1]))
 
 
@@ -155,7 +156,7 @@ def energy_rays(law: Law, weights: ca.SX | None = None) -> Rays:
         needed = law.demand - (law.shaping_effort - backward) / 2
     rules = {
         "the domain": law.inside,
-        "the effort limits": _within(needed, design.plant.effort_limits),
+        "the effort limits": _within(needed, drives.effort_bounds(design.plant, law.qd)),
     }
     energy = law.energy - (law.least_energy if weights is None else 0.0)
     candidate = Candidate(design, ca.vertcat(law.q, law.qd), energy, law.command, rules)
@@ -169,11 +170,12 @@ def lqr_rays(design: Design, tolerances: Array, saturating: bool = False) -> Ray
     state = ca.SX.sym("state", 2 * n)
     cancelling = -ca.DM(cancelling_gain(plant)) @ state
     demand = plant.linearisation.holding - ca.DM(gain) @ state + cancelling
-    command = ca.fmin(ca.fmax(demand, plant.effort_limits[0]), plant.effort_limits[1])
+    bounds = drives.effort_bounds(plant, state[n:])
+    command = drives.clip(demand, *bounds)
     slope = ca.vertcat(state[n:], plant.acceleration(state[:n], state[n:], 0, command - cancelling))
     rules = {
         "a rising cost": ca.bilin(ca.DM(cost), state, slope) < 0,
-        "the effort limits": ca.SX(1) if saturating else _within(demand, plant.effort_limits),
+        "the effort limits": ca.SX(1) if saturating else _within(demand, bounds),
     }
     energy = ca.bilin(ca.DM(cost), state, state) / 2
     return Rays(Candidate(design, state, energy, command, rules), cost)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NoReturn
 
 import casadi as ca
@@ -48,7 +49,7 @@ class Inspection:
     def linear_part(self) -> LinearPart:
         """Check the conditions at the equilibrium and close to it, and return the linearisation."""
         zero = np.zeros(self.plant.n)
-        mass, _, inputs, shaped, slope, _, _, damping = values = graphs.numbers(self._values, zero)
+        _, _, _, shaped, slope, _, _, damping = values = graphs.numbers(self._values, zero)
         curvature = graphs.numbers(self._curvature, zero)[0]
         if not all(np.isfinite(value).all() for value in (*values, curvature)):
             _refuse("it is not finite at the equilibrium")
@@ -69,10 +70,8 @@ class Inspection:
                 "the minimum of the shaped potential is not at the equilibrium "
                 f"(its slope there is {np.abs(slope).max():.4g})"
             )
-        closed = shaped @ np.linalg.solve(mass, curvature) - self.plant.linearisation.stiffness
-        position = np.linalg.lstsq(inputs, closed, rcond=None)[0]
-        gain = np.hstack([position, damping @ inputs.T @ np.linalg.solve(shaped, mass)])
-        return LinearPart(shaped, curvature, damping, gain)
+        part = LinearPart(shaped, curvature, damping, np.zeros(0))
+        return replace(part, gain=part.shaping_gain(self.plant.linearisation))
 
     def check_matching(self, reach: Array) -> None:
         """Check both PDEs, and Kd, at points up to ``reach`` away where M̂ is positive definite."""

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from idapbc_ros._law.design import Design
+from idapbc_ros._plant import drives
 from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._simulation.margins import Margins
 from idapbc_ros._simulation.residual import LEAST_COVERAGE, Residual
 from idapbc_ros._synthesis import defaults, gain
 from idapbc_ros._synthesis.feasibility import Feasibility
@@ -13,7 +17,9 @@ from idapbc_ros._synthesis.feasibility import Feasibility
 _SMALL_TILT = 0.05
 
 
-def cautions(design: Design, feasibility: Feasibility, measured: Residual) -> list[str]:
+def cautions(
+    design: Design, feasibility: Feasibility, measured: Residual, margins: Margins
+) -> list[str]:
     """Return the warnings for one design."""
     plant, found = design.plant, []
     if feasibility.verdict.kind == "lyapunov":
@@ -23,10 +29,10 @@ def cautions(design: Design, feasibility: Feasibility, measured: Residual) -> li
             "this is the linear design: with two or more passive directions no general nonlinear "
             "solution is known, so its energy is exact only for the linearised plant"
         )
-    if design.kind == "lqr":
+    if design.kind in ("lqr", "corrected"):
         found.append(
             f"viscous friction on {', '.join(gain.passive_friction(plant))} is too strong for "
-            "energy shaping, so this is the linear LQR law for the plant with that friction, and "
+            "energy shaping, so its gain is LQR's for the plant with that friction, and "
             "it may fail without it. If the description's damping is a placeholder, give the real "
             "value under 'friction'"
         )
@@ -37,28 +43,30 @@ def cautions(design: Design, feasibility: Feasibility, measured: Residual) -> li
         )
     if design.kind == "matched" and not measured.accurate():
         found.append("the residual exceeds its bounds; the plant is badly conditioned")
-    if (passive := gain.passive_friction(plant)) and design.matches:
+    if (passive := gain.passive_friction(plant)) and design.has_safe_region:
         found.append(
             f"friction on {', '.join(passive)} cannot be cancelled. The linearised loop is stable "
             "with its viscous part, but the energy need not fall, which voids the safe region's "
             "argument"
         )
-    if not Loop.real(plant, design.linear.gain).stable(design.rate, 1 / design.rate):
+    if margins.delay < 1 / design.rate:
         found.append(
-            "one sample of delay makes it unstable; raise 'rate' or lower the effort tolerance"
+            "one more sample of delay makes it unstable; raise 'rate' or lower the effort tolerance"
         )
-    return found + _stiction(design) + _weakness(design)
+    return found + _stiction(design) + _weakness(design) + _speeding(design)
 
 
 def _stiction(design: Design) -> list[str]:
     """Dry friction can hold the robot wherever the restoring force is smaller than it."""
     plant, linear = design.plant, design.plant.linearisation
     closed = linear.stiffness + linear.inputs @ design.linear.gain[:, : plant.n]
-    band = np.abs(np.linalg.inv(closed)) @ plant.dry
+    band = np.abs(np.linalg.inv(closed)) @ (plant.dry * ~plant.driven)
     worst = int((band / design.envelope[: plant.n]).argmax())
     if band[worst] < 0.01 * design.envelope[worst]:
         return []
-    sticking = ", ".join(name for name, dry in zip(plant.joints, plant.dry, strict=True) if dry)
+    sticking = ", ".join(
+        name for name, dry in zip(plant.joints, plant.dry * ~plant.driven, strict=True) if dry
+    )
     outcome = (
         "may prevent balancing"
         if band[worst] > design.envelope[worst] / 4
@@ -69,6 +77,18 @@ def _stiction(design: Design) -> list[str]:
         f"{band[worst]:.2g} from its target. If the description's value is a placeholder, give "
         "the real one under 'friction'"
     ]
+
+
+def _speeding(design: Design) -> list[str]:
+    """Follow the linear loop from each joint's largest offset that needs no more than full effort."""
+    plant, n = design.plant, design.plant.n
+    loop = Loop.real(plant, design.linear.gain)
+    closed, speeds = replace(loop, a=loop.a - loop.b @ loop.gain), np.abs(loop.poles())
+    load = (np.abs(design.linear.gain[:, :n]) / defaults.headroom(plant)[:, None]).max(axis=0)
+    starts = np.minimum(design.envelope[:n], 1 / (load + 1e-300))
+    times = np.geomspace(0.1 / speeds.max(), 10 / speeds.min(), 40)
+    peaks = np.max([np.abs(closed.held(time)[0][n:, :n] * starts) for time in times], axis=(0, 2))
+    return [f"while catching a fall, {text}" for text in drives.too_fast(plant, peaks)]
 
 
 def _weakness(design: Design) -> list[str]:

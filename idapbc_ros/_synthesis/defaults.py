@@ -11,7 +11,7 @@ from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._simulation.basin import Runs, decay_time, without_dry_friction
-from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._simulation.loop import Loop, cancelling_gain
 from idapbc_ros._simulation.sampling import box
 
 _ANGLE = 0.5
@@ -88,11 +88,13 @@ def envelope(plant: Plant, gain: Array, sizes: Array, given: Array) -> Array:
     widths = np.concatenate(
         [np.minimum(2 * sizes[:n], np.where(swinging, 1.5, np.inf)), sizes[n : 2 * n]]
     )
+    limits = plant.hardware.velocity_limits
+    widths[n:] = np.minimum(widths[n:], np.where(limits > 0, limits, np.inf))
     loop = Loop.real(plant, gain)
     closed = Loop(loop.a - loop.b @ loop.gain, loop.b, loop.gain)
     speeds = np.abs(loop.poles())
     times = np.append(0, np.geomspace(0.1 / speeds.max(), 10 / speeds.min(), 40))
-    watched = np.vstack([np.eye(n, 2 * n), loop.gain])
+    watched = np.vstack([np.eye(n, 2 * n), gain + cancelling_gain(plant)])
     swings = np.array([np.abs(watched @ closed.held(time)[0]) for time in times])
     allowed = np.minimum(room / 2, np.where(swinging, _LARGEST_SWING, np.inf))
     use = swings / np.append(allowed, 1.5 * headroom(plant))[:, None] / 10 + 1e-300
@@ -113,7 +115,7 @@ def shrunk_until_caught(design: Design, given: Array) -> Array:
     if plant.is_linear or plant.m == plant.n or not derived.any() or decay_time(design) > 10:
         return design.envelope
     derived[: plant.n] &= design.wrapped | ~plant.angular
-    law = Law(without_dry_friction(replace(design, kind="linear")))
+    law = Law(without_dry_friction(replace(design, kind="linear", trim=False)))
     # One threshold serves every size of box, so it is tiny, and the runs get the time to reach it.
     runs = Runs(law, settled=2e-5, seconds=20 * decay_time(design))
     corners = np.sign(box(design.envelope, 32, seed=0)) / 10

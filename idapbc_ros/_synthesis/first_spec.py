@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Container
+from dataclasses import replace
 from itertools import combinations, islice, product
 from xml.etree.ElementTree import Element
 
@@ -12,6 +13,7 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._description import vendor_tags
 from idapbc_ros._description.urdf import read_robot
 from idapbc_ros._graphs import graphs
 from idapbc_ros._plant.equilibrium import ROUNDING, Balance, check_terms
@@ -106,17 +108,46 @@ def _equilibria(plant: Plant) -> list[Array]:
             if within and all(np.abs(pose - other).max() > ROUNDING for other in found):
                 found.append(pose)
     q = ca.SX.sym("q", plant.n)
-    height = graphs.function([q], [plant.mechanism.terms(q)[1]])
+    height = graphs.function([q], [plant.energy_terms(q)[1]])
     return sorted(
         found, key=lambda pose: (-round(float(height(pose)), 5), float(np.abs(pose).sum()))
     )
 
 
 def _controllable(plant: Plant, pose: Array) -> bool:
-    moved = Plant(
-        plant.mechanism, pose, plant.effort_limits, plant.joint_limits, plant.viscous, plant.dry
-    )
-    return judge(moved).verdict.kind == "exponential"
+    return judge(replace(plant, equilibrium=pose)).verdict.kind == "exponential"
+
+
+def _rig(description: Element, plant: Plant) -> list[str]:
+    """Return the keys for the real rig: as comments, except for what the description tells."""
+    motor, joint = _quoted(plant.inputs[0]), _quoted(plant.joints[-1])
+    drives = []
+    for name in plant.inputs:
+        offered = vendor_tags.command_interfaces(description, name)
+        drives += [f"{_quoted(name)}: {{command: velocity}}"] * (
+            "velocity" in offered and "effort" not in offered
+        )
+    known = ["# <ros2_control> offers no effort command here.", f"drives: {{{', '.join(drives)}}}"]
+    offered = [
+        "# A drive that takes volts, or has a dead zone; 'command: velocity' is for a stepper.",
+        "# drives:",
+        f"#   {motor}: {{command: voltage, effort_per_volt: 1, back_emf: 1, supply: 12, dead_zone: 0}}",
+    ]
+    return [
+        "# Find the sensors' zeros and any steady load while balancing.",
+        "trim: true",
+        "",
+        *(known if drives else offered),
+        "",
+        "# More about the real rig. The figures are only examples.",
+        f"# resolution: {{{joint}: 2*pi/1024}}    # one encoder count",
+        "# delay: 0.004    # seconds from a reading to its effort",
+        f"# rotor_inertia: {{{motor}: 0.001}}    # the rotor's, times the gear ratio squared",
+        f"# velocity_limits: {{{motor}: 50}}    # where the drive stops pushing",
+        f"# joint_limits: {{{motor}: [-1, 1]}}",
+        f"# springs: {{{joint}: {{stiffness: 0.1, rest: 0}}}}",
+        "",
+    ]
 
 
 def first_spec(description: Element, reference: str, xacro_args: dict[str, str]) -> str:
@@ -166,6 +197,7 @@ def first_spec(description: Element, reference: str, xacro_args: dict[str, str])
     efforts = np.nan_to_num(plant.effort_limits[1], posinf=10.0)
     lines.append(f"{'' if known else '# '}effort_limits: {_pose(plant.inputs, efforts)}")
     lines += ["", "# The control rate in Hz.", "rate: 500", ""]
+    lines += _rig(description, plant)
     lines.append(
         "# 'idapbc synth' prints the tolerances and envelope it derives; copy them here to edit."
     )

@@ -11,9 +11,10 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.design import Design, LinearPart
-from idapbc_ros._simulation.basin import Runs, decay_time, horizon, without_dry_friction
+from idapbc_ros._law.law import Law
+from idapbc_ros._simulation.basin import Runs, caught, decay_time, horizon, without_dry_friction
 from idapbc_ros._simulation.loop import Loop
-from idapbc_ros._simulation.margins import margins
+from idapbc_ros._simulation.margins import bare_delay_margin
 from idapbc_ros._simulation.safe_region import energy_rays
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import domain
@@ -45,14 +46,17 @@ class Trial:
 
 
 class Objective:
-    """Scores points of a design's ``space``. ``lqr_size`` is that of LQR's safe region."""
+    """Scores points of a design's ``space``. ``lqr_size`` is that of LQR's safe region, if any."""
 
-    def __init__(self, design: Design, cost_excess: CostExcess | None, lqr_size: float) -> None:
+    def __init__(
+        self, design: Design, cost_excess: CostExcess | None, lqr_size: float | None
+    ) -> None:
         self.design, self.cost_excess = design, cost_excess
-        delay = margins(design.plant, design.linear.gain, design.rate).delay
+        delay = bare_delay_margin(design)
         # Half the RK4 steps, with the domain's edge moved out to match, give nearly the same law.
         rough = replace(
             without_dry_friction(design),
+            trim=False,
             steps=design.steps // 2,
             tolerance=16 * design.tolerance,
             rate=min(design.rate, 1 / min(_HOLD * delay, _LONGEST_HOLD)),
@@ -60,21 +64,28 @@ class Objective:
         self.space = space = Space(rough, cost_excess is not None)
         seconds = min(horizon(design), _DECAY_TIMES * decay_time(design))
         self.runs = Runs(space.law, space.symbols, _NEARLY_SETTLED, seconds)
-        exact = Space(design, cost_excess is not None)
-        self._rays = energy_rays(exact.law, exact.symbols)
         inside = graphs.function([space.law.q, space.symbols], [ca.SX(space.law.inside)])
         self._inside = evaluation.batch(inside)
         poses = box(design.envelope[: design.plant.n], _PROBES, seed=2)
         self._poses = np.vstack([poses / 4, poses])
-        untuned, rays = space.values(space.point(design.weights)), self.trial(1, 0).rays
-        radii = self._rays.walk(rays, 3, weights=untuned)[0]
-        self._rays.nearest = max(self._rays.nearest, radii.min() / 2)
-        self._wanted_size = max(1.2 * lqr_size, self._safe_size(untuned, rays), 1e-30)
+        self._rays, self._wanted_size = None, 1.0
+        if lqr_size is not None:
+            exact = Space(design, cost_excess is not None)
+            self._rays = rays = energy_rays(exact.law, exact.symbols)
+            untuned, raw = space.values(space.point(design.weights)), self.trial(1, 0).rays
+            rays.nearest = max(rays.nearest, rays.walk(raw, 3, weights=untuned)[0].min() / 2)
+            self._wanted_size = max(1.2 * lqr_size, self._safe_size(untuned, raw), 1e-30)
 
     def merit(self, basin: float, safe_size: float) -> float:
         """Return the logarithm of the basin, plus what the safe region is worth."""
         gain = float(np.log(max(safe_size, 1e-30) / self._wanted_size))
         return float(np.log(basin + 0.01)) + gain * (_WORTH_BELOW if gain < 0 else _WORTH_ABOVE)
+
+    def judge(self, design: Design, starts: Array) -> tuple[float, float]:
+        """Return the merit and the basin of the real law, at the real rate and with a full search."""
+        basin = float(caught(design, starts).mean())
+        size = energy_rays(Law(design)).estimate().size if self._rays else 1.0
+        return self.merit(basin, size), basin
 
     def trial(self, count: int, seed: int) -> Trial:
         """Draw ``count`` starts. A few close in keep holes from opening near the basin's centre."""
@@ -85,8 +96,9 @@ class Objective:
 
     def _safe_size(self, weights: Array, rays: Array) -> float:
         """A quick estimate: the worst of the rays, and then of their neighbours."""
-        level = np.inf
-        tried = rays
+        if self._rays is None:
+            return 1.0
+        level, tried = np.inf, rays
         for spread in (0.3, 0.1, 0.0):
             energies = self._rays.walk(tried, 5, weights=weights)[1]
             level = min(level, energies.min())
@@ -108,7 +120,7 @@ class Objective:
         quarter, whole = inside.reshape(2, -1).mean(axis=1)
         total = 5 * max(0.0, domain.WANTED_COVERAGE + 0.04 - quarter)
         # The law outside the domain is tuned too, and must not win by shrinking the domain.
-        total += 0.05 * (1 - whole)
+        total = (total + 0.05 * (1 - whole)) * self.design.matches
         if self.cost_excess:
             linear = self.space.linear(point)
             total += 5 * float(np.clip(self.cost_excess(linear), 0, 10))

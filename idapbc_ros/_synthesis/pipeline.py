@@ -19,9 +19,11 @@ from idapbc_ros._plant.spec import Spec, SpecSource, load_spec
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.findings import Findings
 from idapbc_ros._simulation import safe_region
+from idapbc_ros._simulation.basin import caught
 from idapbc_ros._simulation.loop import Loop
-from idapbc_ros._simulation.margins import margins
+from idapbc_ros._simulation.margins import margins, stable
 from idapbc_ros._simulation.residual import residual
+from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import cautions, defaults, domain, gain, tuning
 from idapbc_ros._synthesis.by_hand import Inspection
 from idapbc_ros._synthesis.feasibility import Feasibility, judge
@@ -79,7 +81,9 @@ def outline(spec: Spec) -> Outline:
         spec.rate,
         envelope,
         solution=spec.solution,
+        trim=spec.trim,
     )
+    _require_prediction(design)
     return Outline(feasibility, design, choice)
 
 
@@ -90,10 +94,10 @@ def build(
     start = outline(spec)
     design, notes = start.design, [*spec.notes, *start.choice.notes]
     design = replace(design, envelope=defaults.shrunk_until_caught(design, spec.envelope))
-    if design.kind == "matched":
-        design = domain.untuned(design)
+    design = _with_nonlinear_law(design)
     untuned, lqr_size = design, _lqr_safe_size(design, start)
-    if tune and KINDS[design.kind].tunable and lqr_size is not None:
+    exact = design.kind == "linear" and design.matches
+    if tune and KINDS[design.kind].tunable and not exact and not start.feasibility.modes:
         excess = _cost_excess(spec, start.choice)
         design = tuning.tune(design, spec.seed, excess, lqr_size, progress, notes)
     law = Law(design)
@@ -120,8 +124,27 @@ def require_holding(plant: Plant) -> None:
         )
 
 
+def _require_prediction(design: Design) -> None:
+    if design.observed and not stable(design):
+        raise DesignError(
+            "the linearised loop is unstable with the observer in it: the delay is too long, or "
+            "the encoders too coarse, for this robot"
+        )
+
+
+def _with_nonlinear_law(design: Design) -> Design:
+    """Solve the PDEs. Where friction has defeated their gain, keep them if that catches more."""
+    if design.kind == "matched":
+        return domain.untuned(design)
+    if design.kind != "lqr" or design.plant.is_linear or design.plant.n - design.plant.m != 1:
+        return design
+    starts = box(design.envelope, 256, seed=2**20)
+    rivals = design, domain.untuned(replace(design, kind="corrected"))
+    return max(rivals, key=lambda rival: caught(rival, starts).mean())
+
+
 def _cost_excess(spec: Spec, choice: gain.Choice) -> CostExcess | None:
-    if spec.cost_factor == 1:
+    if spec.cost_factor == 1 or not choice.shaped:
         return None
     return lambda part: choice.cost_ratio(part.gain) / spec.cost_factor - 1
 
@@ -129,14 +152,14 @@ def _cost_excess(spec: Spec, choice: gain.Choice) -> CostExcess | None:
 def _lqr_safe_size(design: Design, start: Outline) -> float | None:
     # A plant that is nearly uncontrollable can have level sets too thin for double precision.
     with suppress(np.linalg.LinAlgError):
-        if design.matches and not start.feasibility.modes:
+        if design.has_safe_region and not start.feasibility.modes:
             return safe_region.lqr_rays(design, start.choice.tolerances).estimate().size
     return None
 
 
 def _region(law: Law) -> safe_region.Region | None:
     with suppress(np.linalg.LinAlgError):
-        if law.design.matches:
+        if law.design.has_safe_region:
             return safe_region.energy_rays(law).estimate()
     return None
 
@@ -146,7 +169,7 @@ def _findings(
 ) -> Findings:
     design, feasibility = law.design, start.feasibility
     plant, linear_gain = design.plant, design.linear.gain
-    measured, margin = residual(law, 1024), margins(plant, linear_gain, design.rate)
+    measured, margin = residual(law, 1024), margins(design)
     region = _region(law)
     poles: Array = Loop.real(plant, linear_gain).poles()
     return Findings(
@@ -169,5 +192,5 @@ def _findings(
         lqr_safe_size=lqr_size,
         tuned=tuned,
         notes=notes,
-        warnings=cautions.cautions(design, feasibility, measured),
+        warnings=cautions.cautions(design, feasibility, measured, margin),
     )

@@ -17,11 +17,8 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
 from idapbc_ros._law.design import Design
-from idapbc_ros._law.law import Law
-from idapbc_ros._simulation.basin import caught
-from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._simulation.margins import stable
 from idapbc_ros._simulation.residual import LEAST_COVERAGE
-from idapbc_ros._simulation.safe_region import energy_rays
 from idapbc_ros._synthesis import domain
 from idapbc_ros._synthesis.objective import CostExcess, Objective, Trial
 
@@ -43,7 +40,7 @@ def tune(
     design: Design,
     seed: int,
     cost_excess: CostExcess | None,
-    lqr_size: float,
+    lqr_size: float | None,
     progress: Progress,
     notes: list[str],
 ) -> Design:
@@ -100,7 +97,7 @@ class Tuner:
 
         Robots differ a hundredfold in how delicate each function is, so each is probed.
         """
-        for handover in (-3.0, -1.0, 1.0):
+        for handover in (-3.0, -1.0, 1.0) if self.design.matches else (0.0,):
             self._keep(self.space.point(self.design.weights | {"outer.handover": [handover]}))
         start = max(self.kept, key=lambda entry: entry[0])[1]
         trial, steps = self._trial(self.count), np.ones(len(start))
@@ -150,23 +147,23 @@ class Tuner:
     def best(self) -> Design:
         """Return a top design that keeps the promises and beats the first on new starts.
 
-        Here the real law runs at the real rate, and its safe region gets the full search.
+        Here the real law runs at the real rate.
         """
         starts, cost_excess = self._trial(8 * self.count).starts, self.objective.cost_excess
-
-        def judged(design: Design) -> tuple[float, float]:
-            basin, size = caught(design, starts).mean(), energy_rays(Law(design)).estimate().size
-            return self.objective.merit(basin, size), basin
-
-        first = judged(self.design)
+        first = self.objective.judge(self.design, starts)
         for _, point in sorted(self.kept, key=lambda entry: -entry[0])[:4]:
             design, measured = domain.draw(self.space.design(point, self.design))
             if (
-                measured.accurate(1.5)
-                and measured.quarter_coverage >= LEAST_COVERAGE + 0.03
+                (
+                    not design.matches
+                    or (
+                        measured.accurate(1.5)
+                        and measured.quarter_coverage >= LEAST_COVERAGE + 0.03
+                    )
+                )
                 and (cost_excess is None or cost_excess(design.linear) <= 0)
-                and Loop.real(design.plant, design.linear.gain).stable(design.rate)
-                and (found := judged(design))[0] > first[0]
+                and stable(design)
+                and (found := self.objective.judge(design, starts))[0] > first[0]
                 and found[1] >= first[1]
             ):
                 return design

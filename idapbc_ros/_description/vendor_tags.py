@@ -1,0 +1,127 @@
+"""What Drake's and Gazebo's tags add to a URDF's dynamics, and what of that we leave out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from xml.etree.ElementTree import Element
+
+from idapbc_ros._description import expressions
+from idapbc_ros._description.robot import Joint, Robot
+from idapbc_ros._errors import InputError
+
+# Tags that change how a fixed-base robot moves in free air, each with the values that do not.
+_NO = ("0", "false")
+_UNMODELLED = {
+    "gravity": ("1", "true"),
+    "turnGravityOff": _NO,
+    "static": _NO,
+    "kinematic": _NO,
+    "dampingFactor": _NO,
+    "velocity_decay": (),
+    "fluid_added_mass": (),
+    "inertial": (),
+    "dynamics": (),
+    "linear_spring_damper": (),
+    "controller_gains": (),
+}
+_FORCE_PLUGINS = re.compile("buoyancy|hydrodynamics|lift.?drag|wind|spring|mimic|gearbox", re.I)
+
+
+def _local(element: Element) -> str:
+    return element.tag.rpartition(":")[2]
+
+
+def _number(owner: Element, tag: str, joint: str, default: float) -> float:
+    """Read the last tag of this name below ``owner``, from its text or its ``value``."""
+    found = [element for element in owner.iter() if _local(element) == tag]
+    if not found:
+        return default
+    try:
+        value = expressions.number(found[-1].get("value") or found[-1].text or "")
+    except InputError as error:
+        raise InputError(f"joint '{joint}', <{found[-1].tag}>: {error}") from error
+    if abs(value) > 1e12 or (value < 0 and tag in ("rotor_inertia", "springStiffness")):
+        raise InputError(f"joint '{joint}', <{found[-1].tag}>: {value:g} is out of range")
+    return value
+
+
+def _with_tags(joint: Joint, blocks: list[Element], transmissions: list[Element]) -> Joint:
+    name, rotor = joint.name, 0.0
+    for transmission in transmissions:
+        gear = _number(transmission, "gear_ratio", name, 1.0)
+        rotor += gear**2 * _number(transmission, "rotor_inertia", name, 0.0)
+    for block in blocks:
+        stiffness = _number(block, "springStiffness", name, joint.stiffness)
+        rest = _number(block, "springReference", name, joint.rest)
+        joint = replace(joint, stiffness=stiffness, rest=rest)
+    return replace(joint, rotor=rotor)
+
+
+def with_rotors_and_springs(robot: Robot, root: Element) -> Robot:
+    """Add Drake's rotors, as gear ratio² × rotor inertia, and Gazebo's springs."""
+    blocks: dict[str, list[Element]] = {joint.name: [] for joint in robot.moving}
+    transmissions: dict[str, list[Element]] = {name: [] for name in blocks}
+    for block in root.findall("gazebo"):
+        blocks.get(block.get("reference", "").strip(), []).append(block)
+    for transmission in root.findall("transmission"):
+        for joint in transmission.findall("joint")[:1]:
+            transmissions.get(joint.get("name", "").strip(), []).append(transmission)
+    joints = (
+        _with_tags(j, blocks[j.name], transmissions[j.name]) if j.name in blocks else j
+        for j in robot.joints
+    )
+    return replace(robot, joints=tuple(joints))
+
+
+def _unmodelled(root: Element) -> Iterator[str]:
+    for block in root:
+        name = _local(block)
+        if name in _UNMODELLED or (
+            ":" in block.tag and re.search("joint|constraint|bushing", name)
+        ):
+            yield f"<{block.tag}>"
+        elif name == "mujoco":
+            yield from (f"<mujoco> <{e.tag}>" for e in block if e.tag not in ("compiler", "size"))
+        elif name in ("gazebo", "transmission"):
+            for element in _outside_plugins(block):
+                text, harmless = (
+                    (element.text or "").strip().lower(),
+                    _UNMODELLED.get(_local(element)),
+                )
+                if harmless is not None and re.sub(r"\.0*$", "", text) not in harmless:
+                    yield f"<{block.tag}> <{element.tag}>"
+                elif element.tag == "plugin" and _FORCE_PLUGINS.search(element.get("filename", "")):
+                    yield f"the plugin '{element.get('filename')}'"
+        elif name == "joint":
+            for dynamics in block.findall("dynamics"):
+                for key, value in dynamics.attrib.items():
+                    if key not in ("damping", "friction") and value.strip(" 0."):
+                        yield f"<dynamics {key}>"
+
+
+def _outside_plugins(block: Element) -> Iterator[Element]:
+    for element in block:
+        yield element
+        if element.tag not in ("plugin", "sensor", "visual", "collision"):
+            yield from _outside_plugins(element)
+
+
+def notes_on_unmodelled(root: Element) -> list[str]:
+    """Return a note if the description has tags that change the dynamics and are not read."""
+    found = list(dict.fromkeys(_unmodelled(root)))
+    return [
+        f"the description has {', '.join(found[:10])}, which can change the dynamics in a "
+        "simulator and is not modelled here; the spec has 'springs', 'rotor_inertia' and 'friction'"
+    ] * bool(found)
+
+
+def command_interfaces(root: Element, joint: str) -> list[str]:
+    """Return the names of the commands that ``<ros2_control>`` offers on a joint."""
+    return [
+        interface.get("name", "")
+        for element in root.findall("ros2_control/joint")
+        if element.get("name") == joint
+        for interface in element.findall("command_interface")
+    ]

@@ -1,0 +1,110 @@
+"""The drives as graphs: what they can give, what a command gives, and the command for an effort.
+
+An effort drive gives u = dz(c), where dz takes the dead zone off either side of zero. A voltage
+drive gives u = dz(k V) − k b q̇. A velocity drive gives whatever effort makes its joint follow.
+"""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.tree import Tree
+
+# A drive's push fades out over this last share of its velocity limit.
+_FADE = 0.02
+# A dead zone or dry friction is jumped within this share of its size.
+_JUMP = 1e-3
+
+
+def clip(value: ca.SX, lower: ca.SX | Array | float, upper: ca.SX | Array | float) -> ca.SX:
+    """Hold a value between two bounds."""
+    return ca.fmin(ca.fmax(value, lower), upper)
+
+
+def jump(direction: ca.SX, size: float) -> ca.SX:
+    """Return ±``size`` with the sign of ``direction``, and zero at zero."""
+    return clip(direction / _JUMP, -size, size)
+
+
+def emf_damping(plant: Plant) -> Array:
+    """Return k b for each joint: back-EMF acts as viscous friction while the voltage is held."""
+    damping = np.zeros(plant.n)
+    for joint, index, _ in plant.motors:
+        drive = plant.hardware.drives[index]
+        damping[joint] += drive.effort_per_volt * drive.back_emf
+    return damping
+
+
+def _emf(plant: Plant, velocity: ca.SX) -> ca.SX:
+    return ca.DM(plant.linearisation.inputs.T * emf_damping(plant)) @ velocity
+
+
+def effort_bounds(plant: Plant, velocity: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """Return the least and the most effort at a velocity. Both stay within the effort limits."""
+    lower, upper = (ca.SX(ca.DM(limits)) for limits in plant.effort_limits)
+    emf = _emf(plant, velocity)
+    for joint, j, gear in plant.motors:
+        drive, (least, most) = plant.hardware.drives[j], plant.effort_limits[:, j].tolist()
+        if drive.back_emf:
+            lower[j], upper[j] = (clip(s * drive.stall - emf[j], least, most) for s in (-1, 1))
+        if top := plant.hardware.velocity_limits[joint]:
+            speed = np.sign(gear) * velocity[joint] / top
+            left = clip(ca.vertcat(1 + speed, 1 - speed) / _FADE, 0, 1)
+            lower[j] = ca.fmax(lower[j], ca.fmin(left[0] * max(least, -1e12), upper[j]))
+            upper[j] = ca.fmin(upper[j], ca.fmax(left[1] * min(most, 1e12), lower[j]))
+    return lower, upper
+
+
+def command_for(plant: Plant, effort: ca.SX, velocity: ca.SX) -> ca.SX:
+    """Return the command that gives an effort. A velocity drive's entry is left as the effort."""
+    command = effort + _emf(plant, velocity)
+    for j, drive in enumerate(plant.hardware.drives):
+        if drive.dead_zone:
+            command[j] += jump(command[j], drive.dead_zone)
+        if drive.supply is not None:
+            command[j] = clip(command[j] / drive.effort_per_volt, -drive.supply, drive.supply)
+    return command
+
+
+def delivered(plant: Plant, command: ca.SX, velocity: ca.SX, lag: float) -> ca.SX:
+    """Return the effort that a command gives. A speed loop has the time constant ``lag``."""
+    effort = ca.SX(command)
+    for j, drive in enumerate(plant.hardware.drives):
+        if drive.supply is not None:
+            effort[j] = drive.effort_per_volt * clip(effort[j], -drive.supply, drive.supply)
+        if drive.dead_zone:
+            effort[j] -= clip(effort[j], -drive.dead_zone, drive.dead_zone)
+    for joint, j in speed_loops(plant):
+        inertia = 1 / np.linalg.inv(plant.linearisation.mass)[joint, joint]
+        effort[j] = plant.linearisation.holding[j] + inertia * (command[j] - velocity[joint]) / lag
+    return clip(effort - _emf(plant, velocity), *effort_bounds(plant, velocity))
+
+
+def speed_loops(plant: Plant) -> list[tuple[int, int]]:
+    """Return the joint and the input of each velocity drive."""
+    drives = plant.hardware.drives
+    return [(joint, j) for joint, j, _ in plant.motors if drives[j].command == "velocity"]
+
+
+def holding_command(plant: Plant) -> Array:
+    """Return the command that holds the equilibrium."""
+    holding = ca.SX(ca.DM(plant.linearisation.holding))
+    command = ca.evalf(command_for(plant, holding, ca.SX.zeros(plant.n))).full()[:, 0]
+    command[[j for _, j in speed_loops(plant)]] = 0
+    return np.asarray(command)
+
+
+def too_fast(plant: Plant, speeds: Array) -> list[str]:
+    """Word a warning for each driven joint that passes a limit which only its description states."""
+    stated = plant.mechanism.robot.free if isinstance(plant.mechanism, Tree) else []
+    return [
+        f"'{joint.name}' reaches a speed of {speeds[i]:.3g}, past the {joint.velocity:g} in its "
+        "description; if its drive really stops pushing there, say so under 'velocity_limits'"
+        for i, joint in enumerate(stated)
+        if plant.driven[i]
+        and speeds[i] > (joint.velocity or np.inf)
+        and not plant.hardware.velocity_limits[i]
+    ]

@@ -1,0 +1,198 @@
+"""The observer's gain, from the spec alone: a steady Kalman filter that measures positions.
+
+Its state is (q, q̇) as the sensors read them, and with ``trim`` some constant unknowns. An encoder's
+noise is that of rounding, resolution²/12. The model's noise is made as large as it can be before
+that rounding shows in the effort, since a filter that trusts its sensors minds a wrong model least.
+This uses NumPy alone, so that the node need not import SciPy.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._law.design import Design
+
+# A joint with no stated resolution is taken to have this many counts in its envelope.
+_COUNTS = 4000
+# The effort's noise may reach this share of its limit, rms.
+_EFFORT_NOISE = 0.022
+# The filter is no faster than this share of the rate, in rad/s, and no slower than this.
+_FASTEST, _SLOWEST = 0.6, 15.0
+# Most of the model's noise enters with the inputs. This share acts on each joint alone.
+_SEPARATE = 0.03
+# The unknowns are found with this time constant in seconds, or that of this many of the loop's.
+_TRIM_TIME, _TRIM_DECAYS = 1.0, 2.0
+_LARGEST_OFFSET, _LARGEST_LOAD = 0.15, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Observer:
+    """A design for one controller.
+
+    Attributes:
+        names: Each unknown, as ``offset:JOINT`` or ``load:INPUT``.
+        offsets: The matrix from the unknowns to reading − true position.
+        loads: The matrix from the unknowns to the effort that acts beside each input's.
+        bounds: The largest size of each unknown.
+        trim_time: The time constant in seconds with which they are found.
+        gain: The correction of (q, q̇, unknowns) for each innovation, in one period.
+    """
+
+    names: list[str]
+    offsets: Array
+    loads: Array
+    bounds: Array
+    trim_time: float
+    gain: Array
+
+
+def typical_effort(design: Design) -> Array:
+    """Return each input's room to its limits, or without one, what the envelope would ask of it."""
+    lower, upper = design.plant.effort_limits - design.plant.linearisation.holding
+    return np.minimum(np.minimum(-lower, upper), np.abs(design.linear.gain) @ design.envelope)
+
+
+def _unknowns(design: Design) -> tuple[list[str], Array, Array]:
+    """Choose up to n unknowns whose effects at rest differ, which is what makes them observable.
+
+    An offset o acts as the force K o, and a load l as G l. Where both could explain a force, the
+    likelier comes first: a load that is being held, an angle's zero, other loads, other zeros.
+    """
+    plant, linear, n = design.plant, design.plant.linearisation, design.plant.n
+    names = [f"offset:{name}" for name in plant.joints] + [f"load:{name}" for name in plant.inputs]
+    effects = np.linalg.solve(
+        np.linalg.cholesky(linear.mass), np.hstack([linear.stiffness, linear.inputs])
+    )
+    holding = np.abs(linear.holding) > 1e-3 * typical_effort(design)
+    ranks = np.append(np.where(plant.swinging, 1 + plant.driven / 2, 3), np.where(holding, 0, 2))
+    bounds = np.append(
+        np.where(plant.revolute, _LARGEST_OFFSET, _LARGEST_OFFSET * design.envelope[:n]),
+        _LARGEST_LOAD * np.maximum(typical_effort(design), np.abs(linear.holding)),
+    )
+    chosen: list[int] = []
+    sizes = np.linalg.norm(effects, axis=0)
+    for index in np.argsort(ranks, kind="stable").tolist() * design.trim:
+        if len(chosen) < n and sizes[index] * bounds[index] > 1e-6 * (sizes * bounds).max():
+            tried = [*chosen, index]
+            if np.linalg.svd(effects[:, tried] / sizes[tried], compute_uv=False)[-1] > 0.02:
+                chosen = tried
+    return [names[i] for i in chosen], np.eye(len(names))[:, chosen], bounds[chosen]
+
+
+def flow(a: Array, b: Array, duration: float) -> tuple[Array, Array]:
+    """Return the maps from the state, and from an input held that long, to the next state."""
+    size, inputs = b.shape
+    step = np.vstack([np.hstack([a, b]), np.zeros((inputs, size + inputs))]) * duration
+    halvings = max(0, int(np.log2(np.abs(step).sum(axis=1).max() + 1e-9)) + 3)
+    result = term = np.eye(len(step))
+    for order in range(1, 12):
+        term = term @ step / (2**halvings * order)
+        result = result + term
+    result = np.linalg.matrix_power(result, 2**halvings)
+    return result[:size, :size], result[:size, size:]
+
+
+def model(design: Design, offsets: Array, loads: Array) -> tuple[Array, Array]:
+    """Return A and B of the linearised plant, for the state (q, q̇, unknowns) as it is read."""
+    plant, count = design.plant, offsets.shape[1]
+    a, b = plant.linearisation.state_space(plant.viscous)
+    effects = b @ loads - a[:, : plant.n] @ offsets
+    return np.vstack([np.hstack([a, effects]), np.zeros((count, len(a) + count))]), np.vstack(
+        [b, np.zeros((count, plant.m))]
+    )
+
+
+def _covariance(a: Array, information: Array, noise: Array) -> Array:
+    """Solve P = A P (I + information · P)⁻¹ Aᵀ + noise by doubling."""
+    for _ in range(40):
+        both = np.eye(len(a)) + noise @ information
+        onward, spread = np.linalg.solve(both, a), np.linalg.solve(both, noise)
+        a, information, noise = (
+            a @ onward,
+            information + a.T @ information @ onward,
+            noise + a @ spread @ a.T,
+        )
+        if np.abs(a).max() < 1e-9 or np.abs(a).max() > 1e30:
+            break
+    return np.asarray((noise + noise.T) / 2)
+
+
+class _Filters:
+    """The filters for any size of the model's noise, in units of the envelope."""
+
+    def __init__(
+        self, design: Design, offsets: Array, loads: Array, bounds: Array, trim_time: float
+    ) -> None:
+        plant, n, self.period = design.plant, design.plant.n, 1 / design.rate
+        self.n, self.scale, self.room = (
+            n,
+            np.append(design.envelope, bounds),
+            typical_effort(design),
+        )
+        a, b = model(design, offsets, loads)
+        a, b = a * self.scale / self.scale[:, None], b * self.room / self.scale[:, None]
+        self.a, self.b = flow(a, b, self.period)
+        counts = np.where(
+            plant.hardware.resolution > 0,
+            plant.hardware.resolution / design.envelope[:n],
+            1 / _COUNTS,
+        )
+        self.rounding = np.diag(counts**2 / 12)
+        pushes = b[n : 2 * n] @ b[n : 2 * n].T
+        pushes += _SEPARATE * np.diag(np.maximum(np.diag(pushes), 0.01 * np.diag(pushes).max()))
+        drift = np.linalg.pinv(a[n : 2 * n, 2 * n :]) / trim_time
+        self.noise = np.zeros_like(a)
+        self.noise[n : 2 * n, n : 2 * n], self.noise[2 * n :, 2 * n :] = (
+            pushes,
+            drift @ pushes @ drift.T,
+        )
+        self.law = design.linear.gain * design.envelope / self.room[:, None]
+        self.ahead = flow(a, b, plant.hardware.delay)[0][: 2 * n]
+
+    def gain(self, level: float) -> Array:
+        """Return the Kalman gain."""
+        n, information = self.n, np.zeros_like(self.a)
+        information[:n, :n] = np.linalg.inv(self.rounding)
+        spread = _covariance(self.a, information, level * self.period * self.noise)
+        return np.asarray(spread[:, :n] @ np.linalg.inv(spread[:n, :n] + self.rounding))
+
+    def speeds(self, gain: Array) -> Array:
+        """Return each joint's bandwidth in rad/s."""
+        ratio = self.scale[self.n : 2 * self.n] / self.scale[: self.n]
+        return np.asarray(np.sqrt(np.abs(np.diag(gain[self.n : 2 * self.n])) * ratio / self.period))
+
+    def effort_noise(self, gain: Array) -> float:
+        """Return the largest share of its room that an effort moves, rms, because of rounding."""
+        n, size = self.n, len(self.a)
+        seen, kick = np.eye(n, size), self.ahead @ gain
+        closed = self.a[: 2 * n, : 2 * n] - self.b[: 2 * n] @ self.law
+        # The error of the prediction, then the state that the law is given.
+        loop = np.block(
+            [[self.a - self.a @ gain @ seen, np.zeros((size, 2 * n))], [kick @ seen, closed]]
+        )
+        entry = np.vstack([-self.a @ gain, kick])
+        spread = _covariance(loop, np.zeros_like(loop), entry @ self.rounding @ entry.T)
+        return float(np.sqrt(np.abs(np.diag(self.law @ spread[size:, size:] @ self.law.T)).max()))
+
+
+@lru_cache(maxsize=8)
+def observer_for(design: Design) -> Observer:
+    """Design the observer."""
+    plant, (names, chosen, bounds) = design.plant, _unknowns(design)
+    offsets, loads = np.vsplit(chosen, [plant.n])
+    a, b = plant.linearisation.state_space()
+    decay = -np.linalg.eigvals(a - b @ design.linear.gain).real.max()
+    trim_time = float(np.clip(_TRIM_DECAYS / max(decay, 1e-9), _TRIM_TIME, 4.0))
+    filters = _Filters(design, offsets, loads, bounds, trim_time)
+    low, high = -14.0, 6.0
+    for _ in range(12):
+        gain = filters.gain(10 ** (middle := (low + high) / 2))
+        slowest = filters.speeds(gain).min()
+        quiet = slowest < _SLOWEST or filters.effort_noise(gain) < _EFFORT_NOISE
+        low, high = (middle, high) if quiet and slowest < _FASTEST * design.rate else (low, middle)
+    gain = filters.gain(10**low) * filters.scale[:, None] / design.envelope[: plant.n]
+    return Observer(names, offsets, loads, bounds, trim_time, gain)

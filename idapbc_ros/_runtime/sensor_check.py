@@ -1,0 +1,122 @@
+"""Noticing that the readings have stopped following the model, from the observer's corrections.
+
+A push, a wrong mass or friction is a force that the model does not know, and must not trip. So
+each of the three tests asks for something that no such force would do.
+"""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._graphs.program import Program
+from idapbc_ros._law.design import Design
+from idapbc_ros._plant.drives import clip
+from idapbc_ros._runtime.causes import Cause, Reason
+from idapbc_ros._runtime.observer_design import observer_for, typical_effort
+
+# Seconds: over which forces and speeds are averaged, and for which a force may stay too large.
+_FORCE_TIME, _SPEED_TIME, _PATIENCE = 0.05, 0.02, 0.5
+# Seconds: how long a steady error takes to be learnt, and a hidden motion to be forgotten.
+_BIAS_TIME, _LEAK_TIME = 1.0, 2.0
+# The share of its envelope that a joint may seem to have moved while its reading stood still.
+_HIDDEN_TRAVEL = 0.1
+# Friction that the spec does not state may hold a joint against this share of a large force.
+_STICKING = 0.06
+
+
+def _shrunk(value: ca.SX, by: ca.SX) -> ca.SX:
+    return value - clip(value, -by, by)
+
+
+class SensorCheck:
+    """Call ``update`` after each correction while engaged; ``causes`` then holds the verdict."""
+
+    def __init__(self, program: Program, design: Design) -> None:
+        self.m, self.design, self.plant = program.variables, design, design.plant
+        plant, linear, n, zeros = (
+            self.plant,
+            self.plant.linearisation,
+            self.plant.n,
+            np.zeros(design.plant.n),
+        )
+        self._reach, self._speed = np.split(design.envelope, 2)
+        bandwidth = np.sqrt(np.abs(np.diag(observer_for(design).gain[n : 2 * n])) * design.rate)
+        self._settling = 3 / bandwidth + 3 / design.rate
+        self._jump = 4 * plant.hardware.resolution + np.maximum(
+            self._speed / bandwidth, 0.05 * self._reach
+        )
+        effort = typical_effort(design) + np.abs(linear.holding) / 2
+        self._large = (
+            np.abs(linear.inputs) @ effort / 2
+            + np.abs(linear.stiffness) @ np.minimum(self._reach, 1) * 0.3
+            + np.diag(linear.mass) * self._speed**2 / self._reach * 0.01 * ~plant.driven
+        )
+        program.declare(force=zeros, strained=zeros, still=zeros, last_speed=zeros)
+        program.declare(
+            ghost_speed=np.zeros(2 * n), ghost=np.zeros(2 * n), ghost_bias=np.zeros(2 * n)
+        )
+
+    def begin(self) -> None:
+        """Start afresh, on engaging."""
+        m = self.m
+        m.force = m.strained = m.still = m.last_speed = m.ghost_speed = m.ghost = m.ghost_bias = 0
+
+    def update(self) -> None:
+        """Take in one correction. M × the correction of q̇ is the impulse that the model missed."""
+        m, mass = self.m, self.plant.linearisation.mass
+        impulse, before = ca.DM(mass) @ m.correction, m.force
+        m.force = (_FORCE_TIME * m.force + impulse) / (_FORCE_TIME + m.interval)
+        over = (ca.fabs(m.force) > self._large + 2 * self.plant.dry) * (m.force * before > 0)
+        m.strained = (m.strained + m.interval) * over
+        self._follow_ghosts(impulse)
+
+    def _follow_ghosts(self, impulse: ca.SX) -> None:
+        """While a reading stands still, work out where its joint would be if it moved unseen.
+
+        That is done twice: from the joint's own equation of motion, and from the others'. A joint
+        that really sticks fools only the first, and a push on another joint only the second. Where
+        the others say nothing, or all joints stand still, the first must also beat friction.
+        """
+        m, mass = self.m, self.plant.linearisation.mass
+        unchanged, span = m.travel == 0, m.still + m.interval
+        speed = (_SPEED_TIME * m.last_speed + m.travel) / (_SPEED_TIME + span)
+        m.still, m.last_speed = span * unchanged, ca.if_else(unchanged, m.last_speed, speed)
+        suspect = m.still > self._settling
+        weights = (mass - np.diag(np.diag(mass))) / np.diag(mass)
+        coupling = (weights * mass).sum(axis=1)
+        coupled = 1.0 * (coupling > 0.01 * np.diag(mass))
+        alone = ca.logic_or(1 - coupled, ca.mmin(suspect))
+        friction = alone * (_STICKING * self._large + 1.5 * self.plant.dry) * m.interval
+        both = ca.vertcat(
+            impulse / np.diag(mass), ca.DM(weights / (coupling[:, None] + 1e-300)) @ impulse
+        )
+        twice = ca.repmat(suspect, 2)
+        m.ghost_bias = ca.if_else(
+            twice, m.ghost_bias, (_BIAS_TIME * m.ghost_bias + both) / (_BIAS_TIME + m.interval)
+        )
+        own, others = ca.vertsplit(m.ghost_bias * m.interval - both, self.plant.n)
+        own = _shrunk(own, friction / np.diag(mass))
+        change = ca.vertcat(own, ca.if_else(coupled, others, own))
+        noise = 0.1 * self._speed + self.plant.hardware.resolution / _SPEED_TIME
+        first = ca.repmat(_shrunk(m.last_speed, ca.DM(noise)), 2)
+        m.ghost_speed = ca.if_else(
+            twice, (m.ghost_speed + change) / (1 + m.interval / _LEAK_TIME), first
+        )
+        m.ghost = twice * (m.ghost + m.ghost_speed * m.interval) / (1 + m.interval / _LEAK_TIME)
+
+    def causes(self) -> list[Cause]:
+        """A reading jumps, stands still while its joint moves, or needs a large force for long."""
+        m, n, causes = self.m, self.plant.n, []
+        room = np.abs(self.plant.joint_limits - self.plant.equilibrium).min(axis=0)
+        hidden = _HIDDEN_TRAVEL * np.minimum(self._reach, room) + 4 * self.plant.hardware.resolution
+        for i in range(n):
+            own, others = m.ghost[i], m.ghost[n + i]
+            frozen = (own * others > 0) * (ca.fmin(ca.fabs(own), ca.fabs(others)) > hidden[i])
+            jumped = ca.fabs(m.innovation[i]) > self._jump[i] + 2 * self._speed[i] * m.interval
+            causes += [
+                Cause(Reason.FROZEN_SENSOR, frozen, i, m.still[i]),
+                Cause(Reason.JUMP, jumped, i, m.innovation[i]),
+                Cause(Reason.STRAIN, m.strained[i] > _PATIENCE, i, m.force[i]),
+            ]
+        return causes

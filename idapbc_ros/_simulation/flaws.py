@@ -1,0 +1,55 @@
+"""The ways in which a simulated rig can differ from its spec, each declared once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from idapbc_ros._runtime.settings import Parameter
+
+
+@dataclass(frozen=True)
+class Flaws:
+    """``OF_THE_RIG`` and ``OF_A_JOINT`` explain each. The latter map joints to numbers."""
+
+    delay: float = 0.0
+    encoder_counts: int = 0
+    noise: float = 0.0
+    mass_error: float = 0.0
+    seed: int = 0
+    base_tilt: float = 0.0
+    dead_zone: float = 0.0
+    zero_error: Mapping[str, float] = field(default_factory=dict)
+    slip: Mapping[str, float] = field(default_factory=dict)
+    freeze: Mapping[str, float] = field(default_factory=dict)
+
+    @staticmethod
+    def of(values: Mapping[str, Any], joints: Sequence[str]) -> Flaws:
+        """Gather the flaws from parameters' values."""
+        given = {p.name: values[p.name] for p in OF_THE_RIG}
+        for key in (p.name for p in OF_A_JOINT):
+            given[key] = {name: x for name in joints if (x := values.get(f"joints.{name}.{key}"))}
+        return Flaws(**given)
+
+
+OF_THE_RIG = (
+    Parameter("delay", 0.0, "Seconds that each command takes to act; 0 is the spec's.", (0, 10)),
+    Parameter("encoder_counts", 0, "Counts in a turn or a metre; 0 is the spec's.", (0, 1e9)),
+    Parameter("noise", 0.0, "The sensors' standard deviation, as a share of the envelope.", (0, 1)),
+    Parameter(
+        "mass_error", 0.0, "0.1 makes every mass a tenth larger than the model's.", (-0.95, 20)
+    ),
+    Parameter(
+        "base_tilt", 0.0, "Radians by which the base leans, where that matters most.", (-1, 1)
+    ),
+    Parameter("dead_zone", 0.0, "As a share of the effort limit; 0 is the spec's.", (0, 0.9)),
+    Parameter("seed", 0, "For the noise and the losses.", (0, 1e9)),
+)
+OF_A_JOINT = (
+    Parameter("zero_error", 0.0, "What a joint's sensor reads too much."),
+    Parameter("slip", 0.0, "How much more that sensor reads each second."),
+    Parameter(
+        "freeze", 0.0, "The time at which that sensor's reading stops; 0 is never.", (0, 1e9)
+    ),
+)

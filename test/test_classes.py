@@ -154,7 +154,7 @@ def test_twin_poles_on_one_cart(tmp_path):
 def test_two_passive_joints_get_the_linear_design_and_are_told_so():
     spec = spec_of("double_cartpole")
     with pytest.warns(UserWarning, match="this is the linear design"):
-        controller = synthesise(spec)
+        controller = synthesise(spec, tune=False)
     reference, envelope = Reference(spec, controller.joints), controller._blueprint.design.envelope
     assert not controller.in_domain(np.zeros(3))
     a, b = linearised(reference.acceleration, controller)

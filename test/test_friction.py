@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from reference import Reference, linearised
@@ -5,8 +7,11 @@ from scipy import linalg
 from support import gain_of, quick, spec_of, states, unlimited, untuned
 
 from idapbc_ros import DesignError
+from idapbc_ros._law.law import Law
+from idapbc_ros._simulation.basin import caught, lqr_design
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import BALANCED, simulate, tilted
+from idapbc_ros._simulation.sampling import box
 
 
 def test_friction_on_a_driven_joint_is_cancelled():
@@ -27,7 +32,7 @@ def test_friction_on_a_driven_joint_is_cancelled():
     )
 
 
-@pytest.mark.parametrize(("viscous", "kind"), [(0.1, "matched"), (1, "matched"), (30, "lqr")])
+@pytest.mark.parametrize(("viscous", "kind"), [(0.1, "matched"), (1, "corrected"), (30, "lqr")])
 def test_the_sampled_loop_is_stable_with_passive_friction(viscous, kind):
     spec = spec_of("pendubot", friction={"elbow": {"viscous": viscous}})
     controller, reference = quick(spec), Reference(spec, ["shoulder", "elbow"])
@@ -64,3 +69,25 @@ def test_the_user_is_told_when_dry_friction_or_a_weak_motor_is_in_the_way():
     weak = quick(spec_of("wheel", effort_limits={"motor": 0.01}))
     assert any("more than about 0.017 rad" in text for text in weak._blueprint.findings.warnings)
     assert untuned("wheel")._blueprint.findings.warnings == []
+
+
+def test_the_nonlinear_law_is_kept_with_a_correction_only_where_it_catches_more():
+    kinds = []
+    for name, joint, viscous in (("ballbeam", "slide", 3), ("pendubot", "elbow", 30)):
+        controller = quick(spec_of(name, friction={joint: {"viscous": viscous}}))
+        design = controller._blueprint.design
+        starts, plain = box(design.envelope, 1024, seed=5), lqr_design(controller._blueprint)
+        assert caught(design, starts).mean() >= caught(plain, starts).mean() - 0.01
+        assert gain_of(controller) == pytest.approx(design.linear.gain, rel=1e-4)
+        kinds.append(design.kind)
+    assert kinds == ["corrected", "lqr"]
+
+
+def test_a_robot_whose_passive_joint_sticks_is_kept_up_by_that_friction():
+    controller = quick(spec_of("acrobot", friction={"shoulder": {"dry": 5}}))
+    blueprint, start = controller._blueprint, tilted(controller._blueprint.design, 0.1)
+    run = simulate(blueprint, start, 6, Flaws(), {"sensor_check": True})
+    assert (run.fell, run.final_error < 0.15) == (False, True)
+    hunting = replace(blueprint, law=Law(replace(blueprint.design, stiction=None)))
+    run = simulate(hunting, start, 6, Flaws(), {"engage": "envelope"})
+    assert run.fell or run.final_error > 0.5

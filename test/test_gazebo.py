@@ -116,6 +116,7 @@ def test_hardware(tmp_path):
     assert cautious["/**"]["ros__parameters"] == {
         "engage": "gentle",
         "latch": True,
+        "sensor_check": True,
         "pause_timeout": 0.1,
     }
     block = (
@@ -140,11 +141,11 @@ def awkward(folder):
         link("hinge", 1, (0, 0, 0.5), (0.3, 0.02, 0)) + joint("hinge", "carrier", "hinge"),
     )
     path = write(folder / "awkward.urdf", robot(*parts).replace('"world"', '"base"'))
-    return {"robot": str(path), "actuated": "the rail"}
+    return {"robot": str(path), "actuated": "the rail", "springs": {"hinge": {"stiffness": 1}}}
 
 
 @needs(SDF_TOOL, "sdformat's command: Debian's ignition-tools and libsdformat-dev")
-@pytest.mark.parametrize("name", [*SIX, "awkward"])
+@pytest.mark.parametrize("name", [*SIX, "desktop", "awkward"])
 @pytest.mark.parametrize("interface", ["bridge", "ros2_control"])
 def test_sdformat_keeps_every_joint(tmp_path, name, interface):
     spec = awkward(tmp_path) if name == "awkward" else spec_of(name)
@@ -164,6 +165,8 @@ def test_sdformat_keeps_every_joint(tmp_path, name, interface):
     )
     assert "world" in [element.findtext("parent") for element in model.findall("joint")]
     assert model.findall("plugin")
+    springs = [float(element.text) for element in model.iter("spring_stiffness")]
+    assert max(springs) == (name == "awkward")
 
 
 def test_mending_the_model_for_gazebo_keeps_its_dynamics(tmp_path):
@@ -173,7 +176,7 @@ def test_mending_the_model_for_gazebo_keeps_its_dynamics(tmp_path):
         tmp_path / "mended.urdf",
         ElementTree.tostring(gazebo_model.description(plant, {"hinge": 0.2})),
     )
-    again = load_spec(spec | {"robot": mended, "equilibrium": {"hinge": -0.2}}).plant
+    again = load_spec(spec | {"robot": mended, "equilibrium": {"hinge": -0.2}, "springs": {}}).plant
     assert again.linearisation.mass == pytest.approx(plant.linearisation.mass, rel=1e-5)
     for body in again.robot().links:
         small, middle, large = np.linalg.eigvalsh(body.inertia_matrix())

@@ -18,7 +18,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
-from support import ROOT, shipped, write
+from support import ROOT, quick, shipped, spec_of, write
 
 from idapbc_ros._ros.plans import LAUNCHERS
 from idapbc_ros._simulation.flaws import Flaws
@@ -219,6 +219,30 @@ def test_a_pendulum_lifted_by_hand_is_caught(probe):
         rig.advance(np.array(command))
         command = exchange() or command
     assert np.abs(rig.physics.state).max() < 0.05
+
+
+def test_a_desktop_rig_with_all_its_flaws_balances_and_reports_its_zero(probe):
+    flaws = {"publish_velocity": False, "joints.hinge.zero_error": 0.03, "lockstep": True}
+    probe.start(controller="desktop", state_timeout=30, latch=True, sensor_check=True)
+    simulator = probe.start("simulator_node", controller="desktop", duration=8, **flaws)
+    assert "balanced" in simulator.communicate(timeout=3 * PATIENCE)[0]
+    probe.reports.clear()
+    probe.spin(1.2)
+    values = {pair.key: pair.value for pair in probe.status().values}
+    assert float(values["offset:hinge"]) == pytest.approx(0.03, abs=0.004)
+    assert float(values["suggested joints.hinge.offset"]) == pytest.approx(-0.03, abs=0.004)
+    assert (values["state"], values["trips"]) == ("engaged", "0")
+
+
+def test_a_velocity_ramps_down_when_the_node_is_stopped(probe, tmp_path):
+    spec = spec_of("cartpole", drives={"slider": {"command": "velocity"}})
+    quick(spec).save(tmp_path / "c.json")
+    process = probe.start(controller=tmp_path / "c.json", state_timeout=1000)
+    probe.until(lambda: (probe.last() or [0])[0] > 1, probe.send)
+    process.terminate()
+    probe.until(lambda: process.poll() is not None and probe.last() == [0])
+    speeds = np.array([command.data[0] for command in probe.commands])
+    assert len(set(speeds[speeds.argmax() :])) > 3
 
 
 def test_it_balances_in_real_time(probe):

@@ -14,7 +14,7 @@ import idapbc_ros
 from idapbc_ros import _bundled, theory
 from idapbc_ros._plant.spec import KEYS, load_spec
 from idapbc_ros._ros.plans import LAUNCHERS
-from idapbc_ros._ros.simulator_settings import SIMULATOR
+from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joint
 from idapbc_ros._runtime import settings
 
 DOCS = {path.name: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
@@ -79,7 +79,14 @@ def test_every_public_name_is_documented():
     expected = {
         "spec.md": KEYS,
         "node.md": [
-            parameter.name for parameter in (*settings.GENERAL, *per_joint, *SIMULATOR, *arguments)
+            parameter.name
+            for parameter in (
+                *settings.GENERAL,
+                *per_joint,
+                *SIMULATOR,
+                *of_joint("NAME", 0),
+                *arguments,
+            )
         ],
         "python.md": [*idapbc_ros.__all__, *theory.__all__],
     }

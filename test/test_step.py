@@ -77,6 +77,7 @@ def replay(controller, parameters, table):
             "p.engage = LAW_GENTLE, p.latch = 1, p.joint_target[0] = 0.5;",
         ),
         ("pvtol", {"motors.left.safe_effort": 1}, "p.motor_safe_effort[0] = 1;"),
+        ("desktop", {"sensor_check": True}, "p.sensor_check = 1;"),
     ],
 )
 def test_every_form_of_the_step_gives_the_same_run(
@@ -153,5 +154,5 @@ def test_a_stored_controller_runs_in_the_step(path):
         command = runner.step(q, 0 * q, 1 / design.rate)
     assert runner.mode == "engaged"
     assert np.isfinite(command).all()
-    if path.parent.name == "v1":
+    if path.parent.name == "v1" and not design.plant.dry.any():
         assert command == pytest.approx(controller.effort(q, 0 * q), rel=1e-12)

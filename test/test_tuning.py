@@ -14,6 +14,7 @@ from support import (
     gain_of,
     joint,
     link,
+    quick,
     robot,
     shipped,
     spec_of,
@@ -153,3 +154,15 @@ def test_the_tuned_law_has_no_jump_at_the_domains_edge():
         near, far = np.where(inside, middle, near), np.where(inside, far, middle)
     jumps = np.abs(free.effort(near, qd) - free.effort(far, qd))
     assert np.quantile(jumps, 0.9) < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "spec",
+    [spec_of("double_cartpole"), spec_of("pendubot", friction={"elbow": {"viscous": 30}})],
+    ids=["linear", "friction"],
+)
+def test_designs_with_no_safe_region_are_tuned_too_and_keep_their_gain(spec):
+    tuned, plain = synthesise(spec), quick(spec)
+    assert share(tuned._blueprint.design) > 1.03 * share(plain._blueprint.design)
+    assert gain_of(tuned) == pytest.approx(gain_of(plain), rel=1e-5)

@@ -21,6 +21,7 @@ def current(stored: dict[str, Any]) -> dict[str, Any]:
     ideal = Hardware.ideal(len(data["joints"]), len(data["inputs"]))
     data["model"].setdefault("hardware", ideal.to_data())
     data["design"].setdefault("trim", False)
+    data["design"].setdefault("stiction", None)
     return data
 
 

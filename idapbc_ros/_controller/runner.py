@@ -59,7 +59,7 @@ class Runner:
 
     @property
     def trim(self) -> dict[str, float]:
-        """What ``trim`` has found: ``offset:JOINT`` is reading − truth, ``load:INPUT`` an effort."""
+        """What trim has found: ``offset:JOINT`` is reading − truth, ``load:INPUT`` an effort."""
         return self._machine.trim
 
     def reset(self) -> None:

@@ -18,7 +18,7 @@ from idapbc_ros._description.robot import Robot, Thruster
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import read_text, write_atomically
 from idapbc_ros._graphs import graphs
-from idapbc_ros._law.design import Design, LinearPart
+from idapbc_ros._law.design import Design, LinearPart, Stiction
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant.formulas import Formulas, Solution
 from idapbc_ros._plant.hardware import Hardware
@@ -53,6 +53,14 @@ def _bounds_in(pairs: list[list[float | None]]) -> Array:
     return np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds)
 
 
+def _lists(matrices: LinearPart | Stiction) -> dict[str, Any]:
+    return {name: value.tolist() for name, value in asdict(matrices).items()}
+
+
+def _arrays(lists: dict[str, Any]) -> dict[str, Array]:
+    return {name: np.array(value, dtype=float) for name, value in lists.items()}
+
+
 def write(path: Path, blueprint: Blueprint) -> None:
     """Write the file atomically."""
     law, findings = blueprint.law, blueprint.findings
@@ -80,12 +88,13 @@ def write(path: Path, blueprint: Blueprint) -> None:
             "kind": design.kind,
             "rate": design.rate,
             "envelope": design.envelope.tolist(),
-            "linear": {name: value.tolist() for name, value in asdict(design.linear).items()},
+            "linear": _lists(design.linear),
             "steps": design.steps,
             "tolerance": design.tolerance,
             "weights": design.weights,
             "solution": design.solution and asdict(design.solution),
             "trim": design.trim,
+            "stiction": design.stiction and _lists(design.stiction),
         },
         "findings": asdict(findings),
         "checks": {
@@ -129,7 +138,7 @@ def read(path: Path) -> Blueprint:
         data = migration.current(data)
         validation.check_design(design := _design(data))
         law, findings = Law(design), Findings(**data["findings"])
-        checks = {name: np.array(value, dtype=float) for name, value in data["checks"].items()}
+        checks = _arrays(data["checks"])
         answers = _answers(law, checks["q"], checks["qd"])
         for name, answer in zip(("effort", "energy"), answers, strict=True):
             stored = checks[name]
@@ -169,9 +178,7 @@ def _design(data: dict[str, Any]) -> Design:
     return Design(
         plant,
         design["kind"],
-        LinearPart(
-            **{name: np.array(value, dtype=float) for name, value in design["linear"].items()}
-        ),
+        LinearPart(**_arrays(design["linear"])),
         design["rate"],
         np.array(design["envelope"], dtype=float),
         design["steps"],
@@ -179,4 +186,5 @@ def _design(data: dict[str, Any]) -> Design:
         design["weights"],
         design["solution"] and Solution(**design["solution"]),
         bool(design["trim"]),
+        design["stiction"] and Stiction(**_arrays(design["stiction"])),
     )

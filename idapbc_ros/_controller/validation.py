@@ -52,6 +52,10 @@ def check_design(design: Design) -> None:
     for name, size in (("shaped_mass", n), ("shaped_stiffness", n), ("damping", m)):
         require(name, getattr(linear, name), _ANY, (size, size))
         require(f"the diagonal of {name}", np.diag(getattr(linear, name)), _POSITIVE, (size,))
+    for name, rows in (("gain", m), ("holding", n - m), ("stopping", n - m)) * bool(
+        design.stiction
+    ):
+        require(f"stiction's {name}", getattr(design.stiction, name), _ANY, (rows, 2 * n))
     for name, weights in design.weights.items():
         require(name, weights, (-100, 100), (len(weights),))
     for name, limits, within in (

@@ -111,8 +111,9 @@ def _write_joint(element: Element, joint: Joint) -> None:
     if joint.kind == "fixed":
         return
     SubElement(element, "axis", xyz=_text(*joint.axis))
-    # ros2_control cuts the effort at a velocity limit, so none is set.
-    limit = SubElement(element, "limit", effort=_text(joint.effort or _UNLIMITED), velocity="1e9")
+    # ros2_control cuts the effort at a velocity limit, so only a real one is set.
+    limit = SubElement(element, "limit", effort=_text(joint.effort or _UNLIMITED))
+    limit.set("velocity", _text(joint.velocity or _UNLIMITED))
     if not endless:
         limit.set("lower", _text(-_UNLIMITED if joint.lower is None else joint.lower))
         limit.set("upper", _text(_UNLIMITED if joint.upper is None else joint.upper))

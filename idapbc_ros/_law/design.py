@@ -42,11 +42,24 @@ class LinearPart:
 
 
 @dataclass(frozen=True, eq=False)
+class Stiction:
+    """The law u = u₀ − ``gain`` x, for while |``holding`` x| + |``stopping`` x| < 1.
+
+    Here x = (q, q̇). Those two are the shares of each passive joint's dry friction that it takes
+    to hold the joint under this law, and to stop it.
+    """
+
+    gain: Array
+    holding: Array
+    stopping: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Design:
     """A controller for ``plant``.
 
-    Where passive friction defeats energy shaping, the gain is LQR's for the plant with friction, and
-    does not come from M̂ and K̂. The kind ``lqr`` is that gain alone, and ``corrected`` is the
+    Where passive friction defeats energy shaping, the gain is LQR's for the plant with friction,
+    and does not come from M̂ and K̂. The kind ``lqr`` is that gain alone, and ``corrected`` is the
     matched law plus the difference between that gain and its own.
 
     ``steps`` is the number of RK4 steps along a characteristic, and ``tolerance`` the relative
@@ -63,6 +76,7 @@ class Design:
     weights: dict[str, list[float]] = field(default_factory=dict)
     solution: Solution | None = None
     trim: bool = False
+    stiction: Stiction | None = None
 
     @property
     def observed(self) -> bool:

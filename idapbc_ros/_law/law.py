@@ -40,7 +40,8 @@ class Law:
             outer = design.plant.linearisation.holding - parts.gain @ state
             blend = outer + parts.free.handover(shaping.excess) * (inner - outer)
             outer = ca.if_else(shaping.defined * _finite(blend), blend, outer)
-        self.demand = ca.if_else(usable, inner, outer) + self._friction()
+        self.friction = self._friction()
+        self.demand = ca.if_else(usable, inner, outer) + self.friction
         self.command = self.limited(self.demand, self.qd)
         self.potential = ca.if_else(shaping.defined, shaping.potential, fallback.potential)
         self.energy = self.potential + ca.if_else(

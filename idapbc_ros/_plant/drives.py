@@ -98,7 +98,7 @@ def holding_command(plant: Plant) -> Array:
 
 
 def too_fast(plant: Plant, speeds: Array) -> list[str]:
-    """Word a warning for each driven joint that passes a limit which only its description states."""
+    """Warn of each driven joint that passes a limit which only its description states."""
     stated = plant.mechanism.robot.free if isinstance(plant.mechanism, Tree) else []
     return [
         f"'{joint.name}' reaches a speed of {speeds[i]:.3g}, past the {joint.velocity:g} in its "

@@ -19,6 +19,18 @@ def substeps(plant: Plant, duration: float, longest: float) -> int:
     return int(np.clip(np.ceil(duration * max(1 / longest, fastest_pole(plant)) - 1e-9), 1, 100))
 
 
+def passive_dry_friction(plant: Plant, state: ca.SX, effort: ca.SX, duration: ca.SX) -> ca.SX:
+    """Return the force that would stop each passive joint within a step, up to its dry friction."""
+    dry, n = plant.dry * ~plant.driven, plant.n
+    if not (rubbing := np.flatnonzero(dry).tolist()):
+        return ca.SX.zeros(n)
+    coming = state[n:] / duration + plant.acceleration(state[:n], state[n:], 0, effort)
+    mobility = graphs.solve_definite(plant.terms(state[:n])[0], ca.SX.eye(n))[rubbing, rubbing]
+    force = ca.SX.zeros(n)
+    force[rubbing] = -graphs.solve_definite(mobility, coming[rubbing])
+    return ca.fmin(ca.fmax(force, -dry), dry)
+
+
 def advance(
     plant: Plant,
     state: ca.SX,
@@ -35,7 +47,7 @@ def advance(
         effort: The inputs, which are held.
         duration: The step, in seconds.
         force: A further force on the joints, which is held too.
-        mass_factor: Multiplies every mass and rotor, which is the same as dividing the other forces.
+        mass_factor: Multiplies every mass and rotor, which amounts to dividing the other forces.
     """
     n = plant.n
 

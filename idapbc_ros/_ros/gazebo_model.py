@@ -15,7 +15,7 @@ from idapbc_ros._description.robot import Link, Robot
 from idapbc_ros._errors import InputError
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
-from idapbc_ros._ros import names, ros2_control
+from idapbc_ros._ros import gazebo_drives, names, ros2_control
 
 WORLD, MODEL = "idapbc", "robot"
 # sdformat takes 1e-6 kg for no mass at all.
@@ -62,6 +62,7 @@ def _physical(plant: Plant, robot: Robot) -> Robot:
     An inertia that no real body has is mended in whichever way changes M least.
     """
     tree, mass = joint_driven(plant), plant.linearisation.mass
+    plant = replace(plant, hardware=replace(plant.hardware, rotor_inertia=np.zeros(plant.n)))
     scale = np.sqrt(np.diag(mass))
     tiny = 1e-7 * min(np.diag(mass).min(), *(link.mass for link in robot.links if link.mass))
     links = list(robot.links)
@@ -98,8 +99,7 @@ def description(plant: Plant, start: Mapping[str, float]) -> Element:
     Gazebo cannot set a joint's position at spawn, so the tilt is built in and the node is given
     the same offsets.
     """
-    joint_driven(plant)
-    robot = _physical(plant, plant.robot())
+    robot = _physical(plant, gazebo_drives.robot_for(plant, joint_driven(plant)))
     if mimics := [joint.name for joint in robot.joints if joint.leader]:
         raise InputError(
             f"Gazebo's DART engine cannot simulate the mimic joint '{mimics[0]}'; lock its leader"
@@ -110,26 +110,37 @@ def description(plant: Plant, start: Mapping[str, float]) -> Element:
         lower, upper = (
             None if bound is None else bound - shift for bound in (joint.lower, joint.upper)
         )
-        joints.append(replace(joint.moved(shift), lower=lower, upper=upper))
+        joints.append(
+            replace(joint.moved(shift), lower=lower, upper=upper, rest=joint.rest - shift)
+        )
     robot = urdf_writer.with_shapes(replace(robot, name=MODEL, joints=tuple(joints)), meshes=True)
-    return urdf_writer.to_urdf(urdf_writer.anchored(robot).flattened())
+    root = urdf_writer.to_urdf(urdf_writer.anchored(robot).flattened())
+    for joint in (joint for joint in joints if joint.stiffness):
+        spring = SubElement(root, "gazebo", reference=joint.name)
+        SubElement(spring, "implicitSpringDamper").text = "true"
+        SubElement(spring, "springStiffness").text = repr(joint.stiffness)
+        SubElement(spring, "springReference").text = repr(joint.rest)
+    return root
 
 
 def add_bridge_plugins(root: Element, plant: Plant, flavour: Flavour) -> None:
-    """Add the systems that publish joint states and apply joint forces."""
+    """Add the systems that publish joint states and apply joint forces or speeds."""
     gazebo = SubElement(root, "gazebo")
     publisher = flavour.plugin(gazebo, "joint-state-publisher", "JointStatePublisher")
     for name in plant.joints:
         SubElement(publisher, "joint_name").text = name
-    for name in plant.inputs:
-        SubElement(
-            flavour.plugin(gazebo, "apply-joint-force", "ApplyJointForce"), "joint_name"
-        ).text = name
+    for name, drive in zip(plant.inputs, plant.hardware.drives, strict=True):
+        system = ("apply-joint-force", "ApplyJointForce")
+        if drive.command == "velocity":
+            system = ("joint-controller", "JointController")
+        SubElement(flavour.plugin(gazebo, *system), "joint_name").text = name
 
 
 def add_control_plugin(root: Element, plant: Plant, configuration: Path) -> None:
-    """Add gz_ros2_control, with effort interfaces only."""
-    ros2_control.add_interfaces(root, plant, "gz_ros2_control/GazeboSimSystem")
+    """Add gz_ros2_control."""
+    ros2_control.add_interfaces(
+        root, plant, "gz_ros2_control/GazeboSimSystem", gazebo_drives.interface(plant)
+    )
     name = "gz_ros2_control::GazeboSimROS2ControlPlugin"
     plugin = SubElement(
         SubElement(root, "gazebo"), "plugin", filename="gz_ros2_control-system", name=name
@@ -163,9 +174,11 @@ def bridge(plant: Plant, flavour: Flavour, joints: bool) -> list[dict[str, objec
         rows.append(
             (f"/{names.STATES}", _STATES, "sensor_msgs/msg/JointState", "Model", "GZ_TO_ROS")
         )
-        for name, topic in zip(plant.inputs, names.joint_topics(plant.inputs), strict=True):
-            force = f"/model/{MODEL}/joint/{name.replace(' ', '_')}/cmd_force"
-            rows.append((f"/{topic}", force, "std_msgs/msg/Float64", "Double", "ROS_TO_GZ"))
+        topics = names.joint_topics(plant.inputs)
+        for name, topic, drive in zip(plant.inputs, topics, plant.hardware.drives, strict=True):
+            kind = "vel" if drive.command == "velocity" else "force"
+            command = f"/model/{MODEL}/joint/{name.replace(' ', '_')}/cmd_{kind}"
+            rows.append((f"/{topic}", command, "std_msgs/msg/Float64", "Double", "ROS_TO_GZ"))
     return [
         {
             "ros_topic_name": ros_topic,

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
@@ -16,12 +18,16 @@ from idapbc_ros._description import urdf_writer
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import write_atomically
 from idapbc_ros._law.design import Design
+from idapbc_ros._law.law import Law
 from idapbc_ros._plant.spec import load_spec
-from idapbc_ros._ros import gazebo_model, names, parameter_files, ros2_control
+from idapbc_ros._ros import gazebo_drives, gazebo_model, names, parameter_files, ros2_control
 from idapbc_ros._ros.launcher import Launcher, Plan, Process, Values
 from idapbc_ros._ros.simulator_settings import SIMULATOR
 from idapbc_ros._runtime import settings
+from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.settings import Parameter
+
+_LOG = logging.getLogger("idapbc_ros")
 
 
 def _pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, ...]:
@@ -137,8 +143,20 @@ def _sim_plan(values: Values, scratch: Path) -> Plan:
 _SPAWNER = Process("controller_manager", "spawner", arguments=ros2_control.SPAWNER_ARGUMENTS)
 
 
+def _for_gazebo(path: str, design: Design, scratch: Path) -> tuple[str, Design]:
+    """Gazebo has no dead zones and no delay, so the controller must not make up for them."""
+    plant = gazebo_drives.without_dead_zones_and_delay(design.plant)
+    if plant is design.plant:
+        return path, design
+    _LOG.warning("Gazebo simulates no dead zone and no delay, so the spec's are left out")
+    law, findings = Law(replace(design, plant=plant)), storage.read(Path(path)).findings
+    storage.write(scratch / "for_gazebo.json", Blueprint(law, findings))
+    return str(scratch / "for_gazebo.json"), law.design
+
+
 def _gazebo_plan(values: Values, scratch: Path) -> Plan:
     path, design = _controller(values, scratch, "cartpole")
+    path, design = _for_gazebo(path, design, scratch)
     plant, bridged = design.plant, values["interface"] == "bridge"
     if values["dry_run"]:
         raise InputError("Gazebo starts on the first command, and a dry_run sends none")
@@ -152,7 +170,8 @@ def _gazebo_plan(values: Values, scratch: Path) -> Plan:
     if bridged:
         gazebo_model.add_bridge_plugins(model, plant, flavour)
     else:
-        configuration = _write(scratch / "ros2_control.yaml", ros2_control.configuration(design))
+        forwarding = ros2_control.configuration(design, gazebo_drives.interface(plant))
+        configuration = _write(scratch / "ros2_control.yaml", forwarding)
         gazebo_model.add_control_plugin(model, plant, Path(configuration))
     model_file = Path(_write(scratch / "robot.urdf", model))
     world = _write(
@@ -160,6 +179,7 @@ def _gazebo_plan(values: Values, scratch: Path) -> Plan:
     )
     bridge = _write(scratch / "bridge.yaml", gazebo_model.bridge(plant, flavour, bridged))
     offsets = {f"joints.{name}.offset": position for name, position in start.items()}
+    offsets |= gazebo_drives.scales(plant)
     topic = names.joint_topics(plant.inputs)[0] if bridged else names.COMMANDS
     processes = [
         _node(values, path, scratch, {"output": "joints" if bridged else "array", **offsets}),
@@ -177,7 +197,7 @@ def _gazebo_plan(values: Values, scratch: Path) -> Plan:
 def _hardware_plan(values: Values, scratch: Path) -> Plan:
     path, design = _controller(values, scratch)
     gazebo_model.joint_driven(design.plant)
-    description = None
+    description, interface = None, ros2_control.command_interface(design.plant)
     if values["robot"] and not storage.is_controller_file(
         spec := _bundled.spec_path(values["robot"])
     ):
@@ -186,13 +206,13 @@ def _hardware_plan(values: Values, scratch: Path) -> Plan:
     if values["hardware_plugin"]:
         for block in description.findall("ros2_control"):
             description.remove(block)
-        ros2_control.add_interfaces(description, design.plant, values["hardware_plugin"])
+        ros2_control.add_interfaces(description, design.plant, values["hardware_plugin"], interface)
     ros2_control.require_interfaces(description, design.plant)
     manager = Process(
         "controller_manager",
         "ros2_control_node",
         parameter_files=(
-            _write(scratch / "ros2_control.yaml", ros2_control.configuration(design)),
+            _write(scratch / "ros2_control.yaml", ros2_control.configuration(design, interface)),
         ),
         remappings=(("~/robot_description", "/robot_description"),),
         essential=True,

@@ -27,6 +27,6 @@ SIMULATOR = (
 
 
 def of_joint(joint: str, position: float) -> list[Parameter]:
-    """Return the parameters for one joint's start, which is at first ``position``, and its flaws."""
+    """Return the parameters for one joint's start, by default ``position``, and its flaws."""
     start = Parameter("start", position, "The joint's position at the start, in place of tilt.")
     return [replace(p, name=f"joints.{joint}.{p.name}") for p in (start, *OF_A_JOINT)]

@@ -38,9 +38,11 @@ class Reason(Enum):
     BAD_VELOCITY = _SILENT + ": the velocity of '{joint}' is {value:g}, not a usable number"
     BAD_TIME = "the time step is {value:g} s"
     FROZEN_TIME = "the joints move while time stands still, so no velocity can be estimated"
-    FROZEN_SENSOR = "sensor check: '{joint}' should be moving, but its reading has stood still for {value:.2f} s"
+    FROZEN_SENSOR = "sensor check: '{joint}' should move, but has read the same for {value:.2f} s"
+    NO_ANSWER = "sensor check: no reading answers the motors; the sensors or the drives are dead"
+    SLIPPED = "sensor check: the zero of '{joint}' is off by more than {value:.3g}"
     JUMP = "sensor check: the reading of '{joint}' jumped by {value:.3g}"
-    STRAIN = "sensor check: '{joint}' does not follow the model, as if a force of {value:.3g} acted on it"
+    STRAIN = "sensor check: '{joint}' moves as if a force of {value:.3g} acted on it"
     UNSETTLED = "waiting for a velocity estimate"
     FAR = "the position" + _OUTSIDE
     FAST = "the velocity" + _OUTSIDE

@@ -143,7 +143,7 @@ class Lookahead:
             self.rules.letting_go(position, velocity, m.reference, m.answer, m.limit_margin)
         )
         lost += ca.mmax(ca.fabs(m.query[: plant.n]) > _CLEARANCE * self.rules.fall_bounds)
-        home = (1 - coasting) * ca.logic_or(size < _SETTLED, self.region.holds_query())
+        home = (1 - coasting) * ((size < _SETTLED) + m.stuck + self.region.holds_query())
         over = m.sample >= schedule.samples + _FINE_SAMPLES * (1 - late)
         over *= 2 * (m.calm >= schedule.samples / 3) - 1
         m.outcome = ca.if_else(lost, -1, ca.if_else(home, 1, over))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import astuple
 
 import casadi as ca
 import numpy as np
@@ -20,28 +21,41 @@ LONGEST_GAP = 12
 def record_law(program: Program, law: Law, weights: ca.SX | None) -> None:
     """The routine ``law``: from ``query``, (q, q̇) about the reference, to the effort ``answer``.
 
-    It also takes ``load`` off the effort, and sets ``energy``, ``inside``, and ``rub``: the part of
-    the effort that only overcomes dry friction.
+    It also takes ``load`` off the effort, and sets ``energy``, ``inside``, ``stuck``, and ``rub``:
+    the part of the effort that only overcomes dry friction.
     """
     m, design, plant = program.variables, law.design, law.design.plant
     efforts = np.zeros(plant.m)
-    program.declare(query=np.zeros(2 * plant.n), answer=efforts, rub=efforts, energy=0, inside=0)
+    program.declare(
+        query=np.zeros(2 * plant.n), answer=efforts, rub=efforts, energy=0, inside=0, stuck=0
+    )
     (program.declare if design.trim else program.fix)(load=efforts)
     with program.routine("law"):
         symbols, values = [ca.vertcat(law.q, law.qd)], [m.query]
         if weights is not None:
             program.declare(weights=np.zeros(weights.numel()))
             symbols, values = [*symbols, weights], [*values, m.weights]
-        results = [law.demand, law.energy, ca.SX(law.inside)]
-        demand, m.energy, m.inside = ca.substitute(results, symbols, values)
+        results = [*_demand(law), law.energy, ca.SX(law.inside)]
+        demand, m.stuck, m.energy, m.inside = ca.substitute(results, symbols, values)
         offset, velocity = ca.vertsplit(m.query, plant.n)
         sliding = ca.DM(np.linalg.pinv(plant.linearisation.inputs)) @ design.dry_friction(velocity)
         breakaway = _breakaway(design, offset, velocity, demand - sliding)
         m.answer, m.rub = law.limited(demand - m.load + breakaway, velocity), sliding + breakaway
 
 
+def _demand(law: Law) -> tuple[ca.SX, ca.SX]:
+    """Return the effort before limits, and whether it is that for stuck passive joints."""
+    stiction, state = law.design.stiction, ca.vertcat(law.q, law.qd)
+    if stiction is None:
+        return law.demand, ca.SX(0)
+    gain, holding, stopping = (ca.DM(matrix) @ state for matrix in astuple(stiction))
+    stuck = ca.mmax(ca.fabs(holding) + ca.fabs(stopping)) < 1
+    resting = law.design.plant.linearisation.holding - gain + law.friction
+    return ca.if_else(stuck, resting, law.demand), stuck
+
+
 def _breakaway(design: Design, offset: ca.SX, velocity: ca.SX, effort: ca.SX) -> ca.SX:
-    """The law cancels dry friction in motion. At rest, cancel it the way that the joint should go."""
+    """The law cancels dry friction in motion. At rest, cancel it the way the joint should go."""
     plant, extra = design.plant, ca.SX.zeros(design.plant.m)
     if not (plant.dry * plant.driven).any():
         return extra
@@ -64,12 +78,15 @@ def operations(design: Design, span: float) -> int:
 
 
 def record_move(program: Program, design: Design) -> None:
-    """The routine ``move``: carry ``ahead``, a true (q, q̇), on by ``span`` seconds under ``push``."""
+    """The routine ``move``: carry ``ahead``, a true (q, q̇), ``span`` seconds on under ``push``."""
     m, plant, longest = program.variables, design.plant, longest_step(design)
     program.declare(ahead=np.zeros(2 * plant.n), push=np.zeros(plant.m), span=0, mass_factor=1)
     rest = np.append(plant.equilibrium, np.zeros(plant.n))
     most = max(_LONGEST_STEP, LONGEST_GAP / design.rate, plant.hardware.delay) / longest
     with program.routine("move"), program.repeat("span", min(math.ceil(most), 1000)):
         step = ca.fmin(m.span, longest)
-        m.ahead = rest + motion.advance(plant, m.ahead - rest, m.push, step, 0.0, m.mass_factor)
+        friction = motion.passive_dry_friction(plant, m.ahead - rest, m.push, step)
+        m.ahead = rest + motion.advance(
+            plant, m.ahead - rest, m.push, step, friction, m.mass_factor
+        )
         m.span -= step

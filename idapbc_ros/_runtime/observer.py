@@ -18,7 +18,7 @@ from idapbc_ros._runtime.observer_design import observer_for
 
 MOST_CHUNKS = 6
 _SHORTEST_CHUNK = 0.004
-# A first velocity will do once its error is this share of the envelope's, or after this many readings.
+# A first velocity will do once it is good to this share of the envelope, or after so many readings.
 _KNOWN, _MOST_FIRST_READINGS = 0.05, 30
 # The unknowns move only while no joint is faster than this share of its envelope.
 _CALM = 0.5
@@ -104,7 +104,7 @@ class Estimator:
             m.shifting = m.unshifted > period / 2
 
     def _correct(self) -> None:
-        """x̂ ← x̂ + L (y − ŷ). With no first velocity, L starts as that of a line through the readings."""
+        """x̂ ← x̂ + L (y − ŷ). With no first velocity, L at first fits a line to the readings."""
         m, n, gain, period = self.m, self.plant.n, self.observer.gain, 1 / self.design.rate
         running, count = m.readings > 0, m.readings + 1
         innovation = ca.if_else(running, m.measured - self._offset() - m.ahead[:n], 0)

@@ -18,8 +18,9 @@ from idapbc_ros._law.design import Design
 
 # A joint with no stated resolution is taken to have this many counts in its envelope.
 _COUNTS = 4000
-# The effort's noise may reach this share of its limit, rms.
-_EFFORT_NOISE = 0.022
+# The effort's noise may reach this share of its limit, rms. A reading that flips between two counts
+# makes over twice as much as rounding at random would.
+_EFFORT_NOISE = 0.012
 # The filter is no faster than this share of the rate, in rad/s, and no slower than this.
 _FASTEST, _SLOWEST = 0.6, 15.0
 # Most of the model's noise enters with the inputs. This share acts on each joint alone.

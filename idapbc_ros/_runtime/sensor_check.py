@@ -1,7 +1,7 @@
 """Noticing that the readings have stopped following the model, from the observer's corrections.
 
 A push, a wrong mass or friction is a force that the model does not know, and must not trip. So
-each of the three tests asks for something that no such force would do.
+each test asks for something that no such force would do.
 """
 
 from __future__ import annotations
@@ -23,6 +23,9 @@ _BIAS_TIME, _LEAK_TIME = 1.0, 2.0
 _HIDDEN_TRAVEL = 0.1
 # Friction that the spec does not state may hold a joint against this share of a large force.
 _STICKING = 0.06
+# The probe starts after this many seconds of stillness, and grows to this share of the limit.
+_PROBE_AFTER, _PROBE_SHARE = 0.1, 0.3
+_FASTEST_PROBE = 50.0
 
 
 def _shrunk(value: ca.SX, by: ca.SX) -> ca.SX:
@@ -41,6 +44,7 @@ class SensorCheck:
             np.zeros(design.plant.n),
         )
         self._reach, self._speed = np.split(design.envelope, 2)
+        self._count = np.maximum(plant.hardware.resolution, self._reach / 200)
         bandwidth = np.sqrt(np.abs(np.diag(observer_for(design).gain[n : 2 * n])) * design.rate)
         self._settling = 3 / bandwidth + 3 / design.rate
         self._jump = 4 * plant.hardware.resolution + np.maximum(
@@ -52,15 +56,45 @@ class SensorCheck:
             + np.abs(linear.stiffness) @ np.minimum(self._reach, 1) * 0.3
             + np.diag(linear.mass) * self._speed**2 / self._reach * 0.01 * ~plant.driven
         )
+        friction = np.abs(np.linalg.pinv(linear.inputs)) @ plant.dry
+        self._probe = _PROBE_SHARE * typical_effort(design) + friction
+        self._frequency = self._probe_frequency()
+        program.declare(bias=np.zeros(2 * n))
         program.declare(force=zeros, strained=zeros, still=zeros, last_speed=zeros)
         program.declare(
             ghost_speed=np.zeros(2 * n), ghost=np.zeros(2 * n), ghost_bias=np.zeros(2 * n)
         )
 
+    def _probe_frequency(self) -> float:
+        """Return the rad/s at which the probe moves a joint by eight counts, or 0 for no probe."""
+        plant, linear = self.plant, self.plant.linearisation
+        squares = np.linalg.eigvals(np.linalg.solve(linear.mass, linear.stiffness)).real
+        may_rest = plant.m == plant.n or self.design.stiction is not None
+        if may_rest or squares.min() >= -1e-9 * np.abs(squares).max():
+            return 0.0
+        shaking = np.abs(np.linalg.solve(linear.mass, linear.inputs) @ self._probe)
+        return float(
+            min(np.sqrt((shaking / (8 * self._count)).max()), _FASTEST_PROBE, self.design.rate / 2)
+        )
+
+    def _probed(self) -> ca.SX:
+        """Return the cycles of the probe so far."""
+        seconds = ca.fmax(ca.mmin(self.m.still) - _PROBE_AFTER, 0)
+        return seconds * self._frequency / (2 * np.pi)
+
+    def probe(self) -> ca.SX:
+        """Return a growing shake, while a robot that should fall by itself stands quite still.
+
+        Friction may hold it so, and then the shake moves it and ends. Dead sensors do not answer.
+        """
+        cycles = self._probed()
+        return ca.DM(self._probe) * ca.fmin(cycles / 1.5, 1) * ca.sin(2 * np.pi * cycles)
+
     def begin(self) -> None:
         """Start afresh, on engaging."""
         m = self.m
-        m.force = m.strained = m.still = m.last_speed = m.ghost_speed = m.ghost = m.ghost_bias = 0
+        m.force = m.strained = m.still = m.last_speed = 0
+        m.bias = m.ghost_speed = m.ghost = m.ghost_bias = 0
 
     def update(self) -> None:
         """Take in one correction. M × the correction of q̇ is the impulse that the model missed."""
@@ -69,7 +103,7 @@ class SensorCheck:
         m.force = (_FORCE_TIME * m.force + impulse) / (_FORCE_TIME + m.interval)
         over = (ca.fabs(m.force) > self._large + 2 * self.plant.dry) * (m.force * before > 0)
         m.strained = (m.strained + m.interval) * over
-        self._follow_ghosts(impulse)
+        self._follow_ghosts(m.force * m.interval)
 
     def _follow_ghosts(self, impulse: ca.SX) -> None:
         """While a reading stands still, work out where its joint would be if it moved unseen.
@@ -92,9 +126,8 @@ class SensorCheck:
             impulse / np.diag(mass), ca.DM(weights / (coupling[:, None] + 1e-300)) @ impulse
         )
         twice = ca.repmat(suspect, 2)
-        m.ghost_bias = ca.if_else(
-            twice, m.ghost_bias, (_BIAS_TIME * m.ghost_bias + both) / (_BIAS_TIME + m.interval)
-        )
+        m.bias = (_BIAS_TIME * m.bias + both) / (_BIAS_TIME + m.interval)
+        m.ghost_bias = ca.if_else(twice, m.ghost_bias, m.bias)
         own, others = ca.vertsplit(m.ghost_bias * m.interval - both, self.plant.n)
         own = _shrunk(own, friction / np.diag(mass))
         change = ca.vertcat(own, ca.if_else(coupled, others, own))
@@ -103,20 +136,28 @@ class SensorCheck:
         m.ghost_speed = ca.if_else(
             twice, (m.ghost_speed + change) / (1 + m.interval / _LEAK_TIME), first
         )
-        m.ghost = twice * (m.ghost + m.ghost_speed * m.interval) / (1 + m.interval / _LEAK_TIME)
+        # One count, averaged like the force, is a speed that means nothing.
+        real = _shrunk(m.ghost_speed, ca.DM(np.tile(self._count, 2) / _FORCE_TIME))
+        m.ghost = twice * (m.ghost + real * m.interval) / (1 + m.interval / _LEAK_TIME)
 
     def causes(self) -> list[Cause]:
-        """A reading jumps, stands still while its joint moves, or needs a large force for long."""
+        """A reading jumps, stands still while its joint moves, or needs too much explaining."""
         m, n, causes = self.m, self.plant.n, []
         room = np.abs(self.plant.joint_limits - self.plant.equilibrium).min(axis=0)
         hidden = _HIDDEN_TRAVEL * np.minimum(self._reach, room) + 4 * self.plant.hardware.resolution
         for i in range(n):
             own, others = m.ghost[i], m.ghost[n + i]
-            frozen = (own * others > 0) * (ca.fmin(ca.fabs(own), ca.fabs(others)) > hidden[i])
+            frozen = ca.fmin(ca.fabs(own), ca.fabs(others)) > hidden[i]
             jumped = ca.fabs(m.innovation[i]) > self._jump[i] + 2 * self._speed[i] * m.interval
             causes += [
                 Cause(Reason.FROZEN_SENSOR, frozen, i, m.still[i]),
                 Cause(Reason.JUMP, jumped, i, m.innovation[i]),
                 Cause(Reason.STRAIN, m.strained[i] > _PATIENCE, i, m.force[i]),
             ]
+        late = self.plant.hardware.delay * self._frequency / (2 * np.pi)
+        causes.append(Cause(Reason.NO_ANSWER, self._probed() > 2.5 + late))
+        observer = observer_for(self.design)
+        for i, index in np.argwhere(observer.offsets).tolist():
+            slipped = ca.fabs(m.unknowns[index]) >= observer.bounds[index]
+            causes.append(Cause(Reason.SLIPPED, slipped, i, m.unknowns[index]))
         return causes

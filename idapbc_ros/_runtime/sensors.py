@@ -20,7 +20,7 @@ _BEYOND_STOP = 0.2
 
 
 class Sensors:
-    """From ``reading``, ``speed`` (NaN where there is none) and ``dt`` to ``measured`` and its velocity.
+    """From ``reading``, ``speed`` (NaN where there is none) and ``dt`` to a ``measured`` state.
 
     ``travel`` and ``interval`` are the motion and the time since time last passed, or else zero.
     """

@@ -255,7 +255,9 @@ class Step:
         lower, upper = drives.effort_bounds(self.plant, m.velocity)
         saturated = ca.mmax(ca.logic_or(m.answer <= lower, m.answer >= upper))
         m.saturated += saturated
-        self._output.apply(m.answer)
+        self._output.apply(
+            drives.clip(m.answer + m.sensor_check * self._check.probe(), lower, upper)
+        )
         self._estimator.allow_trim((1 - saturated) * (1 - m.dry_run))
         with program.when(any_of(self._letting_go())):
             m.cause = first_of(self._letting_go())

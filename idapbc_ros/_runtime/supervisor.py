@@ -57,7 +57,7 @@ class Supervisor:
         return self._command()
 
     def ramp_down(self, seconds: float) -> Command:
-        """Return the next command once deactivated, while a velocity is still on its way to zero."""
+        """Return the next command once deactivated, while a velocity is on its way to zero."""
         before = self._command()
         self.machine.wait(seconds)
         return None if self._command() == before else self._command()

@@ -31,7 +31,7 @@ def without_dry_friction(design: Design) -> Design:
     """Dry friction keeps any controller from settling exactly, so basins leave it out."""
     if not design.plant.dry.any():
         return design
-    return replace(design, plant=replace(design.plant, dry=0 * design.plant.dry))
+    return replace(design, plant=replace(design.plant, dry=0 * design.plant.dry), stiction=None)
 
 
 def decay_time(design: Design) -> float:
@@ -130,4 +130,6 @@ def lqr_design(blueprint: Blueprint) -> Design:
     gain = design.linear.gain
     if findings.verdict == "exponential" and design.kind not in ("lqr", "corrected"):
         gain = lqr(design.plant.linearisation, np.array(findings.tolerances))[0]
-    return replace(design, kind="linear", linear=replace(design.linear, gain=gain), weights={})
+    return replace(
+        design, kind="linear", linear=replace(design.linear, gain=gain), weights={}, stiction=None
+    )

@@ -34,7 +34,7 @@ class Loop:
 
     @staticmethod
     def real(plant: Plant, gain: Array, linear: Linearisation | None = None) -> Loop:
-        """The loop with friction, back-EMF and their cancellation, on the plant or a changed one."""
+        """The loop with friction and back-EMF cancelled, on the plant or a changed one."""
         emf = drives.emf_damping(plant)
         a, b = (linear or plant.linearisation).state_space(plant.viscous + emf)
         return Loop(a, b, gain + cancelling_gain(plant, emf))

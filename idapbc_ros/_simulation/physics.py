@@ -136,7 +136,7 @@ class MujocoPhysics:
                 tie.solref, tie.solimp[:2] = (2 * step, 1), 0.9999
 
     def lean(self, rest: Array, angle: float) -> None:
-        """Turn gravity by ``angle``, toward the side on which it does most at the state ``rest``."""
+        """Turn gravity by ``angle``, toward the side that matters most at the state ``rest``."""
         gravity, forces = -self.model.opt.gravity[2], []
         for direction in np.eye(3)[:2]:
             self.model.opt.gravity, self.state = direction, rest

@@ -11,7 +11,7 @@ from idapbc_ros._plant import drives
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.margins import Margins
 from idapbc_ros._simulation.residual import LEAST_COVERAGE, Residual
-from idapbc_ros._synthesis import defaults, gain
+from idapbc_ros._synthesis import defaults, gain, stiction
 from idapbc_ros._synthesis.feasibility import Feasibility
 
 _SMALL_TILT = 0.05
@@ -58,9 +58,7 @@ def cautions(
 
 def _stiction(design: Design) -> list[str]:
     """Dry friction can hold the robot wherever the restoring force is smaller than it."""
-    plant, linear = design.plant, design.plant.linearisation
-    closed = linear.stiffness + linear.inputs @ design.linear.gain[:, : plant.n]
-    band = np.abs(np.linalg.inv(closed)) @ (plant.dry * ~plant.driven)
+    plant, band = design.plant, stiction.hunting(design)
     worst = int((band / design.envelope[: plant.n]).argmax())
     if band[worst] < 0.01 * design.envelope[worst]:
         return []
@@ -69,23 +67,24 @@ def _stiction(design: Design) -> list[str]:
     )
     outcome = (
         "may prevent balancing"
-        if band[worst] > design.envelope[worst] / 4
+        if band[worst] > stiction.HARMFUL * design.envelope[worst]
         else "keeps it from settling exactly"
     )
     return [
         f"dry friction on {sticking} {outcome}: '{plant.joints[worst]}' can stick or hunt about "
-        f"{band[worst]:.2g} from its target. If the description's value is a placeholder, give "
-        "the real one under 'friction'"
+        f"{band[worst]:.2g} from its target. "
+        + "The controller lets that friction hold the robot where it can. " * bool(design.stiction)
+        + "If the description's value is a placeholder, give the real one under 'friction'"
     ]
 
 
 def _speeding(design: Design) -> list[str]:
-    """Follow the linear loop from each joint's largest offset that needs no more than full effort."""
+    """Follow the linear loop from each joint's offset that just saturates a motor."""
     plant, n = design.plant, design.plant.n
     loop = Loop.real(plant, design.linear.gain)
     closed, speeds = replace(loop, a=loop.a - loop.b @ loop.gain), np.abs(loop.poles())
     load = (np.abs(design.linear.gain[:, :n]) / defaults.headroom(plant)[:, None]).max(axis=0)
-    starts = np.minimum(design.envelope[:n], 1 / (load + 1e-300))
+    starts = np.minimum(design.envelope[:n], 1.5 / (load + 1e-300))
     times = np.geomspace(0.1 / speeds.max(), 10 / speeds.min(), 40)
     peaks = np.max([np.abs(closed.held(time)[0][n:, :n] * starts) for time in times], axis=(0, 2))
     return [f"while catching a fall, {text}" for text in drives.too_fast(plant, peaks)]

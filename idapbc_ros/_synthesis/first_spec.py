@@ -131,7 +131,8 @@ def _rig(description: Element, plant: Plant) -> list[str]:
     offered = [
         "# A drive that takes volts, or has a dead zone; 'command: velocity' is for a stepper.",
         "# drives:",
-        f"#   {motor}: {{command: voltage, effort_per_volt: 1, back_emf: 1, supply: 12, dead_zone: 0}}",
+        f"#   {motor}: {{command: voltage, effort_per_volt: 1, back_emf: 1, supply: 12, "
+        "dead_zone: 0}",
     ]
     return [
         "# Find the sensors' zeros and any steady load while balancing.",

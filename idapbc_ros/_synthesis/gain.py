@@ -25,18 +25,26 @@ _COST_ALLOWED_FOR_FRICTION = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A linear design, the tolerances behind it, and how it departs from plain LQR."""
+    """A linear design, the tolerances behind it, and how it departs from plain LQR.
+
+    Where passive friction upsets LQR's gain, ``frictional`` has M̂, K̂ and Kd for the plant without
+    that friction, beside LQR's gain for the plant with it.
+    """
 
     part: LinearPart
     tolerances: Array
     stage: LinearStage
     notes: list[str]
-    with_friction: bool = False
-    shaped: bool = True
+    frictional: LinearPart | None = None
+
+    @property
+    def shaped(self) -> bool:
+        """Whether the gain comes from the design's M̂, K̂ and Kd."""
+        return self.part is not self.frictional
 
     def cost_ratio(self, gain: Array) -> float:
         """Return a gain's cost over LQR's, on the plant that was designed for."""
-        return self.stage.cost_ratio(gain, self.with_friction)
+        return self.stage.cost_ratio(gain, self.frictional is not None)
 
 
 def choose(spec: Spec, verdict: Verdict) -> Choice:
@@ -75,14 +83,14 @@ def _design(plant: Plant, verdict: Verdict, sizes: Array, rate: float) -> Choice
     decay = -Loop.real(plant, part.gain).poles().real.max()
     if not friction.any() or decay >= -ideal.poles().real.max() / 10 - 1e-9:
         return Choice(part, sizes, plain, notes)
+    frictional = replace(part, gain=stage.lqr_with_friction())
     if plant.is_linear or plant.n - plant.m == 1:
         with suppress(DesignError):
             candidate = stage.design(with_friction=True)
             if plain.cost_ratio(candidate.gain, with_friction=True) <= _COST_ALLOWED_FOR_FRICTION:
-                notes.append("passive friction upsets LQR's gain, so the gain is optimised with it")
-                return Choice(candidate, sizes, plain, notes, with_friction=True)
-    part = replace(part, gain=stage.lqr_with_friction())
-    return Choice(part, sizes, plain, notes, with_friction=True, shaped=False)
+                notes.append("passive friction upsets LQR's gain, so the gain allows for it")
+                return Choice(candidate, sizes, plain, notes, frictional)
+    return Choice(frictional, sizes, plain, notes, frictional)
 
 
 def require_stable(plant: Plant, gain: Array, rate: float) -> None:

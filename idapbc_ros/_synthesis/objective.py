@@ -82,7 +82,7 @@ class Objective:
         return float(np.log(basin + 0.01)) + gain * (_WORTH_BELOW if gain < 0 else _WORTH_ABOVE)
 
     def judge(self, design: Design, starts: Array) -> tuple[float, float]:
-        """Return the merit and the basin of the real law, at the real rate and with a full search."""
+        """Return the merit and the basin of the real law, at the real rate and in full."""
         basin = float(caught(design, starts).mean())
         size = energy_rays(Law(design)).estimate().size if self._rays else 1.0
         return self.merit(basin, size), basin

@@ -24,11 +24,14 @@ from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.margins import margins, stable
 from idapbc_ros._simulation.residual import residual
 from idapbc_ros._simulation.sampling import box
-from idapbc_ros._synthesis import cautions, defaults, domain, gain, tuning
+from idapbc_ros._synthesis import cautions, defaults, domain, gain, stiction, tuning
 from idapbc_ros._synthesis.by_hand import Inspection
 from idapbc_ros._synthesis.feasibility import Feasibility, judge
 from idapbc_ros._synthesis.linear import LinearStage
 from idapbc_ros._synthesis.objective import CostExcess
+
+# A law that is all energy shaping gives way only to one that catches this many times as much.
+_WORTH_A_CORRECTION = 1.1
 
 
 def synthesise(spec: SpecSource, *, tune: bool = True) -> Controller:
@@ -94,13 +97,13 @@ def build(
     start = outline(spec)
     design, notes = start.design, [*spec.notes, *start.choice.notes]
     design = replace(design, envelope=defaults.shrunk_until_caught(design, spec.envelope))
-    design = _with_nonlinear_law(design)
+    design = _with_nonlinear_law(design, start.choice)
     untuned, lqr_size = design, _lqr_safe_size(design, start)
     exact = design.kind == "linear" and design.matches
     if tune and KINDS[design.kind].tunable and not exact and not start.feasibility.modes:
-        excess = _cost_excess(spec, start.choice)
+        excess = None if design.kind == "corrected" else _cost_excess(spec, start.choice)
         design = tuning.tune(design, spec.seed, excess, lqr_size, progress, notes)
-    law = Law(design)
+    law = Law(replace(design, stiction=None if spec.solution else stiction.law_for(design)))
     return Blueprint(law, _findings(law, start, design is not untuned, lqr_size, notes))
 
 
@@ -132,15 +135,16 @@ def _require_prediction(design: Design) -> None:
         )
 
 
-def _with_nonlinear_law(design: Design) -> Design:
-    """Solve the PDEs. Where friction has defeated their gain, keep them if that catches more."""
-    if design.kind == "matched":
-        return domain.untuned(design)
-    if design.kind != "lqr" or design.plant.is_linear or design.plant.n - design.plant.m != 1:
+def _with_nonlinear_law(design: Design, choice: gain.Choice) -> Design:
+    """Solve the PDEs. Where friction upsets their gain, correct the law if that catches more."""
+    design = domain.untuned(design) if design.kind == "matched" else design
+    plant = design.plant
+    if choice.frictional is None or plant.is_linear or plant.n - plant.m != 1:
         return design
+    rival = domain.untuned(replace(design, kind="corrected", linear=choice.frictional))
     starts = box(design.envelope, 256, seed=2**20)
-    rivals = design, domain.untuned(replace(design, kind="corrected"))
-    return max(rivals, key=lambda rival: caught(rival, starts).mean())
+    wanted = caught(design, starts).mean() * (_WORTH_A_CORRECTION if choice.shaped else 1)
+    return rival if stable(rival) and caught(rival, starts).mean() > wanted else design
 
 
 def _cost_excess(spec: Spec, choice: gain.Choice) -> CostExcess | None:

@@ -22,7 +22,7 @@ demo: $(VENV)/.ready
 
 # ROS installs pytest plugins that newer pytest releases cannot load.
 test: $(VENV)/.ready-test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -q -p xdist.plugin -n 2 --dist loadfile
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -q -p xdist.plugin -n 2 --dist worksteal
 
 lint: $(VENV)/.ready-lint
 	$(BIN)/ruff check .

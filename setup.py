@@ -52,7 +52,7 @@ setup(
         ],
         "test": [
             "pytest",
-            "pytest-xdist",
+            "pytest-xdist>=3.2",
             "hypothesis",
             "setuptools>=70.1",
             "dartpy; platform_machine == 'x86_64'",

@@ -35,7 +35,7 @@ def main() -> None:
         Controller(replace(shipped._blueprint, law=fast)).save(path)
         remapped = [*CONTROLLER, "--ros-args", "-r", f"/diagnostics:={space}/diagnostics", "--"]
         with (
-            child(remapped, space, controller=path, latch=True) as process,
+            child(remapped, space, controller=path, latch=True, sensor_check=True) as process,
             child([CONTROLLER[0], "simulator_node"], space, controller=path, noise=0.001),
         ):
             while latest.get("state") != "engaged" and process.poll() is None:

@@ -45,12 +45,13 @@ def longest(controller: Controller) -> float:
 
 def main() -> None:
     """Print a row for each robot."""
-    for name in (*SIX, "chain8"):
+    for name in (*SIX, "desktop", "chain8"):
         controller = bundled(name)
         (ours, rival), worst = while_balancing(controller), longest(controller)
-        share, small = worst * controller._blueprint.design.rate, name in SIX
+        share, small = worst * controller._blueprint.design.rate, name != "chain8"
+        target = 5 if controller._blueprint.design.observed else 3
         print(
             f"{name:9} {1e6 * ours:5.1f} us, over LQR "
-            f"{judged(ours / rival, 3) if small else f'{ours / rival:.2f}'}; longest "
+            f"{judged(ours / rival, target) if small else f'{ours / rival:.2f}'}; longest "
             f"{1e6 * worst:.0f} us, of the period {judged(share, 0.1) if small else f'{share:.2f}'}"
         )

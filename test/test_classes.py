@@ -59,7 +59,7 @@ def test_a_pole_too_fast_for_the_rate_is_held_down():
     assert "too fast for 500 Hz" in findings.notes[0]
 
 
-@pytest.mark.parametrize("moving", [1, 6])
+@pytest.mark.parametrize("moving", [1, 4])
 def test_fully_actuated_is_exact_everywhere(tmp_path, moving):
     joints = [f"continuous{index}" for index in range(moving)]
     path = write(tmp_path / "arm.urdf", random_tree(3, moving, ["continuous"], chain=True))

@@ -125,6 +125,7 @@ def test_a_stored_sample_of_each_format_opens_whole(path, tmp_path):
 
 
 def test_the_stored_specs_still_open():
+    assert quick(ROOT / "test/formats/v2/every_rig_key.yaml")._blueprint.design.observed
     assert quick(ROOT / "test/formats/v1/by_hand.yaml")._blueprint.design.kind == "by_hand"
     controller = quick(ROOT / "test/formats/v1/every_key.yaml")
     assert (controller.joints, controller.inputs) == (
@@ -167,7 +168,7 @@ def test_a_damaged_file_is_refused_with_the_reason(tmp_path, content, cause):
         ("design", "kind", "other"),
         ("model", "joint_limits", [[1, 3], [None, None]]),
         ("model", "viscous", [0, -1]),
-        *(("findings", "safe_level", value) for value in (1e9, 100, -1, "high")),
+        *(("findings", "safe_level", value) for value in (1e9, 1e4, -1, "high")),
         ("findings", "delay_margin", 0),
         ("findings", "mass_range", [2, 1]),
         ("findings", "poles", []),

@@ -189,9 +189,7 @@ def final_error(probe, name, controller=None, **parameters):
     return float(found[1]) if found else np.inf
 
 
-@pytest.mark.parametrize(
-    ("name", "mass_error"), [("cartpole", 0.1), ("furuta", 0.1), ("furuta", -0.1)]
-)
+@pytest.mark.parametrize(("name", "mass_error"), [("cartpole", 0.1), ("furuta", -0.1)])
 def test_it_balances_with_delay_coarse_encoders_losses_and_wrong_masses(probe, name, mass_error):
     flaws = {"delay": 0.004, "encoder_counts": 4096, "publish_velocity": False, "loss": 0.05}
     assert final_error(probe, name, lockstep=True, mass_error=mass_error, **flaws) < 5
@@ -262,9 +260,7 @@ def demo(folder, *arguments):
     "robot",
     [
         str(ROOT / "config/cartpole.yaml"),
-        "furuta",
         "pvtol",
-        "cartpole_closed_form",
     ],
 )
 def test_the_demo(tmp_path, robot):

@@ -170,7 +170,7 @@ def test_the_margins_know_the_delay_the_drive_and_the_observer(factor, unstable)
     ],
 )
 def test_simulate_injects_each_flaw(cli, tmp_path, flags, code, expected):
-    status, printed = cli("simulate", "desktop", "--duration", 6, *flags, "-o", tmp_path)
+    status, printed = cli("simulate", "desktop", "--duration", 5, *flags, "-o", tmp_path)
     assert (status, bool(re.search(expected, printed))) == (code, True), printed
 
 

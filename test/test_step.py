@@ -9,7 +9,7 @@ from support import ROOT, shipped, write
 
 from idapbc_ros import InputError, load_controller
 
-STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2"]
+STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1"]
 MODES = ["inactive", "waiting", "engaged", "braking", "checking", "latched"]
 REPLAY = """
 #include <stdio.h>
@@ -76,7 +76,7 @@ def replay(controller, parameters, table):
             {"engage": "gentle", "latch": True, "joints.slider.target": 0.5},
             "p.engage = LAW_GENTLE, p.latch = 1, p.joint_target[0] = 0.5;",
         ),
-        ("pvtol", {"motors.left.safe_effort": 1}, "p.motor_safe_effort[0] = 1;"),
+        ("pvtol_coupled", {}, ""),
         ("desktop", {"sensor_check": True}, "p.sensor_check = 1;"),
     ],
 )

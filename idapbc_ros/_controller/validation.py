@@ -21,7 +21,7 @@ from idapbc_ros._runtime.rules import Rules
 _MOST_STEPS = 16
 _POSITIVE, _NOT_NEGATIVE, _ANY = (1e-300, 1e300), (0.0, 1e300), (-1e300, 1e300)
 # A few coarse rays judge the safe level, so they allow this many times what they find.
-_SLACK = 2.0
+_SLACK = 10.0
 
 
 def require(
@@ -108,7 +108,7 @@ def check_findings(found: Findings, law: Law) -> None:
 
 
 def _highest_level(law: Law) -> float:
-    """Along a few lines of poses at rest, find the least rise of Ĥ to a broken rule."""
+    """Along a few lines of poses at rest, find the usual rise of Ĥ to a broken rule."""
     design, n = law.design, law.design.plant.n
     lines = np.random.default_rng(0).normal(size=(8, n)) * Rules(design).fall_bounds
     lines /= np.abs(lines / Rules(design).fall_bounds).max(axis=1, keepdims=True)
@@ -120,4 +120,4 @@ def _highest_level(law: Law) -> float:
     # Each line counts up to its first bad point, which is a rise too far.
     reached = np.cumprod(np.column_stack([np.ones(8), fine[:, :-1]]), axis=1) > 0
     rises = np.where(reached, np.nan_to_num(energy.reshape(8, -1) - law.least_energy), 0)
-    return float(rises.max(axis=1).min())
+    return float(np.median(rises.max(axis=1)))

@@ -26,13 +26,16 @@ _LIGHTER, _HEAVIER = 0.97, 1.12
 # The simulated law holds each effort for this share of the longest stable period.
 # That stands for a delay.
 _HOLD = 0.31
-_LONGEST_HOLD = 0.021
+_LONGEST_HOLD = 0.025
 # The prompt run starts with this many samples at this share of the hold, to stand for no delay.
-_FINE_SAMPLES, _FINE_HOLD = 40, 0.27
+_FINE_SAMPLES, _FINE_HOLD = 40, 0.23
 # A run lasts this many time constants of the slowest mode, and no more than this many seconds.
-_DECAY_TIMES, _LONGEST_RUN = 5.5, 2.8
+_DECAY_TIMES, _LONGEST_RUN = 6.5, 3.2
 # A run must keep within this share of the fall bounds.
 _CLEARANCE = 0.9
+# A prompt run that is this many seconds slower than the late one has lingered near a second
+# equilibrium, where a hair decides.
+_LINGERING = 0.2
 # Operations for each second of the control period: about a twentieth of it on a desktop processor.
 _OPERATIONS = 7e7
 _MOST_SAMPLES = 1500
@@ -87,6 +90,7 @@ class Lookahead:
         self._coasting_samples = math.ceil(schedule.coast / schedule.hold)
         m, states = self.m, np.zeros(2 * self.plant.n)
         program.declare(run=_IDLE, verdict=0, looking=0, sample=0, calm=0, outcome=0)
+        program.declare(took=0, first_took=0, timed_out=0)
         program.declare(path=states, began=states, coasted=states)
         with program.routine("look"):
             m.verdict, m.looking = 0, 1
@@ -111,7 +115,7 @@ class Lookahead:
 
     def _begin(self, run: ca.SX | int) -> None:
         m = self.m
-        m.run, m.sample, m.calm = run, 0, 0
+        m.run, m.sample, m.calm, m.took, m.first_took = run, 0, 0, 0, m.took
         m.path = ca.vertcat(m.position, m.velocity)
         m.began = m.coasted = self._errors(m.path)
 
@@ -139,6 +143,7 @@ class Lookahead:
         lower, upper = plant.effort_limits
         m.calm = (m.calm + 1) * (size < 1) * ca.mmin((lower < m.answer) * (m.answer < upper))
         m.sample += 1
+        m.took += m.span
         lost = any_of(
             self.rules.letting_go(position, velocity, m.reference, m.answer, m.limit_margin)
         )
@@ -146,6 +151,7 @@ class Lookahead:
         home = (1 - coasting) * ((size < _SETTLED) + m.stuck + self.region.holds_query())
         over = m.sample >= schedule.samples + _FINE_SAMPLES * (1 - late)
         over *= 2 * (m.calm >= schedule.samples / 3) - 1
+        m.timed_out = ca.if_else(late, m.timed_out, home == 0)
         m.outcome = ca.if_else(lost, -1, ca.if_else(home, 1, over))
 
     def _conclude(self) -> None:
@@ -154,6 +160,7 @@ class Lookahead:
         now = self._errors(ca.vertcat(m.position, m.velocity))
         allowed = ca.fabs(m.coasted - m.began) * 2 + _STRAY * self.design.envelope
         fresh = ca.mmin(ca.fabs(now - m.began) <= allowed)
-        m.verdict = ca.if_else(m.outcome < 0, -1, (m.run == _LATE) * fresh)
+        lingered = (m.run == _LATE) * (1 - m.timed_out) * (m.first_took - m.took > _LINGERING)
+        m.verdict = ca.if_else((m.outcome < 0) + lingered, -1, (m.run == _LATE) * fresh)
         m.looking = (m.outcome > 0) * (m.run == _PROMPT)
         self._begin(_LATE * m.looking)

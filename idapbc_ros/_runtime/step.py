@@ -223,7 +223,7 @@ class Step:
                 self._become(Mode.CHECKING, Cause(Reason.CHECKING).record)
         with program.when(self._in(Mode.ENGAGED)):
             self._balance()
-        with program.when(self._in(Mode.BRAKING)):
+        with program.when((m.brake_time > 0) * self._in(Mode.BRAKING)):
             effort, over = self._brakes.apply(m.elapsed)
             self._output.apply(effort)
             m.rub = 0

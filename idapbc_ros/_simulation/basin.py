@@ -81,7 +81,7 @@ class Runs:
     ) -> None:
         design, plant, period = law.design, law.design.plant, 1 / law.design.rate
         self.most_steps = max(1, round((seconds or horizon(design)) / period))
-        fixed = {"engage": "envelope", "state_timeout": 3600, **(parameters or {})}
+        fixed = {"engage": "envelope", "state_timeout": 3600, "brake_time": 0, **(parameters or {})}
         program = Step(law, blueprint, fixed, weights).program
         m, count = program.variables, motion.substeps(plant, period, _LONGEST_STEP)
         late = delay_weights(plant.hardware.delay + delay, period)[0]

@@ -5,6 +5,8 @@ import pytest
 from feed import Feed, Loop
 from support import cartpole_spec, quick
 
+from idapbc_ros._simulation.sampling import box
+
 RASH = {"engage": "envelope", "latch": True}
 TOO_FAR = [0, 0.6, 0, 0]
 
@@ -33,6 +35,14 @@ def test_a_cart_is_braked_after_a_fall_too():
     loop = Loop("cartpole", [-1.5, 1.4, -1, 4], RASH).run(3)
     assert ("fell" in loop.runner.reason, "braking" in loop.modes) == (True, True)
     assert np.abs(loop.states[:, 0]).max() < 3
+
+
+def test_a_heavy_pole_that_goes_on_pulling_is_allowed_for():
+    starts = box(np.array([2, 1.5, 4, 4]), 32, seed=12)
+    loops = [Loop("cartpole", start, RASH, delay=0.006, mass_error=0.1) for start in starts]
+    reached = [np.abs(loop.run(1.6, until="latched").states[:, 0]).max() for loop in loops]
+    assert sum("braking" in loop.modes for loop in loops) > 12
+    assert sum(position >= 3 for position in reached) <= 2
 
 
 def test_a_law_that_brakes_as_hard_as_the_brake_is_left_alone():

@@ -146,6 +146,11 @@ def test_a_stiff_speed_loop_with_the_wrong_mass(name, stiffness, mass):
     assert rig(name, controller, mass=mass, **flaws).run(8).errors().max() < 0.005
 
 
+def test_a_velocity_command_does_not_run_away_from_a_stalled_motor():
+    runner = made("cart", drives={"slide": {"command": "velocity"}}).start()
+    assert 0.5 < max(runner.step([0, 0.05], [0, 0], 0.002)[0] for _ in range(2000)) < 1.5
+
+
 def test_a_velocity_command_ramps_down_after_a_fault():
     controller = made("cart", drives={"slide": {"command": "velocity"}})
     moving = rig(

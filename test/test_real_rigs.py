@@ -183,6 +183,12 @@ def test_a_frozen_encoder_trips_before_any_joint_limit(name, joints, coarse):
     assert (np.abs(frozen.rows)[:, :2] < frozen.design.plant.joint_limits[1]).all()
 
 
+def test_sensors_that_all_die_under_a_tiny_effort_are_found_by_a_shake():
+    dead = rig("cart", made("cart"), 0.02).run(1.5).freeze([0, 1]).run(2)
+    assert "no reading answers" in dead.runner.reason
+    assert np.abs(dead.rows)[:, 0].max() < 0.05
+
+
 def test_without_the_check_a_frozen_cart_is_driven_into_its_stop():
     frozen = rig("cart", made("cart"), 0.1, {"sensor_check": False}).run(0.5).freeze([0]).run(5)
     assert np.abs(frozen.rows)[:, 0].max() >= 0.3

@@ -31,8 +31,6 @@ _LONGEST_HOLD = 0.025
 _FINE_SAMPLES, _FINE_HOLD = 40, 0.23
 # A run lasts this many time constants of the slowest mode, and no more than this many seconds.
 _DECAY_TIMES, _LONGEST_RUN = 6.5, 3.2
-# A run must keep within this share of the fall bounds.
-_CLEARANCE = 0.9
 # A prompt run that is this many seconds slower than the late one has lingered near a second
 # equilibrium, where a hair decides.
 _LINGERING = 0.2
@@ -147,7 +145,6 @@ class Lookahead:
         lost = any_of(
             self.rules.letting_go(position, velocity, m.reference, m.answer, m.limit_margin)
         )
-        lost += ca.mmax(ca.fabs(m.query[: plant.n]) > _CLEARANCE * self.rules.fall_bounds)
         home = (1 - coasting) * ((size < _SETTLED) + m.stuck + self.region.holds_query())
         over = m.sample >= schedule.samples + _FINE_SAMPLES * (1 - late)
         over *= 2 * (m.calm >= schedule.samples / 3) - 1

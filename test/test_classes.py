@@ -20,7 +20,8 @@ from support import (
 
 from idapbc_ros import DesignError, synthesise
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._simulation.rig import BALANCED, simulate, tilted
+from idapbc_ros._simulation.rig import tilted
+from idapbc_ros._simulation.run import BALANCED, simulate
 
 
 def coupled_pvtol(q, qd, u):

@@ -10,7 +10,8 @@ from idapbc_ros import InputError
 from idapbc_ros._description import limits
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._simulation.rig import BALANCED, simulate, tilted
+from idapbc_ros._simulation.rig import tilted
+from idapbc_ros._simulation.run import BALANCED, simulate
 
 MASS = np.array([[2, 1], [1, 1]])
 BOB = 'ixx="1e-06" iyy="1e-06" izz="1e-06"'

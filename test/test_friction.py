@@ -10,7 +10,8 @@ from idapbc_ros import DesignError
 from idapbc_ros._law.law import Law
 from idapbc_ros._simulation.basin import caught, lqr_design
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._simulation.rig import BALANCED, simulate, tilted
+from idapbc_ros._simulation.rig import tilted
+from idapbc_ros._simulation.run import BALANCED, simulate
 from idapbc_ros._simulation.sampling import box
 
 

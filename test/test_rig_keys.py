@@ -14,7 +14,8 @@ from idapbc_ros import InputError, load_controller
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._ros.plans import LAUNCHERS
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._simulation.rig import Rig, simulate, tilted
+from idapbc_ros._simulation.rig import Rig, tilted
+from idapbc_ros._simulation.run import simulate
 
 ROBOTS = ROOT / "test/robots"
 VOLTS = {"command": "voltage", "effort_per_volt": 2, "back_emf": 5, "supply": 12}

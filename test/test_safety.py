@@ -7,7 +7,8 @@ from support import SIX, shipped, spec_of, unlimited
 
 from idapbc_ros._simulation.basin import Runs
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._simulation.rig import simulate, tilted
+from idapbc_ros._simulation.rig import tilted
+from idapbc_ros._simulation.run import simulate
 from idapbc_ros._simulation.safe_region import energy_rays
 from idapbc_ros._simulation.sampling import box
 

@@ -19,7 +19,8 @@ from idapbc_ros._reports import animation, figures
 from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, Flaws
-from idapbc_ros._simulation.rig import Run, simulate, tilted
+from idapbc_ros._simulation.rig import tilted
+from idapbc_ros._simulation.run import Run, simulate
 
 _MOST_SAMPLES = 2_000_000
 

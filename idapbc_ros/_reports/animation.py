@@ -14,7 +14,7 @@ from idapbc_ros._description import rotations
 from idapbc_ros._description.robot import Robot, Shape
 from idapbc_ros._description.urdf_writer import with_shapes
 from idapbc_ros._plant.tree import Tree
-from idapbc_ros._simulation.rig import Run
+from idapbc_ros._simulation.run import Run
 
 _SIZE = (480, 320)
 _FRAMES_PER_SECOND = 20

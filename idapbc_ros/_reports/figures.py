@@ -19,7 +19,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.basin import Runs
-from idapbc_ros._simulation.rig import Run
+from idapbc_ros._simulation.run import Run
 
 _OUTCOMES = {
     "neither": "#f0f0f0",

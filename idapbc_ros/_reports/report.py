@@ -14,7 +14,8 @@ from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.basin import Runs, decay_time, horizon, lqr_design, without_dry_friction
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.loop import Loop
-from idapbc_ros._simulation.rig import simulate, tilted
+from idapbc_ros._simulation.rig import tilted
+from idapbc_ros._simulation.run import simulate
 from idapbc_ros._simulation.sampling import box
 
 _HEAD = """<!DOCTYPE html>

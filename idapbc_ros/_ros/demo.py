@@ -17,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from idapbc_ros._errors import DesignError
 from idapbc_ros._ros.simulator_node import SimulatorNode
-from idapbc_ros._simulation.rig import Run
+from idapbc_ros._simulation.run import Run
 
 _PATIENCE = 120.0
 

@@ -22,7 +22,8 @@ from idapbc_ros._ros.entry import Stop
 from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joint
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.physics import MujocoPhysics
-from idapbc_ros._simulation.rig import Rig, Run, tilted
+from idapbc_ros._simulation.rig import Rig, tilted
+from idapbc_ros._simulation.run import Run
 
 _RESEND = 0.06
 _MOST_ROWS_KEPT = 100_000

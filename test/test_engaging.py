@@ -32,6 +32,16 @@ def test_a_pendulum_lifted_by_hand_is_caught(name, engage, flaws):
     assert (loop.run(7).runner.mode, loop.error() < 0.02) == ("engaged", True)
 
 
+def test_the_desktop_rig_is_checked_and_then_caught_with_the_hardware_defaults():
+    hardware = {"engage": "gentle", "latch": True, "sensor_check": True}
+    flaws = {"sense": lambda q, qd: (q, None), "zero_error": {"hinge": 0.03}}
+    loop = Loop("desktop", [0, 3.1, 0, 0], hardware | {"bringup_check": True}, **flaws)
+    assert "passed" in loop.run(4, until="latched").runner.reason
+    loop = Loop("desktop", np.zeros(4), hardware, **flaws)
+    loop.lift(1, 3.1, 0.5, rest=0.8)
+    assert (loop.run(10).runner.mode, loop.error() < 0.05) == ("engaged", True)
+
+
 def test_the_small_cart_waits_for_a_state_that_it_can_catch():
     assert 0.3 < Loop("small_cart", np.zeros(4)).lift(1, 3.1, 0.2) < 0.5
     rash = Loop("small_cart", np.zeros(4), {"engage": "envelope", "latch": True})

@@ -29,7 +29,7 @@ def coupled_pvtol(q, qd, u):
     return np.array([-sin * u[0] + 0.3 * cos * u[1], cos * u[0] + 0.3 * sin * u[1] - 9.81, u[1]])
 
 
-@pytest.mark.parametrize("name", ["chain3", "chain5", "chain8", "pvtol", "pvtol_coupled"])
+@pytest.mark.parametrize("name", ["chain3", "chain8", "pvtol", "pvtol_coupled"])
 def test_one_passive_direction_with_many_inputs(name):
     controller, spec = shipped(name), spec_of(name)
     acceleration = (

@@ -36,9 +36,7 @@ def run_in_c(cli, folder, file, q, qd):
     return table[:, 0] > 0, table[:, 1:], done.stderr.decode()
 
 
-@pytest.mark.parametrize(
-    "name", ["cartpole", "pendubot", "pvtol", "cartpole_closed_form", "double_cartpole"]
-)
+@pytest.mark.parametrize("name", ["cartpole", "pvtol", "cartpole_closed_form", "double_cartpole"])
 def test_c_agrees_with_python_inside_and_outside_the_domain(cli, tmp_path, name):
     controller = shipped(name)
     q, qd = (

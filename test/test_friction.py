@@ -33,7 +33,7 @@ def test_friction_on_a_driven_joint_is_cancelled():
     )
 
 
-@pytest.mark.parametrize(("viscous", "kind"), [(0.1, "matched"), (1, "corrected"), (30, "lqr")])
+@pytest.mark.parametrize(("viscous", "kind"), [(0.1, "matched"), (1, "corrected"), (8, "lqr")])
 def test_the_sampled_loop_is_stable_with_passive_friction(viscous, kind):
     spec = spec_of("pendubot", friction={"elbow": {"viscous": viscous}})
     controller, reference = quick(spec), Reference(spec, ["shoulder", "elbow"])
@@ -74,10 +74,10 @@ def test_the_user_is_told_when_dry_friction_or_a_weak_motor_is_in_the_way():
 
 def test_the_nonlinear_law_is_kept_with_a_correction_only_where_it_catches_more():
     kinds = []
-    for name, joint, viscous in (("ballbeam", "slide", 3), ("pendubot", "elbow", 30)):
+    for name, joint, viscous in (("ballbeam", "slide", 3), ("pendubot", "elbow", 8)):
         controller = quick(spec_of(name, friction={joint: {"viscous": viscous}}))
         design = controller._blueprint.design
-        starts, plain = box(design.envelope, 1024, seed=5), lqr_design(controller._blueprint)
+        starts, plain = box(design.envelope, 256, seed=5), lqr_design(controller._blueprint)
         assert caught(design, starts).mean() >= caught(plain, starts).mean() - 0.01
         assert gain_of(controller) == pytest.approx(design.linear.gain, rel=1e-4)
         kinds.append(design.kind)

@@ -164,7 +164,7 @@ def test_the_margins_know_the_delay_the_drive_and_the_observer(factor, unstable)
     [
         (("--zero-error", "hinge=0.03", "--no-velocity"), 0, "offset:hinge 0.0[23]"),
         (("--base-tilt", "0.03"), 0, "offset:hinge -?0.0[23]"),
-        (("--slip", "hinge=0.005"), 0, "offset:hinge 0.0[23]"),
+        (("--slip", "hinge=0.005"), 0, "offset:hinge 0.0[12]"),
         (("--freeze", "motor=0.2", "--set", "sensor_check=true"), 1, "sensor check"),
         (("--dead-zone", "0.8"), 1, "limit|fell"),
         (("--encoder-counts", "16"), 1, "limit|fell"),

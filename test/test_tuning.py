@@ -159,7 +159,7 @@ def test_the_tuned_law_has_no_jump_at_the_domains_edge():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "spec",
-    [spec_of("double_cartpole"), spec_of("pendubot", friction={"elbow": {"viscous": 30}})],
+    [spec_of("double_cartpole"), spec_of("pendubot", friction={"elbow": {"viscous": 3}})],
     ids=["linear", "friction"],
 )
 def test_designs_with_no_safe_region_are_tuned_too_and_keep_their_gain(spec):

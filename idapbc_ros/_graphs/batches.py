@@ -91,5 +91,7 @@ class Batch:
                     if not len(inner := inner[memory[inner, each.guard] != 0]):
                         break
                     self._interpret(each.body, memory, inner)
-            else:
+            elif isinstance(each, str):
                 self._interpret(self._program.routines[each], memory, rows)
+            else:
+                raise ValueError("tables are for single runs only")

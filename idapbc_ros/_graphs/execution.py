@@ -10,7 +10,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import compiler, program_code
-from idapbc_ros._graphs.program import Assignment, Loop, Program, Statement
+from idapbc_ros._graphs.program import Assignment, Lookup, Loop, Program, Statement
 
 Action = Callable[[], object]
 
@@ -49,6 +49,8 @@ class _Interpreter:
             return self.assignment(statement)
         if isinstance(statement, Loop):
             return self.loop(statement)
+        if isinstance(statement, Lookup):
+            return self.lookup(statement)
         if statement not in self.routines:
             self.routines[statement] = self.block(self.program.routines[statement])
         return self.routines[statement]
@@ -59,6 +61,16 @@ class _Interpreter:
         def run() -> None:
             for action in actions:
                 action()
+
+        return run
+
+    def lookup(self, step: Lookup) -> Action:
+        memory, width = self.memory, step.writes.stop - step.writes.start
+        rows = self.program.tables[step.table][:, :width]
+
+        def run() -> None:
+            index = memory[step.row]
+            memory[step.writes] = rows[int(index) if 0 <= index < len(rows) else 0]
 
         return run
 

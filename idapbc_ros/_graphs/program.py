@@ -15,6 +15,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
 
 
@@ -36,14 +37,23 @@ class Loop:
     body: list[Statement]
 
 
-Statement = Assignment | Loop | str
+@dataclass(frozen=True, eq=False)
+class Lookup:
+    """memory[writes] = the start of the row memory[row] of a table. A row out of range is row 0."""
+
+    table: str
+    row: int
+    writes: slice
+
+
+Statement = Assignment | Loop | Lookup | str
 """A string calls the routine of that name."""
 
 
 class Variables:
     """A program's variables as attributes: reading gives a column of graph values.
 
-    A value is valid only until the next ``when``, ``repeat`` or ``call`` begins or ends. To carry
+    A value is valid only until the next ``when``, ``repeat``, ``call`` or ``look_up``. To carry
     one further, assign it to a variable.
     """
 
@@ -66,6 +76,7 @@ class Program:
         self.slots: dict[str, slice] = {}
         self.initial: list[float] = []
         self.routines: dict[str, list[Statement]] = {}
+        self.tables: dict[str, Array] = {}
         self.variables: Any = Variables(self)
         self._fixed: dict[str, ca.SX] = {}
         self._symbols: dict[str, ca.SX] = {}
@@ -84,6 +95,15 @@ class Program:
     def fix(self, **values: Any) -> None:
         """Add names for constants, which take no memory and simplify the graphs that use them."""
         self._fixed |= {name: graphs.constant(np.ravel(value)) for name, value in values.items()}
+
+    def tabulate(self, **tables: Array) -> None:
+        """Add constant tables, in single precision to halve their size in flash."""
+        self.tables |= {name: rows.astype(np.float32) for name, rows in tables.items()}
+
+    def look_up(self, name: str, table: str, row: str) -> None:
+        """Fill the variable ``name`` from the row of a table that the variable ``row`` numbers."""
+        self._flush()
+        self._body.append(Lookup(table, self.slots[row].start, self.slots[name]))
 
     def places(self, name: str) -> list[int]:
         """Return the index in memory of each of a variable's entries."""
@@ -166,6 +186,8 @@ class Program:
                 total += each.function.n_instructions()
             elif isinstance(each, Loop):
                 total += each.most * self.operations(each.body)
+            elif isinstance(each, Lookup):
+                total += each.writes.stop - each.writes.start
             else:
                 total += self.operations(each)
         return total

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from idapbc_ros._graphs import c_code
-from idapbc_ros._graphs.program import Assignment, Loop, Program, Statement
+from idapbc_ros._graphs.program import Assignment, Lookup, Loop, Program, Statement
 
 
 def emit(
@@ -45,6 +45,8 @@ class _Writer:
                 lines += self.assignment(each, depth)
             elif isinstance(each, Loop):
                 lines += self.loop(each, depth)
+            elif isinstance(each, Lookup):
+                lines += self.lookup(each)
             else:
                 lines.append(f"{self.routine(each)}(m{f', mask{depth}' * self.lanes});")
         return lines
@@ -61,6 +63,25 @@ class _Writer:
             f"  {self.kind} y[{len(step.writes)}];",
             f"  {title}(x, y);",
             *(f"  {store.format(place, index)}" for index, place in enumerate(step.writes)),
+            "}",
+        ]
+
+    def lookup(self, step: Lookup) -> list[str]:
+        if self.lanes:
+            raise ValueError("tables are for plain doubles only")
+        title, rows = f"{self.prefix}_table_{step.table}", self.program.tables[step.table]
+        if title not in self.written:
+            self.written.add(title)
+            # NumPy writes the shortest text that gives each number back in single precision.
+            text = ",\n".join("{" + "f, ".join(row) + "f}" for row in rows.astype(str).tolist())
+            shape = f"[{len(rows)}][{rows.shape[1]}]"
+            self.definitions.append(f"static const float {title}{shape} = {{\n{text}\n}};\n")
+        index, first = f"m[{step.row}]", step.writes.start
+        return [
+            "{",
+            f"  const float *const row = {title}[",
+            f"    {index} >= 0.0 && {index} < {len(rows)}.0 ? (long){index} : 0];",
+            *(f"  m[{first + i}] = (double)row[{i}];" for i in range(step.writes.stop - first)),
             "}",
         ]
 

@@ -74,6 +74,11 @@ class Cause:
         """The four numbers that stand for this cause in the step's memory."""
         return ca.SX(ca.vertcat(REASONS.index(self.reason), self.joint, self.value, self.bound))
 
+    @property
+    def numbers(self) -> list[float]:
+        """The record of a cause that holds no graph values."""
+        return list(ca.evalf(self.record).nonzeros())
+
 
 def any_of(causes: Sequence[Cause]) -> ca.SX:
     """Return 1 where any cause applies."""

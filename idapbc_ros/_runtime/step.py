@@ -20,6 +20,7 @@ from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.braking import Brakes
 from idapbc_ros._runtime.causes import Cause, Mode, Reason, any_of, first_of
 from idapbc_ros._runtime.engaging import Engaging
+from idapbc_ros._runtime.modes import Modes
 from idapbc_ros._runtime.observer import Estimator
 from idapbc_ros._runtime.output import Output
 from idapbc_ros._runtime.rules import Rules
@@ -52,44 +53,25 @@ class Step:
         self.m, self.rules, program = self.program.variables, Rules(law.design), self.program
         values = settings.step_values(self.plant, settings.resolve_all(self.plant, fixed or {}))
         (program.declare if fixed is None else program.fix)(**values)
-        waiting = _numbers(Cause(Reason.NO_STATES))
-        program.declare(mode=Mode.WAITING, faulty=0, trips=0, saturated=0, usable=0, driving=0)
-        program.declare(reason=waiting, cause=waiting, last_trip=waiting)
-        program.declare(waited=0, silence=0, problem=_numbers(Cause(Reason.SILENCE)), elapsed=0)
+        program.declare(saturated=0, usable=0, driving=0)
+        program.declare(waited=0, silence=0, problem=Cause(Reason.SILENCE).numbers, elapsed=0)
         program.declare(reference=self.plant.equilibrium, request=np.zeros(self.plant.m))
         program.declare(lowest_target=self.plant.equilibrium, highest_target=self.plant.equilibrium)
         model.record_law(program, law, weights)
         model.record_move(program, self.design)
-        self._estimator, self._output = (
-            Estimator(program, self.design),
-            Output(program, self.design),
-        )
+        self._estimator = Estimator(program, self.design)
+        self._output = Output(program, self.design)
+        self._modes = Modes(program, self._output)
+        self._in, self._become = self._modes.among, self._modes.become
         self._check = SensorCheck(program, self.design)
         self.sensors, self._brakes = Sensors(program, self.design), Brakes(program, self.rules)
         self._engaging = Engaging(program, self.rules, self.sensors, blueprint)
-        for name in ("drive", "let_go", *ENTRIES):
+        for name in ("drive", *ENTRIES):
             with program.routine(name):
                 getattr(self, f"_{name}")()
 
-    def _in(self, *modes: Mode) -> ca.SX:
-        return sum((self.m.mode == int(mode) for mode in modes), ca.SX(0))
-
     def _drive(self) -> None:
         self._output.drive()
-
-    def _off(self) -> ca.SX:
-        """The mode after a trip."""
-        latching = ca.logic_or(self.m.latch, self._in(Mode.CHECKING))
-        return ca.if_else(latching, int(Mode.LATCHED), int(Mode.WAITING))
-
-    def _let_go(self) -> None:
-        m = self.m
-        tripping, listening = self._in(Mode.ENGAGED, Mode.CHECKING), self._in(Mode.WAITING)
-        m.reason = ca.if_else(tripping + listening, m.cause, m.reason)
-        m.faulty = ca.fmax(m.faulty, tripping + listening)
-        m.last_trip, m.trips = ca.if_else(tripping, m.cause, m.last_trip), m.trips + tripping
-        m.mode = ca.if_else(tripping + self._in(Mode.BRAKING), self._off(), m.mode)
-        self._output.rest()
 
     def _forget(self) -> None:
         self.sensors.forget()
@@ -101,11 +83,6 @@ class Step:
         self._forget()
         self.program.call("let_go")
         self.program.call("drive")
-
-    def _become(self, mode: Mode, reason: ca.SX) -> None:
-        m = self.m
-        m.mode, m.reason, m.faulty = int(mode), reason, 0
-        self._output.rest()
 
     def _reset(self) -> None:
         """Wait for a state to engage on, whatever came before."""
@@ -263,7 +240,3 @@ class Step:
             m.cause = first_of(self._letting_go())
             program.call("let_go")
             m.mode = ca.if_else(self._brakes.begin(), int(Mode.BRAKING), m.mode)
-
-
-def _numbers(cause: Cause) -> list[float]:
-    return list(ca.evalf(cause.record).nonzeros())

@@ -27,11 +27,11 @@ setup(
         (f"share/{NAME}/urdf", glob("urdf/*.urdf")),
     ],
     install_requires=[
-        "casadi>=3.6.5",
+        "casadi>=3.7",
         "cma>=3.3",
         "matplotlib>=3.6",
         "numpy>=1.26",
-        "pillow>=9",
+        "pillow>=9.1",
         "PyYAML>=5.4",
         "scipy>=1.11",
         "sympy>=1.12",

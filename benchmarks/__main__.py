@@ -5,7 +5,18 @@ import os
 import platform
 from importlib import import_module
 
-NAMES = ("law", "step", "scaling", "node", "synthesis", "basin", "engaging", "soak")
+NAMES = (
+    "law",
+    "step",
+    "scaling",
+    "node",
+    "synthesis",
+    "basin",
+    "engaging",
+    "swing",
+    "leaderboard",
+    "soak",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -10,3 +10,4 @@ tolerances:
 envelope:
   position: {shoulder: 0.5, elbow: 1}
   velocity: {shoulder: 1, elbow: 2}
+swing_up: true

@@ -10,3 +10,4 @@ tolerances:
 envelope:
   position: {slider: 2, hinge: 1.5}
   velocity: {slider: 4, hinge: 4}
+swing_up: true

@@ -7,3 +7,4 @@ rotor_inertia: {motor: 5e-6}
 resolution: {motor: 2*pi/2048, hinge: 2*pi/1024}
 delay: 0.008
 trim: true
+swing_up: true

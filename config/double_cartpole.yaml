@@ -10,3 +10,4 @@ tolerances:
 envelope:
   position: {slider: 1, hinge1: 0.4, hinge2: 0.3}
   velocity: {slider: 1, hinge1: 1, hinge2: 1}
+swing_up: true

@@ -10,3 +10,4 @@ tolerances:
 envelope:
   position: {motor: 1.5, hinge: 1.5}
   velocity: {motor: 10, hinge: 10}
+swing_up: true

@@ -10,3 +10,4 @@ tolerances:
 envelope:
   position: {shoulder: 1, elbow: 1}
   velocity: {shoulder: 2, elbow: 2}
+swing_up: true

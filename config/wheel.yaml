@@ -10,3 +10,4 @@ tolerances:
 envelope:
   position: {hinge: 1.5, motor: 10}
   velocity: {hinge: 4, motor: 40}
+swing_up: true

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from html.parser import HTMLParser
 from xml.sax.saxutils import quoteattr
 
@@ -100,15 +101,15 @@ def test_the_printed_terms_are_the_robots(tmp_path):
 
 def test_the_printed_pdes_and_law_hold_for_the_published_design(cli):
     printed = cli("equations", "cartpole_closed_form")[1].replace(",\n", ",")
-    pairs = [
-        [sp.sympify(side) for side in line.split(" = ")]
-        for line in printed.splitlines()
-        if line[:1] not in "#"
-    ]
+    assert "(∂V̂/∂x)" in printed
+    printed = printed.replace("\N{COMBINING CIRCUMFLEX ACCENT}", "hat")
+    printed = re.sub(r"\(∂(\w+)/∂(\w+)\)", r"Derivative(\1(theta, x), \2)", printed)
+    lines = [line.split(" = ") for line in printed.splitlines() if line[:1] not in "#"]
+    pairs = [[sp.sympify(side) for side in sides] for sides in lines]
     named = {str(left): right for left, right in pairs}
     theta, x = sp.symbols("theta x")
-    unknowns = {sp.Function("Vhat")(theta, x): named["Vhat"]}
-    unknowns |= {sp.Function(f"Mhat_1_{j + 1}")(theta, x): named["Mhat"][0][j] for j in range(2)}
+    entries = {"Vhat": named["Vhat"]} | {f"Mhat_1_{j + 1}": named["Mhat"][0][j] for j in range(2)}
+    unknowns = {sp.Function(name)(theta, x): value for name, value in entries.items()} | entries
     point = {"theta": 0.3, "x": 0.2, "p_1": 0.4, "p_2": -0.5, "g": 10, "epsilon": 0.5, "k": 1}
     pdes = [left - right for left, right in pairs if left.has(sp.Derivative)]
     assert len(pdes) == 2

@@ -3,37 +3,63 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from idapbc_ros import _bundled
 from idapbc_ros._cli import common, simulate
+from idapbc_ros._cli.synth import build_with_progress
 from idapbc_ros._controller import storage
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._reports.summary import summary
 from idapbc_ros._ros.entry import require_ros
+from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.basin import decay_time
-from idapbc_ros._synthesis.pipeline import build
+
+# The push, in the swing's usual speeds.
+_PUSH = 1.5
+
+
+def _scene(blueprint: Blueprint, tilt: float | None) -> dict[str, Any]:
+    """Return the simulator's parameters: for a tilted start, or for a swing, a push and another."""
+    design, plan, plant = blueprint.design, blueprint.plan, blueprint.design.plant
+    settling = float(np.clip(np.ceil(8 * decay_time(design)), 5, 20))
+    if plan is None or tilt is not None:
+        return {"tilt": 0.1 if tilt is None else tilt, "duration": settling}
+    joint = int(np.argmax(2 * plant.swinging + ~plant.driven))
+    pushed = float(np.ceil(plan.up[0].duration + 1.5))
+    # A free angle that a swing leaves far from its target has to glide home.
+    gliding = 6.0 * (plant.cyclic & ~plant.limited).any()
+    return {
+        "hanging": True,
+        "push_time": pushed,
+        f"joints.{plant.joints[joint]}.push": float(_PUSH * plan.sizes[plant.n + joint]),
+        "duration": float(2 * pushed + settling + gliding),
+    }
 
 
 def run(options: Namespace) -> int:
-    """Balance a robot over DDS, save pictures of the run, and exit with 1 if it falls."""
+    """Run a robot over DDS, save pictures of the run, and exit with 1 if it ends up fallen."""
     source, folder = _bundled.controller_path(options.robot), Path(options.output or "demo_output")
-    tilt, name = common.number(options.tilt, "--tilt", -10, 10), common.stem(source)
+    tilt = None if options.tilt is None else common.number(options.tilt, "--tilt", -10, 10)
+    name = common.stem(source)
     require_ros()
-    from idapbc_ros._ros.demo import balance
+    from idapbc_ros._ros.demo import perform
 
     if not storage.is_controller_file(source):
         print(f"synthesising a controller from {source}, without tuning", flush=True)
         spec, source = load_spec(source), folder / f"{name}.untuned.json"
-        storage.write(source, build(spec, tune=False))
+        spec = replace(spec, swing_up=spec.swing_up and tilt is None)
+        storage.write(source, build_with_progress(spec, tune=False))
     blueprint = storage.read(source)
     common.show(summary(blueprint), blueprint.findings.notes, blueprint.findings.warnings)
-    seconds = float(np.clip(np.ceil(8 * decay_time(blueprint.design)), 5, 20))
-    line = common.ProgressLine("balancing over ROS 2")
-    result = balance(
-        source, tilt, seconds, lambda time: line(min(time / seconds, 1), f"t = {time:.1f} s")
-    )
+    scene, line = _scene(blueprint, tilt), common.ProgressLine("running over ROS 2")
+    if "push_time" in scene:
+        print(f"starting from hanging, with a push after {scene['push_time']:g} s", flush=True)
+    seconds = scene["duration"]
+    result = perform(source, scene, lambda time: line(min(time / seconds, 1), f"t = {time:.1f} s"))
     line.finish()
     return simulate.save(blueprint, result, folder, name)

@@ -15,6 +15,7 @@ from idapbc_ros._errors import DesignError, IdapbcError
 _JOINT_FLAGS = {
     "--start": "a joint's position at the start",
     "--velocity": "a joint's velocity at the start",
+    "--push": "the speed that a knock adds to a joint, at --push-time",
     "--zero-error": "what a joint's sensor reads too much",
     "--slip": "how much more that sensor reads each second",
     "--freeze": "the time at which that sensor's reading stops",
@@ -26,6 +27,7 @@ _RIG_FLAGS = {
     "--noise": "the sensors' standard deviation, as a share of the envelope",
     "--mass-error": "0.1 makes every mass 10%% larger than the model's",
     "--base-tilt": "radians by which the base leans",
+    "--push-time": "seconds into the run",
     "--seed": "for the noise",
 }
 
@@ -78,6 +80,7 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(
             flag, nargs="+", action="extend", default=[], metavar="JOINT=VALUE", help=what
         )
+    sub.add_argument("--hanging", action="store_true", help="start at rest, and swing up")
     sub.add_argument("--duration", default="10", help="seconds (default: 10)")
     sub.add_argument(
         "--no-velocity", action="store_true", help="give the controller positions only"
@@ -103,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--prefix", help="of the files and symbols; by default idapbc_NAME")
 
     sub = command(
-        "demo", "balance a simulated robot over ROS 2 topics", output="the folder for the pictures"
+        "demo", "run a simulated robot over ROS 2 topics", output="the folder for the pictures"
     )
     sub.add_argument(
         "robot",
@@ -113,7 +116,8 @@ def _parser() -> argparse.ArgumentParser:
         help="a bundled robot, a spec or a controller file",
     )
     sub.add_argument(
-        "--tilt", default="0.1", help="the start, as a share of the envelope (default: 0.1)"
+        "--tilt",
+        help="the start, as a share of the envelope (default: hanging, or else 0.1)",
     )
     return parser
 

@@ -19,7 +19,7 @@ from idapbc_ros._reports import animation, figures
 from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, Flaws
-from idapbc_ros._simulation.rig import tilted
+from idapbc_ros._simulation.rig import hanging, tilted
 from idapbc_ros._simulation.run import Run, simulate
 
 _MOST_SAMPLES = 2_000_000
@@ -34,22 +34,17 @@ def run(options: Namespace) -> int:
     seconds = common.number(
         options.duration, "--duration", 1 / design.rate, _MOST_SAMPLES / design.rate
     )
-    start = tilted(design, 0.1)
+    start = hanging(blueprint) if options.hanging else tilted(design, 0.1)
     if options.start or options.velocity:
-        rest = design.plant.equilibrium
-        position = _values(options.start, "--start", design.plant.joints, rest) - rest
+        plant, n = design.plant, design.plant.n
+        others = plant.equilibrium + start[:n] * options.hanging
+        position = _values(options.start, "--start", plant.joints, others) - plant.equilibrium
         position = np.where(design.wrapped, (position + np.pi) % (2 * np.pi) - np.pi, position)
         start = np.append(
-            position, _values(options.velocity, "--velocity", design.plant.joints, 0 * rest)
+            position, _values(options.velocity, "--velocity", plant.joints, 0 * others)
         )
-    result = simulate(
-        blueprint,
-        start,
-        seconds,
-        flaws,
-        _parameters(options.set, design.plant),
-        not options.no_velocity,
-    )
+    parameters = {"swing_up": options.hanging} | _parameters(options.set, design.plant)
+    result = simulate(blueprint, start, seconds, flaws, parameters, not options.no_velocity)
     return save(blueprint, result, Path(options.output or "."), common.stem(source))
 
 

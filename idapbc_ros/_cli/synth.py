@@ -7,9 +7,18 @@ from argparse import Namespace
 from idapbc_ros import _bundled
 from idapbc_ros._cli import common
 from idapbc_ros._controller import storage
-from idapbc_ros._plant.spec import load_spec
+from idapbc_ros._plant.spec import Spec, load_spec
 from idapbc_ros._reports.summary import summary
+from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._synthesis.pipeline import build
+
+
+def build_with_progress(spec: Spec, tune: bool) -> Blueprint:
+    """Synthesise, and show how far the tuning and the planning have come."""
+    tuning, planning = common.ProgressLine("tuning"), common.ProgressLine("planning the swing-up")
+    blueprint = build(spec, tune, tuning, planning)
+    (planning if spec.swing_up else tuning).finish()
+    return blueprint
 
 
 def run(options: Namespace) -> int:
@@ -18,9 +27,7 @@ def run(options: Namespace) -> int:
     output = common.output_file(options.output, f"{common.stem(source)}.controller.json", source)
     spec = load_spec(source)
     common.output_file(str(output), "", spec.description_file or source)
-    progress = common.ProgressLine("tuning")
-    blueprint = build(spec, not options.no_tune, progress)
-    progress.finish()
+    blueprint = build_with_progress(spec, not options.no_tune)
     storage.write(output, blueprint)
     findings = blueprint.findings
     common.show(summary(blueprint) | {"written": str(output)}, findings.notes, findings.warnings)

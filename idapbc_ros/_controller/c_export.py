@@ -51,6 +51,8 @@ def _allowed(parameter: Parameter, member: str, blueprint: Blueprint) -> str:
     choices = (False, True) if isinstance(parameter.default, bool) else parameter.choices
     if blueprint.findings.safe_level is None:
         choices = tuple(choice for choice in choices if choice != "safe_region")
+    if blueprint.plan is None and parameter.name == "swing_up":
+        choices = (False,)
     if choices:
         return " || ".join(f"{member} == {parameter.number(choice):g}" for choice in choices)
     return (
@@ -91,6 +93,7 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
         "n": str(plant.n),
         "m": str(plant.m),
         "size": str(len(program.initial)),
+        "has_plan": str(int(blueprint.plan is not None)),
         "rate": repr(float(law.design.rate)),
         "joints": ", ".join(map(_string, plant.joints)),
         "inputs": ", ".join(map(_string, plant.inputs)),
@@ -101,7 +104,7 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
         "reasons": ",\n  ".join(map(_string, texts)),
         "places": ", ".join(f"AT_{name.upper()} = {program.slots[name].start}" for name in _PLACES),
         "law": c_code.emit(law.reported(law.command, law.inside), f"{prefix}_law"),
-        "step": program_code.emit(program, ("step", "reset", "reach"), f"{prefix}_run"),
+        "step": program_code.emit(program, ("step", "reset", "reach", "rest"), f"{prefix}_run"),
     }
     folder = Path(__file__).with_name("templates")
     return {

@@ -22,6 +22,7 @@ def current(stored: dict[str, Any]) -> dict[str, Any]:
     data["model"].setdefault("hardware", ideal.to_data())
     data["design"].setdefault("trim", False)
     data["design"].setdefault("stiction", None)
+    data.setdefault("swing_up", None)
     return data
 
 

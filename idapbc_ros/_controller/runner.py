@@ -49,7 +49,7 @@ class Runner:
 
     @property
     def mode(self) -> str:
-        """``waiting``, ``engaged``, ``braking``, ``checking`` or ``latched``."""
+        """``waiting``, ``swinging``, ``engaged``, ``latched`` and so on, as in the diagnostics."""
         return self._machine.mode.name.lower()
 
     @property
@@ -61,6 +61,14 @@ class Runner:
     def trim(self) -> dict[str, float]:
         """What trim has found: ``offset:JOINT`` is reading − truth, ``load:INPUT`` an effort."""
         return self._machine.trim
+
+    def rest(self) -> None:
+        """Have the coming steps bring the robot down gently, and then latch.
+
+        Raises:
+            InputError: The controller has no swing-up, and so no way down.
+        """
+        self._machine.rest()
 
     def reset(self) -> None:
         """Clear a latched trip."""

@@ -20,6 +20,7 @@ from idapbc_ros._files import read_text, write_atomically
 from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design, LinearPart, Stiction
 from idapbc_ros._law.law import Law
+from idapbc_ros._law.plan import Plan
 from idapbc_ros._plant.formulas import Formulas, Solution
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.mechanisms import check_joint_count
@@ -97,6 +98,7 @@ def write(path: Path, blueprint: Blueprint) -> None:
             "stiction": design.stiction and _lists(design.stiction),
         },
         "findings": asdict(findings),
+        "swing_up": blueprint.plan and blueprint.plan.to_data(),
         "checks": {
             "q": q.tolist(),
             "qd": qd.tolist(),
@@ -145,9 +147,11 @@ def read(path: Path) -> Blueprint:
             if not np.allclose(answer, stored, rtol=1e-6, atol=1e-8 * np.abs(stored).max()):
                 raise ValueError(f"its law does not reproduce the stored check values of {name}")
         validation.check_findings(findings, law)
+        if plan := data["swing_up"] and Plan.from_data(data["swing_up"]):
+            validation.check_plan(plan, design.plant)
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError, InputError) as error:
         raise InputError(f"the controller file {path} is damaged: {error}") from error
-    return Blueprint(law, findings)
+    return Blueprint(law, findings, plan or None)
 
 
 def is_controller_file(path: Path) -> bool:

@@ -14,7 +14,10 @@ from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._law.law import Law
+from idapbc_ros._law.plan import Plan
+from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._plant.hardware import COMMANDS, MOST_DELAYED_PERIODS
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros._runtime.findings import Findings
 from idapbc_ros._runtime.rules import Rules
 
@@ -84,6 +87,33 @@ def _check_hardware(design: Design) -> None:
         require("back_emf", drive.back_emf, _NOT_NEGATIVE)
         require("effort_per_volt", drive.effort_per_volt, _POSITIVE)
         require("supply", min(drive.stall, 1.0), _POSITIVE)
+
+
+def check_plan(plan: Plan, plant: Plant) -> None:
+    """Raise ValueError for a swing-up that is malformed, or that the plant would not follow."""
+    n, m = plant.n, plant.m
+    require("rest", plan.rest, _ANY, (n,))
+    for name in ("frequency", "longest_step"):
+        require(name, getattr(plan, name), (1e-9, 1e9))
+    for name, size in (("sizes", 2 * n + m), ("tolerances", 2 * n + m), ("top_speeds", n)):
+        require(name, getattr(plan, name), (1e-30, 1e30), (size,))
+    for name in ("stiffness", "damping"):
+        require(name, getattr(plan, name), _NOT_NEGATIVE, (m,))
+    if not plan.up:
+        raise ValueError("its swing-up has no trajectory")
+    glide, segments = SwingModel(plant, plan).glide, []
+    for each in (*plan.up, *plan.down):
+        require(
+            "a trajectory's step", each.step, (plan.longest_step / 10, plan.longest_step * 1.01)
+        )
+        require("a trajectory", each.knots, (-1e30, 1e30), (max(len(each.knots), 2), 2 * n + m))
+        steps = np.full(len(each.knots) - 1, each.step)
+        segments.append(np.column_stack([each.knots[:-1], each.knots[1:], steps]))
+    edges = np.cumsum([2 * n, m, 2 * n, m])
+    state, first, end, last, step = np.hsplit(np.vstack(segments), edges)
+    defects = (graphs.rows(glide, state, first, last, step)[0] - end) / plan.sizes[: 2 * n]
+    if not np.abs(defects).max() < 0.01:
+        raise ValueError("a trajectory of its swing-up does not obey the robot's equations")
 
 
 def check_findings(found: Findings, law: Law) -> None:

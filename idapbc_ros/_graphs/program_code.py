@@ -34,6 +34,7 @@ class _Writer:
         if name not in self.written:
             self.written.add(name)
             body = "".join(f"  {line}\n" for line in self.block(self.program.routines[name], 0))
+            body = body or "  (void)m;\n"
             parameters = "V *m, Bits mask0" if self.lanes else "double *m"
             self.definitions.append(f"static void {title}({parameters})\n{{\n{body}}}\n")
         return title

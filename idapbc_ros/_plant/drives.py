@@ -38,14 +38,15 @@ def emf_damping(plant: Plant) -> Array:
     return damping
 
 
-def _emf(plant: Plant, velocity: ca.SX) -> ca.SX:
+def emf_effort(plant: Plant, velocity: ca.SX) -> ca.SX:
+    """Return the effort that each drive loses to back-EMF."""
     return ca.DM(plant.linearisation.inputs.T * emf_damping(plant)) @ velocity
 
 
 def effort_bounds(plant: Plant, velocity: ca.SX) -> tuple[ca.SX, ca.SX]:
     """Return the least and the most effort at a velocity. Both stay within the effort limits."""
     lower, upper = (ca.SX(ca.DM(limits)) for limits in plant.effort_limits)
-    emf = _emf(plant, velocity)
+    emf = emf_effort(plant, velocity)
     for joint, j, gear in plant.motors:
         drive, (least, most) = plant.hardware.drives[j], plant.effort_limits[:, j].tolist()
         if drive.back_emf:
@@ -60,7 +61,7 @@ def effort_bounds(plant: Plant, velocity: ca.SX) -> tuple[ca.SX, ca.SX]:
 
 def command_for(plant: Plant, effort: ca.SX, velocity: ca.SX) -> ca.SX:
     """Return the command that gives an effort. A velocity drive's entry is left as the effort."""
-    command = effort + _emf(plant, velocity)
+    command = effort + emf_effort(plant, velocity)
     for j, drive in enumerate(plant.hardware.drives):
         if drive.dead_zone:
             command[j] += jump(command[j], drive.dead_zone)
@@ -80,7 +81,7 @@ def delivered(plant: Plant, command: ca.SX, velocity: ca.SX, lag: float) -> ca.S
     for joint, j in speed_loops(plant):
         inertia = 1 / np.linalg.inv(plant.linearisation.mass)[joint, joint]
         effort[j] = plant.linearisation.holding[j] + inertia * (command[j] - velocity[joint]) / lag
-    return clip(effort - _emf(plant, velocity), *effort_bounds(plant, velocity))
+    return clip(effort - emf_effort(plant, velocity), *effort_bounds(plant, velocity))
 
 
 def speed_loops(plant: Plant) -> list[tuple[int, int]]:

@@ -27,7 +27,7 @@ KEYS = (
     *("model", "parameters", "design"),
     *("equilibrium", "effort_limits", "friction", "rate", "tolerances", "envelope", "tuning"),
     *hardware_keys.KEYS,
-    "trim",
+    *("trim", "swing_up"),
 )
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -44,6 +44,7 @@ class Spec:
     cost_factor: float
     seed: int
     trim: bool
+    swing_up: bool
     notes: list[str]
     description: Element | None
     description_file: Path | None
@@ -82,7 +83,6 @@ def load_spec(source: SpecSource) -> Spec:
     plant = settle(_plant(top, mechanism, parameters), top["equilibrium"].pairs(), notes)
     plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
     notes += [] if description is None else hardware_keys.notes_on(description, plant)
-    trim = top["trim"].truth()
     return Spec(
         plant,
         rate,
@@ -91,7 +91,8 @@ def load_spec(source: SpecSource) -> Spec:
         solution,
         cost_factor,
         seed,
-        trim,
+        top["trim"].truth(),
+        top["swing_up"].truth(),
         notes,
         description,
         file,

@@ -6,7 +6,8 @@ import io
 from itertools import product
 
 import numpy as np
-from PIL import Image, ImageDraw
+from matplotlib import font_manager
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 from scipy.spatial import ConvexHull
 
 from idapbc_ros._arrays import Array
@@ -14,13 +15,15 @@ from idapbc_ros._description import rotations
 from idapbc_ros._description.robot import Robot, Shape
 from idapbc_ros._description.urdf_writer import with_shapes
 from idapbc_ros._plant.tree import Tree
+from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._simulation.run import Run
 
-_SIZE = (480, 320)
-_FRAMES_PER_SECOND = 20
-_MOST_FRAMES = 100
-_COLOURS = ("#8c8c96", "#1f77b4", "#ff7f0e", "#2ca02c")
-_OVERSAMPLING = 2
+_WIDTH, _HEIGHTS, _CAPTION = 560, (120, 320), 28
+_FRAMES_PER_SECOND, _MOST_FRAMES, _GHOSTS = 25, 300, 3
+_COLOURS = ("#b4b4be", "#1f77b4", "#e8710a", "#2ca02c")
+_OVERSAMPLING = 3
+_CAPTIONS = {Mode.ENGAGED: "balancing", Mode.SWINGING: "swinging up"}
+_Scene = list[tuple[int, Array]]
 
 
 def _corners(shape: Shape) -> Array:
@@ -38,9 +41,7 @@ def _corners(shape: Shape) -> Array:
     return np.asarray(points @ rotations.from_rpy(shape.rpy).T + shape.xyz)
 
 
-def _robot_frames(
-    robot: Robot, joints: list[str], positions: Array
-) -> list[list[tuple[int, Array]]]:
+def _robot_frames(robot: Robot, joints: list[str], positions: Array) -> list[_Scene]:
     robot = with_shapes(robot, meshes=False)
     solids = [
         (i, link.name, _corners(s)) for i, link in enumerate(robot.links) for s in link.shapes
@@ -60,7 +61,7 @@ def _robot_frames(
     return [[(index, points @ view.T) for index, points in scene] for scene in scenes]
 
 
-def _bar_frames(errors: Array) -> list[list[tuple[int, Array]]]:
+def _bar_frames(errors: Array) -> list[_Scene]:
     """A ``model`` has no geometry, so each coordinate is a slider on its own track."""
     square = np.array(list(product((-1, 1), repeat=2)))
     scale = np.abs(errors).max(axis=0) + 1e-300
@@ -72,11 +73,32 @@ def _bar_frames(errors: Array) -> list[list[tuple[int, Array]]]:
     ]
 
 
+def _caption(run: Run, row: int) -> str:
+    if run.pushed is not None and 0 <= run.times[row] - run.pushed < 0.5:
+        return "pushed!"
+    return _CAPTIONS.get(run.modes[row], run.modes[row].name.lower()) if run.modes else ""
+
+
+def _draw(scenes: list[_Scene], size: Array) -> Image.Image:
+    """Draw the last scene, in pixels, over paler copies of what moved in the earlier ones."""
+    image = Image.new("RGB", tuple(_OVERSAMPLING * size), "white")
+    draw = ImageDraw.Draw(image)
+    for age, scene in zip(range(len(scenes) - 1, -1, -1), scenes, strict=True):
+        for index, points in scene:
+            colour = np.array(ImageColor.getrgb(_COLOURS[index and 1 + (index - 1) % 3]))
+            colour = 255 - (255 - colour) * (0.24 / age if age else 1)
+            outline = _OVERSAMPLING * points[ConvexHull(points, qhull_options="QJ").vertices]
+            fill = tuple(colour.astype(int).tolist())
+            # The line keeps a thin rod visible.
+            draw.polygon(outline.ravel().tolist(), fill=fill)
+            draw.line([*outline.ravel(), *outline[0]], fill=fill, width=2 * _OVERSAMPLING)
+    return image.reduce(_OVERSAMPLING)
+
+
 def gif(run: Run) -> bytes:
-    """Animate the first seconds of a run in real time."""
-    plant = run.design.plant
-    times = np.arange(_MOST_FRAMES) / _FRAMES_PER_SECOND
-    rows = np.searchsorted(run.times, times[times <= run.times[-1]])
+    """Animate a run in real time, until it has settled."""
+    plant, times = run.design.plant, np.arange(_MOST_FRAMES) / _FRAMES_PER_SECOND
+    rows = np.searchsorted(run.times, times[times <= run.times[run.lively - 1]])
     positions = run.states[rows, : plant.n]
     if isinstance(plant.mechanism, Tree):
         scenes = _robot_frames(plant.mechanism.robot, plant.joints, positions)
@@ -85,21 +107,19 @@ def gif(run: Run) -> bytes:
     # Frame what moves: a long rail would shrink everything else to a dot.
     moving = [points for scene in scenes for index, points in scene if index]
     cloud = np.vstack(moving or [points for _, points in scenes[0]])
-    size = np.array(_SIZE) * _OVERSAMPLING
-    centre, scale = (
-        (cloud.min(axis=0) + cloud.max(axis=0)) / 2,
-        0.8 * (size / np.ptp(cloud, axis=0)).min(),
-    )
-    images = []
-    for time, scene in zip(times, scenes, strict=False):
-        image = Image.new("RGB", (int(size[0]), int(size[1])), "white")
-        draw = ImageDraw.Draw(image)
-        for index, points in scene:
-            pixels = (points - centre) * scale * (1, -1) + size / 2
-            outline = pixels[ConvexHull(pixels, qhull_options="QJ").vertices]
-            draw.polygon(outline.ravel().tolist(), fill=_COLOURS[index % len(_COLOURS)])
-        images.append(image.reduce(_OVERSAMPLING))
-        ImageDraw.Draw(images[-1]).text((8, 6), f"t = {time:.2f} s", fill="black")
+    span, centre = np.ptp(cloud, axis=0), (cloud.min(axis=0) + cloud.max(axis=0)) / 2
+    stage = np.array([_WIDTH, np.clip(_WIDTH * span[1] / span[0], *_HEIGHTS)], int)
+    scale, middle = 0.9 * (stage / span).min() * np.array([1, -1]), stage / 2 + (0, _CAPTION)
+    scenes = [[(i, (points - centre) * scale + middle) for i, points in each] for each in scenes]
+    font, images = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), 15), []
+    for index, row in enumerate(rows):
+        images.append(
+            _draw(scenes[max(index - _GHOSTS, 0) : index + 1], stage + np.array([0, _CAPTION]))
+        )
+        text = f"{run.times[row]:4.1f} s   {_caption(run, row)}"
+        ImageDraw.Draw(images[-1]).text((10, 6), text, fill="#333333", font=font)
+    palette = images[len(images) // 8].quantize(32)
+    frames = [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images]
     stream, pause = io.BytesIO(), 1000 // _FRAMES_PER_SECOND
-    images[0].save(stream, "GIF", save_all=True, append_images=images[1:], duration=pause, loop=0)
+    frames[0].save(stream, "GIF", save_all=True, append_images=frames[1:], duration=pause, loop=0)
     return stream.getvalue()

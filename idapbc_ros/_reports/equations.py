@@ -8,6 +8,8 @@ from itertools import combinations_with_replacement
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.str import StrPrinter
 
 from idapbc_ros._plant import symbolic
 from idapbc_ros._plant.formulas import Formulas
@@ -17,6 +19,17 @@ from idapbc_ros.theory import Matching, annihilator
 _MOST_JOINTS_WRITTEN_OUT = 2
 _MOST_OPERATIONS_SIMPLIFIED = 1500
 _Line = tuple[Any, Any] | str
+
+
+class _Printer(StrPrinter):
+    """Writes an unknown function without its arguments, and a derivative as (∂V̂/∂x)."""
+
+    def _print_Function(self, value: sp.Function) -> str:
+        unknown = isinstance(value, AppliedUndef)
+        return str(value.func) if unknown else str(super()._print_Function(value))
+
+    def _print_Derivative(self, value: sp.Derivative) -> str:
+        return f"(∂{self._print(value.expr)}/∂{self._print(value.variables[0])})"
 
 
 def equations(spec: Spec, latex: bool) -> str:
@@ -50,7 +63,7 @@ def _text(value: Any) -> str:
         return (
             "[" + ",\n     ".join(f"[{', '.join(map(_text, row))}]" for row in value.tolist()) + "]"
         )
-    return value if isinstance(value, str) else sp.sstr(value, full_prec=False)
+    return value if isinstance(value, str) else _Printer({"full_prec": False}).doprint(value)
 
 
 def _lines(spec: Spec, latex: bool) -> Iterator[_Line]:
@@ -70,7 +83,9 @@ def _lines(spec: Spec, latex: bool) -> Iterator[_Line]:
     def hat(name: str, index: str = "") -> str:
         if latex:
             return rf"\hat{{{name}}}" + f"_{{{index}}}" * bool(index)
-        return f"{name}hat" + f"_{index.replace(',', '_')}" * bool(index)
+        return f"{name}\N{COMBINING CIRCUMFLEX ACCENT}" + f"_{index.replace(',', '_')}" * bool(
+            index
+        )
 
     if plant.n == plant.m:
         yield "Every direction is driven, so there is no matching PDE."
@@ -124,7 +139,7 @@ def _pdes(
     )
     energy = sp.Function(hat("V"))(*q)
     fields = sp.Matrix(n, passive.rows, lambda i, a: sp.Symbol(f"w_{i + 1}_{a + 1}"))
-    yield "Column a of w is M^-1 Mhat times row a of Gperp"
+    yield "Column a of w is M^-1 M̂ times row a of Gperp"
     if n <= _MOST_JOINTS_WRITTEN_OUT:
         solved = mass.adjugate() * shaped * passive.T / sp.trigsimp(mass.det())
         yield from zip(fields, solved, strict=True)

@@ -17,7 +17,10 @@ from scipy import ndimage
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.tree import Tree
 from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._simulation.basin import Runs
 from idapbc_ros._simulation.run import Run
 
@@ -43,23 +46,59 @@ def png(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
+def _units(plant: Plant) -> tuple[list[str], list[str]]:
+    """Return the unit of each position and each effort. A ``model`` states none but its angles'."""
+    tree = isinstance(plant.mechanism, Tree)
+    positions = ["rad" if angle else "m" * tree for angle in plant.revolute]
+    turning = dict(zip(plant.joints, plant.revolute, strict=True))
+    return positions, [("N m" if turning.get(name) else "N") * tree for name in plant.inputs]
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return plain(name) + f" ({unit})" * bool(unit)
+
+
+def _mark_phases(axes: Axes, run: Run, times: Array) -> None:
+    swinging = [mode is Mode.SWINGING for mode in run.modes[: len(times)]]
+    if any(swinging):
+        band = axes.get_xaxis_transform()
+        axes.fill_between(
+            times, 0, 1, swinging, color="#fdf0d5", transform=band, label="swinging up"
+        )
+    if run.pushed is not None and run.pushed < times[-1]:
+        axes.axvline(run.pushed, color="#d55e00", linewidth=1, label="push")
+
+
 def response(blueprint: Blueprint, run: Run) -> Figure:
-    """Plot positions, efforts and Ĥ against time."""
-    plant = run.design.plant
-    figure = Figure((10, 3), layout="constrained")
+    """Plot positions, efforts with their limits, and Ĥ, until the robot has settled."""
+    plant, count = run.design.plant, run.lively
+    figure, times = Figure((10, 3), layout="constrained"), run.times[:count]
     positions, efforts, energy = figure.subplots(1, 3)
-    errors = run.states[:, : plant.n] - plant.equilibrium
-    positions.plot(run.times, errors)
-    positions.legend([plain(name) for name in plant.joints], fontsize="small")
-    efforts.plot(run.times, run.efforts)
-    efforts.legend([plain(name) for name in plant.inputs], fontsize="small")
-    least = blueprint.law.value("potential", plant.equilibrium, np.zeros(plant.n))
-    values = np.abs(run.energy(blueprint) - least)
-    energy.semilogy(run.times, np.maximum(values, 1e-9 * values.max() + 1e-300), color="black")
-    titles = ("position from the target (m, rad)", "effort (N, N m)", "Ĥ above its minimum")
+    errors, (of_joints, of_inputs) = run.errors[:count, : plant.n].copy(), _units(plant)
+    errors[1:][(np.abs(np.diff(errors, axis=0)) > np.pi) & run.design.wrapped] = np.nan
+    for values, name, unit in zip(errors.T, plant.joints, of_joints, strict=True):
+        positions.plot(times, values, label=_with_unit(name, unit))
+    for j, (name, unit) in enumerate(zip(plant.inputs, of_inputs, strict=True)):
+        line = efforts.plot(times, run.efforts[:count, j], label=_with_unit(name, unit))[0]
+        for limit in filter(np.isfinite, plant.effort_limits[:, j]):
+            efforts.axhline(limit, color=line.get_color(), linestyle="--", linewidth=0.8)
+    values = np.abs(run.energy(blueprint)[:count] - blueprint.law.least_energy)
+    values = np.maximum(values, 1e-9 * values.max() + 1e-300)
+    # Ĥ means nothing while the balancing law is not the one in charge.
+    values[np.flatnonzero([mode is Mode.SWINGING for mode in run.modes[:count]])] = np.nan
+    energy.semilogy(times, np.where(np.isnan(values).all(), 1, values), color="black")
+    titles = (
+        "position from the target",
+        "effort, and its limits",
+        "shaped energy Ĥ above its least",
+    )
     for axes, title in zip((positions, efforts, energy), titles, strict=True):
+        if axes is efforts:
+            axes.legend(fontsize="small")
+        _mark_phases(axes, run, times)
         axes.set(title=title, xlabel="time (s)")
         axes.grid(alpha=0.3)
+    positions.legend(fontsize="small")
     return figure
 
 
@@ -79,8 +118,9 @@ def _grid(
 
 
 def _label(axes: Axes, design: Design, pair: tuple[int, int]) -> None:
-    names = [*design.plant.joints, *(f"{name} velocity" for name in design.plant.joints)]
-    axes.set(xlabel=plain(names[pair[0]]), ylabel=plain(names[pair[1]]))
+    joints = list(zip(design.plant.joints, _units(design.plant)[0], strict=True))
+    names = [*joints, *((f"{name} velocity", unit and f"{unit}/s") for name, unit in joints)]
+    axes.set(xlabel=_with_unit(*names[pair[0]]), ylabel=_with_unit(*names[pair[1]]))
 
 
 def _legend_below(figure: Figure, keys: Sequence[Artist], columns: int) -> None:

@@ -14,8 +14,8 @@ from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.basin import Runs, decay_time, horizon, lqr_design, without_dry_friction
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.loop import Loop
-from idapbc_ros._simulation.rig import tilted
-from idapbc_ros._simulation.run import simulate
+from idapbc_ros._simulation.rig import hanging, tilted
+from idapbc_ros._simulation.run import Run, simulate
 from idapbc_ros._simulation.sampling import box
 
 _HEAD = """<!DOCTYPE html>
@@ -61,43 +61,73 @@ def _basin_section(blueprint: Blueprint) -> list[str]:
     if not Loop.real(design.plant, plain.linear.gain).stable(design.rate):
         remark = " Plain LQR is unstable on this robot, with its friction and at this rate."
     return [
-        _tag("h2", "Basin, beside LQR's"),
+        _tag("h2", "What is caught"),
         _tag(
             "p",
-            f"Of {len(starts)} starts spread over the envelope, this controller catches "
-            f"{shares[0]:.1%} and LQR {shares[1]:.1%}. Caught means within 1% of the envelope in "
-            f"{horizon(design):.0f} s, with no trip and clear of the joint limits. Both run in "
-            "the node's own step, engaged from the start; dry friction plays no part. In the "
-            "maps, all other coordinates start at zero." + remark,
+            f"This controller catches {shares[0]:.1%} of {len(starts)} starts, and LQR "
+            f"{shares[1]:.1%}. The starts are spread over the envelope, which is the box of states "
+            f"that matter: {summary(blueprint)['envelope']}. Caught means within 1% of that box in "
+            f"{horizon(design):.0f} s, clear of the joint limits and without letting go. Both run "
+            "in the node's own step, with no swing-up and no dry friction. In the maps, all other "
+            "coordinates start at zero." + remark,
         ),
         _image(figures.basins(design, ours, rival, 71 if quick else 17), "Basin maps"),
     ]
 
 
+def _run_section(blueprint: Blueprint, title: str, run: Run) -> list[str]:
+    text = "; ".join([*run.remarks(), run.outcome()])
+    figure = figures.response(blueprint, run)
+    return [_tag("p", f"{title}: {text}."), _image(figure, "Positions, efforts and energy")]
+
+
+def _swing_section(blueprint: Blueprint, settling: float) -> list[str]:
+    if blueprint.plan is None:
+        return []
+    seconds = blueprint.plan.patience + settling
+    run = simulate(blueprint, hanging(blueprint), seconds, Flaws(), {"swing_up": True})
+    return [
+        _tag("h2", "Getting up"),
+        _tag("p", "The swing-up follows planned trajectories. It has no energy argument."),
+        _tag("p", f"The plan: {summary(blueprint)['swing-up']}."),
+        *_run_section(blueprint, "From hanging", run),
+    ]
+
+
 def report(blueprint: Blueprint, title: str) -> str:
-    """Return the page."""
+    """Return the page. What a user must decide on comes first."""
     design, found, lines = blueprint.design, blueprint.findings, summary(blueprint)
-    del lines["margins"]
+    details = {key: text for key, text in lines.items() if key not in ("margins", "swing-up")}
+    settling = min(8 * decay_time(design), 20)
     parts = [
         _HEAD + _tag("title", f"Controller report: {title}"),
         _tag("h1", f"Controller report: {title}"),
         *(_tag("p", f"Warning: {text}.", ' class="warning"') for text in found.warnings),
-        _table({"theorem": found.theorem} | lines),
-        *(_tag("p", f"Note: {text}.") for text in found.notes),
-        _tag("h2", "Shaped potential, domain and safe region"),
-        _tag("p", "Positions are measured from the equilibrium. All other coordinates are zero."),
-        _image(figures.potential(blueprint), "Contours of the shaped potential"),
+        _tag("p", "There are no warnings.") * (not found.warnings),
         *_basin_section(blueprint),
-        _tag("h2", "Responses"),
-        _tag("p", "Ĥ falls while the state is in the domain and only the damping saturates."),
+        _tag("h2", "Margins"),
+        _tag(
+            "p", "How far the rig may differ from the spec, one change at a time, near the target."
+        ),
+        _table(margin_texts(blueprint)),
+        *_swing_section(blueprint, settling),
+        _tag("h2", "Balancing"),
+        _tag("p", "The law makes the shaped energy Ĥ fall. It is least at the target."),
     ]
     for share in (0.1, 0.25):
-        run = simulate(blueprint, tilted(design, share), min(8 * decay_time(design), 20), Flaws())
-        parts.append(_tag("p", f"From rest at {share:.0%} of the envelope: {run.outcome()}."))
-        parts.append(_image(figures.response(blueprint, run), "Positions, efforts and energy"))
+        run = simulate(blueprint, tilted(design, share), settling, Flaws())
+        parts += _run_section(blueprint, f"From rest at {share:.0%} of the envelope", run)
     parts += [
-        _tag("h2", "Margins"),
-        _tag("p", "Each is where the linearised loop fails, with that one change alone."),
-        _table(margin_texts(blueprint)),
+        _tag("h2", "Where the energy argument holds"),
+        _tag(
+            "p",
+            "V̂ is Ĥ at rest. In the domain the law shapes the energy exactly. From the safe "
+            "region it cannot leave the domain or pass a limit, so it comes home. Positions are "
+            "measured from the target, and all other coordinates are zero.",
+        ),
+        _image(figures.potential(blueprint), "Contours of the shaped potential"),
+        _tag("h2", "The design in detail"),
+        _table({"theorem": found.theorem} | details),
+        *(_tag("p", f"Note: {text}.") for text in found.notes),
     ]
     return "\n".join(parts) + "\n</html>\n"

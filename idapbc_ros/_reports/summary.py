@@ -100,6 +100,15 @@ def summary(blueprint: Blueprint) -> dict[str, str]:
         "safe region": "none can be estimated for this design",
     }
     lines |= _rig(blueprint)
+    if plan := blueprint.plan:
+        peaks = np.abs(plan.up[0].knots).max(axis=0)
+        lines["swing-up"] = (
+            f"{plan.up[0].duration:.1f} s from {_named(joints, plan.rest + plant.equilibrium)}, "
+            f"with efforts up to {_named(plant.inputs, peaks[2 * n :])}; "
+            f"{len(plan.up) - 1} more trajectories for falls; "
+            f"speeds held under {_named(joints, plan.top_speeds)}; "
+            f"a try fails after {plan.patience:.0f} s"
+        )
     if not design.matches:
         lines["domain"], lines["residual"] = (
             "empty: no energy is shaped beyond the linearisation",

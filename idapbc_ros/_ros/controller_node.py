@@ -45,6 +45,7 @@ class ControllerNode(LifecycleNode):
         self.autostart = plumbing.declare(self, settings.GENERAL)["autostart"]
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(Trigger, "~/reset", self._on_reset)
+        self.create_service(Trigger, "~/rest", self._on_rest)
 
     def _transition(self, action: Callable[[], None]) -> TransitionCallbackReturn:
         """rclpy would swallow an exception here without a word."""
@@ -174,6 +175,16 @@ class ControllerNode(LifecycleNode):
         response.success = self.supervisor is not None
         cleared = self.supervisor is not None and self.supervisor.reset()
         response.message = "the trip is cleared" if cleared else "no trip was latched"
+        return response
+
+    def _on_rest(self, _: Any, response: Any) -> Any:
+        try:
+            if self.supervisor is None:
+                raise InputError("the node is not configured")
+            self.supervisor.machine.rest()
+            response.success, response.message = True, "coming to rest; reset to start again"
+        except InputError as error:
+            response.success, response.message = False, str(error)
         return response
 
     def _on_parameters(self, changes: list[Any]) -> SetParametersResult:

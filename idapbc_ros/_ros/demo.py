@@ -8,8 +8,9 @@ import secrets
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import rclpy
 from rclpy.parameter import Parameter
@@ -22,10 +23,11 @@ from idapbc_ros._simulation.run import Run
 _PATIENCE = 120.0
 
 
-def balance(
-    controller: Path, tilt: float, seconds: float, progress: Callable[[float], None]
-) -> Run:
-    """Run in lock-step, on this machine only and in a namespace that no real robot listens to."""
+def perform(controller: Path, scene: Mapping[str, Any], progress: Callable[[float], None]) -> Run:
+    """Run in lock-step, on this machine only and in a namespace that no real robot listens to.
+
+    ``scene`` holds the simulator's parameters.
+    """
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
@@ -33,7 +35,8 @@ def balance(
     command = [sys.executable, "-m", "idapbc_ros._ros.entry", "controller_node", "--ros-args"]
     command += ["-r", f"__ns:={namespace}", "--log-level", "warn", "-p", "state_timeout:=10.0"]
     command += ["-p", f"controller:={json.dumps(str(controller.resolve()), ensure_ascii=False)}"]
-    values = {"controller": str(controller), "tilt": tilt, "duration": seconds, "lockstep": True}
+    command += ["-p", "swing_up:=true"] * scene.get("hanging", False)
+    values = {"controller": str(controller), "lockstep": True, **scene}
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     child = subprocess.Popen(command, cwd=Path(__file__).parents[2])
     answered = time.monotonic()

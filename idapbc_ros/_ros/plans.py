@@ -24,8 +24,8 @@ from idapbc_ros._ros import gazebo_drives, gazebo_model, names, parameter_files,
 from idapbc_ros._ros.launcher import Launcher, Plan, Process, Values
 from idapbc_ros._ros.simulator_settings import SIMULATOR
 from idapbc_ros._runtime import settings
-from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.settings import Parameter
+from idapbc_ros._simulation.rig import hanging, tilted
 
 _LOG = logging.getLogger("idapbc_ros")
 
@@ -35,7 +35,8 @@ def _pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, .
 
 
 _NODE = _pick(
-    settings.GENERAL, "state_timeout", "latch", "engage", "sensor_check", "dry_run", "bringup_check"
+    settings.GENERAL,
+    *("state_timeout", "latch", "engage", "swing_up", "sensor_check", "dry_run", "bringup_check"),
 )
 _SIMULATOR = tuple(parameter for parameter in SIMULATOR if parameter.name != "controller")
 _COMMON = (
@@ -127,13 +128,18 @@ def _controller_plan(values: Values, scratch: Path) -> Plan:
     )
 
 
+def _for_start(values: Values) -> Values:
+    """To ask a simulation to start from hanging is to ask for the swing-up."""
+    return {"swing_up": True} if values["hanging"] else {}
+
+
 def _sim_plan(values: Values, scratch: Path) -> Plan:
     path, design = _controller(values, scratch, "cartpole")
     parameters = {"controller": path, **_given(values, _SIMULATOR)}
     simulator = Process("idapbc_ros", "idapbc_simulator", parameters, essential=True)
     return Plan(
         [
-            _node(values, path, scratch),
+            _node(values, path, scratch, defaults=_for_start(values)),
             simulator,
             *(_showing(values, _drawing(design)) if values["rviz"] else []),
         ]
@@ -149,8 +155,8 @@ def _for_gazebo(path: str, design: Design, scratch: Path) -> tuple[str, Design]:
     if plant is design.plant:
         return path, design
     _LOG.warning("Gazebo simulates no dead zone and no delay, so the spec's are left out")
-    law, findings = Law(replace(design, plant=plant)), storage.read(Path(path)).findings
-    storage.write(scratch / "for_gazebo.json", Blueprint(law, findings))
+    law = Law(replace(design, plant=plant))
+    storage.write(scratch / "for_gazebo.json", replace(storage.read(Path(path)), law=law))
     return str(scratch / "for_gazebo.json"), law.design
 
 
@@ -164,7 +170,10 @@ def _gazebo_plan(values: Values, scratch: Path) -> Plan:
     if line == "auto":
         line = "fortress" if os.environ.get("ROS_DISTRO") == "humble" else "gz"
     flavour = gazebo_model.FLAVOURS[line]
-    pose = plant.equilibrium + values["tilt"] * design.envelope[: plant.n]
+    away = (
+        hanging(storage.read(Path(path))) if values["hanging"] else tilted(design, values["tilt"])
+    )
+    pose = plant.equilibrium + away[: plant.n]
     start = dict(zip(plant.joints, pose.tolist(), strict=True))
     model = gazebo_model.description(plant, start)
     if bridged:
@@ -182,7 +191,13 @@ def _gazebo_plan(values: Values, scratch: Path) -> Plan:
     offsets |= gazebo_drives.scales(plant)
     topic = names.joint_topics(plant.inputs)[0] if bridged else names.COMMANDS
     processes = [
-        _node(values, path, scratch, {"output": "joints" if bridged else "array", **offsets}),
+        _node(
+            values,
+            path,
+            scratch,
+            {"output": "joints" if bridged else "array", **offsets},
+            _for_start(values),
+        ),
         Process("ros_gz_bridge", "parameter_bridge", {"config_file": bridge}, essential=True),
         Process("idapbc_ros", "_idapbc_gazebo_starter", {"gazebo": line, "topic": topic}),
     ]
@@ -228,7 +243,7 @@ def _hardware_plan(values: Values, scratch: Path) -> Plan:
 
 
 _GAZEBO = (
-    *_pick(SIMULATOR, "tilt"),
+    *_pick(SIMULATOR, "tilt", "hanging"),
     Parameter("interface", "bridge", "How ROS reaches Gazebo.", choices=("bridge", "ros2_control")),
     Parameter(
         "gazebo",

@@ -22,7 +22,7 @@ from idapbc_ros._ros.entry import Stop
 from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joint
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.physics import MujocoPhysics
-from idapbc_ros._simulation.rig import Rig, tilted
+from idapbc_ros._simulation.rig import Rig, hanging, tilted
 from idapbc_ros._simulation.run import Run
 
 _RESEND = 0.06
@@ -38,8 +38,10 @@ class SimulatorNode(Node):
         self.settings = settings = plumbing.declare(self, SIMULATOR)
         if not settings["controller"]:
             raise InputError("the parameter 'controller' must name a controller file")
-        self.design = design = storage.read(_bundled.controller_path(settings["controller"])).design
-        plant, start = design.plant, tilted(design, settings["tilt"])
+        blueprint = storage.read(_bundled.controller_path(settings["controller"]))
+        self.design = design = blueprint.design
+        plant = design.plant
+        start = hanging(blueprint) if settings["hanging"] else tilted(design, settings["tilt"])
         groups = map(of_joint, plant.joints, (plant.equilibrium + start[: plant.n]).tolist())
         values = settings | plumbing.declare(self, (p for group in groups for p in group))
         plumbing.refuse_misspelt(self, list(values))
@@ -100,20 +102,24 @@ class SimulatorNode(Node):
                 yield np.append(state, self.rig.advance(self.command))
 
     def record(self, keep_going: Callable[[], bool], progress: Callable[[float], None]) -> Run:
-        """Run for the duration, or until a fall if there is a duration, and keep the last rows."""
+        """Run for the duration, or until it fails if there is a duration, and keep the last rows.
+
+        A robot that starts hanging may be down until the end.
+        """
         total = round(self.settings["duration"] * self.design.rate)
         rows = np.zeros((min(total + 1, _MOST_ROWS_KEPT), len(self.rig.rest) + len(self.command)))
         count = 0
         for count, row in enumerate(self.steps(keep_going), start=1):
             rows[(count - 1) % len(rows)] = row
             progress(count / self.design.rate)
-            if total and (count > total or self.rig.failure()):
+            if total and (count > total or self.rig.failure(self.settings["hanging"])):
                 break
         rows = np.roll(rows, -count, axis=0) if count > len(rows) else rows[:count]
         states, efforts = np.hsplit(rows, [len(self.rig.rest)])
         cause = self.rig.failure()
         failure = cause and f"{cause} after {max(count - 1, 0) / self.design.rate:.2f} s"
-        return Run(self.design, states, efforts, failure)
+        pushed = self.rig.flaws.push_time if self.rig.flaws.push else None
+        return Run(self.design, states, efforts, failure, pushed=pushed)
 
 
 def _viewer(node: SimulatorNode) -> Any:

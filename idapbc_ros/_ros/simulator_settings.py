@@ -8,10 +8,11 @@ from idapbc_ros._runtime.settings import Parameter
 from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG
 
 SIMULATOR = (
-    Parameter("controller", "", "The controller file; only its robot, rate and envelope are used."),
+    Parameter("controller", "", "The controller file; its law is not used."),
     Parameter(
         "tilt", 0.1, "Each joint starts this share of its envelope from the equilibrium.", (-10, 10)
     ),
+    Parameter("hanging", False, "Start at rest where the swing-up starts, in place of tilt."),
     Parameter("lockstep", False, "Step once for each command instead of in real time."),
     Parameter(
         "duration",

@@ -11,7 +11,7 @@ import casadi as ca
 
 
 class Mode(IntEnum):
-    """Only ``ENGAGED``, ``BRAKING`` and ``CHECKING`` ever send anything but the safe effort."""
+    """``INACTIVE``, ``WAITING`` and ``LATCHED`` send nothing but the safe effort."""
 
     INACTIVE = 0
     WAITING = 1
@@ -19,6 +19,12 @@ class Mode(IntEnum):
     BRAKING = 3
     CHECKING = 4
     LATCHED = 5
+    SWINGING = 6
+    LOWERING = 7
+
+
+# The modes in which a fault is a trip.
+CONTROLLING = (Mode.ENGAGED, Mode.CHECKING, Mode.SWINGING, Mode.LOWERING)
 
 
 _SILENT = "timeout: no usable joint state for {bound:g} s"
@@ -54,6 +60,10 @@ class Reason(Enum):
     FELL = "the robot fell: '{joint}' is {value:.3g} from its target"
     NEAR_LIMIT = "'{joint}' is near its joint limit, at {value:.4g}"
     OVERRUN = "'{joint}' is heading for its joint limit too fast, at a speed of {value:.3g}"
+    SWINGING = "swinging up"
+    GAVE_UP = "the swing-up has failed {value:g} times in a row; reset to try again"
+    LOWERING = "coming down to rest"
+    RESTED = "at rest; reset to start again"
 
 
 REASONS = list(Reason)

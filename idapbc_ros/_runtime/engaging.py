@@ -8,7 +8,7 @@ import numpy as np
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import whole_turns
 from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import Cause, Reason, any_of, first_of
+from idapbc_ros._runtime.causes import Cause, Mode, Reason, any_of, first_of
 from idapbc_ros._runtime.lookahead import Lookahead
 from idapbc_ros._runtime.region import SafeRegion
 from idapbc_ros._runtime.rules import Rules
@@ -35,7 +35,7 @@ class Engaging:
         )
         self._lookahead: Lookahead | None = None
         m = self.m
-        program.declare(ready=0, refused=0)
+        program.declare(ready=0, refused=0, following=0)
         if blueprint:
             region = SafeRegion(program, blueprint)
             self._lookahead = Lookahead(program, blueprint, rules, region)
@@ -64,17 +64,27 @@ class Engaging:
         ends = ca.DM(self.plant.equilibrium), self.m.joint_target
         return ca.fmin(ca.fmax(self.m.position, ca.fmin(*ends)), ca.fmax(*ends))
 
-    def _pick_up(self) -> list[Cause]:
-        """Choose the reference, and return the plain reasons not to engage.
+    def choose_reference(self) -> None:
+        """A free coordinate that is far from its target is held where it stands, to glide home.
 
-        A free coordinate that is far from its target is held where it stands, and then glides home.
+        A swing-up aims at the equilibrium, except in a free coordinate with no limit.
         """
-        m, rules, design, plant = self.m, self.rules, self.rules.design, self.plant
+        m, design, plant = self.m, self.rules.design, self.plant
         nearest, reach = self._nearest_reference(), design.envelope[: plant.n]
         error = design.error(m.position, nearest)
         far = ca.fabs(error) > ca.if_else(self._is("gentle"), _GENTLE_PICK_UP * reach, reach)
-        m.reference = ca.if_else(
-            far * plant.cyclic.astype(float) * (1 - self._is("safe_region")), m.position, nearest
+        far *= 1 - self._is("safe_region")
+        swinging = m.mode == int(Mode.SWINGING)
+        held = ca.if_else(swinging, ca.logic_or(1.0 * ~plant.limited, far * (1 - m.following)), far)
+        m.reference = ca.if_else(held * plant.cyclic.astype(float), m.position, nearest)
+
+    def _pick_up(self) -> list[Cause]:
+        """Choose the reference, and return the plain reasons not to engage."""
+        m, rules, design, plant = self.m, self.rules, self.rules.design, self.plant
+        self.choose_reference()
+        error, reach = (
+            design.error(m.position, self._nearest_reference()),
+            design.envelope[: plant.n],
         )
         # The envelope of an angle holds in every turn, even of one that has to unwind.
         error -= whole_turns(error) * (plant.angular & (reach < np.pi)).astype(float)

@@ -85,5 +85,6 @@ class Health:
         for (name, value), bound in zip(machine.trim.items(), bounds, strict=True):
             if abs(value) > 0.99 * bound:
                 return Status("WARN", f"{message}; trim has reached its bound for {name}", values)
-        fine = machine.mode is Mode.ENGAGED or (machine.check and machine.check.passed)
+        fine = machine.mode in (Mode.ENGAGED, Mode.SWINGING) or machine.count("resting")
+        fine = fine or bool(machine.check and machine.check.passed)
         return Status("OK" if fine else "WARN", message, values)

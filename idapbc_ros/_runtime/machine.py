@@ -29,6 +29,8 @@ class Machine:
         self.settings = settings.resolve_all(self.plant, given)
         if self.settings["engage"] == "safe_region" and blueprint.findings.safe_level is None:
             raise InputError("engage is safe_region, but this controller file has no safe region")
+        if self.settings["swing_up"]:
+            self._require_plan("swing_up is on")
         if blueprint not in _BUILT:
             _BUILT[blueprint] = Executable(Step(blueprint.law, blueprint).program, ENTRIES)
         program = _BUILT[blueprint].program
@@ -46,6 +48,13 @@ class Machine:
         for name in self.plant.joints:
             self.check_target(name, self.settings[f"joints.{name}.target"])
         self.reset()
+
+    def _require_plan(self, request: str) -> None:
+        if self.blueprint.plan is None:
+            raise InputError(
+                f"{request}, but this controller file has no swing-up; "
+                "synthesise it from a spec with 'swing_up: true'"
+            )
 
     @property
     def mode(self) -> Mode:
@@ -120,6 +129,11 @@ class Machine:
         self.values["request"][:] = 0
         if self.settings["bringup_check"]:
             self.check = SignCheck(self.blueprint.design, self.settings["check_effort"])
+
+    def rest(self) -> None:
+        """Bring the robot down gently, and then latch."""
+        self._require_plan("the robot was asked to rest")
+        self._run["rest"]()
 
     def inspect(self) -> tuple[float, bool]:
         """Return Ĥ at the last state, and whether that state is in the domain."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from idapbc_ros._graphs.program import Program
-from idapbc_ros._runtime.causes import Cause, Mode, Reason
+from idapbc_ros._runtime.causes import CONTROLLING, Cause, Mode, Reason
 from idapbc_ros._runtime.output import Output
 
 
@@ -15,7 +15,7 @@ class Modes:
     def __init__(self, program: Program, output: Output) -> None:
         self.m, self._output = program.variables, output
         waiting = Cause(Reason.NO_STATES).numbers
-        program.declare(mode=Mode.WAITING, faulty=0, trips=0)
+        program.declare(mode=Mode.WAITING, faulty=0, trips=0, resting=0)
         program.declare(reason=waiting, cause=waiting, last_trip=waiting)
         with program.routine("let_go"):
             self._let_go()
@@ -32,12 +32,12 @@ class Modes:
 
     def _off(self) -> ca.SX:
         """The mode after a trip."""
-        latching = ca.logic_or(self.m.latch, self.among(Mode.CHECKING))
+        latching = self.m.latch + self.m.resting + self.among(Mode.CHECKING)
         return ca.if_else(latching, int(Mode.LATCHED), int(Mode.WAITING))
 
     def _let_go(self) -> None:
         m = self.m
-        tripping, listening = self.among(Mode.ENGAGED, Mode.CHECKING), self.among(Mode.WAITING)
+        tripping, listening = self.among(*CONTROLLING), self.among(Mode.WAITING)
         m.reason = ca.if_else(tripping + listening, m.cause, m.reason)
         m.faulty = ca.fmax(m.faulty, tripping + listening)
         m.last_trip, m.trips = ca.if_else(tripping, m.cause, m.last_trip), m.trips + tripping

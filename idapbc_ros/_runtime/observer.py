@@ -1,7 +1,8 @@
 """The step's second stage: the state that the law is given, from the model and the measurements.
 
 A spec with ``resolution``, ``delay`` or ``trim`` gets the observer's estimate, carried across the
-delay. Any other gets the measurements as they are, and its observer runs only for the sensor check.
+delay. Any other gets the measurements as they are, and its observer runs only for the sensor check,
+or with ``swing_up`` to stand in for a noisy velocity.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ _KNOWN, _MOST_FIRST_READINGS = 0.05, 30
 _CALM = 0.5
 # Their corrections are averaged over this many seconds, and must point within this many bounds.
 _DRIFT_TIME, _PLAUSIBLE = 0.1, 1.5
+# Velocities are compared over this many seconds, and must differ by this factor in mean square.
+_ROUGH_TIME, _ROUGHER = 0.5, 1.5
 
 
 def delay_weights(delay: float, period: float) -> tuple[Array, Array]:
@@ -57,6 +60,7 @@ class Estimator:
         program.declare(gap=zeros, estimated_velocity=zeros, innovation=zeros, correction=zeros)
         unknowns = np.zeros(len(self.observer.names))
         program.declare(readings=0, adapting=0, unknowns=unknowns, drift=unknowns)
+        program.declare(roughness=np.tile(zeros, 2), last_velocities=np.tile(zeros, 2))
 
     def forget(self) -> None:
         """Start again from the next reading. The unknowns are constants, so they are kept."""
@@ -72,7 +76,7 @@ class Estimator:
         """Set ``position`` and ``velocity``: the true state, when the next command will act."""
         program, m = self.program, self.m
         m.position, m.velocity = m.measured, m.measured_velocity
-        with program.when(1 if self.design.observed else m.sensor_check):
+        with program.when(1 if self.design.observed else m.sensor_check + m.swing_up):
             m.readings *= m.interval <= LONGEST_GAP / self.design.rate
             with program.when(ca.logic_or(m.interval > 0, m.readings == 0)):
                 self._remember()
@@ -86,8 +90,26 @@ class Estimator:
                 )
                 program.call("move")
                 self._correct()
+                with program.when(m.swing_up):
+                    self._compare_velocities()
         if self.design.observed:
             self._predict()
+        else:
+            m.velocity = ca.if_else(m.swing_up * self._noisy(), m.estimated_velocity, m.velocity)
+
+    def _compare_velocities(self) -> None:
+        """Average the square of each step's change, in the given velocity and in the estimate."""
+        m, both = self.m, ca.vertcat(self.m.measured_velocity, self.m.estimated_velocity)
+        change = (both - m.last_velocities) * (m.interval > 0)
+        m.roughness = (_ROUGH_TIME * m.roughness + m.interval * change**2) / (
+            _ROUGH_TIME + m.interval
+        )
+        m.last_velocities = both
+
+    def _noisy(self) -> ca.SX:
+        """Whether each joint's given velocity is so much rougher that the estimate is better."""
+        given, estimated = ca.vertsplit(self.m.roughness, self.plant.n)
+        return given > _ROUGHER * estimated
 
     def _remember(self) -> None:
         """The history has one effort for each period, however often states come."""
@@ -140,7 +162,7 @@ class Estimator:
         """A joint with no stated resolution keeps its reading, and its velocity if it has one."""
         m, n, hardware = self.m, self.plant.n, self.plant.hardware
         coarse = 1.0 * (hardware.resolution > 0)
-        trusted = m.given * (1 - coarse)
+        trusted = m.given * (1 - coarse) * (1 - m.swing_up * self._noisy())
         m.ahead = ca.vertcat(
             m.measured + m.gap * coarse - self._offset(),
             ca.if_else(trusted, m.measured_velocity, m.estimated_velocity),

@@ -22,6 +22,7 @@ class Output:
         self.m, self.design, self.plant = program.variables, design, design.plant
         efforts = np.zeros(self.plant.m)
         program.declare(effort=efforts, command=efforts, cruise=efforts, powered=0, drive_time=0)
+        program.declare(last_effort=efforts)
 
     def rest(self) -> None:
         """Ask for the safe effort."""
@@ -51,7 +52,7 @@ class Output:
         for joint, j in drives.speed_loops(plant):
             command[j] = self._velocity_command(joint, j, effort, live)
             sent[j] = ca.if_else(live, sent[j], plant.linearisation.holding[j])
-        m.cruise, m.sent, m.drive_time = command, sent, 0
+        m.cruise, m.sent, m.drive_time, m.last_effort = command, sent, 0, m.effort
         m.command = gain * command + 0.0
 
     def _velocity_command(self, joint: int, j: int, effort: ca.SX, live: ca.SX) -> ca.SX:

@@ -12,7 +12,7 @@ import numpy as np
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant.drives import clip
-from idapbc_ros._runtime.causes import Cause, Reason
+from idapbc_ros._runtime.causes import Cause, Mode, Reason
 from idapbc_ros._runtime.observer_design import observer_for, typical_effort
 
 # Seconds: over which forces and speeds are averaged, and for which a force may stay too large.
@@ -33,7 +33,7 @@ def _shrunk(value: ca.SX, by: ca.SX) -> ca.SX:
 
 
 class SensorCheck:
-    """Call ``update`` after each correction while engaged; ``causes`` then holds the verdict."""
+    """Call ``update`` after each correction while driving; ``causes`` then holds the verdict."""
 
     def __init__(self, program: Program, design: Design) -> None:
         self.m, self.design, self.plant = program.variables, design, design.plant
@@ -98,38 +98,36 @@ class SensorCheck:
 
     def update(self) -> None:
         """Take in one correction. M × the correction of q̇ is the impulse that the model missed."""
-        m, mass = self.m, self.plant.linearisation.mass
-        impulse, before = ca.DM(mass) @ m.correction, m.force
+        m, mass = self.m, self.plant.terms(self.m.position - self.plant.equilibrium)[0]
+        impulse, before = mass @ m.correction, m.force
         m.force = (_FORCE_TIME * m.force + impulse) / (_FORCE_TIME + m.interval)
         over = (ca.fabs(m.force) > self._large + 2 * self.plant.dry) * (m.force * before > 0)
         m.strained = (m.strained + m.interval) * over
-        self._follow_ghosts(m.force * m.interval)
+        self._follow_ghosts(m.force * m.interval, mass)
 
-    def _follow_ghosts(self, impulse: ca.SX) -> None:
+    def _follow_ghosts(self, impulse: ca.SX, mass: ca.SX) -> None:
         """While a reading stands still, work out where its joint would be if it moved unseen.
 
         That is done twice: from the joint's own equation of motion, and from the others'. A joint
         that really sticks fools only the first, and a push on another joint only the second. Where
         the others say nothing, or all joints stand still, the first must also beat friction.
         """
-        m, mass = self.m, self.plant.linearisation.mass
+        m, inertia = self.m, ca.diag(mass)
         unchanged, span = m.travel == 0, m.still + m.interval
         speed = (_SPEED_TIME * m.last_speed + m.travel) / (_SPEED_TIME + span)
         m.still, m.last_speed = span * unchanged, ca.if_else(unchanged, m.last_speed, speed)
         suspect = m.still > self._settling
-        weights = (mass - np.diag(np.diag(mass))) / np.diag(mass)
-        coupling = (weights * mass).sum(axis=1)
-        coupled = 1.0 * (coupling > 0.01 * np.diag(mass))
+        weights = (mass - ca.diag(inertia)) @ ca.diag(1 / inertia)
+        coupling = ca.sum2(weights * mass)
+        coupled = coupling > 0.01 * inertia
         alone = ca.logic_or(1 - coupled, ca.mmin(suspect))
         friction = alone * (_STICKING * self._large + 1.5 * self.plant.dry) * m.interval
-        both = ca.vertcat(
-            impulse / np.diag(mass), ca.DM(weights / (coupling[:, None] + 1e-300)) @ impulse
-        )
+        both = ca.vertcat(impulse / inertia, coupled * (weights @ impulse) / (coupling + 1e-300))
         twice = ca.repmat(suspect, 2)
         m.bias = (_BIAS_TIME * m.bias + both) / (_BIAS_TIME + m.interval)
         m.ghost_bias = ca.if_else(twice, m.ghost_bias, m.bias)
         own, others = ca.vertsplit(m.ghost_bias * m.interval - both, self.plant.n)
-        own = _shrunk(own, friction / np.diag(mass))
+        own = _shrunk(own, friction / inertia)
         change = ca.vertcat(own, ca.if_else(coupled, others, own))
         noise = 0.1 * self._speed + self.plant.hardware.resolution / _SPEED_TIME
         first = ca.repmat(_shrunk(m.last_speed, ca.DM(noise)), 2)
@@ -155,7 +153,8 @@ class SensorCheck:
                 Cause(Reason.STRAIN, m.strained[i] > _PATIENCE, i, m.force[i]),
             ]
         late = self.plant.hardware.delay * self._frequency / (2 * np.pi)
-        causes.append(Cause(Reason.NO_ANSWER, self._probed() > 2.5 + late))
+        unanswered = self._probed() > 2.5 + late
+        causes.append(Cause(Reason.NO_ANSWER, unanswered * (m.mode != int(Mode.LOWERING))))
         observer = observer_for(self.design)
         for i, index in np.argwhere(observer.offsets).tolist():
             slipped = ca.fabs(m.unknowns[index]) >= observer.bounds[index]

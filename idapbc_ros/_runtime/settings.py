@@ -91,6 +91,8 @@ GENERAL = (
     Parameter("autostart", True, "Configure and activate with no lifecycle call."),
     Parameter("latch", False, "After a trip, stay off until the reset service is called."),
     Parameter("engage", "catchable", "The states on which to engage.", choices=ENGAGE),
+    Parameter("swing_up", False, "Swing up whenever the robot cannot be caught where it is."),
+    Parameter("swing_tries", 5, "Failed swing-ups in a row after which to latch.", (1, 1000)),
     Parameter(
         "brake_time",
         1.0,
@@ -166,6 +168,8 @@ def resolve_all(plant: Plant, given: Mapping[str, Any]) -> dict[str, Any]:
     values = resolve([*GENERAL, *for_plant(plant)], given)
     if values["dry_run"] and values["bringup_check"]:
         raise InputError("bringup_check must drive the motors, so it cannot be a dry_run")
+    if values["swing_up"] and values["bringup_check"]:
+        raise InputError("bringup_check only shakes the robot, so swing_up must be off")
     return values
 
 

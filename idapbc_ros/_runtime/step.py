@@ -18,7 +18,7 @@ from idapbc_ros._plant import drives
 from idapbc_ros._runtime import model, settings
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.braking import Brakes
-from idapbc_ros._runtime.causes import Cause, Mode, Reason, any_of, first_of
+from idapbc_ros._runtime.causes import CONTROLLING, Cause, Mode, Reason, any_of, first_of
 from idapbc_ros._runtime.engaging import Engaging
 from idapbc_ros._runtime.modes import Modes
 from idapbc_ros._runtime.observer import Estimator
@@ -26,8 +26,9 @@ from idapbc_ros._runtime.output import Output
 from idapbc_ros._runtime.rules import Rules
 from idapbc_ros._runtime.sensor_check import SensorCheck
 from idapbc_ros._runtime.sensors import Sensors
+from idapbc_ros._runtime.swinging import Stages, Swinging
 
-ENTRIES = ("fault", "reset", "stop", "wait", "inspect", "reach", "step")
+ENTRIES = ("fault", "reset", "stop", "wait", "inspect", "reach", "rest", "step")
 # Seconds without a state for which a brake's effort is left on.
 _BLIND_BRAKING = 0.02
 
@@ -66,9 +67,20 @@ class Step:
         self._check = SensorCheck(program, self.design)
         self.sensors, self._brakes = Sensors(program, self.design), Brakes(program, self.rules)
         self._engaging = Engaging(program, self.rules, self.sensors, blueprint)
-        for name in ("drive", *ENTRIES):
-            with program.routine(name):
+        self._record("drive", "inspect")
+        self._swinging: Swinging | None = None
+        if blueprint and blueprint.plan and fixed is None:
+            stages = Stages(self._modes, self._output, self._brakes, self._engaging, self.rules)
+            self._swinging = Swinging(program, blueprint.plan, stages)
+        self._record(*(name for name in ENTRIES if name not in program.routines))
+
+    def _record(self, *names: str) -> None:
+        for name in names:
+            with self.program.routine(name):
                 getattr(self, f"_{name}")()
+
+    def _rest(self) -> None:
+        """With no plan there is no way down."""
 
     def _drive(self) -> None:
         self._output.drive()
@@ -88,6 +100,9 @@ class Step:
         """Wait for a state to engage on, whatever came before."""
         self._engaging.forget()
         self._become(Mode.WAITING, Cause(Reason.NO_STATES).record)
+        self.m.resting = 0
+        if self._swinging:
+            self.m.tries = 0
         self._drive()
 
     def _stop(self) -> None:
@@ -136,7 +151,7 @@ class Step:
         A state that comes with a fault gets the safe effort, and the next may engage again.
         """
         program, m = self.program, self.m
-        m.driving = self._in(Mode.ENGAGED, Mode.BRAKING, Mode.CHECKING)
+        m.driving = self._in(Mode.BRAKING, *CONTROLLING)
         m.drive_time = ca.fmin(ca.fmax(m.dt, 0), m.state_timeout)
         self._output.rest()
         m.silence += ca.fmax(m.waited, 0)
@@ -151,9 +166,8 @@ class Step:
                 m.cause = self.sensors.frozen().record
                 program.call("fault")
             self._estimator.update()
-            with program.when(
-                m.sensor_check * (1 - m.dry_run) * self._in(Mode.ENGAGED) * (m.interval > 0)
-            ):
+            watched = self._in(Mode.ENGAGED, Mode.SWINGING, Mode.LOWERING)
+            with program.when(m.sensor_check * (1 - m.dry_run) * watched * (m.interval > 0)):
                 self._check_sensors()
             m.adapting = 0
             self._decide()
@@ -190,14 +204,23 @@ class Step:
 
     def _decide(self) -> None:
         program, m = self.program, self.m
+        if self._swinging:
+            with program.when(self._in(Mode.SWINGING, Mode.LOWERING)):
+                program.call("swing")
         with program.when(self._in(Mode.WAITING)):
             program.call("consider")
             with program.when(m.ready * (1 - m.bringup_check)):
                 self._become(Mode.ENGAGED, Cause(Reason.ENGAGED).record)
                 self._check.begin()
                 self._output.take_over()
+                if self._swinging:
+                    m.blend = m.try_time = 0
             with program.when(m.bringup_check):
                 self._become(Mode.CHECKING, Cause(Reason.CHECKING).record)
+            if self._swinging:
+                with program.when(self._swinging.may_start()):
+                    self._check.begin()
+                    self._swinging.start()
         with program.when(self._in(Mode.ENGAGED)):
             self._balance()
         with program.when((m.brake_time > 0) * self._in(Mode.BRAKING)):
@@ -227,16 +250,24 @@ class Step:
         stride = (
             m.target_speed * self.design.envelope[self.plant.n :] * ca.fmin(m.dt, m.state_timeout)
         )
-        m.reference = ca.fmin(ca.fmax(m.joint_target, m.reference - stride), m.reference + stride)
+        target = self._swinging.target() if self._swinging else m.joint_target
+        m.reference = drives.clip(target, m.reference - stride, m.reference + stride)
         self._inspect()
         lower, upper = drives.effort_bounds(self.plant, m.velocity)
         saturated = ca.mmax(ca.logic_or(m.answer <= lower, m.answer >= upper))
         m.saturated += saturated
-        self._output.apply(
-            drives.clip(m.answer + m.sensor_check * self._check.probe(), lower, upper)
-        )
+        effort = m.answer + m.sensor_check * self._check.probe()
+        effort += self._swinging.fading() if self._swinging else 0
+        self._output.apply(drives.clip(effort, lower, upper))
         self._estimator.allow_trim((1 - saturated) * (1 - m.dry_run))
         with program.when(any_of(self._letting_go())):
             m.cause = first_of(self._letting_go())
             program.call("let_go")
-            m.mode = ca.if_else(self._brakes.begin(), int(Mode.BRAKING), m.mode)
+            # A swing-up keeps clear of the stops by itself.
+            swings = m.swing_up * self._in(Mode.WAITING)
+            if self._swinging:
+                swings *= m.tries < m.swing_tries
+            m.mode = ca.if_else(self._brakes.begin() * (1 - swings), int(Mode.BRAKING), m.mode)
+        if self._swinging:
+            with program.when(self._in(Mode.ENGAGED)):
+                self._swinging.while_balancing()

@@ -20,6 +20,8 @@ class Flaws:
     seed: int = 0
     base_tilt: float = 0.0
     dead_zone: float = 0.0
+    push_time: float = 0.0
+    push: Mapping[str, float] = field(default_factory=dict)
     zero_error: Mapping[str, float] = field(default_factory=dict)
     slip: Mapping[str, float] = field(default_factory=dict)
     freeze: Mapping[str, float] = field(default_factory=dict)
@@ -44,9 +46,11 @@ OF_THE_RIG = (
         "base_tilt", 0.0, "Radians by which the base leans, where that matters most.", (-1, 1)
     ),
     Parameter("dead_zone", 0.0, "As a share of the effort limit; 0 is the spec's.", (0, 0.9)),
+    Parameter("push_time", 0.0, "The time at which each joint gets its push.", (0, 1e9)),
     Parameter("seed", 0, "For the noise and the losses.", (0, 1e9)),
 )
 OF_A_JOINT = (
+    Parameter("push", 0.0, "The speed that a knock adds to a joint, at push_time.", (-1e4, 1e4)),
     Parameter("zero_error", 0.0, "What a joint's sensor reads too much."),
     Parameter("slip", 0.0, "How much more that sensor reads each second."),
     Parameter(

@@ -10,10 +10,12 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.design import TURN, Design
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.hardware import Drive
+from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import REASONS, Reason, first_of
 from idapbc_ros._runtime.observer_design import typical_effort
 from idapbc_ros._runtime.rules import Rules
@@ -44,6 +46,7 @@ class Rig:
             np.array([given.get(name, 0.0) for name in plant.joints])
             for given in (flaws.zero_error, flaws.slip, flaws.freeze)
         )
+        self._push = np.array([flaws.push.get(name, 0.0) for name in plant.joints])
         self._last = np.full(plant.n, np.nan)
         self._drives = self._drive_model()
 
@@ -81,6 +84,8 @@ class Rig:
     def advance(self, command: Array) -> Array:
         """Hold a command for one period, and return the last effort that the drives gave."""
         plant = self.design.plant
+        if self.flaws.push and self.time >= self.flaws.push_time and self._push.any():
+            self._knock()
         limited = command if self._drives else np.clip(command, *plant.effort_limits)
         for _ in range(self._steps):
             self._in_transit.append(np.array(limited))
@@ -91,27 +96,41 @@ class Rig:
         self.time += self._steps * self._step
         return np.asarray(effort if self._drives else limited)
 
+    def _knock(self) -> None:
+        """Give each pushed joint the impulse that changes its speed so. The others react."""
+        plant, state = self.design.plant, self.physics.state
+        mobility = np.linalg.inv(graphs.numbers(plant.terms, (state - self.rest)[: plant.n])[0])
+        change = mobility @ (self._push / np.diag(mobility))
+        self.physics.state, self._push = state + np.append(0 * change, change), 0 * self._push
+
     @cached_property
     def _judge(self) -> evaluation.Evaluator:
         plant, rules = self.design.plant, Rules(self.design)
         q, qd = ca.SX.sym("q", plant.n), ca.SX.sym("qd", plant.n)
         # A free angle may be anywhere: only the controller knows its target.
         reference = ca.if_else(ca.DM(1.0 * (plant.cyclic & plant.angular)), q, plant.equilibrium)
-        causes = [*rules.fallen(q, reference), *rules.near_limit(q, 0.0)]
+        causes = [*rules.near_limit(q, 0.0), *rules.fallen(q, reference)]
         return evaluation.buffered(graphs.function([q, qd], [first_of(causes)]))
 
-    def failure(self) -> str:
-        """Say how the robot has failed, if it has truly fallen or is on a stop."""
+    def failure(self, may_be_down: bool = False) -> str:
+        """Say how the robot has failed, if it is on a stop or has truly fallen."""
         plant, state = self.design.plant, self.physics.state
         record = self._judge(state[: plant.n], state[plant.n :])
-        if not record[0]:
-            return ""
-        stopped = REASONS[int(record[0])] is Reason.NEAR_LIMIT
-        return (
-            f"'{plant.joints[int(record[1])]}' hit its joint limit" if stopped else "the robot fell"
-        )
+        if REASONS[int(record[0])] is Reason.NEAR_LIMIT:
+            return f"'{plant.joints[int(record[1])]}' hit its joint limit"
+        return "the robot fell" if record[0] and not may_be_down else ""
 
 
 def tilted(design: Design, share: float) -> Array:
     """Return a start at rest, with every joint ``share`` of its envelope away."""
     return np.append(share * design.envelope[: design.plant.n], np.zeros(design.plant.n))
+
+
+def hanging(blueprint: Blueprint) -> Array:
+    """Return the start from which the swing-up was planned."""
+    if blueprint.plan is None:
+        raise InputError(
+            "this controller file has no swing-up, so it cannot start from hanging; "
+            "synthesise it from a spec with 'swing_up: true'"
+        )
+    return np.append(blueprint.plan.rest, 0 * blueprint.plan.rest)

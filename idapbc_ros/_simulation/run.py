@@ -6,6 +6,7 @@ import csv
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,15 @@ from idapbc_ros._simulation.rig import Rig
 
 # A run counts as balanced if its last fifth stays within this share of the envelope.
 BALANCED = 0.05
+_FLAT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
     """True states and efforts, one row for each control period.
 
-    ``failure`` says what went wrong and when, and is empty if nothing did.
+    ``failure`` says what went wrong and when, and is empty if nothing did. ``modes`` has the step's
+    mode for each row where that is known, and ``pushed`` is the time of a push.
     """
 
     design: Design
@@ -37,6 +40,8 @@ class Run:
     failure: str
     target: Array | None = None
     trim: dict[str, float] = field(default_factory=dict)
+    modes: list[Mode] = field(default_factory=list)
+    pushed: float | None = None
 
     @property
     def fell(self) -> bool:
@@ -48,13 +53,25 @@ class Run:
         """The time of each row."""
         return np.arange(len(self.states)) / self.design.rate
 
+    @cached_property
+    def errors(self) -> Array:
+        """The states measured from the target, without the turns that do not count."""
+        errors, n = self.states.copy(), self.design.plant.n
+        errors[:, :n] -= self.design.plant.equilibrium if self.target is None else self.target
+        errors[:, :n] -= TURN * np.round(errors[:, :n] / TURN) * self.design.wrapped
+        return errors
+
     @property
     def final_error(self) -> float:
         """The largest share of the envelope that any coordinate reaches in the last fifth."""
-        errors, n = self.states[4 * len(self.states) // 5 :].copy(), self.design.plant.n
-        errors[:, :n] -= self.design.plant.equilibrium if self.target is None else self.target
-        errors[:, :n] -= TURN * np.round(errors[:, :n] / TURN) * self.design.wrapped
-        return float(np.abs(errors / self.design.envelope).max())
+        return float(np.abs(self.errors[4 * len(self.states) // 5 :] / self.design.envelope).max())
+
+    @property
+    def lively(self) -> int:
+        """The number of rows before the flat tail, with a little of that tail."""
+        sizes = np.abs(self.errors / self.design.envelope).max(axis=1)
+        moving = np.flatnonzero(sizes >= _FLAT * min(sizes.max(), 1))
+        return min(len(sizes), int(1.15 * moving.max(initial=0)) + 2)
 
     def outcome(self) -> str:
         """Say in a line how the run ended."""
@@ -69,9 +86,15 @@ class Run:
         """Say what trim found, and which joints ran faster than their description allows."""
         plant, found = self.design.plant, (f"{name} {x:.3g}" for name, x in self.trim.items())
         peaks = np.abs(self.states[:, plant.n :]).max(axis=0, initial=0)
-        return [f"trim found {', '.join(found)}"] * bool(self.trim) + [
-            f"warning: {text}" for text in drives.too_fast(plant, peaks)
+        changes = enumerate(zip(self.modes, self.modes[1:], strict=False))
+        ups = [
+            f"{self.times[i + 1]:.2f} s" for i, x in changes if x == (Mode.SWINGING, Mode.ENGAGED)
         ]
+        return (
+            [f"swung up, and handed over to the balancing law at {', '.join(ups)}"] * bool(ups)
+            + [f"trim found {', '.join(found)}"] * bool(self.trim)
+            + [f"warning: {text}" for text in drives.too_fast(plant, peaks)]
+        )
 
     def energy(self, blueprint: Blueprint) -> Array:
         """Return Ĥ along the run."""
@@ -100,27 +123,31 @@ def simulate(
     design, n, period = blueprint.design, blueprint.design.plant.n, 1 / blueprint.design.rate
     # Simulated states are never late, however low the rate.
     machine = Machine(blueprint, {"state_timeout": 3600, **(parameters or {})})
-    rig, states, efforts = Rig(design, start, flaws), [], []
-    failure, refusal, engaged = "", "", False
+    rig, states, efforts, modes = Rig(design, start, flaws), [], [], []
+    failure, refusal, swings = "", "", machine.settings["swing_up"]
     for count in range(round(seconds * design.rate) + 1):
         sensed = rig.sense()
         machine.step(sensed[:n], sensed[n:] if velocities else np.nan, period, period)
         states.append(rig.physics.state)
         efforts.append(rig.advance(machine.command))
-        engaged = engaged or machine.mode is Mode.ENGAGED
+        modes.append(machine.mode)
         refusal = machine.reason if count <= PATIENCE else refusal
-        if not failure and (cause := rig.failure() or machine.count("trips") * "the robot fell"):
+        over = machine.mode is Mode.LATCHED if swings else machine.count("trips") > 0
+        if not failure and (cause := rig.failure(swings) or over * "the robot fell"):
             failure = f"{cause} after {count * period:.2f} s"
-            failure += f" (the controller let go: {machine.last_trip})" * machine.count("trips")
+            why = machine.reason if swings else machine.last_trip
+            failure += f" (the controller let go: {why})" * over
         if failure and machine.mode is not Mode.BRAKING:
             break
-    if not engaged and not machine.count("trips") and (failure or len(states) > PATIENCE):
+    if swings:
+        failure = failure or "the run ended before the robot was up" * (
+            modes[-1] is not Mode.ENGAGED
+        )
+    elif (
+        Mode.ENGAGED not in modes and not machine.count("trips") and (failure or count >= PATIENCE)
+    ):
         failure = f"{failure or 'the run ended'} (the controller never engaged: {refusal})"
+    target, pushed = machine.values["joint_target"], flaws.push_time if flaws.push else None
     return Run(
-        design,
-        np.array(states),
-        np.array(efforts),
-        failure,
-        machine.values["joint_target"],
-        machine.trim,
+        design, np.array(states), np.array(efforts), failure, target, machine.trim, modes, pushed
     )

@@ -14,6 +14,7 @@ from idapbc_ros._errors import DesignError
 from idapbc_ros._law.design import Design, KindName
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._law.law import Law
+from idapbc_ros._planning.library import plan_swing
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.spec import Spec, SpecSource, load_spec
 from idapbc_ros._runtime.blueprint import Blueprint
@@ -90,10 +91,14 @@ def outline(spec: Spec) -> Outline:
     return Outline(feasibility, design, choice)
 
 
+def _silent(share: float, text: str) -> None:
+    """Show no progress."""
+
+
 def build(
-    spec: Spec, tune: bool, progress: tuning.Progress = lambda share, text: None
+    spec: Spec, tune: bool, progress: tuning.Progress = _silent, planning: tuning.Progress = _silent
 ) -> Blueprint:
-    """Run every stage."""
+    """Run every stage. ``progress`` hears of the tuning, and ``planning`` of the swing-up."""
     start = outline(spec)
     design, notes = start.design, [*spec.notes, *start.choice.notes]
     design = replace(design, envelope=defaults.shrunk_until_caught(design, spec.envelope))
@@ -104,7 +109,12 @@ def build(
         excess = None if design.kind == "corrected" else _cost_excess(spec, start.choice)
         design = tuning.tune(design, spec.seed, excess, lqr_size, progress, notes)
     law = Law(replace(design, stiction=None if spec.solution else stiction.law_for(design)))
-    return Blueprint(law, _findings(law, start, design is not untuned, lqr_size, notes))
+    findings, plan = _findings(law, start, design is not untuned, lqr_size, notes), None
+    try:
+        plan = plan_swing(design.plant, spec.seed, planning) if spec.swing_up else None
+    except DesignError as error:
+        findings.warnings.append(f"no swing-up was planned: {error}")
+    return Blueprint(law, findings, plan)
 
 
 def _kind(spec: Spec) -> KindName:

@@ -1,0 +1,119 @@
+"""What the planner and the step agree on: the motion between knots, its cost, and distances."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._graphs import graphs
+from idapbc_ros._law.design import whole_turns
+from idapbc_ros._law.plan import Plan
+from idapbc_ros._plant import drives
+from idapbc_ros._plant.plant import Plant
+
+# Dry friction on a passive joint is smoothed over this share of its usual speed.
+_SMOOTHING = 0.15
+# The weights of the cost, beside a weight of 1 on time.
+_EFFORT, _SPEED, _OFF_CENTRE = 12.0, 1.0, 1.0
+# The guard stops a joint this share of the way to its limit, with this share of the effort limit.
+_GUARD_LINE, _BRAKING, _GUARD_TIME = 0.88, 0.7, 0.02
+# An input with no limit is counted on for this many times its usual size.
+_STRONGEST = 4.0
+
+
+class SwingModel:
+    """States are (q, q̇) about the equilibrium. Efforts leave out a motor's own dry friction."""
+
+    def __init__(self, plant: Plant, plan: Plan) -> None:
+        self.plant, self.plan, self.n = plant, plan, plant.n
+        self.ignored = plant.cyclic & ~plant.limited
+        self.turning = plant.swinging & ~plant.limited
+        self.room = np.abs(plant.joint_limits - plant.equilibrium).min(axis=0)
+
+    def goal(self, down: bool) -> Array:
+        """Return the knot at rest, or at the equilibrium."""
+        pose = self.plan.rest * down
+        _, gradient, inputs = graphs.numbers(self.plant.terms, pose)
+        holding = np.linalg.lstsq(inputs, gradient[:, 0], rcond=None)[0]
+        return np.concatenate([pose, 0 * pose, holding])
+
+    def difference(self, state: ca.SX, reference: ca.SX) -> ca.SX:
+        """Return state − reference, without whole turns or the ``ignored`` positions."""
+        error = state - reference
+        for i in range(self.n):
+            if self.ignored[i]:
+                error[i] = 0
+            elif self.turning[i]:
+                error[i] -= whole_turns(error[i])
+        return error
+
+    @cached_property
+    def glide(self) -> ca.Function:
+        """The function state, first effort, last effort, seconds → state: one RK4 step."""
+        plant, n = self.plant, self.n
+        state, span = ca.SX.sym("state", 2 * n), ca.SX.sym("span")
+        first, last = ca.SX.sym("first", plant.m), ca.SX.sym("last", plant.m)
+        smooth = _SMOOTHING * self.plan.sizes[n : 2 * n]
+
+        def slope(x: ca.SX) -> ca.SX:
+            q, qd, effort = x[:n], x[n : 2 * n], x[2 * n :]
+            dry = qd / ca.sqrt(qd**2 + smooth**2) * (plant.dry * ~plant.driven)
+            qdd = plant.acceleration(q, qd, -qd * plant.viscous - dry, effort)
+            return ca.vertcat(qd * span, qdd * span, last - first)
+
+        end = graphs.runge_kutta(slope, ca.vertcat(state, first), 1.0)
+        return graphs.function([state, first, last, span], [end[: 2 * n]])
+
+    def guarded(self, state: ca.SX, effort: ca.SX) -> ca.SX:
+        """Return the nearest effort that keeps each motor's joint able to stop before its limit.
+
+        With the room r and the deceleration a, the speed toward a stop may be about √(2 a r). The
+        effort may take the joint to that speed within the time τ, and no further.
+        """
+        plant, (q, qd), effort = self.plant, ca.vertsplit(state, self.n), ca.SX(effort)
+        mass, strength = plant.terms(q)[0], _STRONGEST * self.plan.sizes[2 * self.n :]
+        for i, j, gear in (motor for motor in plant.motors if plant.limited[motor[0]]):
+            mobility = graphs.solve_definite(mass, ca.SX.eye(self.n)[:, i])[i]
+            slowing = _BRAKING * abs(gear) * min(*np.abs(plant.effort_limits[:, j]), strength[j])
+            slowing /= mass[i, i]
+            for side, stop in zip((-1, 1), plant.joint_limits[:, i].tolist(), strict=True):
+                if np.isfinite(stop):
+                    room = side * (_GUARD_LINE * (stop - plant.equilibrium[i]) - q[i])
+                    lag = slowing * _GUARD_TIME
+                    top = (
+                        2
+                        * slowing
+                        * room
+                        / (ca.sqrt(2 * slowing * ca.fmax(room, 0) + lag**2) + lag)
+                    )
+                    coming = plant.acceleration(q, qd, 0, effort)[i]
+                    excess = side * coming - (top - side * qd[i]) / _GUARD_TIME
+                    effort[j] -= side * ca.fmax(excess, 0) / (mobility * gear)
+        return drives.clip(effort, *drives.effort_bounds(plant, qd))
+
+    def damped(self, state: ca.SX) -> ca.SX:
+        """Return u = u_rest − Kp Gᵀ(q − q_rest) − Kd Gᵀq̇, which only takes energy out."""
+        plan, (q, qd) = self.plan, ca.vertsplit(state, self.n)
+        inputs, stretch = self.plant.terms(q)[2], (q - plan.rest) * self.plant.limited
+        pull = plan.stiffness * (inputs.T @ stretch) + plan.damping * (inputs.T @ qd)
+        return self.goal(down=True)[2 * self.n :] - pull
+
+    def out_of_bounds(self, state: ca.SX) -> ca.SX:
+        """Return whether a joint is too fast, past its guard's line, or not a number."""
+        lower, upper = _GUARD_LINE * (self.plant.joint_limits - self.plant.equilibrium)
+        q, qd = ca.vertsplit(state, self.n)
+        return 1 - ca.mmin((lower < q) * (q < upper) * (ca.fabs(qd) < self.plan.top_speeds))
+
+    def cost_rate(self, state: ca.SX, effort: ca.SX) -> ca.SX:
+        """Return what a second costs: 1, and the squares of the efforts and speeds in ``sizes``."""
+        _, speeds, efforts = np.split(self.plan.sizes, [self.n, 2 * self.n])
+        centred = self.plant.cyclic / self.room
+        return (
+            1
+            + _EFFORT * ca.sumsqr((effort - self.plant.linearisation.holding) / efforts)
+            + _SPEED * ca.sumsqr(state[self.n :] / speeds)
+            + _OFF_CENTRE * ca.sumsqr(state[: self.n] * centred)
+        )

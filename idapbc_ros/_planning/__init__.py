@@ -1,0 +1,1 @@
+"""Planning how a robot gets up, and how it comes down again."""

@@ -1,0 +1,121 @@
+"""One trajectory by multiple shooting, with a free final time. Fatrop solves it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._law.plan import Trajectory
+from idapbc_ros._law.swing_model import SwingModel
+from idapbc_ros._plant import drives
+
+# Weights in the cost: on the square of the effort's rate of change, and on the motors' power.
+_SMOOTHNESS, _POWER = 2.0, 3.0
+_ITERATIONS, _DEFECT, _DIGITS = 70, 1e-4, 6
+_SHORTEST_STEP = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What to plan.
+
+    Attributes:
+        guess: Its first state and its last knot are kept.
+        bounds: Two rows, lower and upper, on q, q̇, u, and the effort that a supply must give.
+        from_still: Whether the first effort is kept too.
+        hurry: A further cost for each second.
+    """
+
+    guess: Trajectory
+    bounds: Array
+    from_still: bool
+    hurry: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A trajectory and its cost, if one was found, and the solver's ``work`` in operations."""
+
+    trajectory: Trajectory | None
+    cost: float
+    work: float
+
+
+class Optimiser:
+    """The problem for ``count`` steps. A stage's state is (q, q̇, u, step), and its control is u̇."""
+
+    def __init__(self, model: SwingModel, count: int) -> None:
+        self.model, self.count, plant = model, count, model.plant
+        self._scale = np.append(model.plan.sizes, model.plan.longest_step)
+        self._supplied = np.flatnonzero([drive.back_emf for drive in plant.hardware.drives])
+        stage, hurry = self._stage(), ca.SX.sym("hurry")
+        states = [ca.SX.sym("state", len(self._scale)) for _ in range(count + 1)]
+        unknowns, constraints, cost = [], [], ca.SX(0)
+        for here, there in pairwise(states):
+            end, part, supply = stage(here, turn := ca.SX.sym("turn", plant.m), hurry)
+            unknowns += [here, turn]
+            constraints += [there - end, supply]
+            cost += part
+        problem = {"x": ca.vertcat(*unknowns, states[-1]), "p": hurry, "f": cost}
+        equality = [True] * len(self._scale) + [False] * len(self._supplied)
+        options = {"structure_detection": "auto", "equality": equality * count, "print_time": False}
+        options["fatrop"] = {"print_level": 0, "max_iter": _ITERATIONS, "tol": 1e-3, "mu_init": 0.1}
+        self._solver = ca.nlpsol(
+            "swing", "fatrop", problem | {"g": ca.vertcat(*constraints)}, options
+        )
+        self.operations = count * stage.n_instructions()
+
+    def _stage(self) -> ca.Function:
+        model, plant, plan, n = self.model, self.model.plant, self.model.plan, self.model.n
+        here, turn = ca.SX.sym("here", len(self._scale)), ca.SX.sym("turn", plant.m)
+        hurry, (_, speeds, efforts) = ca.SX.sym("hurry"), np.split(plan.sizes, [n, 2 * n])
+        state, effort, step = ca.vertsplit(
+            here * self._scale, [0, 2 * n, 2 * n + plant.m, here.numel()]
+        )
+        following = effort + turn * efforts * step * plan.frequency
+        end = ca.vertcat(model.glide(state, effort, following, step), following, step)
+        power = (plant.terms(state[:n])[2].T @ state[n:]) * effort
+        power /= np.abs(plant.linearisation.inputs).T @ speeds * efforts
+        rate = model.cost_rate(state, effort) + hurry + _SMOOTHNESS * ca.sumsqr(turn)
+        rate += _POWER * ca.sum1(ca.sqrt(power**2 + 0.01))
+        supply = ((effort + drives.emf_effort(plant, state[n:])) / efforts)[
+            self._supplied.tolist(), 0
+        ]
+        results = [end / self._scale, rate * step * plan.frequency, supply]
+        return ca.Function("stage", [here, turn, hurry], results, {"cse": True})
+
+    def solve(self, request: Request) -> Solution:
+        """Improve on the request's guess. Any result that meets the constraints will do."""
+        model, count, m, size = self.model, self.count, self.model.plant.m, len(self._scale)
+        longest, guess = model.plan.longest_step, request.guess
+        knots = guess.at(np.linspace(0, guess.duration, count + 1))
+        step = np.clip(guess.duration / count, 1.2 * _SHORTEST_STEP * longest, 0.95 * longest)
+        boxes, supply = np.hsplit(request.bounds, [size - 1])
+        boxes = np.hstack(
+            [boxes, [[_SHORTEST_STEP * longest], [longest]], [[-np.inf] * m, [np.inf] * m]]
+        )
+        boxes = np.repeat(boxes[:, None], count + 1, axis=1)
+        given = 2 * model.n + m * request.from_still
+        ends = np.flatnonzero(np.append(~model.ignored, np.ones(model.n + m)))
+        boxes[:, 0, :given], boxes[:, -1, ends] = knots[0, :given], knots[-1, ends]
+        first = np.column_stack([knots, np.full(count + 1, step), np.zeros((count + 1, m))])
+        scale = np.append(self._scale, np.ones(m))
+        x0, lbx, ubx = ((each / scale).ravel()[:-m] for each in (first, *boxes))
+        supply = (supply / self._scale[2 * model.n : -1])[:, self._supplied]
+        lbg, ubg = np.tile(np.hstack([np.zeros((2, size)), supply]), count)
+        found = self._solver(x0=x0, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, p=request.hurry)
+        work = self._solver.stats()["n_call_nlp_hess_l"] * self.operations
+        x, g = found["x"].full().ravel(), found["g"].full().ravel()
+        if not np.concatenate([lbg - g, g - ubg, lbx - x, x - ubx]).max() < _DEFECT:
+            return Solution(None, np.inf, work)
+        rows = np.append(x, np.zeros(m)).reshape(count + 1, -1) * scale
+        # Rounding keeps the file small.
+        units = 10.0 ** (_DIGITS - 1 - np.ceil(np.log10(scale)))
+        rows = np.round(rows * units) / units + 0.0
+        return Solution(
+            Trajectory(float(rows[0, size - 1]), rows[:, : size - 1]), float(found["f"]), work
+        )

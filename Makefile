@@ -29,7 +29,7 @@ lint: $(VENV)/.ready-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-BENCH ?= law step scaling node
+BENCH ?= law step scaling node leaderboard
 bench: $(VENV)/.ready
 	$(BIN)/python -m benchmarks $(BENCH)
 

@@ -20,6 +20,8 @@ _SMOOTHING = 0.15
 _EFFORT, _SPEED, _OFF_CENTRE = 12.0, 1.0, 1.0
 # The guard stops a joint this share of the way to its limit, with this share of the effort limit.
 _GUARD_LINE, _BRAKING, _GUARD_TIME = 0.88, 0.7, 0.02
+# On a trajectory, a joint may be this share of the way nearer to its limit than was planned.
+_SLACK = 0.08
 # An input with no limit is counted on for this many times its usual size.
 _STRONGEST = 4.0
 
@@ -67,11 +69,12 @@ class SwingModel:
         end = graphs.runge_kutta(slope, ca.vertcat(state, first), 1.0)
         return graphs.function([state, first, last, span], [end[: 2 * n]])
 
-    def guarded(self, state: ca.SX, effort: ca.SX) -> ca.SX:
+    def guarded(self, state: ca.SX, effort: ca.SX, error: ca.SX | None = None) -> ca.SX:
         """Return the nearest effort that keeps each motor's joint able to stop before its limit.
 
         With the room r and the deceleration a, the speed toward a stop may be about √(2 a r). The
-        effort may take the joint to that speed within the time τ, and no further.
+        effort may take the joint to that speed within the time τ, and no further. A trajectory
+        stops by other means too, so a joint whose ``error`` from one can be braked away is let be.
         """
         plant, (q, qd), effort = self.plant, ca.vertsplit(state, self.n), ca.SX(effort)
         mass, strength = plant.terms(q)[0], _STRONGEST * self.plan.sizes[2 * self.n :]
@@ -91,6 +94,10 @@ class SwingModel:
                     )
                     coming = plant.acceleration(q, qd, 0, effort)[i]
                     excess = side * coming - (top - side * qd[i]) / _GUARD_TIME
+                    if error is not None:
+                        drift = ca.fmax(side * error[self.n + i], 0)
+                        beyond = side * error[i] + drift * _GUARD_TIME + drift**2 / (2 * slowing)
+                        excess *= beyond > _SLACK * abs(stop - plant.equilibrium[i])
                     effort[j] -= side * ca.fmax(excess, 0) / (mobility * gear)
         return drives.clip(effort, *drives.effort_bounds(plant, qd))
 

@@ -69,8 +69,8 @@ class Tracking:
 
     def ride(self, state: ca.SX, knot: Knot, strength: ca.SX | float = 1.0) -> tuple[ca.SX, ca.SX]:
         """Return the state at the next knot, and the effort, on a robot of that ``strength``."""
-        model = self.model
-        effort = model.guarded(state, knot.effort - knot.gain @ model.difference(state, knot.state))
+        model, error = self.model, self.model.difference(state, knot.state)
+        effort = model.guarded(state, knot.effort - knot.gain @ error, error)
         last = clip(effort + knot.next_effort - knot.effort, *model.plant.effort_limits)
         return model.glide(state, strength * effort, strength * last, knot.step), effort
 

@@ -14,8 +14,6 @@ from idapbc_ros._errors import DesignError
 from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import TURN
 from idapbc_ros._law.plan import Plan, Trajectory
-from idapbc_ros._law.swing_model import SwingModel
-from idapbc_ros._law.tracking import Tracking
 from idapbc_ros._planning import obstacles, sizes
 from idapbc_ros._planning.optimiser import Request
 from idapbc_ros._planning.search import COUNTS, Search
@@ -46,8 +44,7 @@ def plan_swing(plant: Plant, seed: int, progress: Callable[[float, str], None]) 
     """
     if plant.n > MOST_JOINTS:
         raise DesignError(f"it is planned for at most {MOST_JOINTS} joints, not {plant.n}")
-    plan = sizes.outline(plant)
-    search = Search(Tracking(SwingModel(plant, plan)), seed)
+    search = Search(plant, seed)
     progress(0.0, "looking for a way up from rest")
     if (first := search.from_still(down=False)) is None:
         progress(0.5, "looking for what is in the way")
@@ -65,7 +62,7 @@ def plan_swing(plant: Plant, seed: int, progress: Callable[[float, str], None]) 
             library.grow()
             progress(0.1 + 0.9 * (down * (1 - share) + done * share), text)
         libraries.append(tuple(library.trajectories))
-    return replace(plan, up=libraries[0], down=libraries[1])
+    return replace(search.model.plan, up=libraries[0], down=libraries[1])
 
 
 class _Library:

@@ -15,7 +15,7 @@ from idapbc_ros._plant import drives
 
 # Weights in the cost: on the square of the effort's rate of change, and on the motors' power.
 _SMOOTHNESS, _POWER = 2.0, 3.0
-_ITERATIONS, _DEFECT, _DIGITS = 70, 1e-4, 6
+_ITERATIONS, _DEFECT, _DIGITS = 55, 1e-4, 6
 _SHORTEST_STEP = 0.25
 
 
@@ -63,7 +63,12 @@ class Optimiser:
         problem = {"x": ca.vertcat(*unknowns, states[-1]), "p": hurry, "f": cost}
         equality = [True] * len(self._scale) + [False] * len(self._supplied)
         options = {"structure_detection": "auto", "equality": equality * count, "print_time": False}
-        options["fatrop"] = {"print_level": 0, "max_iter": _ITERATIONS, "tol": 1e-3, "mu_init": 0.1}
+        options["fatrop"] = {
+            "print_level": 0,
+            "max_iter": _ITERATIONS + count // 3,
+            "tol": 1e-3,
+            "mu_init": 0.1,
+        }
         self._solver = ca.nlpsol(
             "swing", "fatrop", problem | {"g": ca.vertcat(*constraints)}, options
         )

@@ -11,14 +11,20 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
-from idapbc_ros._law.design import TURN
 from idapbc_ros._law.plan import Trajectory
+from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._law.tracking import ARRIVED, Tracking
+from idapbc_ros._planning.guesses import Guesses
 from idapbc_ros._planning.optimiser import Optimiser, Request, Solution
-from idapbc_ros._planning.sizes import USABLE, usable_room
+from idapbc_ros._planning.sizes import USABLE, outline, usable_room
+from idapbc_ros._plant.plant import Plant
 
 # Trajectories have one of these numbers of steps. From a standstill, each gets so many guesses.
-COUNTS = {24: 0, 48: 12, 72: 0, 96: 6, 192: 4, 384: 3}
+COUNTS = {24: 0, 48: 14, 72: 0, 96: 6, 144: 0, 192: 4, 288: 4, 432: 4, 640: 4}
+# Beyond this many steps, only a guess that obeys the dynamics is worth trying.
+_LONGEST_DRAWN = 96
+# The work for one trajectory from a standstill, for each square of the number of joints.
+_WORK = 8e6
 # A trajectory must bear each of these factors on the motors' strength, and on the robot's pace.
 _FLAWS = ((0.9, 1.0), (1.08, 1.0), (1.0, 0.985), (1.0, 1.015))
 # Twice the time must bring the cost under this share.
@@ -26,11 +32,16 @@ _WORTH_WAITING = 0.8
 
 
 class Search:
-    """``work`` counts the solver's operations, so that no result depends on the clock."""
+    """``work`` counts the solver's operations, so that no result depends on the clock.
 
-    def __init__(self, tracking: Tracking, seed: int) -> None:
-        self.tracking, self.model = tracking, tracking.model
-        self.random, self.work = np.random.default_rng(seed), 0.0
+    ``fragile`` says whether a trajectory has been found that could not be followed.
+    """
+
+    def __init__(self, plant: Plant, seed: int) -> None:
+        self.model = SwingModel(plant, outline(plant))
+        self.tracking, self.random = Tracking(self.model), np.random.default_rng(seed)
+        self.work, self.fragile = 0.0, False
+        self._guesses = Guesses(self.model, self.random)
         self._optimiser = cache(lambda count: Optimiser(self.model, count))
 
     @cached_property
@@ -55,12 +66,8 @@ class Search:
             return Solution(None, np.inf, 0.0)
         found = self._optimiser(count).solve(request)
         self.work += found.work
-        # The bounds are wider than the robot's when they are only being tried out.
-        if (
-            found.trajectory
-            and request.bounds is self.bounds
-            and not self._bears(found.trajectory, down)
-        ):
+        if found.trajectory and not self._bears(found.trajectory, down):
+            self.fragile = True
             return replace(found, trajectory=None, cost=np.inf)
         return found
 
@@ -85,41 +92,29 @@ class Search:
                 return False
         return True
 
-    def guess(self, start: Array, down: bool, seconds: float) -> Trajectory:
-        """Return swings that grow, or fade, from the knot ``start`` to some turn of the goal."""
-        model, n, random = self.model, self.model.n, self.random
-        goal, share = model.goal(down), np.linspace(0, 1, 97)[:, None]
-        turns = np.round((start - goal)[:n] / TURN + random.normal(0, 0.3, n))
-        goal[:n] += TURN * turns * model.turning
-        swings = max(round(seconds * model.plan.frequency / np.pi - random.uniform(1, 2)), 0)
-        hanging, other, rise = (goal, start, 1 - share) if down else (start, goal, share)
-        knots = hanging + (other - hanging) * rise * np.cos(np.pi * swings * (1 - rise))
-        sway = np.sin(np.pi * share) * np.sin(
-            np.pi * (swings + 1) * share + random.uniform(0, TURN, n)
-        )
-        knots[:, :n] += 0.7 * model.plan.sizes[:n] * sway
-        knots[1:-1, n : 2 * n] = np.gradient(knots[:, :n], seconds / 96, axis=0)[1:-1]
-        return Trajectory(seconds / 96, knots)
-
-    def attempts(self, down: bool, count: int, tries: int, bounds: Array) -> Iterator[Solution]:
+    def attempts(self, down: bool, count: int, tries: int) -> Iterator[Solution]:
         """Yield what each of some guesses leads to, from the other goal."""
-        for _ in range(tries):
-            seconds = self.random.uniform(0.5, 1) * count * self.model.plan.longest_step
-            guess = self.guess(self.model.goal(not down), down, seconds)
-            yield self.solve(Request(guess, bounds, from_still=True), count, down)
+        for index in range(tries):
+            guess = None
+            if index % 2 == 0 or count > _LONGEST_DRAWN:
+                guess = self._guesses.pumped(down, count, self.bounds)
+            if guess or count <= _LONGEST_DRAWN:
+                guess = guess or self._guesses.drawn(down, count)
+                yield self.solve(Request(guess, self.bounds, from_still=True), count, down)
 
     def from_still(self, down: bool) -> Trajectory | None:
         """Return the best trajectory from the other goal. More time is given while that pays."""
-        best = Solution(None, np.inf, 0.0)
+        best, begun = Solution(None, np.inf, 0.0), self.work
         for count, tries in filter(all, COUNTS.items()):
-            found = [best, *self.attempts(down, count, -(-tries // (1 + 2 * down)), self.bounds)]
-            before, best = best, min(found, key=lambda each: each.cost)
+            before, budget = best.cost, _WORK * self.model.n**2
+            for found in self.attempts(down, count, tries):
+                if found.cost < min(best.cost, _WORTH_WAITING * before):
+                    best = found
+                enough = best.trajectory and (down or count > _LONGEST_DRAWN)
+                if enough or self.work - begun > budget * (1 if best.trajectory else 3):
+                    return best.trajectory
             if best.trajectory:
                 pressed = best.trajectory.step > 0.99 * self.model.plan.longest_step
-                if not pressed or best.cost > _WORTH_WAITING * before.cost:
-                    return (
-                        before.trajectory
-                        if best.cost > _WORTH_WAITING * before.cost
-                        else best.trajectory
-                    )
+                if not pressed or best.cost == before:
+                    break
         return best.trajectory

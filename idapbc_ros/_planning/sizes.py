@@ -9,6 +9,7 @@ from scipy import optimize
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
 from idapbc_ros._graphs import graphs
+from idapbc_ros._law.design import TURN
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._plant import motion
 from idapbc_ros._plant.plant import Linearisation, Plant
@@ -60,14 +61,15 @@ def resting_pose(plant: Plant) -> Array:
         for nudge in nudges
     ]
     best = min(found, key=lambda result: round(result.fun, 6))
-    if best.fun > -1e-6:
-        raise DesignError("the pose to hold is already the one in which the robot rests")
-    pressed = (np.isclose(best.x, bounds).any(axis=0)) & ~plant.cyclic
-    for i in np.flatnonzero(pressed & ~(plant.driven & plant.limited)):
+    sliding = np.abs(height(best.x)[1]) > 1e-4
+    for i in np.flatnonzero(sliding & ~(plant.driven & (plant.limited | plant.cyclic))):
         where = "comes to rest on its joint limit" if plant.limited[i] else "falls without end"
         raise DesignError(f"'{plant.joints[i]}' {where}, so there is no pose to swing from")
-    turns = np.floor((best.x + np.pi - 1e-3) / (2 * np.pi)) * (plant.angular & ~plant.limited)
-    return np.asarray(np.round(best.x - 2 * np.pi * turns, 7) + 0.0)
+    if not np.abs(best.x).max() > 1e-3:
+        raise DesignError("the pose to hold is already the one in which the robot rests")
+    pose = best.x + plant.equilibrium
+    pose -= TURN * np.floor((pose + np.pi - 1e-3) / TURN) * (plant.swinging & ~plant.limited)
+    return np.asarray(np.round(pose, 7) - plant.equilibrium)
 
 
 def linearised(plant: Plant, pose: Array) -> Linearisation:
@@ -105,8 +107,8 @@ def outline(plant: Plant) -> Plan:
     moved = np.diag(linear.mass) * (frequency * position) ** 2
     effort = np.maximum(lift / 2, moved[reach.argmax(axis=0)]) / reach.max(axis=0)
     speed, limits = frequency * position, plant.hardware.velocity_limits
-    sizes = np.concatenate([position, speed, effort])
-    strength = np.minimum(effort, np.abs(plant.effort_limits).min(axis=0, initial=np.inf))
+    strength = np.minimum(effort, np.abs(plant.effort_limits).max(axis=0))
+    sizes = np.concatenate([position, speed, np.minimum(effort, 2.5 * strength)])
     tolerances = np.concatenate(
         [share * x for share, x in zip(_TOLERANCES, (position, speed, strength), strict=True)]
     )

@@ -101,9 +101,10 @@ def summary(blueprint: Blueprint) -> dict[str, str]:
     }
     lines |= _rig(blueprint)
     if plan := blueprint.plan:
+        rest = np.round(plan.rest + plant.equilibrium, 4)
         peaks = np.abs(plan.up[0].knots).max(axis=0)
         lines["swing-up"] = (
-            f"{plan.up[0].duration:.1f} s from {_named(joints, plan.rest + plant.equilibrium)}, "
+            f"{plan.up[0].duration:.1f} s from {_named(joints, rest)}, "
             f"with efforts up to {_named(plant.inputs, peaks[2 * n :])}; "
             f"{len(plan.up) - 1} more trajectories for falls; "
             f"speeds held under {_named(joints, plan.top_speeds)}; "

@@ -143,10 +143,11 @@ class SensorCheck:
         m, n, causes = self.m, self.plant.n, []
         room = np.abs(self.plant.joint_limits - self.plant.equilibrium).min(axis=0)
         hidden = _HIDDEN_TRAVEL * np.minimum(self._reach, room) + 4 * self.plant.hardware.resolution
+        pace = ca.fmax(ca.DM(self._speed), ca.fabs(m.velocity))
         for i in range(n):
             own, others = m.ghost[i], m.ghost[n + i]
             frozen = ca.fmin(ca.fabs(own), ca.fabs(others)) > hidden[i]
-            jumped = ca.fabs(m.innovation[i]) > self._jump[i] + 2 * self._speed[i] * m.interval
+            jumped = ca.fabs(m.innovation[i]) > self._jump[i] + 2 * pace[i] * m.interval
             causes += [
                 Cause(Reason.FROZEN_SENSOR, frozen, i, m.still[i]),
                 Cause(Reason.JUMP, jumped, i, m.innovation[i]),

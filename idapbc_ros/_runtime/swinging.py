@@ -137,7 +137,9 @@ class Swinging:
         switched = ca.logic_or(m.changed, m.following != m.was_following)
         m.blend = ca.if_else(switched, m.last_effort - wanted, m.blend)
         m.was_following, m.rub = m.following, rub
-        self.stages.output.apply(self.model.guarded(state, wanted + self.fading()))
+        effort, error = wanted + self.fading(), self.model.difference(state, m.nominal)
+        guarded = self.model.guarded(state, effort, error), self.model.guarded(state, effort)
+        self.stages.output.apply(ca.if_else(m.following, *guarded))
 
     def _prepare_catch(self) -> None:
         """Set ``considering``. Searching and predicting take turns, to bound the time."""

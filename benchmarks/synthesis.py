@@ -33,8 +33,11 @@ def main() -> None:
     print(f"imports alone: {base_time:.2f} s, {base_memory:.0f} MB")
     with tempfile.TemporaryDirectory() as folder:
         for name in (*SIX, "chain8"):
+            text = _bundled.spec_path(name).read_text().replace("swing_up: true", "")
+            spec = Path(folder, "spec.yaml")
+            spec.write_text(text.replace("../urdf", str(_bundled.share() / "urdf")))
             took, memory = _measure(
-                "-m", "idapbc_ros", "synth", name, "--no-tune", "-o", f"{folder}/c.json"
+                "-m", "idapbc_ros", "synth", str(spec), "--no-tune", "-o", f"{folder}/c.json"
             )
             print(
                 f"{name:9} seconds {judged(took, 5 if name in SIX else 60)}, "

@@ -3,8 +3,9 @@
 import functools
 
 import numpy as np
-from support import ROOT, quick, shipped
+from support import ROOT, SMALL_CART, quick, shipped
 
+from idapbc_ros import load_controller
 from idapbc_ros._runtime.supervisor import Supervisor
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig
@@ -12,7 +13,13 @@ from idapbc_ros._simulation.rig import Rig
 
 @functools.cache
 def small_cart():
-    return quick({"robot": ROOT / "test/robots/small_cart.urdf", "actuated": ["slide"]})
+    return quick(SMALL_CART)
+
+
+@functools.cache
+def swinging_cart():
+    """The small cart as a stored sample of its format, since planning takes seconds."""
+    return load_controller(ROOT / "test/formats/v2/swing_up.json")
 
 
 def named(name):

@@ -13,6 +13,7 @@ from idapbc_ros._law.law import Law
 
 ROOT = Path(__file__).parents[1]
 SIX = ["cartpole", "furuta", "acrobot", "pendubot", "wheel", "ballbeam"]
+SMALL_CART = {"robot": str(ROOT / "test/robots/small_cart.urdf"), "actuated": ["slide"]}
 CARTPOLE = (ROOT / "urdf/cartpole.urdf").read_text()
 
 

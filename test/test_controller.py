@@ -117,7 +117,7 @@ def test_a_stored_sample_of_each_format_opens_whole(path, tmp_path):
     assert controller.effort(checks["q"], checks["qd"]) == pytest.approx(np.array(checks["effort"]))
     controller.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
-    for section in ("model", "design", "findings"):
+    for section in stored.keys() & {"model", "design", "findings", "swing_up"}:
         assert holds(again[section], stored[section])
     assert load_controller(tmp_path / "again.json").effort(
         checks["q"], checks["qd"]

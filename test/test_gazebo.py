@@ -44,7 +44,7 @@ def test_controller_and_sim_plans(tmp_path):
     }
     assert nodes["idapbc_controller"].parameters == {"controller": file}
     assert "<visual>" in nodes["robot_state_publisher"].parameters["robot_description"]
-    _, nodes = plan("controller", tmp_path, robot=ROOT / "config/wheel.yaml")
+    _, nodes = plan("controller", tmp_path, robot=ROOT / "config/ballbeam.yaml")
     assert Path(nodes["idapbc_controller"].parameters["controller"]).parent == tmp_path
 
 
@@ -78,6 +78,19 @@ def test_gazebo_through_the_bridge(tmp_path, line, messages):
     assert force["gz_topic_name"] == "/model/robot/joint/slider/cmd_force"
     assert (force["gz_type_name"], force["direction"]) == (f"{messages}.Double", "ROS_TO_GZ")
     assert rows["/joint_states"]["direction"] == "GZ_TO_ROS"
+
+
+@pytest.mark.parametrize("name", ["sim", "gazebo"])
+def test_a_simulation_can_start_from_hanging(tmp_path, name):
+    nodes = plan(name, tmp_path, hanging="true")[1]
+    node = nodes["idapbc_controller"]
+    assert yaml.safe_load(Path(node.parameter_files[0]).read_text())["/**"] == {
+        "ros__parameters": {"swing_up": True}
+    }
+    if name == "sim":
+        assert nodes["idapbc_simulator"].parameters["hanging"]
+    else:
+        assert node.parameters["joints.hinge.offset"] == pytest.approx(np.pi)
 
 
 def interfaces(description):

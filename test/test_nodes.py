@@ -243,6 +243,19 @@ def test_a_velocity_ramps_down_when_the_node_is_stopped(probe, tmp_path):
     assert len(set(speeds[speeds.argmax() :])) > 3
 
 
+def test_it_swings_up_from_hanging_and_comes_to_rest_when_asked(probe):
+    states = probe.listen(JointState, "idapbc_controller/state")
+    probe.start(controller="furuta", swing_up=True, state_timeout=30, latch=True)
+    probe.start("simulator_node", controller="furuta", hanging=True, lockstep=True)
+    probe.until(lambda: probe.says("swinging up") and probe.says("engaged"))
+    assert probe.call(Trigger, "rest").success
+    probe.until(lambda: probe.says("at rest") and probe.last() == [0])
+    assert (np.cos(states[-1].position[1]) < -0.98, probe.status().level) == (
+        True,
+        DiagnosticStatus.OK,
+    )
+
+
 def test_it_balances_in_real_time(probe):
     assert final_error(probe, "cartpole") < 2
 
@@ -269,6 +282,10 @@ def test_the_demo(tmp_path, robot):
         done
     )
     assert Image.open(next(tmp_path.rglob("*.gif"))).n_frames > 20
+    if robot != "pvtol":
+        angles = np.loadtxt(next(tmp_path.rglob("*.csv")), delimiter=",", skiprows=1)[:, 2]
+        sides = np.sign(np.cos(angles)[np.abs(np.cos(angles)) > 0.9])
+        assert (sides[0], sides[-1], np.count_nonzero(np.diff(sides)) >= 3) == (-1, 1, True)
     assert Image.open(next(tmp_path.rglob("*.png"))).width > 500
 
 

@@ -10,7 +10,7 @@ from support import ROOT, shipped, write
 from idapbc_ros import InputError, load_controller
 
 STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1"]
-MODES = ["inactive", "waiting", "engaged", "braking", "checking", "latched"]
+MODES = ["inactive", "waiting", "engaged", "braking", "checking", "latched", "swinging", "lowering"]
 REPLAY = """
 #include <stdio.h>
 #include "law.h"
@@ -26,7 +26,8 @@ int main(void) {
   SETTINGS
   if (law_init(&runner, &p) || !law_aim(&runner, N, 0.0) || !law_aim(&runner, 0, 1e10)) return 2;
   while (fread(row, sizeof row, 1, stdin)) {
-    if (row[2 * N + 1] != 0.0) law_reset(&runner);
+    if (row[2 * N + 1] == 1.0) law_reset(&runner);
+    if (row[2 * N + 1] == 2.0 && law_rest(&runner)) return 3;
     printf("%d", law_step(&runner, row, row + N, row[2 * N], command));
     for (int i = 0; i < LAW_NUM_INPUTS; i++) printf(" %.17g", command[i]);
     puts("");
@@ -38,7 +39,7 @@ int main(void) {
 
 
 def recording(name, parameters):
-    """Rows of q, q̇, dt and whether to reset: closed-loop runs with faults, then random states."""
+    """Rows of q, q̇, dt and 1 to reset or 2 to rest: runs with faults, then random states."""
     random, rows = np.random.default_rng(0), []
     envelope = named(name)._blueprint.design.envelope
     n = len(envelope) // 2
@@ -48,6 +49,12 @@ def recording(name, parameters):
         rows.append(
             np.column_stack([states, np.full(len(states), 0.002), np.arange(len(states)) == 0])
         )
+    if parameters.get("swing_up"):
+        loop = Loop(name, [0, np.pi, 0, 0], parameters).run(1)
+        loop.runner.rest()
+        states, orders = loop.run(1).states, np.zeros(1000)
+        orders[[0, 500]] = 1, 2
+        rows.append(np.column_stack([states, np.full(1000, 0.002), orders]))
     wild = np.repeat(random.normal(0, 0.4, (60, 2 * n)) * envelope, 12, axis=0)
     rows.append(np.column_stack([wild, np.full(720, 0.002), random.random(720) < 0.1]))
     table = np.vstack(rows)
@@ -61,7 +68,7 @@ def replay(controller, parameters, table):
     runner, n, results = controller.start(parameters), len(controller.joints), []
     for row in table:
         if row[-1]:
-            runner.reset()
+            (runner.reset if row[-1] == 1 else runner.rest)()
         command = runner.step(row[:n], row[n : 2 * n], row[2 * n])
         results.append([MODES.index(runner.mode), *command])
     return np.array(results)
@@ -78,6 +85,7 @@ def replay(controller, parameters, table):
         ),
         ("pvtol_coupled", {}, ""),
         ("desktop", {"sensor_check": True}, "p.sensor_check = 1;"),
+        ("furuta", {"swing_up": True}, "p.swing_up = 1;"),
     ],
 )
 def test_every_form_of_the_step_gives_the_same_run(
@@ -85,7 +93,7 @@ def test_every_form_of_the_step_gives_the_same_run(
 ):
     table, file = recording(name, parameters), tmp_path / "c.json"
     native = replay(named(name), parameters, table)
-    assert {1, 2} | ({3} if name == "small_cart" else set()) <= set(native[:, 0])
+    assert {1, 2, *{"small_cart": [3], "furuta": [6, 7]}.get(name, [])} <= set(native[:, 0])
     named(name).save(file)
     assert cli("export", file, "-o", tmp_path, "--prefix", "law")[0] == 0
     write(tmp_path / "main.c", REPLAY.replace("SETTINGS", settings))
@@ -96,8 +104,10 @@ def test_every_form_of_the_step_gives_the_same_run(
     assert np.loadtxt(done.stdout.splitlines()) == pytest.approx(native, rel=1e-9, abs=1e-9)
     assert done.stderr
     monkeypatch.setenv("IDAPBC_NATIVE", "0")
-    assert replay(load_controller(file), parameters, table) == pytest.approx(
-        native, rel=1e-9, abs=1e-9
+    # Searching a plan is slow without a compiler, so that run is cut short.
+    count = 800 if parameters.get("swing_up") else len(table)
+    assert replay(load_controller(file), parameters, table[:count]) == pytest.approx(
+        native[:count], rel=1e-9, abs=1e-9
     )
 
 

@@ -119,6 +119,8 @@ def gif(run: Run) -> bytes:
         text = f"{run.times[row]:4.1f} s   {_caption(run, row)}"
         ImageDraw.Draw(images[-1]).text((10, 6), text, fill="#333333", font=font)
     palette = images[len(images) // 8].quantize(32)
+    colours = np.array(palette.getpalette() or []).reshape(-1, 3)
+    palette.putpalette(np.where(colours.min(axis=1)[:, None] > 240, 255, colours).ravel().tolist())
     frames = [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images]
     stream, pause = io.BytesIO(), 1000 // _FRAMES_PER_SECOND
     frames[0].save(stream, "GIF", save_all=True, append_images=frames[1:], duration=pause, loop=0)

@@ -46,6 +46,10 @@ class Engaging:
             if blueprint:
                 self._predict(region)
 
+    def surely_caught(self) -> ca.SX:
+        """Return whether the state that the law last saw seems to be in the safe region."""
+        return self._lookahead.region.holds_query() if self._lookahead else ca.SX(0)
+
     def forget(self) -> None:
         """Drop any prediction in progress."""
         if self._lookahead:

@@ -24,6 +24,8 @@ _FADE = 0.015
 # The balancing law may take over from a trajectory once it has asked for the same effort, to this
 # share of the tracking tolerance, for this many radians of a swing.
 _AGREEMENT, _AGREEMENT_LASTS = 0.2, 0.4
+# In the safe region it may do so at once, from this share.
+_AGREEMENT_IF_SAFE = 1.0
 # Seconds: for which the robot must balance to end a try well, and in which it must leave a stop.
 _SUCCESS, _LEAVING = 2.0, 1.0
 
@@ -156,7 +158,8 @@ class Swinging:
             )
             m.agreed = (m.agreed + m.elapsed) * (gap < _AGREEMENT)
             lasting = m.agreed * self.plan.frequency > _AGREEMENT_LASTS
-            m.considering = lasting + self._follower.at_goal + (1 - m.following) > 0
+            safe = stages.engaging.surely_caught() * (gap < _AGREEMENT_IF_SAFE)
+            m.considering = safe + lasting + self._follower.at_goal + (1 - m.following) > 0
         with program.when(1 - m.considering):
             stages.engaging.forget()
         m.considering *= 1 - m.even * self._follower.wants_search()

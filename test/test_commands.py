@@ -228,4 +228,4 @@ def test_a_report_for_each_other_kind_of_design(cli, tmp_path, name):
         model = {"coordinates": "a", "mass": 1, "potential": "cos(a)", "inputs": {"u": 1}}
         quick({"model": model}).save(name := tmp_path / "c.json")
     assert cli("report", name, "-o", tmp_path / "page.html")[0] == 0
-    assert (tmp_path / "page.html").read_text().count("<img") == 4
+    assert (tmp_path / "page.html").read_text().count("<img") == 4 + (name == "double_cartpole")

@@ -133,3 +133,7 @@ def test_simulate_and_the_report_show_the_swing(cli, tmp_path):
     assert (code, printed.split("balancing law at")[1].splitlines()[0].count(" s")) == (0, 2)
     code, printed = cli("simulate", "furuta", *flags, "--duration", "0.2")
     assert (code, "before the robot was up" in printed) == (1, True)
+    assert cli("report", "furuta", "-o", tmp_path / "page.html")[0] == 0
+    page = (tmp_path / "page.html").read_text()
+    order = [page.index(text) for text in ("What is caught", "Margins", "swung up", "in detail")]
+    assert order == sorted(order)

@@ -8,7 +8,7 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
-from support import ROOT, quick, shipped, spec_of
+from support import ROOT, shipped, spec_of
 
 import idapbc_ros
 from idapbc_ros import _bundled, theory
@@ -16,6 +16,7 @@ from idapbc_ros._plant.spec import KEYS, load_spec
 from idapbc_ros._ros.plans import LAUNCHERS
 from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joint
 from idapbc_ros._runtime import settings
+from idapbc_ros._synthesis.pipeline import outline
 
 DOCS = {path.name: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 
@@ -72,7 +73,8 @@ def test_the_worked_example_runs(tmp_path):
 def test_the_readmes_spec_works(tmp_path):
     (tmp_path / "spec.yaml").write_text(re.search(r"```yaml\n(.*?)```", DOCS["README.md"], re.S)[1])
     shutil.copy(ROOT / "urdf/cartpole.urdf", tmp_path / "my_robot.urdf")
-    assert quick(tmp_path / "spec.yaml")._blueprint.findings.verdict == "exponential"
+    spec = load_spec(tmp_path / "spec.yaml")
+    assert (outline(spec).feasibility.verdict.kind, spec.swing_up) == ("exponential", True)
 
 
 def test_every_public_name_is_documented():

@@ -25,7 +25,7 @@ _FADE = 0.015
 # share of the tracking tolerance, for this many radians of a swing.
 _AGREEMENT, _AGREEMENT_LASTS = 0.2, 0.4
 # In the safe region it may do so at once, from this share.
-_AGREEMENT_IF_SAFE = 1.0
+_AGREEMENT_IF_SAFE = 0.5
 # Seconds: for which the robot must balance to end a try well, and in which it must leave a stop.
 _SUCCESS, _LEAVING = 2.0, 1.0
 

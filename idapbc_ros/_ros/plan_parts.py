@@ -1,0 +1,113 @@
+"""The pieces that several launch plans share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, tostring
+
+import yaml
+
+from idapbc_ros import _bundled
+from idapbc_ros._controller import storage
+from idapbc_ros._description import urdf_writer
+from idapbc_ros._errors import InputError
+from idapbc_ros._files import write_atomically
+from idapbc_ros._law.design import Design
+from idapbc_ros._ros import parameter_files, ros2_control
+from idapbc_ros._ros.launcher import Process, Values
+from idapbc_ros._runtime import settings
+from idapbc_ros._runtime.settings import Parameter
+
+
+def pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, ...]:
+    """Return the parameters of these names."""
+    return tuple(parameter for parameter in parameters if parameter.name in chosen)
+
+
+NODE = pick(
+    settings.GENERAL,
+    *("state_timeout", "latch", "engage", "swing_up", "sensor_check", "dry_run", "bringup_check"),
+)
+
+
+def chosen_controller(values: Values, scratch: Path, default: str = "") -> tuple[str, Design]:
+    """Return the controller file and its design. Motors get no default robot."""
+    chosen = values["controller"] or values["robot"] or default
+    if not chosen:
+        raise InputError(
+            f"give controller:=FILE, or robot:= a spec or one of {', '.join(_bundled.names())}"
+        )
+    path = _bundled.controller_path(chosen)
+    if not values["controller"] and not storage.is_controller_file(path):
+        from idapbc_ros._synthesis.pipeline import synthesise
+
+        controller, path = synthesise(path, tune=False), scratch / "controller.json"
+        controller.save(path)
+    return str(path.resolve()), storage.read(path).design
+
+
+def given(values: Values, parameters: tuple[Parameter, ...]) -> dict[str, Any]:
+    """Return those of the parameters that were given as launch arguments."""
+    return {p.name: values[p.name] for p in parameters if p.name in values["given"]}
+
+
+def controller_node(
+    values: Values,
+    path: str,
+    scratch: Path,
+    fixed: Values | None = None,
+    defaults: Values | None = None,
+) -> Process:
+    """The user's file wins over ``defaults``. ``fixed`` and the launch arguments win over both."""
+    parameters = {"controller": path, **(fixed or {}), **given(values, NODE)}
+    texts = {"defaults.yaml": parameter_files.for_any_node(defaults) if defaults else ""}
+    if values["params_file"]:
+        texts["params_file.yaml"] = parameter_files.without(Path(values["params_file"]), parameters)
+    files = tuple(str(scratch / name) for name, text in texts.items() if text)
+    for file in map(Path, files):
+        write_atomically(file, texts[file.name])
+    return Process("idapbc_ros", "idapbc_controller", parameters, files, essential=True)
+
+
+def write(path: Path, content: Any) -> str:
+    """Write XML or YAML, and return the path."""
+    text = tostring(content, "unicode") if isinstance(content, Element) else yaml.safe_dump(content)
+    write_atomically(path, text)
+    return str(path)
+
+
+def drawing(design: Design) -> Element:
+    """Return a URDF of the plant, with shapes to show."""
+    robot = urdf_writer.with_shapes(design.plant.robot(), meshes=True)
+    return urdf_writer.to_urdf(urdf_writer.anchored(robot))
+
+
+def showing(values: Values, description: Element, **parameters: Any) -> list[Process]:
+    """Return the publisher of the description, and RViz if it was asked for."""
+    text = tostring(description, "unicode")
+    publisher = Process(
+        "robot_state_publisher", "robot_state_publisher", {"robot_description": text, **parameters}
+    )
+    children = {child.get("link") for child in description.findall("joint/child")}
+    base = next(
+        (
+            p.get("link", "")
+            for p in description.findall("joint/parent")
+            if p.get("link") not in children
+        ),
+        "world",
+    )
+    arguments = ("-d", str(_bundled.share() / "config/robot.rviz"), "-f", base)
+    return [
+        publisher,
+        *[Process("rviz2", "rviz2", parameters, arguments=arguments)] * values["rviz"],
+    ]
+
+
+def for_start(values: Values) -> Values:
+    """To ask a simulation to start from hanging is to ask for the swing-up."""
+    return {"swing_up": True} if values["hanging"] else {}
+
+
+SPAWNER = Process("controller_manager", "spawner", arguments=ros2_control.SPAWNER_ARGUMENTS)

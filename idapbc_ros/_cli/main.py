@@ -103,7 +103,14 @@ def _parser() -> argparse.ArgumentParser:
     sub = command(
         "export", "write the control step as C99", "file", "the folder; by default the current one"
     )
-    sub.add_argument("--prefix", help="of the files and symbols; by default idapbc_NAME")
+    sub.add_argument(
+        "--prefix", help="of the files and symbols, or the package's name; by default idapbc_NAME"
+    )
+    sub.add_argument(
+        "--ros2-control",
+        action="store_true",
+        help="make the folder a colcon package with a controller plugin",
+    )
 
     sub = command(
         "demo", "run a simulated robot over ROS 2 topics", output="the folder for the pictures"

@@ -10,24 +10,31 @@ from string import Template
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import c_code, program_code
 from idapbc_ros._graphs.program import Program
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import Mode, Reason
+from idapbc_ros._runtime.observer_design import observer_for
 from idapbc_ros._runtime.settings import Parameter
 from idapbc_ros._runtime.step import Step
 
+TEMPLATES = Path(__file__).with_name("templates")
 _PLACES = (
-    "reading",
-    "speed",
-    "dt",
-    "waited",
-    "command",
-    "mode",
-    "reason",
-    "joint_target",
-    "lowest_target",
-    "highest_target",
+    *(
+        "reading",
+        "speed",
+        "dt",
+        "waited",
+        "command",
+        "joint_target",
+        "lowest_target",
+        "highest_target",
+    ),
+    *("mode", "reason", "faulty", "resting", "seen", "inside", "trips", "saturated", "last_trip"),
+    *("energy", "position", "velocity", "effort", "unknowns"),
 )
+# The bring-up check's shaking is the node's own.
+_NOT_IN_C = "bringup_check"
 
 
 def default_prefix(stem: str) -> str:
@@ -35,8 +42,8 @@ def default_prefix(stem: str) -> str:
     return "idapbc_" + (re.sub(r"[^A-Za-z0-9]+", "_", stem).strip("_")[:40] or "controller")
 
 
-def _string(text: str) -> str:
-    """Escape all but plain characters: no quote, comment mark or trigraph survives."""
+def string(text: str) -> str:
+    """Return a C string. Escape all but plain characters; no quote or trigraph survives."""
     plain = re.compile(rb"[\w .,:;'{}-]")
     data = text.encode(errors="replace")
     return '"' + "".join(chr(b) if plain.match(bytes([b])) else f"\\{b:03o}" for b in data) + '"'
@@ -60,18 +67,28 @@ def _allowed(parameter: Parameter, member: str, blueprint: Blueprint) -> str:
     )
 
 
+def members(plant: Plant) -> dict[str, str]:
+    """Return the member of the C struct that holds each parameter, such as ``joint_sign[1]``."""
+    return {
+        parameter.name: name + f"[{index}]" * ("." in parameter.name)
+        for name, group in settings.for_step(plant).items()
+        for index, parameter in enumerate(group)
+        if name != _NOT_IN_C
+    }
+
+
 def _parameters(blueprint: Blueprint, program: Program, upper: str) -> dict[str, str]:
     """Return the C that declares, fills, checks and stores the parameters."""
     lines: dict[str, list[str]] = {"fields": [], "defaults": [], "checks": [], "stores": []}
     for name, group in settings.for_step(blueprint.design.plant).items():
-        if name == "bringup_check":  # Its shaking is the node's own.
+        if name == _NOT_IN_C:
             continue
         size = {"joint": "JOINTS", "motor": "INPUTS"}.get(name.split("_")[0])
         kind = "double" if isinstance(group[0].default, float) else "int"
         extent = f"[{upper}_NUM_{size}]" if size else ""
         lines["fields"].append(f"  /* {group[0].description} */\n  {kind} {name}{extent};")
-        for index, (parameter, place) in enumerate(zip(group, program.places(name), strict=True)):
-            member = f"parameters->{name}" + (f"[{index}]" if size else "")
+        for parameter, place in zip(group, program.places(name), strict=True):
+            member = f"parameters->{members(blueprint.design.plant)[parameter.name]}"
             value = parameter.number(parameter.default)
             lines["defaults"].append(f"  {member} = {value if kind == 'double' else int(value)!r};")
             allowed = _allowed(parameter, member, blueprint)
@@ -85,7 +102,7 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", prefix):
         raise InputError(f"the prefix '{prefix}' must be a letter, then letters, digits or _")
     law, plant, upper = blueprint.law, blueprint.design.plant, prefix.upper()
-    program = Step(law, blueprint).program
+    program, observer = Step(law, blueprint).program, observer_for(blueprint.design)
     texts = (re.sub(r":[.\d]*g}", "}", reason.value) for reason in Reason)
     fields = _parameters(blueprint, program, upper) | {
         "prefix": prefix,
@@ -95,21 +112,26 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
         "size": str(len(program.initial)),
         "has_plan": str(int(blueprint.plan is not None)),
         "rate": repr(float(law.design.rate)),
-        "joints": ", ".join(map(_string, plant.joints)),
-        "inputs": ", ".join(map(_string, plant.inputs)),
+        "joints": ", ".join(map(string, plant.joints)),
+        "inputs": ", ".join(map(string, plant.inputs)),
         "equilibrium": _numbers(plant.equilibrium),
         "initial": _numbers(program.initial),
         "modes": ", ".join(f"{upper}_{mode.name}" for mode in Mode),
+        "mode_names": ", ".join(string(mode.name.lower()) for mode in Mode),
+        "trims": str(len(observer.names)),
+        "trim_names": ", ".join([*map(string, observer.names), "0"]),
+        "trim_bounds": _numbers([*observer.bounds, 0]),
         "engage": ", ".join(f"{upper}_{choice.upper()}" for choice in settings.ENGAGE),
-        "reasons": ",\n  ".join(map(_string, texts)),
+        "reasons": ",\n  ".join(map(string, texts)),
         "places": ", ".join(f"AT_{name.upper()} = {program.slots[name].start}" for name in _PLACES),
         "law": c_code.emit(law.reported(law.command, law.inside), f"{prefix}_law"),
-        "step": program_code.emit(program, ("step", "reset", "reach", "rest"), f"{prefix}_run"),
+        "step": program_code.emit(
+            program, ("step", "reset", "reach", "rest", "inspect"), f"{prefix}_run"
+        ),
     }
-    folder = Path(__file__).with_name("templates")
     return {
-        f"{prefix}.{ending}": Template((folder / f"controller.{ending}.in").read_text()).substitute(
-            fields
-        )
+        f"{prefix}.{ending}": Template(
+            (TEMPLATES / f"controller.{ending}.in").read_text()
+        ).substitute(fields)
         for ending in "hc"
     }

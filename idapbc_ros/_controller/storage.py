@@ -64,6 +64,11 @@ def _arrays(lists: dict[str, Any]) -> dict[str, Array]:
 
 def write(path: Path, blueprint: Blueprint) -> None:
     """Write the file atomically."""
+    write_atomically(path, text_of(blueprint))
+
+
+def text_of(blueprint: Blueprint) -> str:
+    """Return the file's content."""
     law, findings = blueprint.law, blueprint.findings
     design, plant = law.design, law.design.plant
     shares = np.array([0.01, 0.03, 0.1, 0.2, 0.5, 1.0])[:, None]
@@ -109,7 +114,7 @@ def write(path: Path, blueprint: Blueprint) -> None:
     text = json.dumps(data | {"checksum": checksum(data)}, indent=1, allow_nan=False)
     # One line for each list of numbers. A string cannot match, since its line breaks are escaped.
     text = re.sub(r"\[\n[-+.,\denul\s]*\]", lambda found: json.dumps(json.loads(found[0])), text)
-    write_atomically(path, text + "\n")
+    return text + "\n"
 
 
 def read(path: Path) -> Blueprint:

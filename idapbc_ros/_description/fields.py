@@ -211,3 +211,17 @@ def from_python(value: Any, place: str = "spec", depth: int = 0) -> Field:
 
         value = value.xreplace({sympy.E: sympy.Float(math.e, 17)})
     return Field(None if value is None else str(value), place)
+
+
+class _Quoting(yaml.SafeDumper):
+    """Quotes all text."""
+
+
+_Quoting.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
+)
+
+
+def to_quoted_yaml(content: Any) -> str:
+    """Write YAML for ROS, which would read a plain word such as y as a truth value."""
+    return yaml.dump(content, Dumper=_Quoting, allow_unicode=True)

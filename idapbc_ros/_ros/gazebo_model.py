@@ -31,6 +31,8 @@ class Flavour:
     library: str
     namespace: str
     messages: str
+    verb: str
+    variables: str
 
     def plugin(self, parent: Element, file: str, name: str) -> Element:
         """Add one of Gazebo's own systems."""
@@ -41,8 +43,10 @@ class Flavour:
 
 
 FLAVOURS = {
-    "gz": Flavour("gz", "gz-sim", "gz::sim", "gz.msgs"),
-    "fortress": Flavour("ign", "ignition-gazebo", "ignition::gazebo", "ignition.msgs"),
+    "gz": Flavour("gz", "gz-sim", "gz::sim", "gz.msgs", "sim", "GZ_SIM"),
+    "fortress": Flavour(
+        "ign", "ignition-gazebo", "ignition::gazebo", "ignition.msgs", "gazebo", "IGN_GAZEBO"
+    ),
 }
 
 
@@ -138,9 +142,8 @@ def add_bridge_plugins(root: Element, plant: Plant, flavour: Flavour) -> None:
 
 def add_control_plugin(root: Element, plant: Plant, configuration: Path) -> None:
     """Add gz_ros2_control."""
-    ros2_control.add_interfaces(
-        root, plant, "gz_ros2_control/GazeboSimSystem", gazebo_drives.interface(plant)
-    )
+    commands = [gazebo_drives.interface(plant)] * plant.m
+    ros2_control.add_interfaces(root, plant, "gz_ros2_control/GazeboSimSystem", commands)
     name = "gz_ros2_control::GazeboSimROS2ControlPlugin"
     plugin = SubElement(
         SubElement(root, "gazebo"), "plugin", filename="gz_ros2_control-system", name=name

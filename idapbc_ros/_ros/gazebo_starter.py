@@ -53,14 +53,16 @@ def run(stop: Stop) -> int:
     node, commands = Node("idapbc_gazebo_starter"), list[object]()
     settings = plumbing.declare(node, _PARAMETERS)
     flavour, topic = FLAVOURS[settings["gazebo"]], settings["topic"]
-    kind = Float64MultiArray if topic == names.COMMANDS else Float64
+    kind = Float64MultiArray if topic in (names.COMMANDS, names.SHOWN_EFFORT) else Float64
+    # A command must have a listener besides us. The plugin only shows its effort.
+    listeners = 1 if topic == names.SHOWN_EFFORT else 2
     node.create_subscription(kind, topic, commands.append, plumbing.LATEST)
     node.get_logger().info("Gazebo stays paused until the controller answers")
     nudged = time.monotonic()
     while not stop.reason:
         rclpy.spin_once(node, timeout_sec=0.1)
         if (
-            node.count_subscribers(topic) < 2
+            node.count_subscribers(topic) < listeners
             or not node.count_publishers(topic)
             or not node.count_publishers(names.STATES)
         ):

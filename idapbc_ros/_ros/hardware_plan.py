@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from idapbc_ros import _bundled
-from idapbc_ros._controller import storage
+from idapbc_ros._controller import plugin_export, storage
+from idapbc_ros._law.design import Design
 from idapbc_ros._plant.spec import load_spec
-from idapbc_ros._ros import gazebo_model, ros2_control
+from idapbc_ros._ros import gazebo_model, plugins, ros2_control
 from idapbc_ros._ros.launcher import Plan, Process, Values
 from idapbc_ros._ros.plan_parts import (
-    SPAWNER,
     chosen_controller,
     controller_node,
     drawing,
+    managed,
     showing,
-    write,
 )
+from idapbc_ros._runtime import settings
+
+_PATIENCE = 30
 
 
-def hardware_plan(values: Values, scratch: Path) -> Plan:
-    """Write the manager's configuration, and return what to start."""
-    path, design = chosen_controller(values, scratch)
-    gazebo_model.joint_driven(design.plant)
-    description, interface = None, ros2_control.command_interface(design.plant)
+def _description(values: Values, design: Design, commands: list[str]) -> Element:
+    description = None
     if values["robot"] and not storage.is_controller_file(
         spec := _bundled.spec_path(values["robot"])
     ):
@@ -32,22 +33,36 @@ def hardware_plan(values: Values, scratch: Path) -> Plan:
     if values["hardware_plugin"]:
         for block in description.findall("ros2_control"):
             description.remove(block)
-        ros2_control.add_interfaces(description, design.plant, values["hardware_plugin"], interface)
-    ros2_control.require_interfaces(description, design.plant)
+        ros2_control.add_interfaces(description, design.plant, values["hardware_plugin"], commands)
+    ros2_control.require_interfaces(description, design.plant, commands)
+    ros2_control.mend_limits(description)
+    plugins.require_hardware(description)
+    return description
+
+
+def hardware_plan(values: Values, scratch: Path) -> Plan:
+    """Write the manager's configuration, and return what to start."""
+    path, design = chosen_controller(values, scratch)
+    plant, nodes = design.plant, []
+    gazebo_model.joint_driven(plant)
+    commands = [drive.command for drive in plant.hardware.drives]
+    if values["plugin"]:
+        chosen = plugins.section(values, plant, {}, {})[plugin_export.NAME]["ros__parameters"]
+        pairs = zip(plant.inputs, commands, strict=True)
+        commands = [chosen.get(f"motors.{name}.interface", kind) for name, kind in pairs]
+    else:
+        ros2_control.command_interface(plant)
+        cautious = settings.ON_HARDWARE | {"pause_timeout": values["state_timeout"]}
+        nodes = [controller_node(values, path, scratch, defaults=cautious)]
+    description = _description(values, design, commands)
+    file, spawner = managed(
+        values, design, scratch, commands[0], settings.ON_HARDWARE, {}, _PATIENCE
+    )
     manager = Process(
         "controller_manager",
         "ros2_control_node",
-        parameter_files=(
-            write(scratch / "ros2_control.yaml", ros2_control.configuration(design, interface)),
-        ),
+        parameter_files=(file,),
         remappings=(("~/robot_description", "/robot_description"),),
         essential=True,
     )
-    cautious = {
-        "engage": "gentle",
-        "latch": True,
-        "sensor_check": True,
-        "pause_timeout": values["state_timeout"],
-    }
-    node = controller_node(values, path, scratch, defaults=cautious)
-    return Plan([node, manager, SPAWNER, *showing(values, description)])
+    return Plan([*nodes, manager, spawner, *showing(values, description)])

@@ -9,6 +9,7 @@ from idapbc_ros._errors import InputError
 
 STATES = "joint_states"
 COMMANDS = "effort_controller/commands"
+SHOWN_EFFORT = "idapbc_controller/effort"
 
 
 def joint_topics(inputs: Sequence[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +13,38 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._files import read_text
 
 
-class _Quoting(yaml.SafeDumper):
-    """Quotes all text, since ROS reads some plain words as numbers or truth values."""
-
-
-_Quoting.add_representer(
-    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
-)
-
-
 def for_any_node(parameters: Mapping[str, Any]) -> str:
     """Return the text of a file that gives these parameters to whichever node reads it."""
-    content = {"/**": {"ros__parameters": dict(parameters)}}
-    return yaml.dump(content, Dumper=_Quoting, allow_unicode=True)
+    return fields.to_quoted_yaml({"/**": {"ros__parameters": dict(parameters)}})
+
+
+def _root(path: Path) -> yaml.MappingNode:
+    text = fields.tidied(read_text(path, "params_file", limits.SPEC_BYTES))
+    fields.from_yaml(text, str(path))
+    root = next(node for node in yaml.compose_all(text) if node.value)
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"the params_file {path} must map node names to their ros__parameters")
+    return root
+
+
+def _leaves(mapping: yaml.MappingNode) -> Iterator[tuple[list[str], str]]:
+    for key, value in mapping.value:
+        if isinstance(value, yaml.MappingNode):
+            yield from (([key.value, *keys], text) for keys, text in _leaves(value))
+        else:
+            yield [key.value], value.value if isinstance(value, yaml.ScalarNode) else "[...]"
+
+
+def texts_for(path: Path, node: str) -> dict[str, str]:
+    """Return each parameter that a file gives to a node at the top level, as it is spelt there."""
+    texts = {}
+    for keys, text in _leaves(_root(path)):
+        if "ros__parameters" not in keys:
+            raise InputError(f"the params_file {path} has '{keys[-1]}' outside any ros__parameters")
+        split = keys.index("ros__parameters")
+        if "/".join(keys[:split]).strip("/").removeprefix("**/") in ("**", "*", node):
+            texts[".".join(keys[split + 1 :])] = text
+    return texts
 
 
 def without(path: Path, names: Collection[str]) -> str:
@@ -35,12 +54,7 @@ def without(path: Path, names: Collection[str]) -> str:
     saw their keys, so an early ``idapbc_controller:`` can beat a later ``/**:``. The text is empty
     if nothing is left. Values keep their spelling, which ROS takes their types from.
     """
-    text = fields.tidied(read_text(path, "params_file", limits.SPEC_BYTES))
-    fields.from_yaml(text, str(path))
-    root = next(node for node in yaml.compose_all(text) if node.value)
-    if not isinstance(root, yaml.MappingNode):
-        raise InputError(f"the params_file {path} must map node names to their ros__parameters")
-    kept = _pruned(root, None, names)
+    kept = _pruned(_root(path), None, names)
     return yaml.serialize(kept, allow_unicode=True, width=10**9) if kept.value else ""
 
 

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
-import yaml
-
 from idapbc_ros import _bundled
-from idapbc_ros._controller import storage
+from idapbc_ros._controller import plugin_export, storage
 from idapbc_ros._description import urdf_writer
+from idapbc_ros._description.fields import to_quoted_yaml
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import write_atomically
 from idapbc_ros._law.design import Design
-from idapbc_ros._ros import parameter_files, ros2_control
+from idapbc_ros._ros import parameter_files, plugins
 from idapbc_ros._ros.launcher import Process, Values
 from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.settings import Parameter
+
+_TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 
 
 def pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, ...]:
@@ -31,8 +33,23 @@ NODE = pick(
 )
 
 
+def _exported_controller(values: Values) -> tuple[str, Design]:
+    file = plugins.controller_file(values["plugin"])
+    blueprint = storage.read(file)
+    if values["controller"]:
+        wanted = storage.read(_bundled.controller_path(values["controller"]))
+        if storage.text_of(wanted) != storage.text_of(blueprint):
+            raise InputError(
+                f"the plugin '{values['plugin']}' was not exported from {values['controller']}; "
+                "export and build it again"
+            )
+    return str(file), blueprint.design
+
+
 def chosen_controller(values: Values, scratch: Path, default: str = "") -> tuple[str, Design]:
     """Return the controller file and its design. Motors get no default robot."""
+    if values.get("plugin"):
+        return _exported_controller(values)
     chosen = values["controller"] or values["robot"] or default
     if not chosen:
         raise InputError(
@@ -67,12 +84,22 @@ def controller_node(
     files = tuple(str(scratch / name) for name, text in texts.items() if text)
     for file in map(Path, files):
         write_atomically(file, texts[file.name])
-    return Process("idapbc_ros", "idapbc_controller", parameters, files, essential=True)
+    # With Fast DDS's shared memory, a new listener can freeze the node for a third of a second.
+    udp = {_TRANSPORTS: os.environ.get(_TRANSPORTS, "UDPv4")}
+    return Process(
+        "idapbc_ros",
+        "idapbc_controller",
+        parameters,
+        files,
+        essential=True,
+        first=True,
+        environment=udp,
+    )
 
 
 def write(path: Path, content: Any) -> str:
     """Write XML or YAML, and return the path."""
-    text = tostring(content, "unicode") if isinstance(content, Element) else yaml.safe_dump(content)
+    text = tostring(content, "unicode") if isinstance(content, Element) else to_quoted_yaml(content)
     write_atomically(path, text)
     return str(path)
 
@@ -110,4 +137,33 @@ def for_start(values: Values) -> Values:
     return {"swing_up": True} if values["hanging"] else {}
 
 
-SPAWNER = Process("controller_manager", "spawner", arguments=ros2_control.SPAWNER_ARGUMENTS)
+def managed(
+    values: Values,
+    design: Design,
+    scratch: Path,
+    interface: str,
+    defaults: Values,
+    fixed: Values,
+    patience: int,
+) -> tuple[str, Process]:
+    """Return the file for ros2_control's manager, and the spawner of its controllers.
+
+    They are the exported plugin, or else one that forwards the node's commands to an ``interface``.
+    The spawner gives up after ``patience`` seconds.
+    """
+    if values["plugin"]:
+        name, kind = plugin_export.NAME, f"{values['plugin']}/Controller"
+        own = plugins.section(values, design.plant, defaults, {**fixed, **given(values, NODE)})
+    else:
+        name, kind = "effort_controller", "forward_command_controller/ForwardCommandController"
+        own = {
+            name: {"ros__parameters": {"joints": design.plant.inputs, "interface_name": interface}}
+        }
+    file = write(
+        scratch / "ros2_control.yaml",
+        plugin_export.manager_settings(design.rate, {name: kind}) | own,
+    )
+    # Newer managers do not pass their own file on to a controller.
+    arguments = ["joint_state_broadcaster", name, "--activate-as-group", "--param-file", file]
+    arguments += ["--controller-manager-timeout", str(patience), "--switch-timeout", str(patience)]
+    return file, Process("controller_manager", "spawner", arguments=tuple(arguments))

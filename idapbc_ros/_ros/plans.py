@@ -54,18 +54,23 @@ def _sim_plan(values: Values, scratch: Path) -> Plan:
     )
 
 
+_PLUGIN = Parameter(
+    "plugin", "", "A package from 'idapbc export --ros2-control', to run in place of the node."
+)
 _GAZEBO = (
+    _PLUGIN,
     *pick(SIMULATOR, "tilt", "hanging"),
     Parameter("interface", "bridge", "How ROS reaches Gazebo.", choices=("bridge", "ros2_control")),
     Parameter(
         "gazebo",
         "auto",
-        "gz is Garden or later; auto is fortress on Humble.",
+        "gz is Garden or later; auto takes the one that is installed.",
         choices=("auto", *gazebo_model.FLAVOURS),
     ),
     Parameter("gui", True, "Open Gazebo's window."),
 )
 _HARDWARE = (
+    _PLUGIN,
     Parameter(
         "hardware_plugin", "", "A ros2_control system plugin, in place of the description's."
     ),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -15,7 +14,7 @@ from rclpy.parameter import Parameter as Value
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from idapbc_ros._errors import InputError, unknown
-from idapbc_ros._runtime.settings import Parameter
+from idapbc_ros._runtime.settings import Parameter, looks_like_ours
 
 # A best-effort subscriber and a reliable publisher each connect to anything.
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -67,8 +66,5 @@ def _overrides(node: Node) -> dict[str, Any]:
 def refuse_misspelt(node: Node, known: Sequence[str]) -> None:
     """ROS ignores an unknown parameter, but a misspelt sign or dry run must not go unnoticed."""
     for name in _overrides(node):
-        ours = name.startswith(("joints.", "motors.")) or difflib.get_close_matches(
-            name, known, cutoff=0.8
-        )
-        if ours and name not in known:
+        if looks_like_ours(name, known) and name not in known:
             raise InputError(unknown("parameter", name, known))

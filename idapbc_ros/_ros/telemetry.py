@@ -31,7 +31,7 @@ class Telemetry:
         self._stamp: Any = None
         self._reported = self._logged = -math.inf
         self._situation: object = None
-        self._message = ""
+        self._message, self._trips = "", 0
 
     def close(self) -> None:
         """Remove the publishers."""
@@ -78,6 +78,11 @@ class Telemetry:
         array = DiagnosticArray(status=[entry])
         array.header.stamp = node.get_clock().now().to_msg()
         self._diagnostics.publish(array)
+        trips = self._supervisor.machine.count("trips")
+        # A trip that was followed at once by engaging has left no trace in the status.
+        if trips > self._trips and status.level != "ERROR":
+            node.get_logger().error(f"trip: {status.values['last_trip']}")
+        self._trips = trips
         news = self._situation != self._now() or now - self._logged > _LOG_PERIOD
         if news and status.message != self._message:
             self._logged, self._message = now, status.message

@@ -5,9 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._runtime.observer_design import observer_for
 from idapbc_ros._runtime.supervisor import Supervisor
+
+# The rate is measured over at least this many seconds, so a simulator's first steps do not count.
+RATE_WINDOW = 0.2
+
+
+def needed_rate(blueprint: Blueprint) -> float:
+    """Return the rate to warn below: half the design's, or more if the margins are thin.
+
+    Holding an effort for a period delays it by half of one.
+    """
+    rate, found = blueprint.design.rate, blueprint.findings
+    return min(
+        max(rate / 2, 2 * found.lowest_rate, 1 / (found.delay_margin + 1 / rate)), 0.9 * rate
+    )
 
 
 @dataclass(frozen=True)
@@ -25,12 +40,7 @@ class Health:
     def __init__(self, supervisor: Supervisor) -> None:
         self.supervisor = supervisor
         blueprint = supervisor.machine.blueprint
-        rate, findings = blueprint.design.rate, blueprint.findings
-        self._lowest = findings.lowest_rate
-        # Warn at half the rate of the design, or sooner if the margins are thin: holding an
-        # effort for a period delays it by half of one.
-        needed = max(rate / 2, 2 * findings.lowest_rate, 1 / (findings.delay_margin + 1 / rate))
-        self._needed = min(needed, 0.9 * rate)
+        self._lowest, self._needed = blueprint.findings.lowest_rate, needed_rate(blueprint)
         self._states, self._clock = supervisor.states, supervisor.clock
         self._rate: float | None = None
         self._calls, self._total, self._longest = 0, 0.0, 0.0
@@ -44,7 +54,7 @@ class Health:
         """Describe the time since the last report."""
         supervisor, machine = self.supervisor, self.supervisor.machine
         states, span = supervisor.states - self._states, supervisor.clock - self._clock
-        if states >= 5 and span > 0:
+        if states >= 5 and span >= RATE_WINDOW:
             self._rate, self._states, self._clock = (
                 states / span,
                 supervisor.states,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import difflib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,6 +57,13 @@ def resolve(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> dict[s
     return {name: p.check(given.get(name, p.default)) for name, p in known.items()}
 
 
+def looks_like_ours(name: str, known: Sequence[str]) -> bool:
+    """Return whether a name is one of ``known``, or seems meant to be."""
+    return name.startswith(("joints.", "motors.")) or bool(
+        difflib.get_close_matches(name, known, cutoff=0.8)
+    )
+
+
 def from_text(parameters: Iterable[Parameter], texts: Mapping[str, str]) -> dict[str, Any]:
     """Read values from a command line, ready for ``resolve``. Empty text means not given."""
     known = {parameter.name: parameter for parameter in parameters}
@@ -76,6 +84,9 @@ def _read(parameter: Parameter | None, text: str) -> Any:
 
 _SIGN: dict[str, Any] = {"bounds": (-1, 1), "choices": (-1.0, 1.0)}
 ENGAGE = ("catchable", "gentle", "safe_region", "envelope")
+
+# What the defaults become where a person may stand next to the robot.
+ON_HARDWARE = {"engage": "gentle", "latch": True, "sensor_check": True}
 
 GENERAL = (
     Parameter("controller", "", "The controller file."),

@@ -1,0 +1,95 @@
+// Reading and writing ros2_control's loaned interfaces, in every release from Humble on.
+// The types are template arguments, so that no ROS is in this file.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "loop.hpp"
+
+namespace IDAPBC_PACKAGE
+{
+
+// Jazzy added get_optional, which is empty if the value is locked. Lyrical removed get_value.
+template <class Interface>
+auto value_of(const Interface & interface, int) -> decltype(*interface.get_optional() + 0.0)
+{
+  return interface.get_optional().value_or(NAN);
+}
+
+template <class Interface>
+double value_of(const Interface & interface, long)
+{
+  return interface.get_value();
+}
+
+// set_value returns nothing in Humble, and later whether it got the lock.
+template <class Interface>
+auto assign(Interface & interface, double value, int) -> decltype(!interface.set_value(value))
+{
+  return interface.set_value(value);
+}
+
+template <class Interface>
+bool assign(Interface & interface, double value, long)
+{
+  interface.set_value(value);
+  return true;
+}
+
+// Where each of our joints and inputs is among the manager's interfaces.
+class Wiring
+{
+public:
+  // Return what is missing, or else an empty text. A velocity may be missing: it is estimated.
+  template <class States, class Drives>
+  std::string connect(const States & states, const Drives & drives, const std::vector<std::string> & wanted)
+  {
+    drives_.clear();
+    for (const auto & name : wanted) drives_.push_back(index_of(drives, name));
+    for (std::size_t i = 0; i < positions_.size(); i++) {
+      const std::string joint = law_joint_names[i];
+      positions_[i] = index_of(states, joint + "/position");
+      velocities_[i] = index_of(states, joint + "/velocity");
+      if (positions_[i] == kNone) return "the hardware gives the joint '" + joint + "' no position";
+    }
+    return "";
+  }
+
+  template <class States>
+  void read(const States & states, Readings & q, Readings & qd) const
+  {
+    for (std::size_t i = 0; i < q.size(); i++) {
+      q[i] = positions_[i] < states.size() ? value_of(states[positions_[i]], 0) : NAN;
+      qd[i] = velocities_[i] < states.size() ? value_of(states[velocities_[i]], 0) : NAN;
+    }
+  }
+
+  // Return whether every drive that we still hold took its command.
+  template <class Drives>
+  bool write(Drives & drives, const Commands & command) const
+  {
+    bool written = true;
+    for (std::size_t i = 0; i < drives_.size(); i++)
+      if (drives_[i] < drives.size()) written &= assign(drives[drives_[i]], command[i], 0);
+    return written;
+  }
+
+private:
+  static constexpr std::size_t kNone = static_cast<std::size_t>(-1);
+
+  template <class Interfaces>
+  static std::size_t index_of(const Interfaces & interfaces, const std::string & name)
+  {
+    for (std::size_t i = 0; i < interfaces.size(); i++)
+      if (interfaces[i].get_name() == name) return i;
+    return kNone;
+  }
+
+  std::array<std::size_t, LAW_NUM_JOINTS> positions_{}, velocities_{};
+  std::vector<std::size_t> drives_;
+};
+
+}  // namespace IDAPBC_PACKAGE

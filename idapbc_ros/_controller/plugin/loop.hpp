@@ -1,0 +1,132 @@
+// The step in a real-time thread, and the ways to reach it from others. No ROS is in this file.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <chrono>
+#include <cmath>
+#include <cstdint>
+#include <thread>
+
+#include "law.h"
+
+namespace IDAPBC_PACKAGE
+{
+
+using Readings = std::array<double, LAW_NUM_JOINTS>;
+using Commands = std::array<double, LAW_NUM_INPUTS>;
+
+// The step as one update left it. Times are in seconds, summed since the start.
+struct Snapshot
+{
+  law_runner runner;
+  std::int64_t states = 0;
+  double clock = 0, compute_time = 0;
+};
+
+class Loop
+{
+public:
+  static_assert(std::atomic<double>::is_always_lock_free, "update() must never wait for a lock");
+
+  // Take parameters that law_init accepts. The loop must be stopped.
+  void prepare(const law_parameters & parameters)
+  {
+    law_init(&now_.runner, &parameters);
+    Readings unknown;
+    unknown.fill(NAN);
+    law_runner fresh = now_.runner;
+    law_step(&fresh, unknown.data(), nullptr, 0.0, safe_.data());
+    for (int i = 0; i < LAW_NUM_JOINTS; i++) aim(i, parameters.joint_target[i]);
+    reset_ = rest_ = retarget_ = false;
+    share();
+  }
+
+  void start() { running_ = true; }
+
+  // One period: read(q, qd), step, write(command). It neither allocates, blocks nor logs.
+  template <class Read, class Write>
+  void update(double period, Read && read, Write && write)
+  {
+    busy_ = true;
+    if (running_) {
+      const auto began = std::chrono::steady_clock::now();
+      thread_ = std::this_thread::get_id();
+      obey();
+      Readings q, qd;
+      Commands command;
+      read(q, qd);
+      law_step(&now_.runner, q.data(), qd.data(), period, command.data());
+      write(command);
+      const std::chrono::duration<double> took = std::chrono::steady_clock::now() - began;
+      now_.states++, now_.clock += period, now_.compute_time += took.count();
+      if (took.count() > longest_) longest_ = took.count();
+      share();
+    }
+    busy_ = false;
+  }
+
+  // From any thread: write the safe command, so that no update can write after it.
+  // Return whether updates were running in another thread, which has yet to pass it on.
+  template <class Write>
+  bool stop(Write && write)
+  {
+    const bool was_running = running_.exchange(false);
+    const bool elsewhere = thread_.load() != std::this_thread::get_id();
+    while (elsewhere && busy_) std::this_thread::yield();
+    write(safe_);
+    return was_running && elsewhere;
+  }
+
+  bool running() const { return running_; }
+
+  // Requests from any thread, for the next update.
+  void reset() { reset_ = true; }
+  void rest() { rest_ = true; }
+  void aim(int joint, double position)
+  {
+    targets_[static_cast<std::size_t>(joint)] = position;
+    retarget_ = true;
+  }
+
+  // The newest snapshot, for one thread at a time.
+  Snapshot & latest()
+  {
+    if (middle_ & kFresh) front_ = middle_.exchange(front_) & ~kFresh;
+    return buffers_[front_];
+  }
+
+  // The longest update since this was last called.
+  double take_longest() { return longest_.exchange(0.0); }
+
+private:
+  static constexpr unsigned kFresh = 4;
+
+  void obey()
+  {
+    if (reset_.exchange(false)) law_reset(&now_.runner);
+    if (rest_.exchange(false)) law_rest(&now_.runner);
+    if (retarget_.exchange(false))
+      for (int i = 0; i < LAW_NUM_JOINTS; i++)
+        law_aim(&now_.runner, i, targets_[static_cast<std::size_t>(i)]);
+  }
+
+  // Of three buffers the writer and the reader each own one, and swap it for the middle one.
+  void share()
+  {
+    buffers_[back_] = now_;
+    back_ = middle_.exchange(back_ | kFresh) & ~kFresh;
+  }
+
+  Snapshot now_{};
+  Commands safe_{};
+  std::array<Snapshot, 3> buffers_{};
+  unsigned back_ = 0, front_ = 1;
+  std::atomic<unsigned> middle_{2};
+  std::atomic<bool> running_{false}, busy_{false}, reset_{false}, rest_{false}, retarget_{false};
+  std::array<std::atomic<double>, LAW_NUM_JOINTS> targets_{};
+  std::atomic<double> longest_{0.0};
+  std::atomic<std::thread::id> thread_{};
+};
+
+}  // namespace IDAPBC_PACKAGE

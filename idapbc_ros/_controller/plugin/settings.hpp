@@ -1,0 +1,167 @@
+// The node's parameters, checked and stored for the step. No ROS is in this file.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <cstdio>
+#include <cstring>
+#include <numeric>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "law.h"
+
+namespace IDAPBC_PACKAGE
+{
+
+// The default's type is the parameter's.
+using Value = std::variant<bool, std::int64_t, double, std::string>;
+
+struct Parameter
+{
+  std::string name;
+  Value fallback;
+  std::string description;
+  double lower, upper;
+  std::vector<Value> choices;
+  // Its place in law_parameters, or -1 if the step has no use for it.
+  std::ptrdiff_t offset;
+  // The joint whose target this is, or -1. Only a target can change while running.
+  int target_of;
+};
+
+// parameters(), reason_texts(), and the rates in Hz kLowestRate and kNeededRate.
+#include "tables.inc"
+
+inline std::string number(double value, const std::string & format = "g")
+{
+  char text[400];
+  std::snprintf(text, sizeof text, ("%" + format).c_str(), value != value ? +NAN : value);
+  return text;
+}
+
+inline std::string shown(const Value & value)
+{
+  if (const auto * text = std::get_if<std::string>(&value)) return *text;
+  if (const auto * truth = std::get_if<bool>(&value)) return *truth ? "true" : "false";
+  if (const auto * whole = std::get_if<std::int64_t>(&value)) return std::to_string(*whole);
+  return number(std::get<double>(value));
+}
+
+inline const Parameter * find_parameter(const std::string & name)
+{
+  for (const auto & parameter : parameters())
+    if (parameter.name == name) return &parameter;
+  return nullptr;
+}
+
+inline std::size_t edit_distance(const std::string & from, const std::string & to)
+{
+  std::vector<std::size_t> row(to.size() + 1);
+  std::iota(row.begin(), row.end(), std::size_t{0});
+  for (const char letter : from) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 1; j < row.size(); j++) {
+      const std::size_t changed = diagonal + (letter != to[j - 1]);
+      diagonal = row[j];
+      row[j] = std::min({changed, row[j] + 1, row[j - 1] + 1});
+    }
+  }
+  return row.back();
+}
+
+// Return what is wrong with a name, if it looks like one of ours and is not. ROS would ignore it.
+inline std::string misspelling(const std::string & name)
+{
+  const auto nearest = std::min_element(
+    parameters().begin(), parameters().end(), [&](const Parameter & a, const Parameter & b) {
+      return edit_distance(name, a.name) < edit_distance(name, b.name);
+    });
+  const std::size_t distance = edit_distance(name, nearest->name);
+  const bool ours = name.rfind("joints.", 0) == 0 || name.rfind("motors.", 0) == 0;
+  if (distance == 0 || (!ours && distance > 2)) return "";
+  return "unknown parameter '" + name + "'; did you mean '" + nearest->name + "'?";
+}
+
+// Each function that can refuse returns the cause, or else an empty text.
+class Settings
+{
+public:
+  Settings()
+  {
+    law_defaults(&step);
+    for (const auto & parameter : parameters()) values_.push_back(parameter.fallback);
+  }
+
+  std::string set(const Parameter & parameter, Value value)
+  {
+    const std::string must = "the parameter " + parameter.name + " must be ";
+    const std::string found = ", not " + shown(value);
+    if (std::holds_alternative<double>(parameter.fallback))
+      if (const auto * whole = std::get_if<std::int64_t>(&value)) value = static_cast<double>(*whole);
+    if (value.index() != parameter.fallback.index()) {
+      const char * const kinds[] = {"bool", "int", "float", "str"};
+      return must + "a " + kinds[parameter.fallback.index()] + found;
+    }
+    const auto & choices = parameter.choices;
+    const auto chosen = std::find(choices.begin(), choices.end(), value);
+    if (!choices.empty() && chosen == choices.end()) {
+      std::string listed;
+      for (const auto & choice : choices) listed += (listed.empty() ? "" : ", ") + shown(choice);
+      return must + "one of " + listed + found;
+    }
+    double size = static_cast<double>(chosen - choices.begin());
+    if (const auto * truth = std::get_if<bool>(&value)) size = *truth;
+    if (const auto * whole = std::get_if<std::int64_t>(&value)) size = static_cast<double>(*whole);
+    if (const auto * real = std::get_if<double>(&value)) size = *real;
+    if (!(parameter.lower <= size && size <= parameter.upper))
+      return must + "from " + number(parameter.lower) + " to " + number(parameter.upper) + found;
+    store(parameter, size);
+    values_[static_cast<std::size_t>(&parameter - parameters().data())] = value;
+    return "";
+  }
+
+  // The name must be one of parameters().
+  template <class T>
+  const T & get(const std::string & name) const
+  {
+    return std::get<T>(values_[static_cast<std::size_t>(find_parameter(name) - parameters().data())]);
+  }
+
+  // Judge the values together.
+  std::string problem() const
+  {
+    if (get<bool>("bringup_check")) return "bringup_check needs the Python node; launch without the plugin";
+    law_runner runner;
+    const char * const refused = law_init(&runner, &step);
+    if (!refused) return "";
+    const std::string name = refused;
+    if (name == "swing_up") return "swing_up is on, but this controller has no swing-up";
+    if (name == "engage") return "engage is safe_region, but this controller has no safe region";
+    if (name == "joint_target")
+      return "a target can move only along a free coordinate, and clear of its limits";
+    return "the parameter " + name + " is out of range";
+  }
+
+  law_parameters step;
+
+private:
+  void store(const Parameter & parameter, double size)
+  {
+    if (parameter.offset < 0) return;
+    char * const place = reinterpret_cast<char *>(&step) + parameter.offset;
+    if (std::holds_alternative<double>(parameter.fallback)) {
+      std::memcpy(place, &size, sizeof size);
+    } else {
+      const int whole = static_cast<int>(size);
+      std::memcpy(place, &whole, sizeof whole);
+    }
+  }
+
+  std::vector<Value> values_;
+};
+
+}  // namespace IDAPBC_PACKAGE

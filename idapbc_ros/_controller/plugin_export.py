@@ -1,0 +1,113 @@
+"""The control step as a colcon package that holds a ros2_control controller.
+
+The C++ is in ``plugin/`` and is the same for every robot. Only tables of data are written here.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from idapbc_ros import __version__
+from idapbc_ros._controller import c_export, storage
+from idapbc_ros._description.fields import to_quoted_yaml
+from idapbc_ros._errors import InputError
+from idapbc_ros._graphs.c_code import literal
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.tree import Tree
+from idapbc_ros._runtime import health, settings
+from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._runtime.causes import Reason
+from idapbc_ros._runtime.settings import Parameter
+
+NAME = "idapbc_controller"
+CONTROLLER_FILE, CONFIGURATION = "config/controller.json", "config/controllers.yaml"
+MARK = "Written by 'idapbc export'"
+
+
+def parameters(plant: Plant) -> list[Parameter]:
+    """Return the plugin's parameters: the node's, and the interface of each drive."""
+    interfaces = [
+        Parameter(f"motors.{name}.interface", drive.command, "The command interface to claim.")
+        for name, drive in zip(plant.inputs, plant.hardware.drives, strict=True)
+    ]
+    return [*settings.GENERAL, *settings.for_plant(plant), *interfaces]
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, str):
+        return f"std::string({c_export.string(value)})"
+    if isinstance(value, float):
+        return literal(value)
+    return str(value).lower() if isinstance(value, bool) else f"std::int64_t{{{value}}}"
+
+
+def _tables(blueprint: Blueprint) -> str:
+    plant, rows = blueprint.design.plant, []
+    members = c_export.members(plant)
+    for each in parameters(plant):
+        member = members.get(each.name)
+        joint = each.name.removeprefix("joints.").removesuffix(".target")
+        cells = [
+            c_export.string(each.name),
+            _value(each.default),
+            c_export.string(each.description),
+        ]
+        cells += [
+            *(literal(float(x)) for x in each.bounds),
+            f"{{{', '.join(map(_value, each.choices))}}}",
+        ]
+        cells.append(f"offsetof(law_parameters, {member})" if member else "-1")
+        cells.append(str(plant.joints.index(joint) if each.live else -1))
+        rows.append(f"{{{', '.join(cells)}}}")
+    fields = {
+        "parameters": ",\n    ".join(rows),
+        "reasons": ",\n    ".join(c_export.string(reason.value) for reason in Reason),
+        "lowest_rate": literal(float(blueprint.findings.lowest_rate)),
+        "needed_rate": literal(float(health.needed_rate(blueprint))),
+        "rate_window": literal(health.RATE_WINDOW),
+    }
+    return _filled("tables.inc", fields)
+
+
+def _filled(name: str, fields: dict[str, str]) -> str:
+    return Template((c_export.TEMPLATES / f"{name}.in").read_text()).substitute(fields)
+
+
+def manager_settings(rate: float, controllers: dict[str, str]) -> dict[str, Any]:
+    """Return the controller manager's section, for these controllers and their types."""
+    types = {
+        "joint_state_broadcaster": "joint_state_broadcaster/JointStateBroadcaster"
+    } | controllers
+    # The step keeps its own limits. The manager's would meet scaled commands and raw readings.
+    values = {"update_rate": math.ceil(rate), "enforce_command_limits": False}
+    values |= {name: {"type": kind} for name, kind in types.items()}  # type: ignore[misc]
+    return {"controller_manager": {"ros__parameters": values}}
+
+
+def export(blueprint: Blueprint, package: str) -> dict[str, str]:
+    """Return the content of each file, by its path in the package."""
+    plant = blueprint.design.plant
+    if not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)+", package) or package == "idapbc_ros":
+        raise InputError(
+            f"the package's name '{package}' must be two or more words of small letters and "
+            "digits, joined by _, such as my_balancer; --prefix sets it"
+        )
+    if isinstance(plant.mechanism, Tree) and plant.mechanism.thrusters:
+        raise InputError("ros2_control drives joints, and this robot has thrusters")
+    fields = {"package": package, "version": __version__}
+    files = {
+        name: _filled(name, fields) for name in ("package.xml", "CMakeLists.txt", "plugin.xml")
+    }
+    sources = {
+        path.name: path.read_text() for path in Path(__file__).with_name("plugin").glob("*pp")
+    }
+    sources |= c_export.export(blueprint, "law") | {"tables.inc": _tables(blueprint)}
+    files |= {f"src/{name}": text for name, text in sorted(sources.items())}
+    configuration = manager_settings(blueprint.design.rate, {NAME: f"{package}/Controller"})
+    configuration[NAME] = {"ros__parameters": dict(settings.ON_HARDWARE)}
+    files[CONFIGURATION] = to_quoted_yaml(configuration)
+    return files | {CONTROLLER_FILE: storage.text_of(blueprint)}

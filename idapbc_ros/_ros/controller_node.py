@@ -27,6 +27,9 @@ from idapbc_ros._runtime.supervisor import Command, Supervisor
 _LONGEST_TICK = 0.02
 # On stopping, a velocity command ramps down for at most a second, and then drops to zero.
 _RAMP_PERIOD, _RAMP_PIECES = 0.004, 250
+# ros2_control listens at best effort, and drops what it has not read once we are gone. So the last
+# command is repeated.
+_REPEATS, _REPEAT_PERIOD = 10, 0.015
 
 
 class ControllerNode(LifecycleNode):
@@ -167,6 +170,9 @@ class ControllerNode(LifecycleNode):
                     break
                 time.sleep(_RAMP_PERIOD)
                 self._publish(command)
+            for _ in range(_REPEATS):
+                time.sleep(_REPEAT_PERIOD)
+                self._publish(self.supervisor.deactivate(reason))
             self._telemetry.report(time.monotonic())
             for publisher in self._outputs:
                 publisher.wait_for_all_acked(Duration(seconds=0.5))

@@ -60,7 +60,7 @@ def _keep(role: str, lock_file: str, command: list[str], ending: Callable[[], bo
         # SIGPIPE stays ignored: once the launch is gone, a line of log must not kill the process.
         child = subprocess.Popen(command, start_new_session=True, restore_signals=False)
     except OSError as error:
-        print(f"error: cannot run {command[0]}: {error.strerror}", file=sys.stderr)
+        print(f"error: cannot run {command[0]}: {error.strerror}", file=sys.stderr, flush=True)
         return 127
     _wait(lambda: child.poll() is not None or ending())
     asked = child.returncode is None
@@ -94,4 +94,5 @@ def main(role: str, lock_file: str, *command: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # Python's own exit gives signals their default action back, and a second one may yet come.
+    os._exit(main(*sys.argv[1:]))

@@ -30,10 +30,13 @@ def _action(process: Process, scratch: Path, file: Path) -> Any:
     common: dict[str, Any] = {"output": "screen", "on_exit": on_exit}
     common |= {"prefix": process.prefix(scratch), "additional_env": process.environment}
     if not process.package:
-        return ExecuteProcess(cmd=[process.executable, *process.arguments], **common)
+        return ExecuteProcess(
+            cmd=[process.executable, *process.arguments], name=process.executable, **common
+        )
     return Node(
         package=process.package,
         executable=process.executable,
+        exec_name=process.executable,
         parameters=process.files(file),
         arguments=list(process.arguments),
         remappings=list(process.remappings),

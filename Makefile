@@ -15,7 +15,7 @@ BIN := $(VENV)/bin
 
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test lint bench controllers
+.PHONY: demo test test-jazzy lint bench controllers
 
 demo: $(VENV)/.ready
 	$(BIN)/idapbc demo config/cartpole.yaml
@@ -23,6 +23,16 @@ demo: $(VENV)/.ready
 # ROS installs pytest plugins that newer pytest releases cannot load.
 test: $(VENV)/.ready-test
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -q -p xdist.plugin -n 2 --dist worksteal
+
+# The nodes' tests again, on the wheels of ROS 2 Jazzy in place of Kilted's.
+test-jazzy: .venv-jazzy/.ready
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 .venv-jazzy/bin/python -m pytest -q -p xdist.plugin -n 2 \
+	  --dist worksteal test/test_nodes.py
+
+.venv-jazzy/.ready: setup.py
+	$(PYTHON) -m venv .venv-jazzy
+	.venv-jazzy/bin/python -m pip install --quiet -e '.[sim,jazzy,test]'
+	touch $@
 
 lint: $(VENV)/.ready-lint
 	$(BIN)/ruff check .

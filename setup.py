@@ -5,6 +5,10 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "idapbc_ros"
+ROS_WHEELS = (
+    *("rclpy[fastrtps]", "ament-index-python", "diagnostic-msgs", "lifecycle-msgs"),
+    *("rcl-interfaces", "sensor-msgs", "std-msgs", "std-srvs"),
+)
 
 setup(
     name=NAME,
@@ -40,16 +44,8 @@ setup(
     extras_require={
         "sim": ["mujoco-core; python_version >= '3.11'", "mujoco>=3.3; python_version < '3.11'"],
         # Only for a machine without ROS: these wheels must never be laid over a real install.
-        "ros": [
-            "ros-rclpy[fastrtps]",
-            "ros-ament-index-python",
-            "ros-diagnostic-msgs",
-            "ros-lifecycle-msgs",
-            "ros-rcl-interfaces",
-            "ros-sensor-msgs",
-            "ros-std-msgs",
-            "ros-std-srvs",
-        ],
+        "ros": [f"ros-{name}" for name in ROS_WHEELS],
+        "jazzy": [f"ros-jazzy-{name}" for name in ROS_WHEELS],
         "test": [
             "pytest",
             "pytest-xdist>=3.2",

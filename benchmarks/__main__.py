@@ -5,6 +5,8 @@ import os
 import platform
 from importlib import import_module
 
+from idapbc_ros._ros.entry import stay_on_loopback
+
 NAMES = (
     "law",
     "step",
@@ -15,6 +17,7 @@ NAMES = (
     "engaging",
     "swing",
     "leaderboard",
+    "firmware",
     "soak",
 )
 
@@ -22,7 +25,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("names", nargs="+", choices=NAMES)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    stay_on_loopback()
     names = parser.parse_args().names
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in names:

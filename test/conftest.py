@@ -1,10 +1,11 @@
 import os
+from importlib import import_module
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+import_module("idapbc_ros._ros.entry").stay_on_loopback()
 
 settings.register_profile(
     "seeded",

@@ -1,11 +1,13 @@
 """Bundled and generated robots, and small tools that many tests share."""
 
 import functools
+import os
 import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 import yaml
 
 from idapbc_ros import Controller, load_controller, synthesise
@@ -39,6 +41,10 @@ def untuned(name):
 @functools.cache
 def shipped(name):
     return load_controller(ROOT / f"config/controllers/{name}.json")
+
+
+def needs(present, what):
+    return pytest.mark.skipif(not present and not os.environ.get("CI"), reason=f"needs {what}")
 
 
 def write(path, content):

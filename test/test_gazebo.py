@@ -1,8 +1,6 @@
 """The launch plans, and the model that Gazebo gets, under sdformat and on DART."""
 
 import importlib.util
-import os
-import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -12,18 +10,15 @@ import numpy as np
 import pytest
 import yaml
 from feed import Feed
-from support import ROOT, cartpole_spec, joint, link, robot, shipped, spec_of, write
+from support import ROOT, cartpole_spec, joint, link, needs, robot, shipped, spec_of, write
 
 from idapbc_ros import InputError
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._ros import gazebo_model
+from idapbc_ros._ros.gazebo_model import FLAVOURS
 from idapbc_ros._ros.plans import LAUNCHERS
 
 SDF_TOOL = shutil.which("gz") or shutil.which("ign")
-
-
-def needs(present, what):
-    return pytest.mark.skipif(not present and not os.environ.get("CI"), reason=f"needs {what}")
 
 
 def plan(name, folder, **arguments):
@@ -57,6 +52,8 @@ def test_controller_and_sim_plans(tmp_path):
         ("gazebo", {"robot": "pvtol"}, "driven at its joints only"),
         ("gazebo", {"interface": "classic"}, "one of bridge, ros2_control"),
         ("hardware", {"robot": "cartpole"}, "no <ros2_control>"),
+        ("hardware", {"robot": "cartpole", "dryrun": "true"}, "did you mean 'dry_run'"),
+        ("hardware", {"plugin": "absent"}, "no exported controller is installed"),
     ],
 )
 def test_bad_launch_arguments(tmp_path, name, arguments, cause):
@@ -67,8 +64,10 @@ def test_bad_launch_arguments(tmp_path, name, arguments, cause):
 @pytest.mark.parametrize(("line", "messages"), [("gz", "gz.msgs"), ("fortress", "ignition.msgs")])
 def test_gazebo_through_the_bridge(tmp_path, line, messages):
     folder = tmp_path / "a b;c"
-    made, nodes = plan("gazebo", folder, gazebo=line, gui="false")
-    assert shlex.split(made.gazebo_arguments) == ["-s", str(folder / "world.sdf")]
+    nodes = plan("gazebo", folder, gazebo=line, gui="false")[1]
+    server = nodes[FLAVOURS[line].tool]
+    assert (server.arguments[1:], server.essential) == (("-s", str(folder / "world.sdf")), True)
+    assert [name for name, node in nodes.items() if node.first] == ["idapbc_controller"]
     node = nodes["idapbc_controller"].parameters
     assert (node["output"], node["joints.hinge.offset"]) == ("joints", pytest.approx(0.15))
     rows = {
@@ -84,9 +83,9 @@ def test_gazebo_through_the_bridge(tmp_path, line, messages):
 def test_a_simulation_can_start_from_hanging(tmp_path, name):
     nodes = plan(name, tmp_path, hanging="true")[1]
     node = nodes["idapbc_controller"]
-    assert yaml.safe_load(Path(node.parameter_files[0]).read_text())["/**"] == {
-        "ros__parameters": {"swing_up": True}
-    }
+    assert yaml.safe_load(Path(node.parameter_files[0]).read_text())["/**"]["ros__parameters"][
+        "swing_up"
+    ]
     if name == "sim":
         assert nodes["idapbc_simulator"].parameters["hanging"]
     else:
@@ -102,8 +101,8 @@ def interfaces(description):
 
 
 def test_gazebo_through_ros2_control(tmp_path):
-    made, nodes = plan("gazebo", tmp_path, interface="ros2_control")
-    assert "-r" not in shlex.split(made.gazebo_arguments)
+    nodes = plan("gazebo", tmp_path, interface="ros2_control", gazebo="gz")[1]
+    assert "-r" not in nodes["gz"].arguments
     arguments = nodes["spawner"].arguments
     assert float(arguments[arguments.index("--switch-timeout") + 1]) >= 60
     offered = interfaces(

@@ -72,6 +72,8 @@ def test_a_signal_ends_in_zero_and_a_clean_exit(probe, number, busy):
         lambda: process.poll() is not None and probe.last() == [0],
         probe.send if busy else lambda: None,
     )
+    # A listener at best effort can lose one message, so the last is repeated.
+    probe.until(lambda: [list(each.data) for each in probe.commands[-4:]] == [[0]] * 4)
     output = process.stdout.read()
     assert (process.returncode, "Traceback" in output, number.name in output) == (0, False, True)
 
@@ -114,6 +116,22 @@ def test_latch_reset_target_and_parameters(probe):
         True,
         0.001,
     )
+
+
+def test_a_trip_is_logged_even_if_the_node_engages_again_at_once(probe):
+    process = probe.start(state_timeout=1000)
+    probe.engage()
+    probe.spin(0.1, probe.send)
+    for step in (-0.05, 0.002, 0.002):
+        probe.send(step=step)
+        time.sleep(0.003)
+    probe.until(
+        lambda: any(pair.key == "trips" and pair.value == "1" for pair in probe.status().values),
+        probe.send,
+    )
+    probe.spin(0.1, probe.send)
+    process.terminate()
+    assert "the stamps went back" in process.communicate(timeout=PATIENCE)[0]
 
 
 def test_one_topic_for_each_joint(probe):

@@ -1,15 +1,18 @@
 """The runner, and one step in all its forms: native, interpreted, vectorised and exported."""
 
+import shutil
 import subprocess
 
 import numpy as np
 import pytest
 from feed import Feed, Loop, named
-from support import ROOT, shipped, write
+from support import ROOT, needs, shipped, write
 
+from benchmarks import firmware
 from idapbc_ros import InputError, load_controller
 
 STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1"]
+TOOLS = ("clang", "arm-linux-gnueabihf-gcc", "qemu-arm")
 MODES = ["inactive", "waiting", "engaged", "braking", "checking", "latched", "swinging", "lowering"]
 REPLAY = """
 #include <stdio.h>
@@ -54,7 +57,7 @@ def recording(name, parameters):
         loop.runner.rest()
         states, orders = loop.run(1).states, np.zeros(1000)
         orders[[0, 500]] = 1, 2
-        rows.append(np.column_stack([states, np.full(1000, 0.002), orders]))
+        rows.insert(0, np.column_stack([states, np.full(1000, 0.002), orders]))
     wild = np.repeat(random.normal(0, 0.4, (60, 2 * n)) * envelope, 12, axis=0)
     rows.append(np.column_stack([wild, np.full(720, 0.002), random.random(720) < 0.1]))
     table = np.vstack(rows)
@@ -109,6 +112,26 @@ def test_every_form_of_the_step_gives_the_same_run(
     assert replay(load_controller(file), parameters, table[:count]) == pytest.approx(
         native[:count], rel=1e-9, abs=1e-9
     )
+
+
+@needs(all(map(shutil.which, TOOLS)), ", ".join(TOOLS))
+def test_the_exported_step_gives_the_same_run_with_clang_and_on_arm(cli, tmp_path):
+    parameters = {"swing_up": True, "sensor_check": True}
+    table = recording("desktop", parameters)
+    native = replay(named("desktop"), parameters, table)
+    assert cli("export", "desktop", "-o", tmp_path, "--prefix", "law")[0] == 0
+    write(tmp_path / "main.c", REPLAY.replace("SETTINGS", "p.swing_up = p.sensor_check = 1;"))
+    for compiler, runner in ((TOOLS[0], []), (TOOLS[1], [TOOLS[2]])):
+        files = [*tmp_path.glob("*.c"), "-o", tmp_path / "main"]
+        subprocess.run([compiler, *STRICT[1:], *files, "-lm", "-static"], check=True)
+        printed = subprocess.check_output([*runner, tmp_path / "main"], input=table.tobytes())
+        assert np.loadtxt(printed.splitlines()) == pytest.approx(native, rel=1e-6, abs=1e-6)
+
+
+@needs(shutil.which("arm-none-eabi-gcc"), "gcc-arm-none-eabi and libnewlib-arm-none-eabi")
+def test_the_exported_step_fits_a_cortex_m7():
+    flash, ram, stack = firmware.measure("cartpole")
+    assert (100e3 < flash < 1e6, 1e3 < ram < 8e3, 100 < stack < 16e3) == (True, True, True)
 
 
 def test_the_runner_and_the_nodes_supervisor_give_the_same_commands():

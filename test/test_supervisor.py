@@ -199,6 +199,14 @@ def test_a_dry_run_computes_and_sends_nothing():
     assert feed.wait(1) is feed.supervisor.deactivate("done") is None
 
 
+def test_a_simulators_first_few_steps_give_no_warning():
+    feed = Feed()
+    health = Health(feed.supervisor)
+    for _ in range(8):
+        feed.send(step=0.008)
+    assert health.status().level == "OK"
+
+
 @pytest.mark.parametrize(("step", "level"), [(0.002, "OK"), (0.01, "WARN")])
 def test_slow_states_give_a_warning_with_the_measured_rate(step, level):
     feed = Feed()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import secrets
 import subprocess
 import sys
@@ -17,6 +16,7 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from idapbc_ros._errors import DesignError
+from idapbc_ros._ros.entry import stay_on_loopback
 from idapbc_ros._ros.simulator_node import SimulatorNode
 from idapbc_ros._simulation.run import Run
 
@@ -28,9 +28,7 @@ def perform(controller: Path, scene: Mapping[str, Any], progress: Callable[[floa
 
     ``scene`` holds the simulator's parameters.
     """
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    stay_on_loopback()
     namespace = f"/idapbc_demo_{secrets.token_hex(4)}"
     command = [sys.executable, "-m", "idapbc_ros._ros.entry", "controller_node", "--ros-args"]
     command += ["-r", f"__ns:={namespace}", "--log-level", "warn", "-p", "state_timeout:=10.0"]

@@ -23,6 +23,14 @@ class Stop:
         self.reason = f"stopped by {signal.Signals(number).name}"
 
 
+def stay_on_loopback() -> None:
+    """Keep this process's ROS traffic, and its children's, on this machine."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    # Humble reads only this variable, and later releases warn of it.
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
 def require_ros() -> None:
     """Say how to get rclpy if it is missing."""
     if find_spec("rclpy") is None:

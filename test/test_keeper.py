@@ -1,0 +1,93 @@
+"""However a launch ends, the node stops before the rest, and nothing outlives them."""
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from idapbc_ros import DesignError
+from idapbc_ros._ros.launcher import Process
+
+# It takes a while to stop, writes to the launch's pipe on the way, and leaves a helper behind.
+CHILD = """
+import os, signal, subprocess, sys, time
+name, log, slow = sys.argv[1:]
+note = lambda text: print(name, text, file=open(log, "a"))
+def stop(*_):
+    note("told")
+    time.sleep(float(slow))
+    note("stopped")
+    os._exit(0)
+for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    signal.signal(number, stop)
+note(subprocess.Popen(["sleep", "60"], preexec_fn=os.setpgrp).pid)
+time.sleep(60)
+"""
+# As a launch does, it passes SIGINT on to all at once, and dies of any other signal.
+LAUNCH = """
+import shlex, signal, subprocess, sys
+children = [subprocess.Popen(shlex.split(line)) for line in sys.argv[1:]]
+signal.signal(signal.SIGINT, lambda *_: [child.send_signal(signal.SIGINT) for child in children])
+sys.exit(max(child.wait() for child in children))
+"""
+
+
+def until(condition):
+    end = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < end
+        time.sleep(0.02)
+
+
+def alive(pid):
+    file = Path(f"/proc/{pid}/stat")
+    try:
+        return file.read_text().split()[2] != "Z"
+    except OSError:
+        return False
+
+
+@pytest.mark.parametrize(
+    ("number", "group"),
+    [
+        (signal.SIGINT, True),
+        (signal.SIGINT, False),
+        (signal.SIGTERM, False),
+        (signal.SIGHUP, True),
+        (signal.SIGKILL, True),
+    ],
+)
+def test_the_first_has_stopped_before_the_others_are_told(tmp_path, number, group):
+    (log := tmp_path / "log").touch()
+    lines = [
+        f"{Process('', name, first=name == 'node').prefix(tmp_path)} "
+        + shlex.join([sys.executable, "-IS", "-c", CHILD, name, str(log), slow])
+        for name, slow in (("node", "0.3"), ("manager", "0"))
+    ]
+    launch = subprocess.Popen([sys.executable, "-IS", "-c", LAUNCH, *lines], start_new_session=True)
+    until(lambda: log.read_text().count("\n") == 2)
+    helpers = log.read_text().split()[1::2]
+    (os.killpg if group else os.kill)(launch.pid, number)
+    until(lambda: "manager stopped" in log.read_text() and not any(map(alive, helpers)))
+    order = ["node told", "node stopped", "manager told", "manager stopped"]
+    assert log.read_text().splitlines()[2:] == order
+    assert launch.wait() == (0 if number == signal.SIGINT else -number)
+
+
+@pytest.mark.parametrize(("command", "code"), [("true", 0), ("sh -c 'exit 3'", 3), ("absent", 127)])
+def test_a_process_that_fails_fails_the_launch(tmp_path, command, code):
+    process = Process("", command)
+    assert subprocess.run(shlex.split(f"{process.prefix(tmp_path)} {command}")).returncode == code
+    if code:
+        with pytest.raises(DesignError, match=f"failed with exit code {code}"):
+            process.ends_launch(code)
+    else:
+        assert (process.ends_launch(0), Process("", "", essential=True).ends_launch(0)) == (
+            False,
+            True,
+        )

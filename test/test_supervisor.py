@@ -199,11 +199,14 @@ def test_a_dry_run_computes_and_sends_nothing():
     assert feed.wait(1) is feed.supervisor.deactivate("done") is None
 
 
-def test_a_simulators_first_few_steps_give_no_warning():
+def test_a_simulators_first_few_steps_and_a_timeout_give_no_warning():
     feed = Feed()
     health = Health(feed.supervisor)
     for _ in range(8):
         feed.send(step=0.008)
+    assert health.status().level == "OK"
+    for step in (0.5, *[0.002] * 100):
+        feed.send(step=step)
     assert health.status().level == "OK"
 
 

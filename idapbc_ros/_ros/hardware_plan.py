@@ -17,6 +17,7 @@ from idapbc_ros._ros.plan_parts import (
     drawing,
     managed,
     showing,
+    without_shared_memory,
 )
 from idapbc_ros._runtime import settings
 
@@ -64,5 +65,6 @@ def hardware_plan(values: Values, scratch: Path) -> Plan:
         parameter_files=(file,),
         remappings=(("~/robot_description", "/robot_description"),),
         essential=True,
+        environment=without_shared_memory() if nodes else {},
     )
     return Plan([*nodes, manager, spawner, *showing(values, description)])

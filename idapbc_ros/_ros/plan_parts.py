@@ -69,6 +69,11 @@ def given(values: Values, parameters: tuple[Parameter, ...]) -> dict[str, Any]:
     return {p.name: values[p.name] for p in parameters if p.name in values["given"]}
 
 
+def without_shared_memory() -> dict[str, str]:
+    """With Fast DDS's shared memory, a new listener can freeze a process for 0.3 s."""
+    return {_TRANSPORTS: os.environ.get(_TRANSPORTS, "UDPv4")}
+
+
 def controller_node(
     values: Values,
     path: str,
@@ -84,8 +89,6 @@ def controller_node(
     files = tuple(str(scratch / name) for name, text in texts.items() if text)
     for file in map(Path, files):
         write_atomically(file, texts[file.name])
-    # With Fast DDS's shared memory, a new listener can freeze the node for a third of a second.
-    udp = {_TRANSPORTS: os.environ.get(_TRANSPORTS, "UDPv4")}
     return Process(
         "idapbc_ros",
         "idapbc_controller",
@@ -93,7 +96,7 @@ def controller_node(
         files,
         essential=True,
         first=True,
-        environment=udp,
+        environment=without_shared_memory(),
     )
 
 

@@ -145,5 +145,7 @@ class Supervisor:
             self._stamp, due = stamp, stamp >= self._due - _EARLY * self._period
             if due:
                 self._due = max(self._due, stamp) + self._period
-        self.states, self.clock, self._progress = self.states + 1, self.clock + elapsed, now
+        # A gap that is a timeout says nothing of the rate.
+        self.clock += elapsed if elapsed <= self.settings["state_timeout"] else self._period
+        self.states, self._progress = self.states + 1, now
         return elapsed, due

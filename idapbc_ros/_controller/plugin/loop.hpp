@@ -33,6 +33,7 @@ public:
   void prepare(const law_parameters & parameters)
   {
     law_init(&now_.runner, &parameters);
+    timeout_ = parameters.state_timeout;
     Readings unknown;
     unknown.fill(NAN);
     law_runner fresh = now_.runner;
@@ -59,7 +60,9 @@ public:
       law_step(&now_.runner, q.data(), qd.data(), period, command.data());
       write(command);
       const std::chrono::duration<double> took = std::chrono::steady_clock::now() - began;
-      now_.states++, now_.clock += period, now_.compute_time += took.count();
+      // A gap that is a timeout says nothing of the rate.
+      now_.clock += period <= timeout_ ? period : 1 / LAW_RATE;
+      now_.states++, now_.compute_time += took.count();
       if (took.count() > longest_) longest_ = took.count();
       share();
     }
@@ -120,6 +123,7 @@ private:
 
   Snapshot now_{};
   Commands safe_{};
+  double timeout_ = 0;
   std::array<Snapshot, 3> buffers_{};
   unsigned back_ = 0, front_ = 1;
   std::atomic<unsigned> middle_{2};

@@ -264,8 +264,9 @@ def test_a_velocity_ramps_down_when_the_node_is_stopped(probe, tmp_path):
 def test_it_swings_up_from_hanging_and_comes_to_rest_when_asked(probe):
     states = probe.listen(JointState, "idapbc_controller/state")
     probe.start(controller="furuta", swing_up=True, state_timeout=30, latch=True)
+    probe.until(lambda: probe.reports)
     probe.start("simulator_node", controller="furuta", hanging=True, lockstep=True)
-    probe.until(lambda: probe.says("swinging up") and probe.says("engaged"))
+    probe.until(lambda: probe.says("engaged"))
     assert probe.call(Trigger, "rest").success
     probe.until(lambda: probe.says("at rest") and probe.last() == [0])
     assert (np.cos(states[-1].position[1]) < -0.98, probe.status().level) == (

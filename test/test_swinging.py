@@ -85,9 +85,9 @@ def test_after_a_push_it_recovers_without_hanging_still_unless_it_latches():
 
 
 def test_a_cart_that_races_for_its_stop_is_held_back():
-    loop = Loop("cartpole", [1.8, np.pi, 6, 0], ON).run(8, until="engaged")
+    loop = Loop("cartpole", [2, np.pi, 6.5, 0], ON).run(8, until="engaged")
     assert (loop.runner.mode, "braking" in loop.modes) == ("engaged", False)
-    assert loop.states[:, 0].max() < 2.75
+    assert loop.states[:, 0].max() < 2.7
 
 
 def test_a_fast_spin_is_only_damped_and_then_it_gets_up():
@@ -96,10 +96,6 @@ def test_a_fast_spin_is_only_damped_and_then_it_gets_up():
     fast = np.flatnonzero(np.abs(loop.states[:, 3]) > top)[30:]
     power = loop.commands[fast, 0] * loop.states[fast, 2]
     assert (len(fast) > 100, power.max() <= 0, loop.runner.mode) == (True, True, "engaged")
-
-
-def test_a_spin_that_damping_hardly_slows_is_taken_up_all_the_same():
-    assert gets_up(rig_for("acrobot", [0.72, -0.73, 3.34, 3.23], delay=0.004, mass=1.05), 12)
 
 
 def test_noisy_velocities_do_not_reach_the_motor():

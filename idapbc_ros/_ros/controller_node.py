@@ -238,5 +238,6 @@ def run(stop: Stop) -> int:
         raise
     finally:
         node.let_go(reason)
+        executor.shutdown()
         node.destroy_node()
     return 0

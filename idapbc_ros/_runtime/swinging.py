@@ -128,9 +128,8 @@ class Swinging:
             self._end()
 
     def _apply(self) -> None:
-        """Follow the trajectory. With none, or above the top speed, only take energy out."""
+        """Follow the trajectory. With none, as above the top speed, only take energy out."""
         m, plant, state = self.m, self.plant, self._follower.state
-        m.following *= ca.mmin(ca.fabs(m.velocity) < self.plan.top_speeds)
         rub = ca.DM(np.linalg.pinv(plant.linearisation.inputs)) @ self.design.dry_friction(
             m.velocity
         )

@@ -37,6 +37,7 @@ setup(
         "numpy>=1.26",
         "pillow>=9.1",
         "PyYAML>=5.4",
+        "rosbags>=0.10.10",
         "scipy>=1.11",
         "sympy>=1.12",
         "xacro>=2.0",

@@ -18,6 +18,7 @@ NAMES = (
     "swing",
     "leaderboard",
     "firmware",
+    "identification",
     "soak",
 )
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
+import time
 import timeit
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -61,3 +63,13 @@ def child(
     finally:
         process.kill()
         process.wait()
+
+
+def whole_process(*arguments: str) -> tuple[float, float]:
+    """Run Python with these arguments, and return its seconds and its peak megabytes."""
+    began = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{arguments} failed")
+    return time.perf_counter() - began, usage.ru_maxrss / 1024

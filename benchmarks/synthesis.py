@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
-from benchmarks.common import SIX, judged, seconds
+from benchmarks.common import SIX, judged, seconds, whole_process
 from idapbc_ros import _bundled
 from idapbc_ros._plant.spec import load_spec
 
@@ -18,25 +14,16 @@ _WELDED = """<link name="w{i}"><inertial><mass value="1e-4"/></inertial></link>
 <origin xyz="0 0 1e-4" rpy="0 0 0.1"/></joint>"""
 
 
-def _measure(*arguments: str) -> tuple[float, float]:
-    began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
-
-
 def main() -> None:
     """Measure each synthesis beside a process that only imports the libraries."""
-    base_time, base_memory = _measure("-c", "import casadi, scipy.stats, sympy, yaml")
+    base_time, base_memory = whole_process("-c", "import casadi, scipy.stats, sympy, yaml")
     print(f"imports alone: {base_time:.2f} s, {base_memory:.0f} MB")
     with tempfile.TemporaryDirectory() as folder:
         for name in (*SIX, "chain8"):
             text = _bundled.spec_path(name).read_text().replace("swing_up: true", "")
             spec = Path(folder, "spec.yaml")
             spec.write_text(text.replace("../urdf", str(_bundled.share() / "urdf")))
-            took, memory = _measure(
+            took, memory = whole_process(
                 "-m", "idapbc_ros", "synth", str(spec), "--no-tune", "-o", f"{folder}/c.json"
             )
             print(

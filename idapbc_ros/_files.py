@@ -6,6 +6,7 @@ import codecs
 import os
 import re
 import secrets
+from contextlib import suppress
 from pathlib import Path
 
 from idapbc_ros._errors import InputError
@@ -31,7 +32,7 @@ def read_text(path: Path, what: str, max_bytes: int) -> str:
     if len(data) > max_bytes:
         raise InputError(f"the {what} {path} is larger than the limit of {max_bytes >> 10} KiB")
     try:
-        text = _decode(data)
+        text = data.decode(encoding_of(data))
     except UnicodeError as error:
         raise InputError(f"the {what} {path} is cut short or not text: {error}") from error
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
@@ -42,23 +43,23 @@ def read_text(path: Path, what: str, max_bytes: int) -> str:
     return re.sub(r"\r*\n|\r", "\n", text)
 
 
-def _decode(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """Return the encoding of a file that is, or begins with, these bytes."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     head = data[:200]
     if head.count(0) > len(head) // 3:
-        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data)
     named = (
         [declared[1].decode()] if declared and not declared[1].upper().startswith(b"UTF") else []
     )
     for encoding in ("utf-8", *named, "cp1252"):
-        try:
-            return data.decode(encoding)
-        except (UnicodeError, LookupError):
-            continue
-    return data.decode("latin-1")
+        with suppress(UnicodeError, LookupError):
+            data.decode(encoding)
+            return encoding
+    return "latin-1"
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -275,6 +275,14 @@ def test_it_swings_up_from_hanging_and_comes_to_rest_when_asked(probe):
     )
 
 
+def test_it_records_a_log_of_the_hanging_robot(probe, tmp_path):
+    probe.start(record=tmp_path / "log.csv", record_time=2, state_timeout=30)
+    probe.start("simulator_node", hanging=True, lockstep=True)
+    probe.until(lambda: probe.says("recorded 2 s") and probe.last() == [0])
+    log = np.loadtxt(tmp_path / "log.csv", delimiter=",", skiprows=1)
+    assert (len(log) >= 1000, np.ptp(log[:, 2]) > 0.01) == (True, True)
+
+
 def test_it_balances_in_real_time(probe):
     assert final_error(probe, "cartpole") < 2
 

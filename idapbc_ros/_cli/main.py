@@ -20,6 +20,12 @@ _JOINT_FLAGS = {
     "--slip": "how much more that sensor reads each second",
     "--freeze": "the time at which that sensor's reading stops",
 }
+_LOG_FLAGS = {
+    "--column": ("COLUMN=NAME", "the log's own name for a column, such as position:hinge=theta"),
+    "--scale": ("COLUMN=FACTOR", "multiplies a column"),
+    "--offset": ("COLUMN=VALUE", "is then added to it"),
+    "--weighed": ("LINK", "a link whose mass is known; the drives' gains are then fitted too"),
+}
 _RIG_FLAGS = {
     "--delay": "seconds from a state to its effort (default: the spec's)",
     "--encoder-counts": "counts in a turn or a metre (default: the spec's resolution)",
@@ -67,6 +73,20 @@ def _parser() -> argparse.ArgumentParser:
 
     sub = command("equations", "print M, V, G and the matching PDEs", "spec")
     sub.add_argument("--latex", action="store_true", help="print LaTeX")
+
+    sub = command(
+        "identify",
+        "fit the robot to logs of it",
+        "spec",
+        "the new spec; its URDF and a plot go beside it",
+    )
+    sub.add_argument(
+        "logs", nargs="+", metavar="LOG", help="a CSV file, or a rosbag2 folder or file"
+    )
+    for flag, (metavar, what) in _LOG_FLAGS.items():
+        sub.add_argument(flag, nargs="+", action="extend", default=[], metavar=metavar, help=what)
+    sub.add_argument("--states", default="", metavar="TOPIC", help="a bag's joint states")
+    sub.add_argument("--commands", default="", metavar="TOPIC", help="a bag's commands")
 
     sub = command(
         "synth", "synthesise a controller file", "spec", "the file; by default NAME.controller.json"

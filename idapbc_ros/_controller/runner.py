@@ -50,7 +50,7 @@ class Runner:
     @property
     def mode(self) -> str:
         """``waiting``, ``swinging``, ``engaged``, ``latched`` and so on, as in the diagnostics."""
-        return self._machine.mode.name.lower()
+        return self._machine.mode_name
 
     @property
     def reason(self) -> str:

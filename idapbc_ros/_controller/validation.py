@@ -127,6 +127,7 @@ def check_findings(found: Findings, law: Law) -> None:
     require("mass_range", (found.mass_range[0], 1 / found.mass_range[1]), (0.09, 1), (2,))
     for name in ("quarter_coverage", "envelope_coverage"):
         require(name, getattr(found, name), (0, 1))
+    require("stable_share", found.stable_share or 0.0, (0, 1))
     for name in ("cost_ratio", "residual_median", "residual_maximum", "safe_size", "lqr_safe_size"):
         require(name, getattr(found, name) or 0.0, _NOT_NEGATIVE)
     texts = [found.verdict, found.theorem, found.reason, *found.notes, *found.warnings]

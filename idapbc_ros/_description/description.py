@@ -27,6 +27,11 @@ def read_description(path: Path, xacro_args: Mapping[str, str] | None = None) ->
     return root
 
 
+def is_xacro(path: Path) -> bool:
+    """Tell a xacro file from a plain URDF, whatever it is called."""
+    return any(map(_uses_xacro, parse_markup(read_markup(path), str(path)).iter()))
+
+
 def refuse_unknown_arguments(given: Iterable[str], known: Collection[str]) -> None:
     """xacro ignores an argument that nothing reads, and would model the robot with a default."""
     for name in given:

@@ -21,13 +21,14 @@ from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.plant import Mechanism, Plant
 from idapbc_ros._plant.tree import Tree
+from idapbc_ros._plant.uncertainty import Deviation, read_uncertainty
 
 KEYS = (
     *("robot", "xacro_args", "actuated", "thrusters", "locked", "gravity"),
     *("model", "parameters", "design"),
     *("equilibrium", "effort_limits", "friction", "rate", "tolerances", "envelope", "tuning"),
     *hardware_keys.KEYS,
-    *("trim", "swing_up"),
+    *("trim", "swing_up", "uncertainty"),
 )
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -45,6 +46,7 @@ class Spec:
     seed: int
     trim: bool
     swing_up: bool
+    uncertainty: list[Deviation]
     notes: list[str]
     description: Element | None
     description_file: Path | None
@@ -93,6 +95,7 @@ def load_spec(source: SpecSource) -> Spec:
         seed,
         top["trim"].truth(),
         top["swing_up"].truth(),
+        read_uncertainty(top["uncertainty"], plant.n),
         notes,
         description,
         file,

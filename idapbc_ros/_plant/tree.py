@@ -6,6 +6,7 @@ Terms that cancel in a world frame, such as sin² + cos², then never enter the 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -82,15 +83,18 @@ class Tree:
         """The base, then one body for each moving joint."""
         return self._welded[0]
 
-    def terms(self, q: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
-        """Return M, V and G at the joint positions ``q``."""
+    def terms(self, q: ca.SX, inertias: Sequence[Any] = ()) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Return M, V and G at the joint positions ``q``.
+
+        ``inertias`` may give each moving body another mass, moment and inertia, as graph values.
+        """
         names, moving = self.joints, self.robot.moving
         coupling = np.zeros((len(moving), len(names)))
         for row, joint in zip(coupling, moving, strict=True):
             row[names.index(joint.leader or joint.name)] = joint.multiplier
         gear = ca.SX(ca.sparsify(ca.DM(coupling)))
         motion = _Motion(self.bodies, gear @ q + ca.DM([joint.offset for joint in moving]))
-        mass, moment = motion.mass_and_moment()
+        mass, moment = motion.mass_and_moment(inertias)
         columns = [ca.SX(np.eye(len(names))[names.index(name)]) for name in self.actuated]
         for thruster in self.thrusters:
             index, turn, origin = self._welded[1][thruster.link]
@@ -132,11 +136,12 @@ class _Motion:
             index = self.bodies[index].parent
         return result
 
-    def mass_and_moment(self) -> tuple[ca.SX, ca.SX]:
+    def mass_and_moment(self, inertias: Sequence[Any]) -> tuple[ca.SX, ca.SX]:
         """Return M, and the first moment of all moving mass in the base's frame."""
         composite: list[list[Any]] = [
             [body.mass, _snap(body.moment), _snap(body.inertia)] for body in self.bodies
         ]
+        composite[1 : 1 + len(inertias)] = map(list, inertias)
         composite[0][1] = ca.SX.zeros(3)
         matrix = ca.SX.zeros(len(self.axes), len(self.axes))
         for index in range(len(self.axes), 0, -1):

@@ -30,11 +30,14 @@ def margin_texts(blueprint: Blueprint) -> dict[str, str]:
     high = f"beyond {heaviest:g}" if heaviest >= WIDEST_MASS_FACTOR else f"{heaviest:.2f}"
     known = blueprint.design.plant.hardware.delay
     longest += f" more than the spec's {1e3 * known:.3g} ms" * bool(known)
+    fitted = {
+        "the fit's uncertainty": f"stable on {found.stable_share or 0:.1%} of the robots within it"
+    }
     return {
         "delay": f"up to {longest} at {blueprint.design.rate:g} Hz",
         "rate": f"down to {found.lowest_rate:.3g} Hz",
         "masses": f"from {low} to {high} times the model's",
-    }
+    } | ({} if found.stable_share is None else fitted)
 
 
 def _rig(blueprint: Blueprint) -> dict[str, str]:

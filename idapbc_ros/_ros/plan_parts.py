@@ -30,6 +30,7 @@ def pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, ..
 NODE = pick(
     settings.GENERAL,
     *("state_timeout", "latch", "engage", "swing_up", "sensor_check", "dry_run", "bringup_check"),
+    "record",
 )
 
 
@@ -137,7 +138,8 @@ def showing(values: Values, description: Element, **parameters: Any) -> list[Pro
 
 def for_start(values: Values) -> Values:
     """To ask a simulation to start from hanging is to ask for the swing-up."""
-    return {"swing_up": True} if values["hanging"] else {}
+    shaking = values["record"] or values["bringup_check"]
+    return {"swing_up": True} if values["hanging"] and not shaking else {}
 
 
 def managed(

@@ -63,6 +63,6 @@ def section(values: Values, plant: Plant, defaults: Values, overriding: Values) 
     }
     given = {**defaults, **settings.from_text(known, ours), **overriding}
     checked = settings.resolve(known, given)
-    if checked["bringup_check"]:
-        raise InputError("bringup_check needs the Python node; launch without plugin:=")
+    for name in filter(checked.get, ("bringup_check", "record")):
+        raise InputError(f"{name} needs the Python node; launch without plugin:=")
     return {plugin_export.NAME: {"ros__parameters": {name: checked[name] for name in given}}}

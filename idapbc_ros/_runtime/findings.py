@@ -29,3 +29,4 @@ class Findings:
     tuned: bool
     notes: list[str]
     warnings: list[str]
+    stable_share: float | None = None

@@ -61,7 +61,7 @@ class Health:
                 supervisor.clock,
             )
         values = {
-            "state": machine.mode.name.lower(),
+            "state": machine.mode_name,
             "reason": machine.reason,
             "last_trip": machine.last_trip,
             "trips": str(machine.count("trips")),

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.execution import Executable
@@ -15,6 +17,7 @@ from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.bringup import SignCheck
 from idapbc_ros._runtime.causes import REASONS, Mode, Reason, describe
 from idapbc_ros._runtime.observer_design import observer_for
+from idapbc_ros._runtime.recording import Recording
 from idapbc_ros._runtime.step import ENTRIES, Step
 
 _BUILT: WeakKeyDictionary[Blueprint, Executable] = WeakKeyDictionary()
@@ -38,12 +41,14 @@ class Machine:
         self.values = values = {name: memory[place] for name, place in program.slots.items()}
         for name, value in settings.step_values(self.plant, self.settings).items():
             values[name][:] = value
+        # To the step, a recording is a bring-up check with other efforts.
+        values["bringup_check"][0] += bool(self.settings["record"])
         self._run = _BUILT[blueprint].bind(memory)
         self._step, self.command, self._mode = self._run["step"], values["command"], values["mode"]
         self._reading, self._speed = values["reading"], values["speed"]
         self._dt, self._waited = values["dt"], values["waited"]
         self._notes: dict[float, str] = {}
-        self.check: SignCheck | None = None
+        self.check: SignCheck | Recording | None = None
         self._run["reach"]()
         for name in self.plant.joints:
             self.check_target(name, self.settings[f"joints.{name}.target"])
@@ -62,6 +67,12 @@ class Machine:
         return _MODES[int(self._mode[0])]
 
     @property
+    def mode_name(self) -> str:
+        """The mode as users see it."""
+        recording = self.mode is Mode.CHECKING and self.settings["record"]
+        return "recording" if recording else self.mode.name.lower()
+
+    @property
     def reason(self) -> str:
         """Why."""
         return self._words("reason")
@@ -78,8 +89,13 @@ class Machine:
     def _words(self, name: str) -> str:
         record = self.values[name].tolist()
         text = describe(record, self.plant.joints, self._notes.get(record[2], ""))
-        near = self.check and REASONS[int(record[0])] is Reason.NEAR_LIMIT
-        return f"bring-up check stopped: {text}" if near else text
+        reason, task = (
+            REASONS[int(record[0])],
+            "recording" if self.settings["record"] else "bring-up check",
+        )
+        if reason is Reason.CHECKING:
+            return f"{task} running"
+        return f"{task} stopped: {text}" if self.check and reason is Reason.NEAR_LIMIT else text
 
     def note(self, name: str, text: str, reason: Reason = Reason.NOTE) -> None:
         """Put a reason in the caller's own words into a variable. The memory holds its number."""
@@ -92,12 +108,25 @@ class Machine:
         """Take in a state, ``dt`` after the last by its clock and ``waited`` by a steady one."""
         self._reading[:], self._speed[:], self._dt[0], self._waited[0] = reading, speed, dt, waited
         self._step()
-        if self.check and self.mode is Mode.CHECKING and self.count("usable"):
-            self._shake(self.check, dt)
+        if self.check:
+            if self.mode is Mode.CHECKING and self.count("usable"):
+                self._shake(self.check, dt)
+            self._close_log()
 
-    def _shake(self, check: SignCheck, dt: float) -> None:
-        effort = check.step(self.values["measured"].tolist(), dt)
-        self.values["request"][:] = effort or 0
+    def _close_log(self) -> None:
+        if isinstance(self.check, Recording) and self.mode is not Mode.CHECKING:
+            self.check.close()
+
+    def _shake(self, check: SignCheck | Recording, dt: float) -> None:
+        values = self.values
+        effort: ArrayLike | None
+        if isinstance(check, Recording):
+            effort = check.step(
+                values["measured"], values["measured_velocity"], values["effort"], dt
+            )
+        else:
+            effort = check.step(values["measured"].tolist(), dt)
+        values["request"][:] = 0 if effort is None else effort
         if effort is None:
             self.stop(check.result)
             self._mode[0], self.values["faulty"][0] = Mode.LATCHED, not check.passed
@@ -112,16 +141,19 @@ class Machine:
         """Let time pass with no state."""
         self._waited[0] = waited
         self._run["wait"]()
+        self._close_log()
 
     def fault(self, text: str) -> None:
         """Let go, with no braking."""
         self.note("cause", text)
         self._run["fault"]()
+        self._close_log()
 
     def stop(self, text: str) -> None:
         """Become inactive until ``reset``."""
         self.note("cause", text)
         self._run["stop"]()
+        self._close_log()
 
     def reset(self) -> None:
         """Wait for a state to engage on."""
@@ -129,6 +161,9 @@ class Machine:
         self.values["request"][:] = 0
         if self.settings["bringup_check"]:
             self.check = SignCheck(self.blueprint.design, self.settings["check_effort"])
+        if file := self.settings["record"]:
+            limits = self.settings["record_time"], self.settings["record_effort"]
+            self.check = Recording(self.blueprint.design, Path(file), *limits)
 
     def rest(self) -> None:
         """Bring the robot down gently, and then latch."""

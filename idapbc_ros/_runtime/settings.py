@@ -134,6 +134,9 @@ GENERAL = (
     Parameter(
         "check_effort", 0.1, "The bring-up check's effort, as a share of the limit.", (1e-3, 0.5)
     ),
+    Parameter("record", "", "Shake the resting robot, never engage, and write this CSV file."),
+    Parameter("record_time", 40.0, "The recording's length in seconds.", (1, 3600)),
+    Parameter("record_effort", 0.4, "Its most effort, as a share of the limit.", (1e-3, 0.9)),
     Parameter(
         "output",
         "array",
@@ -181,10 +184,16 @@ def resolve_all(plant: Plant, given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError("bringup_check must drive the motors, so it cannot be a dry_run")
     if values["swing_up"] and values["bringup_check"]:
         raise InputError("bringup_check only shakes the robot, so swing_up must be off")
+    for other in ("dry_run", "swing_up", "bringup_check") * bool(values["record"]):
+        if values[other]:
+            raise InputError(f"record shakes the robot by itself, so {other} must be off")
     return values
 
 
-_FOR_THE_CALLER = ("controller", "pause_timeout", "autostart", "check_effort", "output")
+_FOR_THE_CALLER = (
+    *("controller", "pause_timeout", "autostart", "check_effort", "output"),
+    *("record", "record_time", "record_effort"),
+)
 
 
 def for_step(plant: Plant) -> dict[str, list[Parameter]]:

@@ -33,10 +33,10 @@ class Loop:
         return Loop(*linear.state_space(), gain)
 
     @staticmethod
-    def real(plant: Plant, gain: Array, linear: Linearisation | None = None) -> Loop:
-        """The loop with friction and back-EMF cancelled, on the plant or a changed one."""
+    def real(plant: Plant, gain: Array) -> Loop:
+        """The loop with friction and back-EMF cancelled."""
         emf = drives.emf_damping(plant)
-        a, b = (linear or plant.linearisation).state_space(plant.viscous + emf)
+        a, b = plant.linearisation.state_space(plant.viscous + emf)
         return Loop(a, b, gain + cancelling_gain(plant, emf))
 
     def poles(self) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +11,13 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Linearisation
+from idapbc_ros._plant.uncertainty import Deviation
 from idapbc_ros._runtime.observer import delay_weights
 from idapbc_ros._runtime.observer_design import flow, model, observer_for
 from idapbc_ros._simulation.loop import Loop, cancelling_gain
 
 _MOST_DELAYED_EFFORTS = 200
+_DRAWS = 200
 # Where the searches end. A margin that reaches one of these lies somewhere beyond it.
 LONGEST_DELAY = 10.0
 WIDEST_MASS_FACTOR = 10.0
@@ -65,7 +67,9 @@ def bare_delay_margin(design: Design) -> float:
     return _reach(lambda delay: _bears(loop, design.rate, delay), 1e-7, LONGEST_DELAY)
 
 
-def _observed_loop(design: Design, true: Linearisation, extra_delay: float) -> Array:
+def _observed_loop(
+    design: Design, true: Linearisation, viscous: Array, extra_delay: float
+) -> Array:
     """Return the map over one period of (true state, estimate, efforts sent, commands sent).
 
     It is the step, linearised. A command is its effort plus the back-EMF that the step expects.
@@ -98,7 +102,7 @@ def _observed_loop(design: Design, true: Linearisation, extra_delay: float) -> A
     issued = sent
     if emf.any():
         issued = np.vstack([effort + true.inputs.T * emf @ ahead[n : 2 * n], commands])
-    onward, pushed = flow(*true.state_space(plant.viscous + emf), period)
+    onward, pushed = flow(*true.state_space(viscous + emf), period)
     following = onward @ state + pushed @ mixed(late, issued)
     return np.vstack([following, corrected, sent[: len(efforts)], issued[: len(commands)]])
 
@@ -109,11 +113,36 @@ def stable(design: Design, mass_factor: float = 1.0, extra_delay: float = 0.0) -
     springs = np.diag(plant.hardware.stiffness)
     stiffness = mass_factor * (linear.stiffness - springs) + springs
     true = replace(linear, mass=mass_factor * linear.mass, stiffness=stiffness)
+    return _stable_on(design, true, plant.viscous, extra_delay)
+
+
+def stable_share(design: Design, deviations: Sequence[Deviation]) -> float:
+    """Return the share of robots on which the linearised step is stable.
+
+    They are drawn around the model at twice its deviations, since a fit knows only its own noise.
+    """
+    plant, linear, results = design.plant, design.plant.linearisation, []
+    for draw in np.random.default_rng(0).normal(0, 2, (_DRAWS, len(deviations))):
+        mass, stiffness, viscous = (
+            np.tensordot(draw, [getattr(each, name) for each in deviations], 1)
+            for name in ("mass", "stiffness", "viscous")
+        )
+        true = replace(linear, mass=linear.mass + mass, stiffness=linear.stiffness + stiffness)
+        real = np.linalg.eigvalsh(true.mass)[0] > 0
+        results.append(real and _stable_on(design, true, np.maximum(plant.viscous + viscous, 0), 0))
+    return float(np.mean(results))
+
+
+def _stable_on(design: Design, true: Linearisation, viscous: Array, extra_delay: float) -> bool:
+    plant = design.plant
     if not design.observed:
-        return _bears(Loop.real(plant, design.linear.gain, true), design.rate, extra_delay)
+        a, b = true.state_space(viscous + drives.emf_damping(plant))
+        return _bears(
+            Loop(a, b, Loop.real(plant, design.linear.gain).gain), design.rate, extra_delay
+        )
     if extra_delay * design.rate * plant.m > _MOST_DELAYED_EFFORTS:
         return False
-    loop = _observed_loop(design, true, extra_delay)
+    loop = _observed_loop(design, true, viscous, extra_delay)
     return bool(np.isfinite(loop).all() and np.abs(np.linalg.eigvals(loop)).max() <= 1 + 1e-9)
 
 

@@ -22,7 +22,7 @@ from idapbc_ros._runtime.findings import Findings
 from idapbc_ros._simulation import safe_region
 from idapbc_ros._simulation.basin import caught
 from idapbc_ros._simulation.loop import Loop
-from idapbc_ros._simulation.margins import margins, stable
+from idapbc_ros._simulation.margins import margins, stable, stable_share
 from idapbc_ros._simulation.residual import residual
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import cautions, defaults, domain, gain, stiction, tuning
@@ -110,6 +110,15 @@ def build(
         design = tuning.tune(design, spec.seed, excess, lqr_size, progress, notes)
     law = Law(replace(design, stiction=None if spec.solution else stiction.law_for(design)))
     findings, plan = _findings(law, start, design is not untuned, lqr_size, notes), None
+    if spec.uncertainty:
+        findings = replace(
+            findings, stable_share=(share := stable_share(law.design, spec.uncertainty))
+        )
+        if share < 1:
+            findings.warnings.append(
+                f"the controller is unstable on {1 - share:.1%} of the robots that the fit cannot "
+                "rule out; record more, and identify again"
+            )
     try:
         plan = plan_swing(design.plant, spec.seed, planning) if spec.swing_up else None
     except DesignError as error:

@@ -135,6 +135,7 @@ public:
   std::string problem() const
   {
     if (get<bool>("bringup_check")) return "bringup_check needs the Python node; launch without the plugin";
+    if (!get<std::string>("record").empty()) return "record needs the Python node; launch without the plugin";
     law_runner runner;
     const char * const refused = law_init(&runner, &step);
     if (!refused) return "";

@@ -1,0 +1,95 @@
+"""``idapbc identify``."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+from xml.etree.ElementTree import tostring
+
+from idapbc_ros import _bundled
+from idapbc_ros._cli import common
+from idapbc_ros._description import fields, limits
+from idapbc_ros._description.description import is_xacro
+from idapbc_ros._description.inertial_editor import with_inertials
+from idapbc_ros._errors import DesignError, InputError
+from idapbc_ros._files import read_text, write_atomically
+from idapbc_ros._identification import bag_logs, csv_logs, new_spec
+from idapbc_ros._identification.identify import Identified, identify, require_fittable
+from idapbc_ros._identification.logs import Layout
+from idapbc_ros._plant.spec import Spec, load_spec
+from idapbc_ros._reports import figures, identification
+
+
+def _pairs(given: list[str], flag: str) -> dict[str, str]:
+    if wrong := [pair for pair in given if "=" not in pair]:
+        raise InputError(f"{flag}: expected COLUMN=VALUE, found '{wrong[0]}'")
+    return {name: value for name, _, value in (pair.partition("=") for pair in given)}
+
+
+def _layout(options: Namespace, spec: Spec) -> Layout:
+    scales, offsets = (
+        {name: common.number(text, flag, -1e15, 1e15) for name, text in _pairs(given, flag).items()}
+        for given, flag in ((options.scale, "--scale"), (options.offset, "--offset"))
+    )
+    return Layout(
+        spec.plant,
+        _pairs(options.column, "--column"),
+        scales,
+        offsets,
+        options.states,
+        options.commands,
+    )
+
+
+def _description(spec: Spec, found: Identified, file: Path) -> str:
+    """Return the user's URDF with the links that the fit has changed. xacro is expanded first."""
+    if spec.description is not None and is_xacro(file):
+        text = tostring(spec.description, "unicode")
+    else:
+        text = read_text(file, "robot description", limits.DESCRIPTION_BYTES)
+    pairs = zip(spec.plant.robot().links, found.plant.robot().links, strict=True)
+    return with_inertials(text, (new for old, new in pairs if new != old))
+
+
+def run(options: Namespace) -> int:
+    """Write the fitted spec, its URDF and a plot. Exit with 1 if the fit is no better."""
+    source = _bundled.spec_path(options.spec)
+    spec, paths = load_spec(source), [Path(each) for each in options.logs]
+    require_fittable(spec.plant, options.weighed)
+    output, robot = (
+        Path(options.output or f"{common.stem(source)}.fitted.yaml"),
+        spec.description_file or source,
+    )
+    if output.suffix in (".urdf", ".png"):
+        raise InputError(
+            f"-o names the new spec, and its URDF and plot go beside it; {output} is no .yaml"
+        )
+    urdf, plot = output.with_suffix(".urdf"), output.with_suffix(".png")
+    for written in (output, urdf, plot):
+        for given in (source, robot, *paths):
+            common.output_file(str(written), "", given)
+    layout, line = _layout(options, spec), common.ProgressLine("fitting")
+    logs = [
+        (bag_logs.read_bag if bag_logs.is_bag(path) else csv_logs.read_csv)(path, layout)
+        for path in paths
+    ]
+    found = identify(spec.plant, logs, options.weighed, line)
+    line.finish()
+    print(*identification.table(found), sep="\n")
+    files: dict[Path, str | bytes] = {plot: figures.png(identification.predictions(found))}
+    if not (objection := found.objection()):
+        top = fields.from_yaml(read_text(source, "spec", limits.SPEC_BYTES), str(source))
+        files |= {
+            urdf: _description(spec, found, robot),
+            output: new_spec.new_spec(top, spec, found, urdf.name),
+        }
+    for path, content in files.items():
+        write_atomically(path, content)
+        print(f"wrote {path}")
+    if objection:
+        raise DesignError(f"{objection}, so no spec was written")
+    common.show(
+        {},
+        warnings=[f"in the node's parameters, {x}" for x in new_spec.node_parameters(spec, found)],
+    )
+    return 0

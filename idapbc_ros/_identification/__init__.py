@@ -1,0 +1,1 @@
+"""Logs of a real robot turned into a better description of it."""

@@ -1,0 +1,169 @@
+"""The robot with its unknowns, and its predictions over windows with their derivatives."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._graphs import graphs
+from idapbc_ros._identification.bodies import Bodies, Lumps, inertial_values
+from idapbc_ros._identification.windows import LONGEST_DELAY, STEP, STEPS, Windows
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.tree import Tree
+
+# The doubt in a rotor as a share of its joint's inertia, in a zero, in a gain and in the delay.
+_ROTOR, _ZERO, _GAIN, _DELAY = 0.03, 0.2, 0.4, 0.02
+_LARGEST_ZERO = 0.3
+
+
+class Parts(NamedTuple):
+    """The quantities of a model. Its unknowns have the same parts, with ``sums`` for the links."""
+
+    sums: Any
+    viscous: Any
+    dry: Any
+    zero: Any
+    gain: Any
+    delay: Any
+
+
+class Model:
+    """Unknowns are in units of doubt, and zero is the spec. ``quantities`` makes numbers of them.
+
+    Args:
+        plant: The robot as its spec has it.
+        tree: Its mechanism.
+        windows: The data, which set the sizes of the friction.
+        weighed: Links whose mass is known. Only then can a drive's gain be told from the masses.
+    """
+
+    def __init__(self, plant: Plant, tree: Tree, windows: Windows, weighed: list[str]) -> None:
+        self.plant, self.bodies, self.lumps = plant, Bodies(tree, weighed), Lumps(tree)
+        n, m, inertia = plant.n, plant.m, np.diag(plant.linearisation.mass)
+        self._edges = np.cumsum([0, len(self.lumps.names), n, n, n, m, 1]).tolist()
+        # The usual speed, and the force that would bend the motion as much as it is bent.
+        speed = np.sqrt((windows.first_states()[:, n:] ** 2).mean(axis=0)) + 1e-3
+        force = inertia * (windows.bending / (STEP * STEPS) ** 2 * 27 + speed)
+        rotors, self._creep = plant.hardware.rotor_inertia, 1e-3 * speed
+        self._spec = np.concatenate(
+            [rotors, plant.viscous, plant.dry, np.zeros(n), np.ones(m), [0]]
+        )
+        driven = np.isin(plant.joints, tree.actuated)
+        doubts = [_ROTOR * inertia * driven + rotors / 2, plant.viscous + 0.2 * force / speed]
+        doubts += [
+            plant.dry + 0.2 * force,
+            _ZERO * plant.swinging,
+            np.full(m, _GAIN * bool(weighed)),
+        ]
+        self._doubts = np.concatenate([*doubts, [_DELAY]])
+        lower = np.concatenate(
+            [np.zeros(3 * n), np.full(n, -_LARGEST_ZERO), np.full(m, 0.1), [-LONGEST_DELAY / 4]]
+        )
+        upper = np.concatenate(
+            [np.full(3 * n, np.inf), np.full(n, _LARGEST_ZERO), np.full(m, 10), [LONGEST_DELAY]]
+        )
+        bounds = (np.array([lower, upper]) - self._spec) / np.maximum(self._doubts, 1e-300)
+        bounds = np.where(self._doubts > 0, bounds, [[-np.inf], [np.inf]])
+        self.bounds = np.hstack([np.tile([[-np.inf], [np.inf]], self.bodies.count), bounds])
+        self.count, self._step = self.bounds.shape[1], self._step_function()
+
+    def parts(self, quantities: Any) -> Parts:
+        """Name the parts of the quantities, or of anything else with an entry for each."""
+        return Parts(*(quantities[a:b] for a, b in zip(self._edges, self._edges[1:], strict=False)))
+
+    def quantities(self, unknowns: Array) -> Array:
+        """Return the numbers that the motion depends on."""
+        links, others = np.split(unknowns, [self.bodies.count])
+        rotors, others = np.split(self._spec + self._doubts * others, [self.plant.n])
+        values = np.append(inertial_values(self.bodies.changed(links)), rotors)
+        return np.append(self.lumps.matrix @ values, others)
+
+    def slopes(self, unknowns: Array) -> Array:
+        """Return the derivative of the quantities by the unknowns."""
+        steps = 1e-5 * np.eye(self.count)
+        return (
+            np.column_stack(
+                [self.quantities(unknowns + x) - self.quantities(unknowns - x) for x in steps]
+            )
+            / 2e-5
+        )
+
+    def fitted(self, unknowns: Array) -> Plant:
+        """Return the plant for some values of the unknowns. Its equilibrium may have moved."""
+        links, others = np.split(unknowns, [self.bodies.count])
+        rotors, viscous, dry = np.maximum(self._spec + self._doubts * others, 0)[
+            : 3 * self.plant.n
+        ].reshape(3, -1)
+        hardware = replace(self.plant.hardware, rotor_inertia=rotors)
+        return replace(
+            self.plant,
+            mechanism=self.bodies.changed(links),
+            viscous=viscous,
+            dry=dry,
+            hardware=hardware,
+        )
+
+    def terms(self, q: ca.SX, sums: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Return M, ∂qV and G for a symbol ``q``, with the spec's springs."""
+        mass, potential, inputs = self.lumps.terms(q, sums)
+        hardware = self.plant.hardware
+        return mass, ca.gradient(potential, q) + (q - hardware.rest) * hardware.stiffness, inputs
+
+    def _step_function(self) -> ca.Function:
+        """One step from a state as it is read. ``late`` is the effort's derivative by the delay."""
+        n, m = self.plant.n, self.plant.m
+        q, qd, u = ca.SX.sym("q", n), ca.SX.sym("qd", n), ca.SX.sym("u", m)
+        quantities, state, late = (
+            ca.SX.sym("quantities", self._edges[-1]),
+            ca.SX.sym("state", 2 * n),
+            ca.SX.sym("late", m),
+        )
+        parts = self.parts(quantities)
+        mass, gradient, inputs = self.terms(q, parts.sums)
+        bias = ca.jtimes(mass @ qd, q, qd) - ca.gradient(ca.bilin(mass, qd, qd), q) / 2 + gradient
+        mobility = graphs.solve_definite(mass, ca.SX.eye(n))
+        # Dry friction turns over the least speed that a step can integrate.
+        sliding = ca.tanh(qd / (ca.fabs(parts.dry) * ca.diag(mobility) * STEP + self._creep))
+        force = inputs @ (parts.gain * u) - bias - parts.viscous * qd - parts.dry * sliding
+        slope = graphs.function([q, qd, u, quantities], [ca.vertcat(qd, mobility @ force)])
+        end = graphs.runge_kutta(
+            lambda x: slope(x[:n] - parts.zero, x[n:], u, quantities), state, STEP
+        )
+        by_state, by_effort, by_quantities = ca.horzsplit(
+            ca.jacobian(end, ca.vertcat(state, u, quantities)),
+            [0, 2 * n, 2 * n + m, 2 * n + m + quantities.numel()],
+        )
+        by_quantities[:, -1] = by_effort @ late
+        return graphs.function([state, u, late, quantities], [end, by_state.T, by_quantities.T])
+
+    def predict(
+        self, windows: Windows, first: Array, quantities: Array, steps: int | None = None
+    ) -> tuple[Array, Array]:
+        """Return the positions, and their derivatives by ``first`` and by the quantities."""
+        n, count, (efforts, late) = self.plant.n, len(windows), windows.efforts(quantities[-1])
+        steps = steps or windows.steps
+        state, slopes = first, np.tile(np.eye(2 * n, 2 * n + len(quantities)), (count, 1, 1))
+        states, derivatives = [state[:, :n]], [slopes[:, :n]]
+        with np.errstate(all="ignore"):
+            for step in range(steps):
+                state, by_state, own = graphs.rows(
+                    self._step, state, efforts[:, step], late[:, step], quantities
+                )
+                slopes = by_state.reshape(count, 2 * n, -1) @ slopes
+                slopes[:, :, 2 * n :] += own.reshape(count, 2 * n, -1)
+                states.append(state[:, :n])
+                derivatives.append(slopes[:, :n])
+        positions, slopes = np.stack(states, axis=1), np.stack(derivatives, axis=1)
+        # A window on which the model blows up counts as badly predicted, and teaches nothing.
+        wild = ~(
+            (np.abs(slopes).max(axis=(1, 2, 3)) < 1e12) & np.isfinite(positions).all(axis=(1, 2))
+        )
+        positions[wild], slopes[wild] = (
+            windows.position[wild, : steps + 1] + 10 * windows.bending,
+            0,
+        )
+        return positions, slopes

@@ -1,0 +1,79 @@
+"""The user's spec, with what a fit has found."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import yaml
+
+from idapbc_ros._description.fields import Field
+from idapbc_ros._identification.identify import Identified
+from idapbc_ros._plant.spec import Spec
+
+_TEXT_KEYS = ("robot", "actuated", "link")
+# A zero under this many radians, or a delay under this many periods, is not worth stating.
+_LEAST_ZERO, _LEAST_DELAY = 0.002, 0.5
+
+
+def _plain(field: Field, key: str = "") -> Any:
+    if isinstance(field.value, dict):
+        return {name: _plain(each, name) for name, each in field.value.items()}
+    if isinstance(field.value, list):
+        return [_plain(each, key) for each in field.value]
+    simple = re.fullmatch(r"true|false|-?(0|[1-9]\d*)(\.\d+)?", field.value or "")
+    return yaml.safe_load(simple[0]) if simple and key not in _TEXT_KEYS else field.value
+
+
+def _rounded(values: Any, digits: int = 5) -> Any:
+    return np.vectorize(lambda x: float(f"{x:.{digits}g}") + 0.0)(values).tolist()
+
+
+def node_parameters(spec: Spec, found: Identified) -> list[str]:
+    """Return what the fit says of the node's parameters, which no spec holds."""
+    plant, zeros = spec.plant, found.significant("zero", _LEAST_ZERO)
+    lines = [
+        f"add {-x:.4g} to joints.{name}.offset"
+        for name, x in zip(plant.joints, zeros, strict=True)
+        if x
+    ]
+    for name, drive, gain in zip(
+        plant.inputs, plant.hardware.drives, found.values.gain, strict=True
+    ):
+        if gain != 1 and drive.command == "effort":
+            lines.append(f"divide motors.{name}.scale by {gain:.4g}")
+    return lines
+
+
+def new_spec(top: Field, spec: Spec, found: Identified, robot: str) -> str:
+    """Return the spec's text, for the fitted description in the file ``robot``."""
+    plant, data = found.plant, _plain(top) | {"robot": robot}
+    data.pop("xacro_args", None)
+    if np.abs(plant.equilibrium - spec.plant.equilibrium).max() > 1e-4:
+        pose = dict(zip(plant.joints, _rounded(plant.equilibrium, 8), strict=True))
+        data["equilibrium"] = (data.get("equilibrium") or {}) | pose
+    pairs = zip(plant.joints, _rounded(plant.viscous), _rounded(plant.dry), strict=True)
+    data["friction"] = {name: {"viscous": viscous, "dry": dry} for name, viscous, dry in pairs}
+    # The spec takes no size under 1e-12.
+    rotors = plant.hardware.rotor_inertia * (plant.hardware.rotor_inertia > 1e-11)
+    data["rotor_inertia"] = dict(zip(plant.joints, _rounded(rotors), strict=True))
+    if (delay := found.significant("delay", _LEAST_DELAY / spec.rate)[0]) > 0:
+        data["delay"] = _rounded(delay, 3)
+    for name, drive, gain in zip(
+        plant.inputs, plant.hardware.drives, found.values.gain, strict=True
+    ):
+        if gain != 1 and drive.command == "voltage":
+            data["drives"][name]["effort_per_volt"] = _rounded(drive.effort_per_volt * gain)
+    data["uncertainty"] = [
+        {key: _rounded(value, 3) for key, value in vars(each).items()}
+        for each in found.deviations()
+    ]
+    notes = [
+        "Written by 'idapbc identify'.",
+        *(f"In the node's parameters, {x}." for x in node_parameters(spec, found)),
+    ]
+    head = "".join(f"# {' '.join(note.split())}\n" for note in notes)
+    return head + yaml.safe_dump(
+        data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
+    )

@@ -1,0 +1,162 @@
+"""Logs cut into short windows on an even grid, over which the model has to predict."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._errors import DesignError
+from idapbc_ros._graphs import graphs
+from idapbc_ros._identification.logs import Log
+from idapbc_ros._plant import drives
+from idapbc_ros._plant.plant import Plant
+
+# A window's first state is taken from its lead, and judged after its horizon. Both are in seconds.
+LEAD, HORIZON, STEP = 0.1, 0.2, 0.005
+LEAD_STEPS, STEPS = round(LEAD / STEP), round((LEAD + HORIZON) / STEP)
+# Efforts are kept this long on either side of a window, for a delay, in pieces of this length.
+LONGEST_DELAY, _PIECE = 0.08, 0.001
+# Of each run of windows, this many are fitted and the next is held out.
+JOINED = 4
+_MOST_WINDOWS = 1000
+# A hole of this many usual time steps is a gap, and a joint this near to a stop may be on it.
+_GAP, _NEAR_STOP = 8, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Stretches of equal length.
+
+    Attributes:
+        position: By window, step and joint.
+        impulse: The running integral of the effort, by window, piece and input.
+        number: Windows that follow one another in a log have numbers that do.
+    """
+
+    position: Array
+    impulse: Array
+    number: Array
+
+    def __len__(self) -> int:
+        """Count the windows."""
+        return len(self.position)
+
+    def __getitem__(self, chosen: Array | slice) -> Windows:
+        """Pick some."""
+        return Windows(self.position[chosen], self.impulse[chosen], self.number[chosen])
+
+    @property
+    def steps(self) -> int:
+        """The number of steps in each."""
+        return int(self.position.shape[1] - 1)
+
+    def joined(self) -> Windows:
+        """Return windows that each span several that follow one another."""
+        firsts: list[int] = []
+        for i in np.flatnonzero(
+            self.number[JOINED - 1 :] - self.number[: 1 - JOINED] == JOINED - 1
+        ):
+            firsts += [int(i)] * (not firsts or bool(i >= firsts[-1] + JOINED))
+        *parts, last = (self[np.array(firsts, int) + k] for k in range(JOINED))
+        position = [*(x.position[:, :STEPS] for x in parts), last.position]
+        impulse = [*(x.impulse[:, : round(STEPS * STEP / _PIECE)] for x in parts), last.impulse]
+        return Windows(np.hstack(position), np.hstack(impulse), last.number)
+
+    def some(self, count: int) -> Windows:
+        """Pick at most that many, evenly."""
+        return self[np.linspace(0, len(self) - 1, min(count, len(self))).astype(int)]
+
+    def efforts(self, delay: float) -> tuple[Array, Array]:
+        """Return each step's mean effort under a delay, and its derivative by the delay."""
+        whole, part = divmod(np.clip(LONGEST_DELAY - delay, 0, 2 * LONGEST_DELAY) / _PIECE, 1)
+        places = int(whole) + round(STEP / _PIECE) * np.arange(self.steps + 1)
+        before, rise = (
+            self.impulse[:, places],
+            self.impulse[:, places + 1] - self.impulse[:, places],
+        )
+        return np.diff(before + part * rise, axis=1) / STEP, -np.diff(rise, axis=1) / (
+            STEP * _PIECE
+        )
+
+    @property
+    def bending(self) -> Array:
+        """How far each joint strays from a straight line within a window, rms."""
+        line = np.linalg.qr(np.vander(np.arange(self.steps + 1.0), 2))[0]
+        return np.asarray(
+            np.sqrt(((self.position - line @ (line.T @ self.position)) ** 2).mean(axis=(0, 1)))
+        )
+
+    def first_states(self) -> Array:
+        """Return a rough (q, q̇) at each window's start, from a cubic through its lead."""
+        fit = np.linalg.pinv(np.vander(STEP * np.arange(LEAD_STEPS + 1), 4, increasing=True))
+        return np.asarray((fit[:2] @ self.position[:, : LEAD_STEPS + 1]).reshape(len(self), -1))
+
+
+def _integral(time: Array, values: Array, at: Array, sloping: bool) -> Array:
+    """Integrate values that hold from each time to the next, or that run in straight lines."""
+    spans = np.diff(time)[:, None]
+    rises = np.diff(values, axis=0) * sloping
+    sums = np.vstack([0 * values[0], np.cumsum((values[:-1] + rises / 2) * spans, axis=0)])
+    at = np.clip(at, time[0], time[-1])
+    row = np.minimum(np.searchsorted(time, at, side="right") - 1, len(spans) - 1)
+    since = (at - time[row])[..., None]
+    return np.asarray(sums[row] + since * (values[row] + rises[row] * since / (2 * spans[row])))
+
+
+def _efforts(log: Log, position: Array, plant: Plant) -> Array:
+    """Turn a bag's commands into what the spec's drives give for them."""
+    if not log.commands:
+        return log.effort
+    command, velocity = ca.SX.sym("command", plant.m), ca.SX.sym("velocity", plant.n)
+    given = graphs.function([command, velocity], [drives.delivered(plant, command, velocity, 1.0)])
+    speeds = np.gradient(position, log.time, axis=0)
+    parts = (np.array_split(each, 1 + len(speeds) // 100_000) for each in (log.effort, speeds))
+    return np.vstack([graphs.rows(given, *part)[0] for part in zip(*parts, strict=True)])
+
+
+def _cut(log: Log, plant: Plant, most: int, first_number: int) -> Windows:
+    time, position = log.time, log.position.copy()
+    position[:, plant.revolute] = np.unwrap(position[:, plant.revolute], axis=0)
+    starts = np.arange(STEP, time[-1] - LEAD - HORIZON - STEP, LEAD + HORIZON)
+    first, last = np.searchsorted(time, [starts - LONGEST_DELAY, starts + LEAD + HORIZON])
+    lower, upper = plant.joint_limits
+    near = np.where(plant.limited, _NEAR_STOP * np.minimum(upper - lower, 1e3), 0)
+    stopped = (np.abs(log.position - lower) < near) | (np.abs(log.position - upper) < near)
+    steps = np.diff(time, append=time[-1])
+    faults = np.cumsum(stopped.any(axis=1) | (steps > _GAP * np.median(steps)))
+    moves = np.cumsum(np.append(False, np.diff(position, axis=0).any(axis=1)))
+    usable = (faults[last] == faults[np.maximum(first - 1, 0)]) & (moves[last] > moves[first] + 3)
+    # A long log is thinned by whole runs of windows.
+    runs = np.arange(len(starts)) // (JOINED + 1)
+    number = np.flatnonzero(usable & (runs % (1 + usable.sum() // most) == 0))
+    starts = starts[number, None]
+    # Averaging over a step keeps what the finer rows know. Its blur is far below any noise.
+    edges = starts + STEP * (np.arange(STEPS + 2) - 0.5)
+    means = np.diff(_integral(time, position, edges, sloping=True), axis=1) / STEP
+    pieces = np.arange(-LONGEST_DELAY, LEAD + HORIZON + LONGEST_DELAY + 2 * _PIECE, _PIECE)
+    impulse = _integral(time, _efforts(log, position, plant), starts + pieces, sloping=False)
+    return Windows(means, impulse, first_number + number)
+
+
+def cut(logs: Sequence[Log], plant: Plant) -> Windows:
+    """Return the windows in which the robot moves, clear of its stops and of any gap.
+
+    Raises:
+        DesignError: There are too few.
+    """
+    total = sum(log.time[-1] for log in logs)
+    parts = [
+        _cut(log, plant, 1 + int(_MOST_WINDOWS * log.time[-1] / total), 10**9 * k)
+        for k, log in enumerate(logs)
+    ]
+    windows = Windows(*(np.concatenate([vars(x)[key] for x in parts]) for key in vars(parts[0])))
+    if len(windows) < 10:
+        raise DesignError(
+            f"the logs have only {len(windows) * (LEAD + HORIZON):.1f} s in which the robot moves, "
+            "with no gap and clear of its stops; record ten seconds or more"
+        )
+    return windows

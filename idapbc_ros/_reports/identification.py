@@ -1,0 +1,102 @@
+"""What a fit found, as a table and as a plot."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from idapbc_ros._identification.identify import Identified
+from idapbc_ros._identification.windows import HORIZON, LEAD, STEP, STEPS
+from idapbc_ros._reports.figures import plain
+
+# A quantity is excited if the data has cut its doubt to this share.
+_EXCITED = 0.35
+_SHOWN_WINDOWS = 12
+_CURES = {
+    "sums": "drive the motors harder, through large swings and at several frequencies. A centre "
+    "to one side looks like an encoder's zero, which only a measurement can settle",
+    "viscous": "let the joint move both fast and slowly, or swing freely until it stops",
+    "dry": "let the joint move both fast and slowly, or swing freely until it stops",
+    "zero": "swing the joint to both sides of hanging",
+    "gain": "weigh more links, so that the masses that the motor moves are known",
+    "delay": "change the efforts quickly, as the node's record mode does",
+}
+
+
+def _names(found: Identified) -> list[tuple[str, str, str]]:
+    """Return each quantity's part, name and unit."""
+    plant = found.model.plant
+    rows = [("sums", name, unit) for name, unit in found.model.lumps.names]
+    for part, title, of_angle, of_length in (
+        ("viscous", "viscous friction", "N m s/rad", "N s/m"),
+        ("dry", "dry friction", "N m", "N"),
+        ("zero", "encoder's zero", "rad", "m"),
+    ):
+        pairs = zip(plant.joints, plant.revolute, strict=True)
+        rows += [
+            (part, f"{name}: {title}", of_angle if angle else of_length) for name, angle in pairs
+        ]
+    return [
+        *rows,
+        *(("gain", f"{name}: drive's gain", "") for name in plant.inputs),
+        ("delay", "delay", "s"),
+    ]
+
+
+def table(found: Identified) -> list[str]:
+    """Return the quantities before and after, the held-out errors, and what was not excited."""
+    model, start = found.model, np.zeros(found.model.count)
+    before, doubts = model.quantities(start), np.linalg.norm(model.slopes(start), axis=1)
+    before[-1] = model.plant.hardware.delay
+    after, spreads = np.concatenate(found.values), np.concatenate(found.spreads)
+    names, missed = _names(found), dict[str, list[str]]()
+    width = max(len(name) for _, name, _ in names)
+    lines = [f"{'':{width}} {'before':>11} {'after':>11}   standard deviation"]
+    for (part, name, unit), old, new, spread, doubt in zip(
+        names, before, after, spreads, doubts, strict=True
+    ):
+        if spread > _EXCITED * doubt > 0:
+            missed.setdefault(_CURES[part], []).append(name)
+        elif doubt > 0:
+            lines.append(f"{name:{width}} {old:11.4g} {new:11.4g}   {spread:.2g} {unit}".rstrip())
+    lines.append(f"error after {HORIZON:g} s, rms, on {len(found.held_out)} held-out windows:")
+    errors = zip(
+        model.plant.joints,
+        model.plant.revolute,
+        found.errors(found.before),
+        found.errors(found.after),
+        strict=True,
+    )
+    for name, angle, old, new in errors:
+        lines.append(f"  {name:{width - 2}} {old:11.3g} {new:11.3g}   {'rad' if angle else 'm'}")
+    return lines + [
+        f"not excited: {'; '.join(each)}. To excite: {cure}" for cure, each in missed.items()
+    ]
+
+
+def predictions(found: Identified) -> Figure:
+    """Plot both models against the measurements, on held-out windows set side by side."""
+    plant, count = found.model.plant, len(found.held_out)
+    chosen = np.linspace(0, count - 1, min(count, _SHOWN_WINDOWS)).astype(int)
+    figure = Figure((11, 0.8 + 2 * plant.n), layout="constrained")
+    times = (
+        STEP * np.arange(STEPS + 1) + 1.15 * (LEAD + HORIZON) * np.arange(len(chosen))[:, None]
+    ).T
+    curves = {
+        "measured": (found.held_out.position, "#999999", 4),
+        "description": (found.before, "#d55e00", 1),
+        "fit": (found.after, "#0072b2", 1),
+    }
+    for i, axes in enumerate(figure.subplots(plant.n, squeeze=False, sharex=True)[:, 0]):
+        first = found.held_out.position[chosen, :1, i]
+        for label, (positions, colour, width) in curves.items():
+            axes.plot(times, (positions[chosen, :, i] - first).T, color=colour, linewidth=width)[
+                0
+            ].set_label(label)
+        axes.set_ylabel(f"{plain(plant.joints[i])} ({'rad' if plant.revolute[i] else 'm'})")
+    figure.axes[0].legend(ncols=3, fontsize="small")
+    figure.axes[0].set_title(
+        f"Held-out windows: each model starts from the first {LEAD:g} s, and predicts the rest"
+    )
+    figure.axes[-1].set_xlabel("time (s); each window starts from zero")
+    return figure

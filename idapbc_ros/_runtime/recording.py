@@ -1,0 +1,149 @@
+"""Shaking a resting robot with a rich, bounded signal, and writing the log that a fit needs."""
+
+from __future__ import annotations
+
+import csv
+from itertools import count
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._errors import InputError
+from idapbc_ros._graphs import graphs
+from idapbc_ros._law.design import Design
+from idapbc_ros._plant import drives
+from idapbc_ros._runtime.observer_design import typical_effort
+
+# Sine waves for each motor, between these multiples of the robot's own frequency.
+_WAVES, _BAND = 16, (0.25, 6.0)
+# The signal grows to full size in this many seconds, and ends with this share of the time to spare.
+_GROWTH, _COASTING = 4.0, 0.15
+# A joint's reach is this share of its room, or these radians. The signal shrinks beyond it.
+_ROOM, _SWING = 0.4, 1.2
+# The run stops at this many reaches. That is well inside any limit, with room to coast.
+_TOO_FAR = 1.9
+# The signal accelerates a joint by at most this many reaches times the square of the frequency.
+_HARDEST = 3.0
+# A reading that stands still for this many seconds, and then moves, was held by friction.
+_STUCK = 0.02
+
+
+class Recording:
+    """Call ``step`` with each state until ``result`` is set, and ``close`` however it ends.
+
+    Args:
+        design: The controller, of which only the rough model is used.
+        path: The CSV. If that file exists, a number is added to its name.
+        seconds: How long to record.
+        share: The most effort, as a share of the limit.
+    """
+
+    def __init__(self, design: Design, path: Path, seconds: float, share: float) -> None:
+        self._plant, self._design, self._path, self._seconds = design.plant, design, path, seconds
+        plant, linear = design.plant, design.plant.linearisation
+        if drives.speed_loops(plant):
+            raise InputError("record needs drives that take efforts or volts, for a fit to use")
+        if not path.parent.is_dir():
+            raise InputError(f"record: the folder {path.parent} does not exist")
+        squares = np.abs(np.linalg.eigvals(np.linalg.solve(linear.mass, linear.stiffness)))
+        self._frequency = max(
+            float(np.sqrt(np.median(squares[squares >= 1e-4 * squares.max()]))), 2.0
+        )
+        random = np.random.default_rng(0)
+        band = np.geomspace(*_BAND, _WAVES) * random.uniform(0.92, 1.08, (plant.m, _WAVES))
+        self._waves = np.minimum(self._frequency * band, design.rate / 4)
+        self._phases = random.uniform(0, 2 * np.pi, band.shape)
+        limits = np.abs(plant.effort_limits).max(axis=0)
+        self._most = share * np.where(np.isfinite(limits), limits, typical_effort(design))
+        self._time = self._level = 0.0
+        self._file: TextIO | None = None
+        self.result, self.passed = "", False
+
+    def _begin(self, position: Array) -> None:
+        plant, names = self._plant, (f"{self._path.stem}-{k}{self._path.suffix}" for k in count(2))
+        while self._path.exists():
+            self._path = self._path.with_name(next(names))
+        self._file = self._path.open("x", newline="", encoding="utf-8")
+        self._rows = csv.writer(self._file, lineterminator="\n")
+        states = (f"{kind}:{name}" for kind in ("position", "velocity") for name in plant.joints)
+        self._rows.writerow(["time", *states, *(f"effort:{name}" for name in plant.inputs)])
+        self._home = self._last = position
+        room = np.abs(plant.joint_limits - position).min(axis=0)
+        free = np.where(
+            plant.revolute, np.inf if plant.m < plant.n else np.pi, self._design.envelope[: plant.n]
+        )
+        self._reach = np.minimum(_ROOM * room, np.where(plant.swinging, _SWING, free)) + 1e-9
+        mass, _, self._inputs = graphs.numbers(plant.terms, position - plant.equilibrium)
+        self._mobility = np.linalg.solve(mass, self._inputs)
+        self._inertia = 1 / np.diag(self._inputs.T @ self._mobility)
+        # A light joint gets no more than would soon take it across its reach.
+        fastest = np.abs(self._mobility / self._reach[:, None]).max(axis=0)
+        self._size = np.minimum(self._most, _HARDEST * self._frequency**2 / fastest)
+        self._unseen, self._still = np.zeros((2, plant.n)), np.zeros(plant.n)
+        self._held, self._peak = np.zeros((2, plant.m))
+
+    def _frozen(self, position: Array, effort: Array, elapsed: float) -> Array:
+        """While a motor's reading stands still, follow where its effort would take it unseen.
+
+        Friction is allowed for: at first generously, and then as much as it has been seen to hold.
+        """
+        still = (position == self._last) & self._plant.driven
+        stuck = np.abs(self._inputs.T) @ (self._still > _STUCK) > 0
+        moved = np.abs(self._inputs.T) @ ~still > 0
+        self._held = np.where(stuck & moved, np.maximum(self._held, self._peak), self._held)
+        self._peak = np.maximum(self._peak, np.abs(effort)) * ~moved
+        self._still, self._last = (self._still + elapsed) * still, position
+        allowed = np.where(
+            self._time < _GROWTH / 2, np.maximum(0.5 * self._size, self._held), 1.3 * self._held
+        )
+        friction = 1.5 * np.abs(self._inputs.T) @ self._plant.dry + allowed
+        push = self._mobility @ (effort - np.clip(effort, -friction, friction))
+        self._unseen = still * (self._unseen + elapsed * np.array([self._unseen[1], push]))
+        return np.asarray(np.abs(self._unseen[0]) > 0.25 * np.minimum(self._reach, np.pi))
+
+    def step(
+        self, position: Array, velocity: Array, applied: Array, elapsed: float
+    ) -> Array | None:
+        """Log a state and its effort. Return the next effort, or None at the end."""
+        plant, position = self._plant, position.copy()
+        if self._file is None:
+            self._begin(position)
+        else:
+            self._time += elapsed
+        self._rows.writerow([f"{x:.9g}" for x in (self._time, *position, *velocity, *applied)])
+        away = position - self._home
+        use = np.maximum(np.abs(away), np.abs(away + velocity / self._frequency / 2)) / self._reach
+        if (frozen := self._frozen(position, applied, elapsed)).any():
+            self.result = (
+                f"recording stopped: '{plant.joints[frozen.argmax()]}' does not answer its motor"
+            )
+        elif (far := (use > _TOO_FAR) & (plant.limited | ~plant.revolute)).any():
+            self.result = (
+                f"recording stopped: '{plant.joints[far.argmax()]}' moved too far; check the signs"
+            )
+        elif self._time >= self._seconds:
+            self.result, self.passed = f"recorded {self._time:.0f} s in {self._path}", True
+        if self.result:
+            return None
+        shaking = use.max() < 1 and self._time < (1 - _COASTING) * self._seconds
+        self._level = (
+            min(self._level + elapsed / _GROWTH, 1)
+            if shaking
+            else self._level / (1 + self._frequency * elapsed / 2)
+        )
+        signal = np.sin(self._waves * self._time + self._phases).sum(axis=1) / np.sqrt(2 * _WAVES)
+        # A soft spring and damper keep each motor's joint near where it began.
+        stretch = self._frequency**2 * away * np.where(plant.limited, 1, 0.1) * ~plant.swinging
+        centring = self._inertia * (
+            self._inputs.T
+            @ (stretch + self._frequency * velocity * np.where(plant.limited, 1, 0.3))
+        )
+        effort = np.clip(self._level * self._size * signal - centring, -self._most, self._most)
+        return np.asarray(np.clip(effort, *plant.effort_limits))
+
+    def close(self) -> None:
+        """Finish the file."""
+        if self._file:
+            self._file.close()

@@ -117,7 +117,7 @@ FATAL = {
     "decimal comma": ([('"0 0 1"', '"0 0 1,5"')], "link 'pole'.*decimal comma"),
     "nan": ([('value="1"', 'value="nan"')], "link 'cart'"),
     "broken xml": ([("</robot>", "")], r"line \d+: not valid XML"),
-    "sdf": ([("<robot ", "<sdf "), ("</robot>", "</sdf>")], "not a URDF"),
+    "sdf": ([("<robot ", "<sdf "), ("</robot>", "</sdf>")], "no <model> with a joint"),
     "entities": ([(TOP, LAUGHS + TOP)], "entities"),
     "deep": (added("<a>" * 5000 + "</a>" * 5000), "nested deeper"),
     "mimic of nothing": (

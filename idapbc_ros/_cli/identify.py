@@ -9,7 +9,7 @@ from xml.etree.ElementTree import tostring
 from idapbc_ros import _bundled
 from idapbc_ros._cli import common
 from idapbc_ros._description import fields, limits
-from idapbc_ros._description.description import is_xacro
+from idapbc_ros._description.description import is_plain_urdf
 from idapbc_ros._description.inertial_editor import with_inertials
 from idapbc_ros._errors import DesignError, InputError
 from idapbc_ros._files import read_text, write_atomically
@@ -42,8 +42,8 @@ def _layout(options: Namespace, spec: Spec) -> Layout:
 
 
 def _description(spec: Spec, found: Identified, file: Path) -> str:
-    """Return the user's URDF with the links that the fit has changed. xacro is expanded first."""
-    if spec.description is not None and is_xacro(file):
+    """Return the user's URDF with the links that the fit has changed. Other forms become URDF."""
+    if spec.description is not None and not is_plain_urdf(file):
         text = tostring(spec.description, "unicode")
     else:
         text = read_text(file, "robot description", limits.DESCRIPTION_BYTES)

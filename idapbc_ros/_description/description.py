@@ -1,4 +1,4 @@
-"""A URDF or xacro file, whatever it is called, as plain URDF elements."""
+"""A URDF, xacro, MJCF or SDF file, whatever it is called, as plain URDF elements."""
 
 from __future__ import annotations
 
@@ -12,24 +12,35 @@ from xml.etree.ElementTree import Element
 
 from idapbc_ros._description import limits
 from idapbc_ros._description.markup import parse_markup, read_markup
+from idapbc_ros._description.mjcf import from_mjcf
+from idapbc_ros._description.sdf import from_sdf
 from idapbc_ros._errors import InputError, unknown
 
 
 def read_description(path: Path, xacro_args: Mapping[str, str] | None = None) -> Element:
     """Return the ``<robot>`` element, after xacro if the file uses it."""
     root = parse_markup(read_markup(path), str(path))
-    if root.tag != "robot":
-        raise InputError(f"{path} is not a URDF: its top tag is <{root.tag}>, not <robot>")
-    if any(_uses_xacro(element) for element in root.iter()):
+    if root.tag not in ("robot", "mujoco", "sdf"):
+        raise InputError(
+            f"{path} is not a URDF, MJCF or SDF file: its top tag is <{root.tag}>, "
+            "not <robot>, <mujoco> or <sdf>"
+        )
+    if _uses_xacro(root):
         root = parse_markup(_run_xacro(path, xacro_args or {}), f"{path} after xacro")
     else:
         refuse_unknown_arguments(xacro_args or {}, ())
-    return root
+    if root.tag == "robot":
+        return root
+    try:
+        return from_mjcf(root, path) if root.tag == "mujoco" else from_sdf(root)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
-def is_xacro(path: Path) -> bool:
-    """Tell a xacro file from a plain URDF, whatever it is called."""
-    return any(map(_uses_xacro, parse_markup(read_markup(path), str(path)).iter()))
+def is_plain_urdf(path: Path) -> bool:
+    """Say whether a file is read as it stands, whatever it is called."""
+    root = parse_markup(read_markup(path), str(path))
+    return root.tag == "robot" and not _uses_xacro(root)
 
 
 def refuse_unknown_arguments(given: Iterable[str], known: Collection[str]) -> None:
@@ -39,9 +50,11 @@ def refuse_unknown_arguments(given: Iterable[str], known: Collection[str]) -> No
             raise InputError(unknown("xacro argument", name, sorted(known)))
 
 
-def _uses_xacro(element: Element) -> bool:
-    return element.tag.startswith("xacro:") or any(
-        "${" in value or "$(" in value for value in element.attrib.values()
+def _uses_xacro(root: Element) -> bool:
+    return any(
+        element.tag.startswith("xacro:")
+        or any("${" in value or "$(" in value for value in element.attrib.values())
+        for element in root.iter()
     )
 
 

@@ -36,3 +36,10 @@ def to_rpy(rotation: Array) -> tuple[float, float, float]:
     yaw = math.atan2(rotation[1, 0], rotation[0, 0])
     rest = from_rpy((0.0, 0.0, -yaw)) @ rotation
     return math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0]), yaw
+
+
+def from_quaternion(quaternion: Sequence[float] | Array) -> Array:
+    """Return the rotation of (w, x, y, z), which need not be of unit length."""
+    unit = np.asarray(quaternion) / np.linalg.norm(quaternion)
+    cross = skew(unit[1:])
+    return np.asarray(np.eye(3) + 2 * unit[0] * cross + 2 * cross @ cross)

@@ -13,7 +13,7 @@ from idapbc_ros._description import expressions, limits, vendor_tags
 from idapbc_ros._description.robot import ZERO, Joint, Link, Robot, Shape, Vector
 from idapbc_ros._errors import InputError, unknown
 
-_KINDS = {
+KINDS = {
     "revolute": "revolute",
     "continuous": "revolute",
     "prismatic": "prismatic",
@@ -180,13 +180,13 @@ def _joint(element: Element) -> Joint:
             f"joint '{name}' is {declared}, which is not supported; "
             "write it as a chain of prismatic and continuous joints"
         )
-    if declared not in _KINDS:
-        raise InputError(f"joint '{name}': {unknown('type', declared, _KINDS)}")
+    if declared not in KINDS:
+        raise InputError(f"joint '{name}': {unknown('type', declared, KINDS)}")
     parent, child = (
         _name(element.find(role), "link", f"the <{role} link> of joint '{name}'")
         for role in ("parent", "child")
     )
-    joint = Joint(name, _KINDS[declared], parent, child, *_origin(element, "origin"))
+    joint = Joint(name, KINDS[declared], parent, child, *_origin(element, "origin"))
     if declared == "fixed":
         return joint
     axis = _numbers(element, "axis", "xyz", joint.axis)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
@@ -114,7 +116,7 @@ def notes_on_unmodelled(root: Element) -> list[str]:
     return [
         f"the description has {', '.join(found[:10])}, which can change the dynamics in a "
         "simulator and is not modelled here; the spec has 'springs', 'rotor_inertia' and 'friction'"
-    ] * bool(found)
+    ] * bool(found) + [note.text or "" for note in root.iterfind("idapbc/note")]
 
 
 def command_interfaces(root: Element, joint: str) -> list[str]:
@@ -125,3 +127,31 @@ def command_interfaces(root: Element, joint: str) -> list[str]:
         if element.get("name") == joint
         for interface in element.findall("command_interface")
     ]
+
+
+def effort_range(root: Element, joint: str) -> tuple[float, float]:
+    """Return the ``min`` and ``max`` of a joint's effort command, or infinities."""
+    bounds = {"min": -math.inf, "max": math.inf}
+    for element in root.iterfind("ros2_control/joint"):
+        found = element.iterfind("command_interface[@name='effort']/param")
+        for each in found if element.get("name") == joint else ():
+            with suppress(InputError):
+                bounds[each.get("name", "")] = expressions.number(each.text or "")
+    return (
+        (bounds["min"], bounds["max"]) if bounds["min"] < bounds["max"] else (-math.inf, math.inf)
+    )
+
+
+def converted(root: Element) -> bool:
+    """Say whether the description was an MJCF or SDF model."""
+    return root.find("idapbc") is not None
+
+
+def gravity(root: Element) -> float:
+    """Return the gravity of an MJCF or SDF model, or else the Earth's."""
+    return next((expressions.number(x.get("gravity", "")) for x in root.iterfind("idapbc")), 9.81)
+
+
+def free_joint(root: Element) -> str:
+    """Return the name of the free joint on which an MJCF model's root floats, if it does."""
+    return next((own.get("floating", "") for own in root.iterfind("idapbc")), "")

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 import casadi as ca
 
-from idapbc_ros._description import limits
+from idapbc_ros._description import limits, vendor_tags
 from idapbc_ros._description.description import read_description
 from idapbc_ros._description.expressions import evaluate
 from idapbc_ros._description.fields import Field
@@ -52,6 +52,11 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
     description = read_description(path, {k: v.text() if v else "" for k, v in arguments.items()})
     with Field(None, str(path)).blamed():
         robot = read_robot(description)
+    if floating := vendor_tags.free_joint(description):
+        top["robot"].fail(
+            f"joint '{floating}' is a free joint, which is supported only for a robot on two "
+            "'wheels'; write any other as a chain of slides and hinges"
+        )
     robot = _lock(robot, top, parameters)
     check_joint_count(len(robot.moving))
     for item in top["actuated"].items():
@@ -67,7 +72,9 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
     ]
     if not actuated and not thrusters:
         top.fail(f"name the driven joints under 'actuated'. Choices: {', '.join(joints)}")
-    gravity = top["gravity"].number(parameters) if top["gravity"] else 9.81
+    gravity = (
+        top["gravity"].number(parameters) if top["gravity"] else vendor_tags.gravity(description)
+    )
     return Tree(robot, tuple(actuated), tuple(thrusters), gravity), description, path
 
 

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._description import fields, limits
+from idapbc_ros._description import fields, limits, vendor_tags
 from idapbc_ros._description.fields import Field
 from idapbc_ros._files import read_text
 from idapbc_ros._plant import hardware_keys, mechanisms
@@ -82,7 +82,9 @@ def load_spec(source: SpecSource) -> Spec:
         solution = mechanisms.read_solution(top["design"], mechanism, parameters)
     cost_factor, seed = _tuning(top["tuning"])
     notes: list[str] = []
-    plant = settle(_plant(top, mechanism, parameters), top["equilibrium"].pairs(), notes)
+    plant = settle(
+        _plant(top, mechanism, description, parameters), top["equilibrium"].pairs(), notes
+    )
     plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
     notes += [] if description is None else hardware_keys.notes_on(description, plant)
     return Spec(
@@ -127,8 +129,12 @@ def bare_plant(mechanism: Mechanism) -> Plant:
     return Plant(mechanism, np.zeros(n), efforts, bounds, viscous, dry, hardware)
 
 
-def _plant(top: Field, mechanism: Mechanism, parameters: dict[str, float]) -> Plant:
+def _plant(
+    top: Field, mechanism: Mechanism, description: Element | None, parameters: dict[str, float]
+) -> Plant:
     plant = bare_plant(mechanism)
+    if description is not None and vendor_tags.converted(description):
+        narrow_efforts(plant, description)
     joints, inputs = plant.joints, plant.inputs
     locked = mechanisms.locked_names(top["locked"])
     for name, field in top["equilibrium"].pairs("joint", [*joints, *locked]).items():
@@ -149,6 +155,12 @@ def _plant(top: Field, mechanism: Mechanism, parameters: dict[str, float]) -> Pl
                 amount.fail("friction cannot be negative")
             kinds[kind][joints.index(name)] = value
     return hardware_keys.with_mechanics(top, plant, parameters)
+
+
+def narrow_efforts(plant: Plant, description: Element) -> None:
+    """Keep a bare plant's efforts within the ranges of the description's effort commands."""
+    for name, limits_of_one in zip(plant.inputs, plant.effort_limits.T, strict=True):
+        limits_of_one[:] = np.clip(limits_of_one, *vendor_tags.effort_range(description, name))
 
 
 def _sizes(section: Field, groups: dict[str, list[str]], parameters: dict[str, float]) -> Array:

@@ -1,0 +1,209 @@
+"""A compiled MuJoCo model as URDF elements."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._description import rotations
+from idapbc_ros._description.conversion import Conversion, Motor, origin_of, pose
+from idapbc_ros._description.mjcf_compiler import compiled
+from idapbc_ros._description.robot import Joint, Link, Shape
+from idapbc_ros._errors import InputError
+
+# Values of MuJoCo's enumerations.
+_FREE, _BALL, _SLIDE = 0, 1, 2
+_SPHERE, _CAPSULE, _CYLINDER, _BOX = 2, 3, 5, 6
+_JOINT_EQUALITY, _ON_A_JOINT, _AFFINE, _GYRO = 2, (0, 1), 1, 3
+_ANY = (-np.inf, np.inf)
+
+
+def from_mjcf(root: Element, path: Path) -> Element:
+    """Read bodies, joints, armature, springs, friction, motors and gravity."""
+    return _Reader(compiled(root, path), root.get("model") or path.stem).made.to_urdf()
+
+
+def _frame(quaternion: Array, origin: Array) -> Array:
+    return pose(rotations.from_quaternion(quaternion), origin)
+
+
+class _Reader:
+    def __init__(self, model: Any, name: str) -> None:
+        self.model = model
+        bodies = [model.body(i).name for i in range(model.nbody)]
+        joints = [model.joint(i).name for i in range(model.njnt)]
+        self.made = made = Conversion(name, {*bodies, *joints})
+        self.bodies = [given or made.unused(f"body{i}") for i, given in enumerate(bodies)]
+        self.joints = [
+            given or made.unused(f"{self.bodies[model.jnt_bodyid[i]]}_joint")
+            for i, given in enumerate(joints)
+        ]
+        self._refuse_what_is_no_tree()
+        self.leaders = self._mimics()
+        self._read_bodies()
+        for index in range(model.nu * self._on("ACTUATION")):
+            self._read_actuator(index)
+        self._read_imus()
+        self._note_other_forces()
+
+    def _on(self, *features: str) -> bool:
+        """Say whether none of these is switched off under ``<flag>``."""
+        from mujoco import mjtDisableBit
+
+        bits = (int(getattr(mjtDisableBit, f"mjDSBL_{name}", 0)) for name in features)
+        return not self.model.opt.disableflags & sum(bits)
+
+    def _refuse_what_is_no_tree(self) -> None:
+        model = self.model
+        if model.ntendon:
+            raise InputError(f"the tendon '{model.tendon(0).name}' cannot be modelled")
+        if model.nflex or model.nplugin:
+            raise InputError(f"a {'flex' if model.nflex else 'plugin'} cannot be modelled")
+        for index, name in enumerate(self.joints):
+            alone = (model.body_rootid[model.jnt_bodyid] == model.jnt_bodyid[index]).all()
+            if model.jnt_type[index] == _BALL:
+                raise InputError(f"joint '{name}' is a ball joint; write it as three hinges")
+            if model.jnt_type[index] == _FREE and not alone:
+                raise InputError(f"joint '{name}' is a free joint, beside other moving bodies")
+        for body in np.flatnonzero(model.body_gravcomp * self._on("PASSIVE")):
+            raise InputError(f"the gravcomp of body '{self.bodies[body]}' cannot be modelled")
+
+    def _mimics(self) -> dict[int, tuple[str, float, float]]:
+        """A joint equality that is linear is a mimic joint. Any other closes a loop."""
+        model, leaders = self.model, {}
+        for index in np.flatnonzero(model.eq_active0 * self._on("CONSTRAINT", "EQUALITY")):
+            follower, leader = int(model.eq_obj1id[index]), int(model.eq_obj2id[index])
+            offset, ratio, *bends = model.eq_data[index, :5].tolist()
+            simple = model.eq_type[index] == _JOINT_EQUALITY and leader >= 0 and not any(bends)
+            if not simple or follower in leaders:
+                raise InputError(
+                    f"the equality constraint '{model.equality(index).name or index}' makes a "
+                    "closed loop; only trees, and joints tied in a fixed ratio, are supported"
+                )
+            first, second = model.qpos0[model.jnt_qposadr[[follower, leader]]].tolist()
+            leaders[follower] = self.joints[leader], ratio, first + offset - ratio * second
+        return leaders
+
+    def _read_bodies(self) -> None:
+        model, made = self.model, self.made
+        world = made.upright(model.opt.gravity * self._on("GRAVITY"))
+        floating = model.jnt_type == _FREE
+        base = made.unused("ground") if floating.any() else "world"
+        made.links.append(Link(base))
+        for index in range(1, model.nbody):
+            parent, first = model.body_parentid[index], model.body_jntadr[index]
+            frame = _frame(model.body_quat[index], model.body_pos[index])
+            frame = frame if parent else world @ frame
+            own = range(first, first + model.body_jntnum[index])
+            if floating.any() and model.body_rootid[index] != model.jnt_bodyid[floating][0]:
+                continue
+            if floating[own].any():
+                made.floating, own, frame[:3, 3] = self.joints[first], range(0), 0
+            chain = []
+            for each in own:
+                joint = self._joint(each)
+                # The model is drawn with a joint at its ``ref``, and later joints ride on it.
+                drawn = pose(*joint.frame(model.qpos0[model.jnt_qposadr[each]]))
+                frame = frame @ pose(np.eye(3), model.jnt_pos[each]) @ np.linalg.inv(drawn)
+                chain.append((joint, frame))
+                frame = frame @ pose(np.eye(3), -model.jnt_pos[each])
+            made.hang(self.bodies[parent] if parent else base, self._link(index), chain, frame)
+
+    def _link(self, index: int) -> Link:
+        model, shapes = self.model, []
+        for geom in np.flatnonzero(model.geom_bodyid == index):
+            a, b, c = model.geom_size[geom].tolist()
+            rod = "cylinder", (a, 2 * b)
+            kinds = {_SPHERE: ("sphere", (a,)), _CAPSULE: rod, _CYLINDER: rod}
+            if shape := (kinds | {_BOX: ("box", (2 * a, 2 * b, 2 * c))}).get(model.geom_type[geom]):
+                place = origin_of(_frame(model.geom_quat[geom], model.geom_pos[geom]))
+                shapes.append(Shape(*shape, *place))
+        xx, yy, zz = model.body_inertia[index].tolist()
+        return Link(
+            self.bodies[index],
+            float(model.body_mass[index]),
+            *origin_of(_frame(model.body_iquat[index], model.body_ipos[index])),
+            inertia=(xx, 0.0, 0.0, yy, 0.0, zz),
+            shapes=tuple(shapes),
+        )
+
+    def _joint(self, index: int) -> Joint:
+        model, dof = self.model, self.model.jnt_dofadr[index]
+        damping, armature = float(model.dof_damping[dof]), float(model.dof_armature[dof])
+        # Newer releases of MuJoCo let an actuator bring its own.
+        for each in range(model.nu * hasattr(model, "actuator_armature")):
+            if (
+                model.actuator_trntype[each] in _ON_A_JOINT
+                and model.actuator_trnid[each, 0] == index
+            ):
+                damping += float(model.actuator_damping[each] * model.actuator_gear[each, 0] ** 2)
+                armature += float(model.actuator_armature[each] * model.actuator_gear[each, 0] ** 2)
+        joint = Joint(
+            self.joints[index],
+            "prismatic" if model.jnt_type[index] == _SLIDE else "revolute",
+            "",
+            "",
+            axis=tuple(model.jnt_axis[index].tolist()),
+            viscous=damping * self._on("PASSIVE", "DAMPER"),
+            dry=float(model.dof_frictionloss[dof]) * self._on("CONSTRAINT", "FRICTIONLOSS"),
+            rotor=armature,
+            stiffness=float(model.jnt_stiffness[index]) * self._on("PASSIVE", "SPRING"),
+            rest=float(model.qpos_spring[model.jnt_qposadr[index]]),
+        )
+        if model.jnt_limited[index] and self._on("CONSTRAINT", "LIMIT"):
+            lower, upper = model.jnt_range[index].tolist()
+            joint = replace(joint, lower=lower, upper=upper)
+        if index in self.leaders:
+            leader, ratio, offset = self.leaders[index]
+            joint = replace(joint, leader=leader, multiplier=ratio, offset=offset)
+        return joint
+
+    def _read_actuator(self, index: int) -> None:
+        """The effort is gear × gain × control, within the control's, force's and joint's ranges."""
+        model, made, name = self.model, self.made, self.model.actuator(index).name or index
+        if model.actuator_trntype[index] not in _ON_A_JOINT:
+            made.notes.append(
+                f"the actuator '{name}' acts on no joint, and is left out; see 'thrusters'"
+            )
+            return
+        joint, bias = model.actuator_trnid[index, 0], model.actuator_biasprm[index, :3]
+        servo = model.actuator_biastype[index] == _AFFINE and bias[1:].any()
+        command = ("position" if bias[1] else "velocity") if servo else "effort"
+        force = np.array(_ANY)
+        if model.actuator_ctrllimited[index] and self._on("CLAMPCTRL") and not servo:
+            force = np.sort(model.actuator_gainprm[index, 0] * model.actuator_ctrlrange[index])
+        if model.actuator_forcelimited[index]:
+            force = np.clip(force, *model.actuator_forcerange[index])
+        effort = np.sort((model.actuator_gear[index, 0] or 1) * force)
+        if other := made.motors.get(self.joints[joint]):
+            effort += other.lower, other.upper
+        if model.jnt_actfrclimited[joint]:
+            effort = np.clip(effort, *model.jnt_actfrcrange[joint])
+        made.motors[self.joints[joint]] = Motor(command, *effort.tolist())
+        if model.actuator_dyntype[index] or model.actuator_gaintype[index]:
+            made.notes.append(
+                f"the actuator '{name}' has dynamics of its own, which are not modelled; "
+                "the spec has 'drives' and 'delay'"
+            )
+
+    def _read_imus(self) -> None:
+        model, made = self.model, self.made
+        for index in np.unique(model.sensor_objid[model.sensor_type == _GYRO]):
+            link = Link(made.unused(model.site(index).name or "imu"))
+            if (body := self.bodies[model.site_bodyid[index]]) in (x.name for x in made.links):
+                made.weld(body, link, _frame(model.site_quat[index], model.site_pos[index]))
+                made.imus.append(link.name)
+
+    def _note_other_forces(self) -> None:
+        model, found = self.model, []
+        found += ["a fluid's drag"] * bool(model.opt.density or model.opt.viscosity)
+        for name in ("dof_dampingpoly", "jnt_stiffnesspoly", "actuator_dampingpoly"):
+            found += ["nonlinear springs or dampers"] * bool(np.any(getattr(model, name, 0)))
+        if found:
+            listed = " and ".join(dict.fromkeys(found))
+            self.made.notes.append(f"the model has {listed}, which is not modelled here")

@@ -1,0 +1,228 @@
+"""MJCF against MuJoCo, and SDF against sdformat."""
+
+import subprocess
+
+import mujoco
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import ROOT, edited, needs, quick, states, words, write
+
+from idapbc_ros import InputError
+from idapbc_ros._description.description import read_description
+from idapbc_ros._description.urdf import read_robot
+from idapbc_ros._graphs import graphs
+from idapbc_ros._plant.spec import load_spec
+
+ROBOTS = ROOT / "test/robots"
+MJCF, SDF = ((ROBOTS / f"small_cart.{ending}").read_text() for ending in ("xml", "sdf"))
+SDFORMAT = subprocess.run(
+    "pkg-config --cflags --libs sdformat12", shell=True, capture_output=True, text=True, check=False
+).stdout.split()
+
+
+def cart(folder, text, *pairs, **changes):
+    robot = write(folder / "robot.txt", edited(text, *pairs))
+    return load_spec({"robot": str(robot), "actuated": ["slide"]} | changes)
+
+
+def test_the_three_forms_of_the_small_cart_give_the_same_commands():
+    # Only the URDF states the rail's ends.
+    rest = {"actuated": ["slide"], "joint_limits": {"slide": [-0.3, 0.3]}}
+    first, *others = (
+        quick({"robot": str(ROBOTS / f"small_cart.{ending}")} | rest)
+        for ending in ("urdf", "xml", "sdf")
+    )
+    q, qd = states(first, 1.0, 200)
+    assert np.abs(first.effort(q, qd)).max() == 15
+    for other in others:
+        mass = other._blueprint.design.plant.linearisation.mass
+        np.testing.assert_allclose(mass, [[0.72, 0.024], [0.024, 0.0064]], rtol=1e-12)
+        np.testing.assert_allclose(other.effort(q, qd), first.effort(q, qd), atol=1e-7)
+
+
+def random_mjcf(random):
+    def body(index):
+        joints = "".join(
+            f'<joint name="j{index}{k}" type="{random.choice(["hinge", "slide"])}" '
+            f'axis="{words(random.normal(size=3))}" pos="{words(random.normal(0, 0.2, 3))}" '
+            f'ref="{random.normal(0, 9)}" springref="{random.normal(0, 9)}" '
+            f'stiffness="{random.uniform(0, 1)}" damping="{random.uniform(0, 1)}"/>'
+            for k in range(random.integers(index == 0, 3))
+        )
+        return (
+            f'<body pos="{words(random.normal(0, 0.3, 3))}" quat="{words(random.normal(size=4))}">'
+            f'{joints}<geom fromto="{words(random.normal(0, 0.2, 6))}"/>'
+            f"{body(index + 1) if index < 2 else ''}</body>"
+        )
+
+    return (
+        f'<mujoco><option gravity="{words(random.normal(0, 6, 3))}"><flag contact="disable"/>'
+        '</option><default><joint armature="0.03"/><geom type="capsule" size="0.04"/></default>'
+        f"<worldbody>{body(0)}</worldbody></mujoco>"
+    )
+
+
+@given(st.integers(0, 10_000))
+def test_any_mjcf_tree_moves_as_in_mujoco(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    model = mujoco.MjModel.from_xml_string(text := random_mjcf(random))
+    names, data = [model.joint(i).name for i in range(model.njnt)], mujoco.MjData(model)
+    plant = load_spec({"robot": str(write(tmp_path / "tree.xml", text)), "actuated": names}).plant
+    data.qpos, data.qvel, data.qfrc_applied = q, qd, u = random.normal(size=(3, model.nv))
+    mujoco.mj_forward(model, data)
+    assert plant.joints == names
+    ours = graphs.numbers(plant.acceleration, q, qd, -plant.viscous * qd, u)[0][:, 0]
+    np.testing.assert_allclose(ours, data.qacc, rtol=1e-7, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("motor", "limits"),
+    [
+        ('<motor joint="slide" gear="-4" ctrlrange="-1 3"/>', [-12, 4]),
+        ('<general joint="slide" gainprm="5" ctrlrange="-2 2" forcerange="-7 20"/>', [-7, 10]),
+        ('<motor joint="slide" ctrlrange="-1 1"/>' * 2, [-2, 2]),
+        ('<velocity joint="slide" kv="9" ctrlrange="-1 1" forcerange="-6 6"/>', [-6, 6]),
+        ('<motor joint="slide"/>', [-np.inf, np.inf]),
+    ],
+)
+def test_an_actuator_gives_its_joint_the_effort_limits(tmp_path, motor, limits):
+    spec = cart(tmp_path, MJCF, ('<motor joint="slide" ctrlrange="-15 15"/>', motor))
+    assert spec.plant.effort_limits[:, 0].tolist() == limits
+    assert any("command: velocity" in note for note in spec.notes) == ("velocity" in motor)
+
+
+def test_mjcf_friction_limits_includes_and_missing_assets_are_read(tmp_path):
+    write(
+        tmp_path / "common/look.xml",
+        '<mujoco><asset><texture name="t" file="gone.png" type="2d"/><mesh file="gone.stl"/>'
+        '<material name="m" texture="t"/></asset></mujoco>'.encode("utf-16"),
+    )
+    pairs = [
+        ("<worldbody>", '<include file="common/look.xml"/><worldbody>'),
+        ('axis="0 1 0"/>', 'axis="0 1 0" range="-45 90" frictionloss="0.002"/>'),
+        ('<body name="pole">', '<body name="pole"><geom type="mesh" mesh="gone" material="m"/>'),
+    ]
+    plant = cart(tmp_path, MJCF, *pairs).plant
+    np.testing.assert_allclose(plant.joint_limits[:, 1], [-np.pi / 4, np.pi / 2])
+    assert (plant.dry.tolist(), plant.linearisation.mass[0, 0]) == ([0, 0.002], 0.72)
+    off = ("<worldbody>", '<option><flag constraint="disable"/></option><worldbody>')
+    assert not cart(tmp_path, MJCF, *pairs, off).plant.limited.any()
+    weightless = ('<inertial pos="0 0 0.2" mass="0.12" diaginertia="0.0016 0.0016 1e-5"/>', "")
+    with pytest.raises(InputError, match=r"missing: gone\.stl"):
+        cart(tmp_path, MJCF, *pairs, weightless)
+
+
+def test_joints_that_are_tied_in_a_ratio_become_one(tmp_path):
+    tie = '<equality><joint joint1="pivot" joint2="slide" polycoef="0 2 0 0 0"/></equality>'
+    plant = cart(tmp_path, MJCF, ("<actuator>", f"{tie}<actuator>")).plant
+    assert plant.linearisation.mass.item() == pytest.approx(0.72 + 4 * 0.024 + 4 * 0.0064)
+
+
+TENDON = '<tendon><fixed name="belt"><joint joint="slide" coef="1"/></fixed></tendon>'
+LOOP = '<equality><connect name="pin" body1="pole" anchor="0 0 1"/></equality>'
+SECOND = '<joint name="strut" type="revolute"><parent>world</parent><child>pole</child></joint>'
+CIRCLE = (
+    '<frame name="a"><pose relative_to="pole"/></frame><link name="pole"><pose relative_to="a"/>'
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "old", "new", "message"),
+    [
+        (MJCF, "<actuator>", f"{TENDON}<actuator>", "tendon 'belt'"),
+        (MJCF, "<actuator>", f"{LOOP}<actuator>", "'pin' makes a closed loop"),
+        (MJCF, 'name="pivot"', 'name="pivot" type="ball"', "'pivot' is a ball joint"),
+        (MJCF, 'type="slide"', 'type="free"', "'slide' is a free joint"),
+        (MJCF, 'name="pole"', 'name="pole" gravcomp="1"', "gravcomp of body 'pole'"),
+        (MJCF, 'joint="slide" c', 'joint="slid" c', "MuJoCo cannot compile.*slid"),
+        (MJCF, "<worldbody>", '<include file="robot.txt"/><worldbody>', "included twice"),
+        (SDF, "</model>", f"{SECOND}</model>", "'strut' makes a closed loop"),
+        (SDF, '"revolute"', '"universal"', "'pivot' is of the type 'universal'"),
+        (SDF, "<child>pole", "<child>pol", "did you mean 'pole'"),
+        (SDF, "<mass>0.6", "<mass>heavy", "link 'cart', <inertial/mass>"),
+        (SDF, '<link name="pole">', CIRCLE, "in a circle"),
+        (SDF, '"pole">', '"pole"><gravity>0</gravity>', "'pole' has its <gravity> off"),
+        (SDF, "</model>", "<include><uri>model://arm</uri></include></model>", "model://arm"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_what_cannot_be_modelled_is_refused_by_name(tmp_path, text, old, new, message):
+    with pytest.raises(InputError, match=message):
+        cart(tmp_path, text, (old, new))
+
+
+def test_an_sdf_world_gives_its_gravity_and_its_one_robot(tmp_path):
+    world = (
+        '<world name="w"><gravity>0 0 -1.6</gravity><include><uri>model://sun</uri></include>'
+        '<model name="floor"><static>true</static><link name="l"/></model><model name="cart">'
+        "<pose>1 2 3 3.141592653589793 0 0</pose>"
+    )
+    spring = (
+        "<dynamics><spring_stiffness>0.5</spring_stiffness></dynamics></axis></joint>\n</model>"
+    )
+    pairs = ('<model name="cart">', world), ("</axis></joint>\n</model>", f"{spring}</world>")
+    stiffness = cart(tmp_path, SDF, *pairs).plant.linearisation.stiffness
+    assert stiffness[1, 1] == pytest.approx(0.5 + 0.024 * 1.6)
+
+
+def random_sdf(random, version):
+    modern = version == "1.9"
+
+    def pose(*frames):
+        values, style = random.uniform(-1, 1, 7), random.integers(3) * modern
+        other = f' relative_to="{random.choice(frames)}"' if modern and frames else ""
+        form = ("", ' degrees="true"', ' rotation_format="quat_xyzw"')[style]
+        values[3:] = (2.0, 100.0, 1 / np.linalg.norm(values[3:]))[style] * values[3:]
+        return f"<pose{other}{form}>{words(values[: 6 + (style == 2)])}</pose>"
+
+    def link(name, *frames):
+        inertia = "<ixx>0.5</ixx><iyy>0.6</iyy><ixz>0.1</ixz>"
+        inertial = f"<inertial>{pose()}<mass>2</mass><inertia>{inertia}</inertia></inertial>"
+        return f'<link name="{name}">{pose(*frames)}{inertial * (random.random() < 0.8)}</link>'
+
+    def joint(name, parent, child, *frames):
+        seen = f' expressed_in="{random.choice(["", "__model__", *frames])}"' * modern
+        old = f"<use_parent_model_frame>{random.integers(2)}</use_parent_model_frame>"
+        return (
+            f'<joint name="{name}" type="{random.choice(["revolute", "prismatic"])}">'
+            f"<parent>{parent}</parent><child>{child}</child>{pose('', *frames)}"
+            f"<axis><xyz{seen}>{words(random.normal(size=3))}</xyz>{old * (version == '1.6')}"
+            f"<dynamics><damping>{random.random()}</damping></dynamics></axis></joint>"
+        )
+
+    parts = [link("a"), link("b", "", "a"), joint("ja", "world", "a"), joint("jb", "a", "b", "a")]
+    if modern:
+        inner = link("c") + link("d", "", "c") + joint("jd", "c", "d", "c")
+        parts += [
+            f'<frame name="f" attached_to="b">{pose("", "a", "jb")}</frame>',
+            f'<model name="in">{pose("", "f", "b")}{inner}</model>',
+            joint("jc", random.choice(["f", "b", "jb"]), random.choice(["in", "in::c"]), "in::d"),
+        ]
+    return f'<sdf version="{version}"><model name="m">{"".join(parts)}</model></sdf>'
+
+
+@needs(SDFORMAT, "libsdformat-dev")
+def test_sdf_frames_are_read_as_sdformat_reads_them(tmp_path):
+    program, source = tmp_path / "dump", ROOT / "test/sdf_dump.cpp"
+    subprocess.run(["g++", "-std=c++17", source, "-o", program, *SDFORMAT], check=True)
+    random = np.random.default_rng(0)
+    for version in ["1.4", "1.6", "1.6", *["1.9"] * 12]:
+        path = write(tmp_path / "model.sdf", random_sdf(random, version))
+        robot, ours = read_robot(read_description(path)), {}
+        frames = robot.frames({})
+        for link in (link for link in robot.links if link.mass):
+            turn, origin = frames[link.name]
+            inertia = turn @ link.inertia_matrix() @ turn.T
+            ours["link", link.name] = [link.mass, *(origin + turn @ link.xyz), *inertia.flat]
+        for joint in robot.moving:
+            turn, origin = frames[joint.child]
+            ours["joint", joint.name] = [*origin, *(turn @ joint.axis), joint.viscous]
+        printed = subprocess.run([program, path], capture_output=True, text=True, check=True).stdout
+        theirs = {tuple(row[:2]): row[2:] for row in map(str.split, printed.splitlines())}
+        assert theirs.keys() == ours.keys()
+        for key, values in theirs.items():
+            np.testing.assert_allclose(
+                ours[key], np.array(values, float), atol=2e-5, err_msg=key[1]
+            )

@@ -11,7 +11,8 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._plant.formulas import Solution
-from idapbc_ros._plant.plant import Linearisation, Plant
+from idapbc_ros._plant.linearisation import Linearisation
+from idapbc_ros._plant.plant import Plant
 
 KindName = Literal["matched", "fully_actuated", "linear", "by_hand", "lqr", "corrected"]
 TURN = 2 * np.pi

@@ -12,7 +12,8 @@ from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import TURN
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._plant import motion
-from idapbc_ros._plant.plant import Linearisation, Plant
+from idapbc_ros._plant.linearisation import Linearisation
+from idapbc_ros._plant.plant import Plant
 
 # A trajectory may use this share of each limit. The rest is for feedback.
 USABLE = 0.75

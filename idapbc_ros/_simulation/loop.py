@@ -9,7 +9,8 @@ from scipy import linalg
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._plant import drives
-from idapbc_ros._plant.plant import Linearisation, Plant
+from idapbc_ros._plant.linearisation import Linearisation
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros._runtime.observer_design import flow
 
 

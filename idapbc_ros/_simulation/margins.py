@@ -10,7 +10,7 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant import drives
-from idapbc_ros._plant.plant import Linearisation
+from idapbc_ros._plant.linearisation import Linearisation
 from idapbc_ros._plant.uncertainty import Deviation
 from idapbc_ros._runtime.observer import delay_weights
 from idapbc_ros._runtime.observer_design import flow, model, observer_for

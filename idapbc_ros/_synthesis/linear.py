@@ -15,7 +15,7 @@ from scipy import linalg, optimize
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
 from idapbc_ros._law.design import LinearPart
-from idapbc_ros._plant.plant import Linearisation
+from idapbc_ros._plant.linearisation import Linearisation
 from idapbc_ros._synthesis.modal import Family, Modes, admissible
 from idapbc_ros.theory import Verdict
 

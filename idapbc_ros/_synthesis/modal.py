@@ -15,7 +15,7 @@ from scipy import linalg
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import LinearPart
-from idapbc_ros._plant.plant import Linearisation
+from idapbc_ros._plant.linearisation import Linearisation
 
 # A singular matrix then gives numbers that are not finite, which the search steps back from.
 _SOLVER = ("qr", {"eps": 0.0})

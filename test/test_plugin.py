@@ -148,7 +148,7 @@ def test_no_update_writes_after_a_stop_from_another_thread(driver):
         (sets({"dryrun": True}), "did you mean 'dry_run'"),
         (sets({"joints.hing.offset": 1}), "did you mean 'joints.hinge.offset'"),
         ([*sets({"bringup_check": True}), "start"], "needs the Python node"),
-        ([*sets({"joints.hinge.target": 1}), "start"], "free coordinate"),
+        ([*sets({"joints.hinge.target": 1}), "start"], "cyclic coordinate"),
         (["blind", "start"], "'hinge' no position"),
     ],
     ids=lambda x: x if isinstance(x, str) else "",

@@ -31,8 +31,8 @@ def _scene(blueprint: Blueprint, tilt: float | None) -> dict[str, Any]:
         return {"tilt": 0.1 if tilt is None else tilt, "duration": settling}
     joint = int(np.argmax(2 * plant.swinging + ~plant.driven))
     pushed = float(np.ceil(plan.up[0].duration + 1.5))
-    # A free angle that a swing leaves far from its target has to glide home.
-    gliding = 6.0 * (plant.cyclic & ~plant.limited).any()
+    # A cyclic angle that a swing leaves far from its target has to glide home.
+    gliding = 6.0 * (plant.movable & ~plant.limited).any()
     return {
         "hanging": True,
         "push_time": pushed,

@@ -88,6 +88,7 @@ def text_of(blueprint: Blueprint) -> str:
             "dry": plant.dry.tolist(),
             "hardware": plant.hardware.to_data(),
             "sampled_only": plant.sampled_only,
+            "free": plant.free,
             "tree" if isinstance(plant.mechanism, Tree) else "formulas": asdict(plant.mechanism),
         },
         "design": {
@@ -183,6 +184,7 @@ def _design(data: dict[str, Any]) -> Design:
         np.array(model["dry"], dtype=float),
         Hardware.from_data(model["hardware"]),
         bool(model["sampled_only"]),
+        tuple(model["free"]),
     )
     return Design(
         plant,

@@ -51,10 +51,14 @@ def check_design(design: Design) -> None:
     require("viscous", plant.viscous, _NOT_NEGATIVE, (n,))
     require("dry", plant.dry, _NOT_NEGATIVE, (n,))
     _check_hardware(design)
+    if not (set(plant.free) < set(range(n)) and plant.may_be_free[list(plant.free)].all()):
+        raise ValueError("'free' names a coordinate whose position matters")
     require("gain", linear.gain, _ANY, (m, 2 * n))
     for name, size in (("shaped_mass", n), ("shaped_stiffness", n), ("damping", m)):
         require(name, getattr(linear, name), _ANY, (size, size))
-        require(f"the diagonal of {name}", np.diag(getattr(linear, name)), _POSITIVE, (size,))
+        diagonal = np.diag(getattr(linear, name))
+        diagonal = diagonal[plant.held] if name == "shaped_stiffness" else diagonal
+        require(f"the diagonal of {name}", diagonal, _POSITIVE, diagonal.shape)
     for name, rows in (("gain", m), ("holding", n - m), ("stopping", n - m)) * bool(
         design.stiction
     ):
@@ -120,7 +124,7 @@ def check_findings(found: Findings, law: Law) -> None:
     """Raise ValueError for a finding that is out of range, or that the law contradicts."""
     n, m = law.design.plant.n, law.design.plant.m
     require("tolerances", found.tolerances, _POSITIVE, (2 * n + m,))
-    require("poles", found.poles, _ANY, (2 * n, 2))
+    require("poles", found.poles, _ANY, (2 * n - law.design.plant.linearisation.neutral, 2))
     require("delay_margin", found.delay_margin, (1e-300, 10))
     require("lowest_rate", found.lowest_rate, _NOT_NEGATIVE)
     require("mass_range", found.mass_range, _POSITIVE, (2,))
@@ -142,6 +146,7 @@ def _highest_level(law: Law) -> float:
     """Along a few lines of poses at rest, find the usual rise of Ĥ to a broken rule."""
     design, n = law.design, law.design.plant.n
     lines = np.random.default_rng(0).normal(size=(8, n)) * Rules(design).fall_bounds
+    lines *= design.plant.held
     lines /= np.abs(lines / Rules(design).fall_bounds).max(axis=1, keepdims=True)
     poses = (lines[:, None] * np.geomspace(1e-5, 1, 40)[:, None]).reshape(-1, n)
     function = law.of_state(law.energy, law.inside, law.demand)

@@ -107,12 +107,13 @@ class Design:
         """True for each angle whose whole turns do not count.
 
         An angle whose envelope is π or more, such as a reaction wheel's, counts its turns, unless
-        the robot can fall along it. So does a free angle with over a turn between its stops.
+        the robot can fall along it. So does a cyclic angle with over a turn between its stops.
         """
         plant = self.plant
         falls = plant.swinging & (plant.m < plant.n)
         unwinds = plant.cyclic & plant.limited & ~self._within_a_turn
-        return np.asarray(plant.angular & ((self.envelope[: plant.n] < np.pi) | falls) & ~unwinds)
+        narrow = self.envelope[: plant.n] < np.pi
+        return np.asarray(plant.angular & (narrow | falls) & ~unwinds & plant.held)
 
     @property
     def _within_a_turn(self) -> Array:
@@ -123,8 +124,11 @@ class Design:
 
         The way home never crosses a stop. With a turn or less between the stops, a reading stands
         for the angle between them. With more, home is the nearest turn with an envelope of room.
+        A free coordinate has no error, unless it is not a number.
         """
         error, plant = position - reference, self.plant
+        for i in plant.free:
+            error[i] = ca.if_else(ca.fabs(error[i]) < ca.inf, 0, ca.inf)
         for i in np.flatnonzero(self.wrapped).tolist():
             limits, reach = plant.joint_limits[:, i], min(self.envelope[i], np.pi)
             if self._within_a_turn[i]:
@@ -136,6 +140,11 @@ class Design:
             else:
                 error[i] -= whole_turns(error[i])
         return error
+
+    def distance(self, state: ca.SX) -> ca.SX:
+        """Return the largest share of the envelope that is left to regulate in (q, q̇)."""
+        regulated = ca.sparsify(ca.DM(self.plant.linearisation.regulated))
+        return ca.mmax(ca.fabs(regulated @ state) / self.envelope)
 
     def sliding(self, velocity: ca.SX) -> ca.SX:
         """Return the sign of each velocity, faded out at rest.

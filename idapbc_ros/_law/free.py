@@ -63,15 +63,23 @@ def _products(x: ca.SX) -> list[ca.SX]:
 
 
 class FreeFunctions:
-    """d(q), the data on the start plane, Σ(q) and Kd(q, q̇), in units of the envelope."""
+    """d(q), the data on the start plane, Σ(q) and Kd(q, q̇), in units of the envelope.
 
-    def __init__(self, envelope: Array, shaped_stiffness: ca.SX, weights: Weights) -> None:
-        self.weights = weights
+    They depend only on the positions that are ``held``.
+    """
+
+    def __init__(
+        self, envelope: Array, held: Array, shaped_stiffness: ca.SX, weights: Weights
+    ) -> None:
+        self.weights, self._held = weights, 1.0 * held
         self.reach, self.speed = np.split(envelope / 2, 2)
         self.energy_unit = ca.dot(ca.diag(shaped_stiffness), ca.DM(self.reach**2)) / 2
 
+    def _scaled(self, q: ca.SX) -> ca.SX:
+        return q * self._held / self.reach
+
     def _of_position(self, name: str, q: ca.SX) -> ca.SX:
-        x = q / self.reach
+        x = self._scaled(q)
         odd = ca.vertsplit(x) if x.numel() <= _MOST_JOINTS_FOR_PRODUCTS else []
         return self.weights.mix(f"{name}.even", _products(x)) + self.weights.mix(f"{name}.odd", odd)
 
@@ -108,7 +116,7 @@ class FreeFunctions:
 
     def outer_factors(self, q: ca.SX, qd: ca.SX) -> ca.SX:
         """Return a factor for each column of the linear gain, for use outside the domain."""
-        x, xd = q / self.reach, qd / self.speed
+        x, xd = self._scaled(q), qd / self.speed
         features = [ca.SX(1)]
         if x.numel() <= _MOST_JOINTS_FOR_PRODUCTS:
             features += [_squashed(value**2 / 2) for value in ca.vertsplit(ca.vertcat(x, xd))]
@@ -117,7 +125,7 @@ class FreeFunctions:
 
     def schedule(self, q: ca.SX, qd: ca.SX) -> ca.SX:
         """Return a factor for each column of a linear law's gain. Each is 1 at the equilibrium."""
-        x = ca.vertcat(q / self.reach, qd / self.speed)
+        x = ca.vertcat(self._scaled(q), qd / self.speed)
         squares = ca.vertsplit(x**2) if q.numel() <= _MOST_JOINTS_FOR_PRODUCTS else [ca.sumsqr(x)]
         features = [_squashed(square / 2) for square in squares]
         sums = [self.weights.mix(f"schedule{i}", features) for i in range(x.numel())]

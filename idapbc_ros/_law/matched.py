@@ -99,7 +99,9 @@ class _Characteristics:
             normal, self.rest_field
         )
         spread = foot @ ca.DM(np.diag(parts.free.reach))
-        return ca.trace(spread.T @ parts.shaped_stiffness @ spread) / 4
+        # Where the plane holds only free coordinates, K̂ is zero on it.
+        least = 1e-6 * parts.free.energy_unit if parts.plant.free else 0
+        return ca.trace(spread.T @ parts.shaped_stiffness @ spread) / 4 + least
 
 
 def matched(parts: LawInputs) -> Shaping:

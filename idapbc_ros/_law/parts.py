@@ -23,7 +23,7 @@ class LawInputs:
         self.shaped_stiffness = weights.matrix("shaped_stiffness", linear.shaped_stiffness)
         self.damping = weights.matrix("damping", linear.damping)
         self.gain = weights.matrix("gain", linear.gain)
-        self.free = FreeFunctions(design.envelope, self.shaped_stiffness, weights)
+        self.free = FreeFunctions(design.envelope, plant.held, self.shaped_stiffness, weights)
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ class Plant:
 
     Limits are arrays of two rows, lower and upper, in the robot's own coordinates. With
     ``sampled_only``, as in files of format 1, samples alone decide what the dynamics depend on.
+    ``free`` lists the coordinates whose position does not matter.
     """
 
     mechanism: Mechanism
@@ -37,6 +38,7 @@ class Plant:
     dry: Array
     hardware: Hardware
     sampled_only: bool = False
+    free: tuple[int, ...] = ()
 
     @cached_property
     def joints(self) -> list[str]:
@@ -135,6 +137,21 @@ class Plant:
         return np.asarray(np.isfinite(self.joint_limits).any(axis=0))
 
     @property
+    def held(self) -> Array:
+        """True for each coordinate that has a target."""
+        return ~np.isin(np.arange(self.n), self.free)
+
+    @property
+    def movable(self) -> Array:
+        """True for each coordinate whose target can move."""
+        return np.asarray(self.cyclic & self.held)
+
+    @property
+    def may_be_free(self) -> Array:
+        """True for each coordinate that can go anywhere, and to no effect."""
+        return np.asarray(self.cyclic & ~self.limited)
+
+    @property
     def swinging(self) -> Array:
         """True for each angle on which the dynamics depend."""
         return np.asarray(self.angular & ~self.cyclic)
@@ -162,7 +179,7 @@ class Plant:
         nearby = graphs.rows(slope, np.random.default_rng(0).normal(0, 1e-2, (4, self.n)))[0]
         noise = 1e-12 * np.nan_to_num(np.abs(nearby)).max(axis=0).reshape(self.n, self.n).T
         stiffness[np.abs(stiffness) <= noise + self.round_off] = 0.0
-        return Linearisation(mass, stiffness, inputs, holding)
+        return Linearisation(mass, stiffness, inputs, holding, self.free)
 
     @cached_property
     def is_linear(self) -> bool:

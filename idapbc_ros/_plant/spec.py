@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -28,7 +28,7 @@ KEYS = (
     *("model", "parameters", "design"),
     *("equilibrium", "effort_limits", "friction", "rate", "tolerances", "envelope", "tuning"),
     *hardware_keys.KEYS,
-    *("trim", "swing_up", "uncertainty"),
+    *("trim", "swing_up", "uncertainty", "free"),
 )
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -86,6 +86,7 @@ def load_spec(source: SpecSource) -> Spec:
         _plant(top, mechanism, description, parameters), top["equilibrium"].pairs(), notes
     )
     plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
+    plant = _with_free(top, plant)
     notes += [] if description is None else hardware_keys.notes_on(description, plant)
     return Spec(
         plant,
@@ -155,6 +156,24 @@ def _plant(
                 amount.fail("friction cannot be negative")
             kinds[kind][joints.index(name)] = value
     return hardware_keys.with_mechanics(top, plant, parameters)
+
+
+def _with_free(top: Field, plant: Plant) -> Plant:
+    section = top["free"]
+    free = sorted(plant.joints.index(name) for name in section.names("joint", plant.joints))
+    for index in free:
+        if not plant.may_be_free[index]:
+            why = "it has a joint limit" if plant.cyclic[index] else "the dynamics depend on it"
+            others = ", ".join(np.array(plant.joints)[plant.may_be_free]) or "none"
+            section.fail(
+                f"the position of '{plant.joints[index]}' does matter: {why}. "
+                f"Those that can be free: {others}"
+            )
+    if len(free) == plant.n:
+        section.fail("every joint is free, which leaves nothing to hold")
+    if free and top["design"]:
+        section.fail("a 'design' by hand has its minimum at one pose, so no joint can be free")
+    return replace(plant, free=tuple(free)) if free else plant
 
 
 def narrow_efforts(plant: Plant, description: Element) -> None:

@@ -89,6 +89,7 @@ def summary(blueprint: Blueprint) -> dict[str, str]:
         "verdict": f"{found.verdict}: {found.reason}",
         "design": kind + ("; tuned" if found.tuned else "; not tuned"),
         "equilibrium": _named(joints, plant.equilibrium),
+        **({"free": ", ".join(joints[i] for i in plant.free)} if plant.free else {}),
         "holding effort": _named(plant.inputs, np.round(plant.linearisation.holding, 9)),
         "tolerances": f"position {_named(joints, sizes)}, velocity {_named(joints, sizes[n:])}, "
         f"effort {_named(plant.inputs, sizes[2 * n :])}",

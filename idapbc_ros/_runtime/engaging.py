@@ -69,9 +69,9 @@ class Engaging:
         return ca.fmin(ca.fmax(self.m.position, ca.fmin(*ends)), ca.fmax(*ends))
 
     def choose_reference(self) -> None:
-        """A free coordinate that is far from its target is held where it stands, to glide home.
+        """A cyclic coordinate that is far from its target is held where it stands, to glide home.
 
-        A swing-up aims at the equilibrium, except in a free coordinate with no limit.
+        A swing-up aims at the equilibrium, except in a cyclic coordinate with no limit.
         """
         m, design, plant = self.m, self.rules.design, self.plant
         nearest, reach = self._nearest_reference(), design.envelope[: plant.n]

@@ -137,7 +137,7 @@ class Lookahead:
             fine, max(_FINE_HOLD * schedule.hold, 1 / self.design.rate), schedule.hold
         )
         m.span = ca.if_else(coasting, schedule.coast / self._coasting_samples, hold)
-        size = ca.mmax(ca.fabs(m.query) / self.design.envelope)
+        size = self.design.distance(m.query)
         lower, upper = plant.effort_limits
         m.calm = (m.calm + 1) * (size < 1) * ca.mmin((lower < m.answer) * (m.answer < upper))
         m.sample += 1

@@ -181,11 +181,12 @@ class Machine:
         lower, upper = (self.values[f"{end}_target"][index] for end in ("lowest", "highest"))
         if lower <= position <= upper:
             return
-        if plant.cyclic[index]:
+        if plant.movable[index]:
             raise InputError(f"the target of '{joint}' must be from {lower:g} to {upper:g}")
+        why = "the dynamics depend on it" if plant.held[index] else "the spec leaves it free"
         raise InputError(
-            f"the target of '{joint}' cannot move, because the dynamics depend on it. "
-            f"Those that can: {', '.join(np.array(plant.joints)[plant.cyclic]) or 'none'}"
+            f"the target of '{joint}' cannot move, because {why}. "
+            f"Those that can: {', '.join(np.array(plant.joints)[plant.movable]) or 'none'}"
         )
 
     def aim(self, joint: str, position: float) -> None:

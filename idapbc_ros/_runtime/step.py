@@ -139,7 +139,7 @@ class Step:
         """Set the range of each target. Only a coordinate that the dynamics ignore can move."""
         m, plant = self.m, self.plant
         ranges = [
-            self.rules.lines(i, 2 * m.limit_margin) if plant.cyclic[i] else [x - 1e-9, x + 1e-9]
+            self.rules.lines(i, 2 * m.limit_margin) if plant.movable[i] else [x - 1e-9, x + 1e-9]
             for i, x in enumerate(plant.equilibrium.tolist())
         ]
         lowest, highest = (ca.SX(ca.vertcat(*ends)) for ends in zip(*ranges, strict=True))

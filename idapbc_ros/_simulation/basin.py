@@ -98,7 +98,7 @@ class Runs:
                 m.start = motion.advance(plant, m.start, effort, period / count, 0.0, m.heavier)
             m.steps += 1
             m.engaged = ca.fmax(m.engaged, ca.logic_or(m.mode == int(Mode.ENGAGED), m.trips))
-            home = m.engaged * (ca.mmax(ca.fabs(m.start) / design.envelope) < settled)
+            home = m.engaged * (design.distance(m.start) < settled)
             out_of_time = m.steps >= ca.if_else(m.engaged, self.most_steps, PATIENCE)
             m.done = ca.if_else(m.trips, -1, ca.if_else(home, 1, -out_of_time))
         moves = 1 + design.observed * (1 + len(delay_weights(plant.hardware.delay, period)[1]))
@@ -128,7 +128,8 @@ def lqr_design(blueprint: Blueprint) -> Design:
     """Return plain LQR, for the same tolerances, in the form of a design that can be run."""
     design, findings = blueprint.design, blueprint.findings
     gain = design.linear.gain
-    if findings.verdict == "exponential" and design.kind not in ("lqr", "corrected"):
+    controllable = findings.verdict == "exponential" and not design.plant.linearisation.drifts.size
+    if controllable and design.kind not in ("lqr", "corrected"):
         gain = lqr(design.plant.linearisation, np.array(findings.tolerances))[0]
     return replace(
         design, kind="linear", linear=replace(design.linear, gain=gain), weights={}, stiction=None

@@ -22,27 +22,30 @@ def cancelling_gain(plant: Plant, emf: Array | float = 0.0) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """ẋ = A x + B u under u = −K x."""
+    """ẋ = A x + B u under u = −K x, where ``neutral`` poles stay at zero by design."""
 
     a: Array
     b: Array
     gain: Array
+    neutral: int = 0
 
     @staticmethod
     def ideal(linear: Linearisation, gain: Array) -> Loop:
         """The loop without friction."""
-        return Loop(*linear.state_space(), gain)
+        return Loop(*linear.state_space(), gain, linear.neutral)
 
     @staticmethod
     def real(plant: Plant, gain: Array) -> Loop:
         """The loop with friction and back-EMF cancelled."""
         emf = drives.emf_damping(plant)
         a, b = plant.linearisation.state_space(plant.viscous + emf)
-        return Loop(a, b, gain + cancelling_gain(plant, emf))
+        return Loop(a, b, gain + cancelling_gain(plant, emf), plant.linearisation.neutral)
 
     def poles(self) -> Array:
-        """Return the continuous poles, slowest first."""
+        """Return the continuous poles, slowest first, without the neutral ones."""
         poles = np.linalg.eigvals(self.a - self.b @ self.gain)
+        harmless = poles.real <= 1e-7 * np.abs(poles).max()
+        poles = np.delete(poles, np.lexsort((np.abs(poles), ~harmless))[: self.neutral])
         return np.array(sorted(poles, key=lambda pole: (-round(pole.real, 9), -pole.imag)))
 
     def held(self, duration: float) -> tuple[Array, Array]:
@@ -71,5 +74,8 @@ def lqr(plant: Linearisation, tolerances: Array) -> tuple[Array, Array]:
     a, b = plant.state_space()
     state, effort = np.split(tolerances, [len(a)])
     a, b = a * state / state[:, None], b * effort / state[:, None]
-    cost = linalg.solve_continuous_are(a, b, np.eye(len(a)), np.eye(len(effort)))
+    cost, kept = np.zeros_like(a), np.ix_(plant.kept, plant.kept)
+    cost[kept] = linalg.solve_continuous_are(
+        a[kept], b[plant.kept], np.eye(len(a))[kept], np.eye(len(effort))
+    )
     return b.T @ cost * effort[:, None] / state, cost / np.outer(state, state)

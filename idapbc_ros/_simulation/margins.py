@@ -143,7 +143,9 @@ def _stable_on(design: Design, true: Linearisation, viscous: Array, extra_delay:
     if extra_delay * design.rate * plant.m > _MOST_DELAYED_EFFORTS:
         return False
     loop = _observed_loop(design, true, viscous, extra_delay)
-    return bool(np.isfinite(loop).all() and np.abs(np.linalg.eigvals(loop)).max() <= 1 + 1e-9)
+    # A drift and its position share the eigenvalue 1, which round-off splits by its own root.
+    most = 1 + (1e-6 if plant.linearisation.drifts.size else 1e-9)
+    return bool(np.isfinite(loop).all() and np.abs(np.linalg.eigvals(loop)).max() <= most)
 
 
 def margins(design: Design) -> Margins:

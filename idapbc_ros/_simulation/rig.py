@@ -107,7 +107,7 @@ class Rig:
     def _judge(self) -> evaluation.Evaluator:
         plant, rules = self.design.plant, Rules(self.design)
         q, qd = ca.SX.sym("q", plant.n), ca.SX.sym("qd", plant.n)
-        # A free angle may be anywhere: only the controller knows its target.
+        # A cyclic angle may be anywhere: only the controller knows its target.
         reference = ca.if_else(ca.DM(1.0 * (plant.cyclic & plant.angular)), q, plant.equilibrium)
         causes = [*rules.near_limit(q, 0.0), *rules.fallen(q, reference)]
         return evaluation.buffered(graphs.function([q, qd], [first_of(causes)]))

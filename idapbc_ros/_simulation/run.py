@@ -55,11 +55,11 @@ class Run:
 
     @cached_property
     def errors(self) -> Array:
-        """The states measured from the target, without the turns that do not count."""
+        """The states measured from the target, without the turns that do not count, or drift."""
         errors, n = self.states.copy(), self.design.plant.n
         errors[:, :n] -= self.design.plant.equilibrium if self.target is None else self.target
         errors[:, :n] -= TURN * np.round(errors[:, :n] / TURN) * self.design.wrapped
-        return errors
+        return np.asarray(errors @ self.design.plant.linearisation.regulated.T)
 
     @property
     def final_error(self) -> float:

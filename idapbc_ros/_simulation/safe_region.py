@@ -53,7 +53,7 @@ class Candidate:
 
 
 class Rays:
-    """Rays in coordinates where the energy is ½|z|² near the equilibrium.
+    """Rays in coordinates where the energy is ½|z|² near the equilibrium. No free position moves.
 
     Args:
         candidate: The energy. The step's reasons to let go are added to its rules.
@@ -64,7 +64,9 @@ class Rays:
     def __init__(self, candidate: Candidate, hessian: Array, weights: ca.SX | None = None) -> None:
         design, state, program = candidate.design, candidate.state, Program()
         plant, step_rules, m = design.plant, Rules(design), program.variables
-        self.envelope, self.frame = design.envelope, np.linalg.inv(np.linalg.cholesky(hessian))
+        self.envelope, self._kept = design.envelope, plant.linearisation.kept
+        root = np.linalg.cholesky(hessian[np.ix_(self._kept, self._kept)])
+        self.frame = np.linalg.inv(root) @ np.eye(2 * plant.n)[self._kept]
         self.nearest = 1e-4 / (np.linalg.norm(self.frame, axis=0) / self.envelope).max()
         position, velocity = state[: plant.n] + plant.equilibrium, state[plant.n :]
         margin = settings.resolve(settings.GENERAL, {})["limit_margin"]
@@ -111,7 +113,7 @@ class Rays:
         leaving = 1 / np.abs(self.directions(raw) / self.envelope).max(axis=1)
         radii = np.minimum(self.walk(raw, halvings, level=level, **values)[0], leaving)
         ball = np.pi ** (dimensions / 2) / special.gamma(dimensions / 2 + 1)
-        scale = abs(np.linalg.det(self.frame / (2 * self.envelope)))
+        scale = abs(np.linalg.det((self.frame / (2 * self.envelope))[:, self._kept]))
         return float(min(ball * scale * np.mean(radii**dimensions), 1.0))
 
     def estimate(self) -> Region:

@@ -26,8 +26,9 @@ def cautions(
         found.append(f"the loop is Lyapunov stable but never asymptotically: {feasibility.reason}")
     if design.kind == "linear" and not plant.is_linear:
         found.append(
-            "this is the linear design: with two or more passive directions no general nonlinear "
-            "solution is known, so its energy is exact only for the linearised plant"
+            "this is the linear design: with two or more passive directions, or a drift, no general "
+            "nonlinear solution is known, so its energy is exact only for the "
+            "linearised plant"
         )
     if design.kind in ("lqr", "corrected"):
         found.append(

@@ -117,7 +117,9 @@ def shrunk_until_caught(design: Design, given: Array) -> Array:
     derived[: plant.n] &= design.wrapped | ~plant.angular
     law = Law(without_dry_friction(replace(design, kind="linear", trim=False)))
     # One threshold serves every size of box, so it is tiny, and the runs get the time to reach it.
-    runs = Runs(law, settled=2e-5, seconds=20 * decay_time(design))
+    # A drift bends the pose a little, for good.
+    settled = 2e-3 if plant.linearisation.drifts.size else 2e-5
+    runs = Runs(law, settled=settled, seconds=20 * decay_time(design))
     corners = np.sign(box(design.envelope, 32, seed=0)) / 10
     best, most = design.envelope, 0.0
     for factor in 0.7 ** np.arange(18):

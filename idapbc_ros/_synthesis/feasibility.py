@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -31,6 +32,10 @@ def judge(plant: Plant) -> Feasibility:
     """Apply the criterion to the plant's linearisation, without friction."""
     linear, passive = plant.linearisation, plant.n - plant.m
     answer = verdict(linear.mass, linear.stiffness, linear.inputs)
+    drifting = [mode for mode in answer.modes if mode.behaviour == "drifts"]
+    if absorbed := bool(drifting) and len(drifting) == linear.drifts.shape[1]:
+        rest = tuple(mode for mode in answer.modes if mode.behaviour != "drifts")
+        answer = replace(answer, kind=_kind(rest), modes=rest)
     exact = plant.is_linear or passive <= 1
     scope = "linear plants" if plant.is_linear or passive > 1 else "one passive direction"
     scope = "fully actuated plants" if passive == 0 else scope
@@ -41,12 +46,37 @@ def judge(plant: Plant) -> Feasibility:
     if modes:
         listed = "; nor ".join(dict.fromkeys(str(mode["text"]) for mode in modes))
         reason = f"the linearisation is not controllable from {inputs}: no input reaches {listed}"
+    if absorbed:
+        moving = np.array(plant.joints)[linear.drifts.any(axis=1)]
+        reason += f". A momentum that no input can change stays in the free {', '.join(moving)}"
+    elif cure := joints_to_free(plant, answer):
+        reason += f". If drifting does no harm, 'free: [{', '.join(cure)}]' in the spec cures this"
     if not exact:
         reason += (
             f". With {passive} passive directions on a nonlinear plant this verdict is the "
             "linearisation's: necessary, but not known to be sufficient"
         )
     return Feasibility(answer, theorem, reason, exact, modes)
+
+
+def _kind(modes: tuple[Mode, ...]) -> Literal["exponential", "lyapunov", "impossible"]:
+    if any(mode.behaviour != "oscillates" for mode in modes):
+        return "impossible"
+    return "lyapunov" if modes else "exponential"
+
+
+def joints_to_free(plant: Plant, answer: Verdict) -> list[str]:
+    """Return joints that would make an impossible plant possible if they were free."""
+    drifting = sum(mode.behaviour == "drifts" for mode in answer.modes)
+    rest = tuple(mode for mode in answer.modes if mode.behaviour != "drifts")
+    if not drifting or _kind(rest) == "impossible":
+        return []
+    candidates = tuple(np.flatnonzero(plant.may_be_free).tolist())
+    drifts = replace(plant.linearisation, free=candidates).drifts
+    share = np.abs(drifts).sum(axis=1) * np.sqrt(np.diag(plant.linearisation.mass))
+    free = (share > 1e-6 * share.max()) | ~plant.held
+    possible = drifts.shape[1] == drifting and not free.all()
+    return [name for name, is_free in zip(plant.joints, free, strict=True) if is_free and possible]
 
 
 def _describe(plant: Plant, mode: Mode) -> dict[str, object]:

@@ -7,7 +7,7 @@ upsets that gain, the LQR cost is minimised over the gains that can be.
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, optimize
@@ -29,20 +29,30 @@ _MOST_JOINTS_FOR_RESTARTS = 12
 
 @dataclass(frozen=True, eq=False)
 class _Problem:
-    """LQR on the controllable part, in coordinates where M and R are the identity."""
+    """LQR on the controllable part, in coordinates where M and R are the identity.
+
+    The columns ``free`` span the positions that do not matter. LQR's state is ``kept`` × (q, q̇),
+    which leaves those out.
+    """
 
     plant: Linearisation
     weight: Array
     friction: Array
+    free: Array
+    kept: Array
 
     def system(self, share: float) -> tuple[Array, Array]:
         a, b = self.plant.state_space()
         a[len(self.friction) :, len(self.friction) :] -= share * self.friction
-        return a, b
+        return self.kept @ a @ self.kept.T, self.kept @ b
 
     def riccati(self, share: float = 0.0) -> Array:
         a, b = self.system(share)
         return np.asarray(linalg.solve_continuous_are(a, b, self.weight, np.eye(b.shape[1])))
+
+    def gain(self, share: float = 0.0) -> Array:
+        """Return LQR's gain on (q, q̇)."""
+        return np.asarray(self.system(share)[1].T @ self.riccati(share) @ self.kept)
 
 
 class LinearStage:
@@ -71,8 +81,16 @@ class LinearStage:
             basis.T @ plant.inputs @ self.effort,
             plant.holding,
         )
-        scaled = linalg.block_diag(basis, basis) / tolerances[: 2 * n, None]
-        self.problem = _Problem(reduced, scaled.T @ scaled, basis.T @ np.diag(friction) @ basis)
+        scaled = (linalg.block_diag(basis, basis) / tolerances[: 2 * n, None])[plant.kept]
+        size = basis.shape[1]
+        held, free = np.eye(size), np.zeros((size, 0))
+        if plant.free:
+            directions = np.linalg.svd(scaled[: n - len(plant.free), :size])[2]
+            count = size - len(plant.free) + plant.drifts.shape[1]
+            held, free = directions[:count], directions[count:].T
+        kept = linalg.block_diag(held, np.eye(size))
+        scaled, rubbing = scaled @ kept.T, basis.T @ np.diag(friction) @ basis
+        self.problem = _Problem(reduced, scaled.T @ scaled, rubbing, free, kept)
 
     def design(self, with_friction: bool = False) -> LinearPart:
         """Return the design, for the plant with or without its passive viscous friction."""
@@ -82,26 +100,28 @@ class LinearStage:
                 modes = self._frictionless()
                 if with_friction:
                     modes = _add_friction(self.problem, modes)
-                part = self._whole(modes).part(self.plant)
+                part, kept = self._whole(modes).part(self.plant), self.plant.kept
+                held = kept[: len(self.basis)]
                 np.linalg.cholesky(part.shaped_mass)
-                np.linalg.cholesky(part.shaped_stiffness)
+                np.linalg.cholesky(part.shaped_stiffness[np.ix_(held, held)])
         except (np.linalg.LinAlgError, ValueError) as error:
             raise DesignError(
                 "the plant is too close to uncontrollable, or its tolerances too far apart, "
                 f"for a design in double precision ({error})"
             ) from error
-        return part
+        stiffness = part.shaped_stiffness * np.outer(held, held)
+        return replace(part, shaped_stiffness=stiffness, gain=part.gain * kept)
 
     def lqr_with_friction(self) -> Array:
         """Return LQR's gain for the plant with its passive friction."""
-        gain = self.problem.system(1.0)[1].T @ self.problem.riccati(1.0)
-        reduction = self.basis.T @ self.plant.mass
-        return np.asarray(self.effort @ gain @ linalg.block_diag(reduction, reduction))
+        reduction = linalg.block_diag(*[self.basis.T @ self.plant.mass] * 2)
+        return np.asarray(self.effort @ self.problem.gain(1.0) @ reduction @ self.plant.regulated)
 
     def cost_ratio(self, gain: Array, with_friction: bool = False) -> float:
         """Return a gain's mean cost over LQR's, from starts that are the size of the tolerances."""
         (a, b), weight = self.problem.system(with_friction), self.problem.weight
         gain = np.linalg.solve(self.effort, gain @ linalg.block_diag(self.basis, self.basis))
+        gain = gain @ self.problem.kept.T
         if not np.isfinite(gain).all() or np.linalg.eigvals(a - b @ gain).real.max() >= 0:
             return np.inf
         cost = linalg.solve_continuous_lyapunov((a - b @ gain).T, -weight - gain.T @ gain)
@@ -111,14 +131,16 @@ class LinearStage:
         )
 
     def _frictionless(self) -> Modes:
-        plant = self.problem.plant
+        plant, free = self.problem.plant, self.problem.free
         n, m = plant.inputs.shape
-        position, velocity = np.hsplit(self.problem.system(0)[1].T @ self.problem.riccati(), 2)
+        position, velocity = np.hsplit(self.problem.gain(), 2)
         values, vectors = np.linalg.eig(plant.stiffness + plant.inputs @ position)
+        still = np.isin(np.arange(n), np.argsort(np.abs(values))[: free.shape[1]])
+        values[still], vectors[:, still] = 0, free
         if m == 1:
             values, vectors = values.real, vectors.real
             weights = np.linalg.solve(vectors, plant.inputs)[:, 0] / (velocity @ vectors)[0]
-            if not (values.min() > 0 and weights.min() > 0):
+            if not ((values[~still] > 0).all() and weights.min() > 0):
                 raise ValueError("LQR's gain has no positive modes")
             return Modes(values, vectors * np.sqrt(weights), np.eye(1))
         random, tried = np.random.default_rng(0), []
@@ -126,6 +148,7 @@ class LinearStage:
             eigenvalues = np.abs(values) * np.exp(random.normal(0, 0.02 + 0.2 * attempt, n))
             noise = random.normal(0, 0.1 * attempt, (n, n))
             shapes = admissible(plant, eigenvalues, vectors.real + vectors.imag + noise)
+            shapes[:, still] = free
             # Scale each mode so that, with Kd = I, it is damped as strongly as under LQR.
             reach = np.linalg.norm(np.linalg.solve(shapes, plant.inputs), axis=1)
             shapes *= np.sqrt(reach / np.linalg.norm(velocity @ shapes, axis=0))
@@ -153,6 +176,9 @@ class LinearStage:
                 extra[:, index] += (
                     basis @ np.linalg.lstsq(detuned, coupling[:, index], rcond=1e-9)[0]
                 )
+            if drifts := plant.drifts.shape[1]:
+                still = np.argsort(np.abs(own))[:drifts]
+                own[still], extra[:, still] = 0, plant.drifts
             size = np.linalg.norm(modes.shapes, axis=0).mean()
             extra *= size / np.sqrt(np.diag(extra.T @ plant.mass @ extra))
             shapes, eigenvalues = np.hstack([shapes, extra]), np.append(eigenvalues, own.real)
@@ -168,6 +194,7 @@ class _Cost:
         self.back = np.linalg.inv(root)
         self.a, self.b = root @ a @ self.back, root @ b
         self.weight = self.back.T @ problem.weight @ self.back
+        self.back = problem.kept.T @ self.back
 
     def __call__(self, gain: Array) -> tuple[float, Array]:
         gain = gain @ self.back
@@ -178,11 +205,11 @@ class _Cost:
             if (total := np.trace(cost)) > 0.99 * len(cost):
                 slope = 2 * (gain - self.b.T @ cost) @ spread @ self.back.T / total
                 return float(np.log(total / len(cost))), slope
-        return _UNSTABLE, 0 * gain
+        return _UNSTABLE, np.zeros((len(gain), len(self.back)))
 
 
 def _minimise(problem: _Problem, start: Modes, share: float) -> tuple[float, Modes]:
-    family, cost = Family(problem.plant, start), _Cost(problem, share)
+    family, cost = Family(problem.plant, start, problem.free), _Cost(problem, share)
     # A slight pull toward the start keeps M̂ and Kd away from singular.
     pull = 1e-5
     # The nonlinear law is built on the loop without friction, so that must stay well damped too.

@@ -67,21 +67,23 @@ class Family:
     """The designs around ``start``, for a plant with M = I, as a differentiable map to the gain.
 
     The graph is one of whole matrices: written out in scalars, it would take minutes to build for
-    thirty joints.
+    thirty joints. A mode with λ = 0 stays in the span of the orthonormal columns ``free``.
     """
 
-    def __init__(self, plant: Linearisation, start: Modes) -> None:
+    def __init__(self, plant: Linearisation, start: Modes, free: Array) -> None:
         n, m = plant.inputs.shape
         numbers = ca.MX.sym("numbers", n + n * n + m * (m + 1) // 2)
         logs, shifts, lower = ca.vertsplit(numbers, [0, n, n + n * n, numbers.numel()])
         eigenvalues = ca.exp(logs) * start.eigenvalues
         shapes = ca.DM(start.shapes) @ _with_positive_diagonal(ca.reshape(shifts, n, n))
-        if len(passive := linalg.null_space(plant.inputs.T).T):
-            columns = ca.horzsplit(shapes)
-            for index, shape in enumerate(columns):
+        passive, columns = linalg.null_space(plant.inputs.T).T, ca.horzsplit(shapes)
+        for index, shape in enumerate(columns):
+            if not start.eigenvalues[index]:
+                columns[index] = ca.DM(free @ free.T) @ shape
+            elif len(passive):
                 rows = ca.DM(passive @ plant.stiffness) - eigenvalues[index] * ca.DM(passive)
                 columns[index] = shape - rows.T @ ca.solve(rows @ rows.T, rows @ shape, *_SOLVER)
-            shapes = ca.horzcat(*columns)
+        shapes = ca.horzcat(*columns)
         triangle = _with_positive_diagonal(ca.densify(ca.MX(ca.Sparsity.lower(m), lower)))
         root = ca.DM(np.linalg.cholesky(start.damping)) @ triangle
         dual = ca.solve(shapes, ca.densify(ca.MX.eye(n)), *_SOLVER)

@@ -91,7 +91,9 @@ class Objective:
         """Draw ``count`` starts. A few close in keep holes from opening near the basin's centre."""
         envelope = self.design.envelope
         starts = np.vstack([box(envelope, count, seed), box(envelope / 6, count // 12 + 1, seed)])
-        rays = np.random.default_rng(seed).normal(size=(_RAYS, len(envelope)))
+        rays = np.random.default_rng(seed).normal(
+            size=(_RAYS, self.design.plant.linearisation.kept.sum())
+        )
         return Trial(starts, rays / np.linalg.norm(rays, axis=1, keepdims=True))
 
     def _safe_size(self, weights: Array, rays: Array) -> float:

@@ -127,12 +127,16 @@ def build(
 
 
 def _kind(spec: Spec) -> KindName:
-    passive = spec.plant.n - spec.plant.m
     if spec.solution is not None:
         return "by_hand"
-    if spec.plant.is_linear or passive > 1:
-        return "linear"
-    return "matched" if passive else "fully_actuated"
+    if spec.plant.n == spec.plant.m and not spec.plant.is_linear:
+        return "fully_actuated"
+    return "matched" if _has_characteristics(spec.plant) else "linear"
+
+
+def _has_characteristics(plant: Plant) -> bool:
+    """They need one passive direction, with a force along it."""
+    return plant.n - plant.m == 1 and not plant.is_linear and not plant.linearisation.drifts.size
 
 
 def require_holding(plant: Plant) -> None:
@@ -158,7 +162,7 @@ def _with_nonlinear_law(design: Design, choice: gain.Choice) -> Design:
     """Solve the PDEs. Where friction upsets their gain, correct the law if that catches more."""
     design = domain.untuned(design) if design.kind == "matched" else design
     plant = design.plant
-    if choice.frictional is None or plant.is_linear or plant.n - plant.m != 1:
+    if choice.frictional is None or not _has_characteristics(plant):
         return design
     rival = domain.untuned(replace(design, kind="corrected", linear=choice.frictional))
     starts = box(design.envelope, 256, seed=2**20)
@@ -175,7 +179,8 @@ def _cost_excess(spec: Spec, choice: gain.Choice) -> CostExcess | None:
 def _lqr_safe_size(design: Design, start: Outline) -> float | None:
     # A plant that is nearly uncontrollable can have level sets too thin for double precision.
     with suppress(np.linalg.LinAlgError):
-        if design.has_safe_region and not start.feasibility.modes:
+        uncontrollable = start.feasibility.modes or design.plant.linearisation.drifts.size
+        if design.has_safe_region and not uncontrollable:
             return safe_region.lqr_rays(design, start.choice.tolerances).estimate().size
     return None
 

@@ -26,7 +26,8 @@ def hunting(design: Design) -> Array:
     """Return how far passive dry friction, as a steady force, could move each joint of the loop."""
     plant, linear = design.plant, design.plant.linearisation
     closed = linear.stiffness + linear.inputs @ design.linear.gain[:, : plant.n]
-    return np.asarray(np.abs(np.linalg.inv(closed)) @ (plant.dry * ~plant.driven))
+    inverse = np.linalg.pinv if plant.free else np.linalg.inv
+    return np.asarray(np.abs(inverse(closed)) @ (plant.dry * ~plant.driven))
 
 
 def law_for(design: Design) -> Stiction | None:
@@ -38,7 +39,7 @@ def law_for(design: Design) -> Stiction | None:
     plant, linear, n = design.plant, design.plant.linearisation, design.plant.n
     passive, driven = np.flatnonzero(~plant.driven), np.flatnonzero(plant.driven)
     harmless = (hunting(design) <= HARMFUL * design.envelope[:n]).all()
-    if harmless or len(driven) != plant.m or not plant.dry[passive].all():
+    if harmless or plant.free or len(driven) != plant.m or not plant.dry[passive].all():
         return None
     dry, count, moving = plant.dry[passive, None], len(driven), np.append(driven, n + driven)
     by_state = np.hstack([linear.stiffness[passive] / dry, np.zeros((len(passive), n))])

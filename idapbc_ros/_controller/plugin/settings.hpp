@@ -143,7 +143,7 @@ public:
     if (name == "swing_up") return "swing_up is on, but this controller has no swing-up";
     if (name == "engage") return "engage is safe_region, but this controller has no safe region";
     if (name == "joint_target")
-      return "a target can move only along a free coordinate, and clear of its limits";
+      return "a target can move only along a cyclic coordinate, and clear of its limits";
     return "the parameter " + name + " is out of range";
   }
 

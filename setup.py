@@ -7,7 +7,7 @@ from setuptools import find_packages, setup
 NAME = "idapbc_ros"
 ROS_WHEELS = (
     *("rclpy[fastrtps]", "ament-index-python", "diagnostic-msgs", "lifecycle-msgs"),
-    *("rcl-interfaces", "sensor-msgs", "std-msgs", "std-srvs"),
+    *("geometry-msgs", "nav-msgs", "rcl-interfaces", "sensor-msgs", "std-msgs", "std-srvs"),
 )
 
 setup(

@@ -152,3 +152,26 @@ def unlimited(controller):
     design = controller._blueprint.design
     plant = replace(design.plant, effort_limits=np.tile([[-np.inf], [np.inf]], design.plant.m))
     return Controller(replace(controller._blueprint, law=Law(replace(design, plant=plant))))
+
+
+def random_two_wheeler(seed, folder):
+    """A spec for a robot of any size, with mirrored axles and its centre of mass off the axle."""
+    random = np.random.default_rng(seed)
+    size = np.exp(random.uniform(np.log(0.06), np.log(0.8)))
+    mass, radius = 150 * size**2.3 * random.uniform(0.5, 2), size * random.uniform(0.2, 0.5)
+    half, wheel = size * random.uniform(0.5, 1), mass * random.uniform(0.02, 0.15)
+    axle = random.uniform(-0.3, 0.3, 3) * size
+    centre = axle + size * np.array([*random.uniform(-0.15, 0.15, 2), 1])
+    moments = mass * size**2 * random.uniform(0.2, 0.35, 3)
+    parts = [link("body", mass, centre, moments, random.uniform(-1, 1, 3)), '<link name="imu"/>']
+    place, turn = axle + size * random.uniform(-1, 1, 3), random.uniform(-3, 3, 3)
+    parts.append(joint("mount", "body", "imu", "fixed", place, rpy=turn))
+    limit = f'<limit effort="{mass * 9.81 * radius * random.uniform(0.3, 1)}" velocity="1000"/>'
+    for name, side in (("port", 1), ("starboard", -1)):
+        spin, roll = wheel * radius**2 / 2, random.choice([-1, 1]) * np.pi / 2
+        parts.append(link(f"{name}_wheel", wheel, (0, 0, 0.1 * size), (spin / 2, spin / 2, spin)))
+        hub, frame = axle + np.array([0, side * half, 0]), ((0, 0, 1), (roll, 0, 0))
+        parts.append(joint(name, "body", f"{name}_wheel", "continuous", hub, *frame, limit))
+    path = write(folder / f"rolling{seed}.urdf", f'<robot name="r">{"".join(parts)}</robot>')
+    wheels = {"left": "port", "right": "starboard", "radius": float(radius)}
+    return {"robot": str(path), "wheels": wheels}

@@ -12,7 +12,7 @@ from idapbc_ros._description.urdf import read_robot
 from idapbc_ros._graphs import graphs
 from idapbc_ros._plant.spec import bare_plant, load_spec
 from idapbc_ros._plant.tree import Tree
-from idapbc_ros._simulation.physics import MujocoPhysics
+from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 
 
 def acceleration(plant, q, qd, u):

@@ -34,6 +34,9 @@ _RIG_FLAGS = {
     "--mass-error": "0.1 makes every mass 10%% larger than the model's",
     "--base-tilt": "radians by which the base leans",
     "--push-time": "seconds into the run",
+    "--gyro-bias": "rad/s that an IMU's gyro reads too much on each axis",
+    "--floor-grip": "the floor's coefficient of friction (default: 1.25 times the spec's grip)",
+    "--lift-time": "when a hand lifts a robot on wheels",
     "--seed": "for the noise",
 }
 
@@ -104,6 +107,15 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--duration", default="10", help="seconds (default: 10)")
     sub.add_argument(
         "--no-velocity", action="store_true", help="give the controller positions only"
+    )
+    sub.add_argument(
+        "--no-orientation", action="store_true", help="give it an IMU's gyro and accelerometer only"
+    )
+    sub.add_argument(
+        "--drive",
+        nargs=2,
+        metavar=("SPEED", "TURN_RATE"),
+        help="drive a robot on wheels for the first half of the run",
     )
     for flag, what in _RIG_FLAGS.items():
         sub.add_argument(flag, default="0", help=what)

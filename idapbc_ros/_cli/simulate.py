@@ -18,7 +18,7 @@ from idapbc_ros._plant.plant import Plant
 from idapbc_ros._reports import animation, figures
 from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, Flaws
+from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, Flaws, bearers
 from idapbc_ros._simulation.rig import hanging, tilted
 from idapbc_ros._simulation.run import Run, simulate
 
@@ -30,7 +30,7 @@ def run(options: Namespace) -> int:
     source = _bundled.controller_path(options.file)
     blueprint = storage.read(source)
     design = blueprint.design
-    flaws = _flaws(options, design.plant.joints)
+    flaws = _flaws(options, design.plant)
     seconds = common.number(
         options.duration, "--duration", 1 / design.rate, _MOST_SAMPLES / design.rate
     )
@@ -44,24 +44,27 @@ def run(options: Namespace) -> int:
             position, _values(options.velocity, "--velocity", plant.joints, 0 * others)
         )
     parameters = {"swing_up": options.hanging} | _parameters(options.set, design.plant)
-    result = simulate(blueprint, start, seconds, flaws, parameters, not options.no_velocity)
+    sensors = not options.no_velocity, not options.no_orientation
+    drive = [common.number(text, "--drive", -1e6, 1e6) for text in options.drive or ()]
+    result = simulate(blueprint, start, seconds, flaws, parameters, *sensors, drive)
     return save(blueprint, result, Path(options.output or "."), common.stem(source))
 
 
-def _flaws(options: Namespace, joints: list[str]) -> Flaws:
+def _flaws(options: Namespace, plant: Plant) -> Flaws:
     values: dict[str, Any] = {}
     for flaw in (*OF_THE_RIG, *OF_A_JOINT):
         flag, given = "--" + flaw.name.replace("_", "-"), getattr(options, flaw.name)
         if flaw in OF_THE_RIG:
             values[flaw.name] = type(flaw.default)(common.number(given, flag, *flaw.bounds))
         else:
+            joints = bearers(plant, flaw.name)
             for name, value in zip(
                 joints, _values(given, flag, joints, np.zeros(len(joints))), strict=True
             ):
                 values[f"joints.{name}.{flaw.name}"] = common.number(
                     repr(float(value)), flag, *flaw.bounds
                 )
-    return Flaws.of(values, joints)
+    return Flaws.of(values, plant)
 
 
 def _parameters(pairs: list[str], plant: Plant) -> dict[str, Any]:

@@ -29,6 +29,7 @@ class Controller:
     Attributes:
         joints: The names of the coordinates.
         inputs: The names of the efforts: the driven joints, then the thrusters.
+        encoders: The joints that have an encoder: all, unless there is an IMU.
     """
 
     def __init__(self, blueprint: Blueprint) -> None:
@@ -36,6 +37,7 @@ class Controller:
         self._blueprint, self._law = blueprint, blueprint.law
         self.joints: list[str] = list(blueprint.design.plant.joints)
         self.inputs: list[str] = list(blueprint.design.plant.inputs)
+        self.encoders: list[str] = list(blueprint.design.plant.encoders)
         self._shape = (len(self.joints),)
 
     @cached_property

@@ -20,6 +20,7 @@ def current(stored: dict[str, Any]) -> dict[str, Any]:
         _keep_expressions(data)
     ideal = Hardware.ideal(len(data["joints"]), len(data["inputs"]))
     data["model"].setdefault("hardware", ideal.to_data())
+    data["model"]["hardware"].setdefault("imu", None)
     data["model"].setdefault("free", [])
     data["design"].setdefault("trim", False)
     data["design"].setdefault("stiction", None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from idapbc_ros._arrays import Array
@@ -39,13 +40,58 @@ class Runner:
                 raise ValueError("wrong length")
             machine.step(q, math.nan if qd is None else qd, dt, dt)
         except (TypeError, ValueError) as error:
-            problem = (
-                f"q and qd must have shape ({self._n},), for the joints "
-                f"{', '.join(machine.plant.joints)}, and dt must be a number"
-            )
-            machine.fault(problem)
-            raise InputError(problem) from error
+            raise self._refusal(machine.plant.joints) from error
         return machine.command.copy()
+
+    def step_imu(
+        self, q: ArrayLike, qd: ArrayLike | None, imu: ArrayLike | None, dt: float
+    ) -> Array:
+        """Like ``step``, from the encoders and the IMU of a robot that has one.
+
+        Args:
+            q: The readings of the controller's ``encoders``.
+            qd: Their velocities, or None.
+            imu: Ten numbers: the quaternion (x, y, z, w) or four zeros, the gyro in rad/s and the
+                accelerometer in m/s². None means that no new reading has come.
+            dt: Seconds since the last step.
+
+        Raises:
+            InputError: The spec has no IMU, or an argument has the wrong shape or type.
+        """
+        machine, names = self._machine, self._machine.plant.encoders
+        if not machine.plant.hardware.imu:
+            raise InputError("this controller's spec has neither 'imu' nor 'wheels'; call step")
+        try:
+            sizes = ((q, len(names)), (qd, len(names)), (imu, 10))
+            if q is None or any(x is not None and np.shape(x) != (size,) for x, size in sizes):
+                raise ValueError("wrong length")
+            if imu is not None:
+                machine.take_imu(imu)
+            machine.sense(q, math.nan if qd is None else qd, dt, dt)
+        except (TypeError, ValueError) as error:
+            raise self._refusal(names, "imu must have shape (10,), ") from error
+        return machine.command.copy()
+
+    def _refusal(self, names: list[str], more: str = "") -> InputError:
+        problem = (
+            f"q and qd must have shape ({len(names)},), for the joints {', '.join(names)}, "
+            f"{more}and dt must be a number"
+        )
+        self._machine.fault(problem)
+        return InputError(problem)
+
+    def drive(self, speed: float, turn_rate: float) -> None:
+        """Ask a robot on wheels for m/s forward and rad/s to the left, as ``cmd_vel`` does.
+
+        Raises:
+            InputError: The robot has no wheels.
+        """
+        self._machine.steer(speed, turn_rate)
+
+    @property
+    def odometry(self) -> Array:
+        """x, y and yaw of a robot on wheels, from where it started. Any other stays at zero."""
+        return np.array(self._machine.values.get("odometry", np.zeros(3)))
 
     @property
     def mode(self) -> str:

@@ -25,6 +25,7 @@ from idapbc_ros._plant.formulas import Formulas, Solution
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.mechanisms import check_joint_count
 from idapbc_ros._plant.plant import Mechanism, Plant
+from idapbc_ros._plant.rolling import Rolling, Wheels
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.findings import Findings
@@ -172,6 +173,9 @@ def _design(data: dict[str, Any]) -> Design:
         thrusters = tuple(Thruster(**thruster) for thruster in tree["thrusters"])
         robot = Robot.from_data(tree["robot"])
         mechanism = Tree(robot, tuple(tree["actuated"]), thrusters, tree["gravity"])
+        if "wheels" in tree:
+            wheels = Wheels(**tree["wheels"])
+            mechanism = Rolling(robot, mechanism.actuated, (), tree["gravity"], wheels=wheels)
     else:
         mechanism = Formulas(**model["formulas"])
     check_joint_count(len(mechanism.joints))

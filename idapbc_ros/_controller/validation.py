@@ -17,6 +17,7 @@ from idapbc_ros._law.law import Law
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._plant.hardware import COMMANDS, MOST_DELAYED_PERIODS
+from idapbc_ros._plant.imu_chain import ImuChain
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._runtime.findings import Findings
 from idapbc_ros._runtime.rules import Rules
@@ -80,6 +81,10 @@ def _check_hardware(design: Design) -> None:
     hardware, n = design.plant.hardware, design.plant.n
     for name in ("rotor_inertia", "stiffness", "velocity_limits", "resolution"):
         require(name, getattr(hardware, name), _NOT_NEGATIVE, (n,))
+    if rolling := design.plant.rolling:
+        require("wheels", (rolling.wheels.radius, rolling.wheels.grip), (1e-12, 1e12), (2,))
+    if (rolling or hardware.imu) and not ImuChain(design.plant).measured:
+        raise ValueError("its IMU measures no joint")
     require("rest", hardware.rest, _ANY, (n,))
     require("delay", hardware.delay, (0, MOST_DELAYED_PERIODS / design.rate))
     if len(hardware.drives) != design.plant.m:

@@ -33,7 +33,8 @@ def read_robot(root: Element) -> Robot:
         if len(root.findall(tag)) > limits.LINKS:
             raise InputError(f"the robot has more than the limit of {limits.LINKS} {tag}s")
     links = _by_name("link", [_link(element) for element in root.findall("link")])
-    joints = _by_name("joint", [_joint(element) for element in root.findall("joint")])
+    carried = {child.get("link", "").strip() for child in root.iterfind("joint/child")}
+    joints = _by_name("joint", [_joint(each, carried) for each in root.findall("joint")])
     if not links:
         raise InputError("the robot description has no <link>")
     for element in root.findall("gazebo/joint"):
@@ -172,14 +173,17 @@ def _origin(owner: Element, tag: str) -> tuple[Vector, Vector]:
     return _numbers(owner, tag, "xyz", ZERO), _numbers(owner, tag, "rpy", ZERO)
 
 
-def _joint(element: Element) -> Joint:
+def _joint(element: Element, carried: set[str]) -> Joint:
+    """A floating joint on the root link is read as a weld; ``vendor_tags.free_joint`` names it."""
     name = _name(element, "name", "the name of a <joint>")
     declared = _name(element, "type", f"the type of joint '{name}'").lower()
-    if declared in ("floating", "planar"):
+    on_root = all(x.get("link", "").strip() not in carried for x in element.iterfind("parent"))
+    if declared == "planar" or (declared == "floating" and not on_root):
         raise InputError(
             f"joint '{name}' is {declared}, which is not supported; "
             "write it as a chain of prismatic and continuous joints"
         )
+    declared = "fixed" if declared == "floating" else declared
     if declared not in KINDS:
         raise InputError(f"joint '{name}': {unknown('type', declared, KINDS)}")
     parent, child = (

@@ -153,5 +153,18 @@ def gravity(root: Element) -> float:
 
 
 def free_joint(root: Element) -> str:
-    """Return the name of the free joint on which an MJCF model's root floats, if it does."""
-    return next((own.get("floating", "") for own in root.iterfind("idapbc")), "")
+    """Return the name of the joint on which the robot floats, if it does."""
+    floating = (
+        j for j in root.iterfind("joint") if j.get("type", "").strip().lower() == "floating"
+    )
+    names = [joint.get("name", "") for joint in floating]
+    return next(iter(names + [own.get("floating", "") for own in root.iterfind("idapbc")]), "")
+
+
+def imu_links(root: Element) -> list[str]:
+    """Return the links that Gazebo's or ros2_control's tags give an IMU."""
+    blocks = [x for x in root.iterfind("gazebo") if x.find("sensor[@type='imu']") is not None]
+    frames = root.iterfind("ros2_control/sensor/param[@name='frame_id']")
+    return [x.get("reference", "").strip() for x in blocks] + [
+        (x.text or "").strip() for x in frames
+    ]

@@ -113,6 +113,8 @@ def require_fittable(plant: Plant, weighed: Sequence[str]) -> Tree:
     """Return the plant's tree, or refuse a plant that logs cannot improve."""
     if not isinstance(tree := plant.mechanism, Tree):
         raise InputError("identify fits a robot with a URDF; the spec gives a 'model' instead")
+    if plant.rolling:
+        raise InputError("identify fits a robot with a fixed base, not one on 'wheels'")
     if drives.speed_loops(plant):
         raise InputError("a drive that takes velocities hides its effort, so no mass can be fitted")
     if plant.n > _MOST_JOINTS:

@@ -147,13 +147,22 @@ class Design:
         return ca.mmax(ca.fabs(regulated @ state) / self.envelope)
 
     def sliding(self, velocity: ca.SX) -> ca.SX:
-        """Return the sign of each velocity, faded out at rest.
+        """Return the sign of each shaft's speed, faded out at rest.
 
         It has no slope there, so it leaves the linearisation alone and does not amplify noise.
         """
-        speed = _BREAKAWAY * self.envelope[self.plant.n :]
+        speed = _BREAKAWAY * np.abs(self.plant.gearing) @ self.envelope[self.plant.n :]
+        velocity = self.plant.at_shafts(velocity)
         return velocity * ca.fabs(velocity) / (velocity**2 + speed**2)
 
     def dry_friction(self, velocity: ca.SX) -> ca.SX:
-        """Return the dry friction on the driven joints, as the law cancels it."""
-        return self.sliding(velocity) * (self.plant.dry * self.plant.driven)
+        """Return the effort that cancels the dry friction on the driven shafts."""
+        force = self.sliding(velocity) * (self.plant.dry * self.plant.driven)
+        return ca.DM(np.linalg.pinv(self.plant.shaft_inputs)) @ force
+
+    def friction(self, velocity: ca.SX) -> ca.SX:
+        """Return the effort that cancels all friction on the driven shafts."""
+        plant = self.plant
+        force = plant.at_shafts(velocity) * (plant.viscous * plant.driven)
+        force += self.sliding(velocity) * (plant.dry * plant.driven)
+        return ca.SX(ca.DM(np.linalg.pinv(plant.shaft_inputs))) @ force

@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import cached_property
 
 import casadi as ca
-import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import evaluation, graphs
@@ -40,7 +39,7 @@ class Law:
             outer = design.plant.linearisation.holding - parts.gain @ state
             blend = outer + parts.free.handover(shaping.excess) * (inner - outer)
             outer = ca.if_else(shaping.defined * _finite(blend), blend, outer)
-        self.friction = self._friction()
+        self.friction = design.friction(self.qd)
         self.demand = ca.if_else(usable, inner, outer) + self.friction
         self.command = self.limited(self.demand, self.qd)
         self.potential = ca.if_else(shaping.defined, shaping.potential, fallback.potential)
@@ -53,12 +52,6 @@ class Law:
         """Return the nearest effort that the drives can give, or to zero if it is not finite."""
         bounds = drives.effort_bounds(self.design.plant, velocity)
         return drives.clip(ca.if_else(_finite(demand), demand, 0), *bounds)
-
-    def _friction(self) -> ca.SX:
-        """Cancel friction on driven joints."""
-        plant = self.design.plant
-        force = self.qd * (plant.viscous * plant.driven) + self.design.dry_friction(self.qd)
-        return graphs.constant(np.linalg.pinv(plant.linearisation.inputs)) @ force
 
     def of_state(self, *outputs: ca.SX) -> ca.Function:
         """Return a function of (q, q̇) as one vector, measured from the equilibrium."""

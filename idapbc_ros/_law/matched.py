@@ -6,6 +6,7 @@ chosen as a field d(q), and with b = νᵀM d they become
     d·∇ ln a = (dᵀ(ν·∇M) d + 2 (d·∇ν)ᵀM d) / b        d·∇V̂ = b (ν·∇V) / a
 
 which are integrated from q back to the plane cᵀq = 0. Then M̂ = a e eᵀ + G Σ Gᵀ with e = M d / b.
+On wheels, ν·∇M also takes in the Hessian of ν·f, where f(q, q̇) is the force that rolling adds.
 docs/theory.md derives the form of the law that is used here.
 """
 
@@ -63,6 +64,7 @@ class _Characteristics:
         held = ca.SX.sym("d", q.numel())
         growth = ca.jtimes(ca.bilin(mass, held, held), q, nu)
         growth += 2 * ca.dot(ca.jtimes(nu, q, held), mass @ held)
+        growth += 2 * ca.dot(nu, self.parts.plant.turning(q, held))
         growth = ca.substitute(growth, held, d) / b
         return graphs.template([q], [nu, d, b, growth, ca.dot(nu, gradient)])
 
@@ -143,11 +145,12 @@ def matched(parts: LawInputs) -> Shaping:
     spin = ca.dot(nu, p) / a
     energies = [spin * ca.dot(nu, p) / 2, ca.dot(y, split(p)) / 2]
     target = gradient(energies[0] + energies[1] + held[1])
-    effort = split(force - ca.gradient(ca.bilin(mass, qd, qd), q) / 2)
+    effort = split(force - ca.gradient(ca.bilin(mass, qd, qd), q) / 2 - plant.turning(q, qd))
 
     lifted = left.T @ y
     v = nu * (spin - ca.dot(e, lifted)) + lifted
     plant_slope = ca.jtimes(mass @ velocity, q, nu)
+    plant_slope += ca.gradient(ca.densify(ca.dot(nu, plant.turning(q, velocity))), velocity)
     effort -= sigma @ (inputs.T @ graphs.solve_definite(mass, target + spin / 2 * plant_slope))
     # L e = 0 removes the derivative of a from L (w·∇M̂).
     target_slope = 2 * a * spin * along(e, w) + along(inputs @ (sigma @ (inputs.T @ x)), w)

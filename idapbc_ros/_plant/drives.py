@@ -30,7 +30,7 @@ def jump(direction: ca.SX, size: float) -> ca.SX:
 
 
 def emf_damping(plant: Plant) -> Array:
-    """Return k b for each joint: back-EMF acts as viscous friction while the voltage is held."""
+    """Return k b for each shaft: back-EMF acts as viscous friction while the voltage is held."""
     damping = np.zeros(plant.n)
     for joint, index, _ in plant.motors:
         drive = plant.hardware.drives[index]
@@ -40,7 +40,7 @@ def emf_damping(plant: Plant) -> Array:
 
 def emf_effort(plant: Plant, velocity: ca.SX) -> ca.SX:
     """Return the effort that each drive loses to back-EMF."""
-    return ca.DM(plant.linearisation.inputs.T * emf_damping(plant)) @ velocity
+    return ca.DM(plant.shaft_inputs.T * emf_damping(plant)) @ plant.at_shafts(velocity)
 
 
 def effort_bounds(plant: Plant, velocity: ca.SX) -> tuple[ca.SX, ca.SX]:
@@ -52,7 +52,7 @@ def effort_bounds(plant: Plant, velocity: ca.SX) -> tuple[ca.SX, ca.SX]:
         if drive.back_emf:
             lower[j], upper[j] = (clip(s * drive.stall - emf[j], least, most) for s in (-1, 1))
         if top := plant.hardware.velocity_limits[joint]:
-            speed = np.sign(gear) * velocity[joint] / top
+            speed = np.sign(gear) * plant.at_shafts(velocity)[joint] / top
             left = clip(ca.vertcat(1 + speed, 1 - speed) / _FADE, 0, 1)
             lower[j] = ca.fmax(lower[j], ca.fmin(left[0] * max(least, -1e12), upper[j]))
             upper[j] = ca.fmin(upper[j], ca.fmax(left[1] * min(most, 1e12), lower[j]))
@@ -79,13 +79,13 @@ def delivered(plant: Plant, command: ca.SX, velocity: ca.SX, lag: float) -> ca.S
         if drive.dead_zone:
             effort[j] -= clip(effort[j], -drive.dead_zone, drive.dead_zone)
     for joint, j in speed_loops(plant):
-        inertia = 1 / np.linalg.inv(plant.linearisation.mass)[joint, joint]
-        effort[j] = plant.linearisation.holding[j] + inertia * (command[j] - velocity[joint]) / lag
+        error = command[j] - plant.at_shafts(velocity)[joint]
+        effort[j] = plant.linearisation.holding[j] + error / plant.shaft_mobility[joint] / lag
     return clip(effort - emf_effort(plant, velocity), *effort_bounds(plant, velocity))
 
 
 def speed_loops(plant: Plant) -> list[tuple[int, int]]:
-    """Return the joint and the input of each velocity drive."""
+    """Return the shaft and the input of each velocity drive."""
     drives = plant.hardware.drives
     return [(joint, j) for joint, j, _ in plant.motors if drives[j].command == "velocity"]
 
@@ -99,12 +99,12 @@ def holding_command(plant: Plant) -> Array:
 
 
 def too_fast(plant: Plant, speeds: Array) -> list[str]:
-    """Warn of each driven joint that passes a limit which only its description states."""
+    """Warn of each driven shaft whose ``speeds`` pass a limit that only its description states."""
     stated = plant.mechanism.robot.free if isinstance(plant.mechanism, Tree) else []
     return [
         f"'{joint.name}' reaches a speed of {speeds[i]:.3g}, past the {joint.velocity:g} in its "
         "description; if its drive really stops pushing there, say so under 'velocity_limits'"
-        for i, joint in enumerate(stated)
+        for i, joint in ((plant.shafts.index(joint.name), joint) for joint in stated)
         if plant.driven[i]
         and speeds[i] > (joint.velocity or np.inf)
         and not plant.hardware.velocity_limits[i]

@@ -41,9 +41,17 @@ class Drive:
         )
 
 
+@dataclass(frozen=True)
+class Imu:
+    """An IMU on ``link``, which stands in for the encoders of ``joints``."""
+
+    link: str
+    joints: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Hardware:
-    """Arrays have an entry for each joint, and zero means none.
+    """Arrays have an entry for each of the plant's shafts, and zero means none.
 
     Attributes:
         rotor_inertia: Added to M's diagonal.
@@ -53,6 +61,7 @@ class Hardware:
         resolution: One encoder count.
         drives: One for each input.
         delay: Seconds from a reading to the effort that answers it.
+        imu: The IMU, if there is one.
     """
 
     rotor_inertia: Array
@@ -62,6 +71,7 @@ class Hardware:
     resolution: Array
     drives: tuple[Drive, ...]
     delay: float = 0.0
+    imu: Imu | None = None
 
     @staticmethod
     def ideal(n: int, m: int) -> Hardware:
@@ -78,4 +88,5 @@ class Hardware:
         """Invert ``to_data``."""
         arrays: dict[str, Any] = {name: np.array(data[name], dtype=float) for name in _ARRAYS}
         drives = tuple(Drive(**drive) for drive in data["drives"])
-        return Hardware(**arrays, drives=drives, delay=data["delay"])
+        imu = data["imu"] and Imu(data["imu"]["link"], tuple(data["imu"]["joints"]))
+        return Hardware(**arrays, drives=drives, delay=data["delay"], imu=imu)

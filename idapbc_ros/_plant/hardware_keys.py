@@ -27,9 +27,14 @@ _VOLTAGE_KEYS = ("effort_per_volt", "back_emf", "supply")
 Parameters = dict[str, float]
 
 
+def joints_of(plant: Plant) -> list[str]:
+    """Return the shafts that are real joints."""
+    return plant.inputs if plant.rolling else plant.shafts
+
+
 def _each(section: Field, plant: Plant) -> Iterator[tuple[int, Field]]:
-    for name, field in section.pairs("joint", plant.joints).items():
-        yield plant.joints.index(name), field
+    for name, field in section.pairs("joint", joints_of(plant)).items():
+        yield plant.shafts.index(name), field
 
 
 def _amount(field: Field, parameters: Parameters) -> float:
@@ -69,7 +74,7 @@ def with_drives_and_sensors(top: Field, plant: Plant, parameters: Parameters, ra
         speeds[index] = 0.0 if field.bound(parameters) == np.inf else field.positive(parameters)
     for index, field in _each(top["resolution"], plant):
         resolution[index] = _amount(field, parameters)
-        if plant.revolute[index] and resolution[index] > 0.5:
+        if (plant.rolling or plant.revolute[index]) and resolution[index] > 0.5:
             field.fail("expected the size of one count in radians, such as 2*pi/1024")
     delay = _amount(top["delay"], parameters)
     if delay * rate > MOST_DELAYED_PERIODS:

@@ -21,7 +21,8 @@ def _null_columns(rows: Array) -> Array:
 class Linearisation:
     """M q̈ + K q = G (u − u₀), where ``holding`` is u₀ and K = ∂q(∂qV − G u₀).
 
-    ``free`` lists the coordinates whose position does not matter.
+    ``free`` lists the coordinates whose position does not matter. ``gearing`` is the plant's, if
+    it is not the identity.
     """
 
     mass: Array
@@ -29,11 +30,13 @@ class Linearisation:
     inputs: Array
     holding: Array
     free: tuple[int, ...] = ()
+    gearing: Array | None = None
 
     def state_space(self, viscous: Array | None = None) -> tuple[Array, Array]:
-        """Return A and B for the state (q, q̇)."""
+        """Return A and B for the state (q, q̇), with ``viscous`` friction on each shaft."""
         n, m = self.inputs.shape
         friction = np.zeros((n, n)) if viscous is None else np.diag(viscous)
+        friction = friction if self.gearing is None else self.gearing.T @ friction @ self.gearing
         lower = np.linalg.solve(self.mass, np.hstack([-self.stiffness, -friction, self.inputs]))
         a, b = np.hsplit(lower, [2 * n])
         return np.vstack([np.eye(n, 2 * n, n), a]), np.vstack([np.zeros((n, m)), b])

@@ -19,6 +19,7 @@ from idapbc_ros._description.urdf import read_robot
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._plant.formulas import GRAPHS, Formulas, Solution, graph_names
 from idapbc_ros._plant.plant import Mechanism
+from idapbc_ros._plant.rolling_keys import read_rolling
 from idapbc_ros._plant.tree import Tree
 
 
@@ -52,13 +53,20 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
     description = read_description(path, {k: v.text() if v else "" for k, v in arguments.items()})
     with Field(None, str(path)).blamed():
         robot = read_robot(description)
-    if floating := vendor_tags.free_joint(description):
+    floating = vendor_tags.free_joint(description)
+    if floating and not top["wheels"]:
+        kind = "a free joint" if vendor_tags.converted(description) else "floating"
         top["robot"].fail(
-            f"joint '{floating}' is a free joint, which is supported only for a robot on two "
+            f"joint '{floating}' is {kind}, which is supported only for a robot on two "
             "'wheels'; write any other as a chain of slides and hinges"
         )
     robot = _lock(robot, top, parameters)
     check_joint_count(len(robot.moving))
+    gravity = (
+        top["gravity"].number(parameters) if top["gravity"] else vendor_tags.gravity(description)
+    )
+    if top["wheels"]:
+        return read_rolling(top, robot, bool(floating), gravity, parameters), description, path
     for item in top["actuated"].items():
         for joint in robot.joints:
             if joint.name == item.text() and (joint.leader or joint.kind == "fixed"):
@@ -72,9 +80,6 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
     ]
     if not actuated and not thrusters:
         top.fail(f"name the driven joints under 'actuated'. Choices: {', '.join(joints)}")
-    gravity = (
-        top["gravity"].number(parameters) if top["gravity"] else vendor_tags.gravity(description)
-    )
     return Tree(robot, tuple(actuated), tuple(thrusters), gravity), description, path
 
 
@@ -107,7 +112,7 @@ def _thruster(name: str, field: Field, robot: Robot, parameters: dict[str, float
 
 def read_formulas(top: Field, parameters: dict[str, float]) -> Formulas:
     """Read ``model``."""
-    for key in ("xacro_args", "actuated", "thrusters", "locked", "gravity"):
+    for key in ("xacro_args", "actuated", "thrusters", "locked", "gravity", "wheels"):
         if top[key]:
             top[key].fail(f"'{key}' goes with 'robot'; a 'model' states its own forces and inputs")
     model = top["model"]

@@ -53,7 +53,7 @@ def advance(
 
     def slope(x: ca.SX) -> ca.SX:
         spring = plant.hardware.stiffness * (x[:n] + (plant.equilibrium - plant.hardware.rest))
-        others = (force - x[n:] * plant.viscous - spring) / mass_factor + spring
+        others = (force + plant.viscous_force(x[n:]) - spring) / mass_factor + spring
         return ca.vertcat(x[n:], plant.acceleration(x[:n], x[n:], others, effort / mass_factor))
 
     return graphs.runge_kutta(slope, state, duration)

@@ -15,10 +15,17 @@ from idapbc_ros._graphs import dependence, graphs, series
 from idapbc_ros._plant.formulas import Formulas
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.linearisation import Linearisation
+from idapbc_ros._plant.rolling import Rolling
 from idapbc_ros._plant.tree import Tree
 
 Mechanism = Tree | Formulas
 _MOST_JOINTS_AS_SERIES = 4
+
+
+def shafts_of(mechanism: Mechanism) -> list[str]:
+    """Return the names of the parts that carry friction, drives and encoders."""
+    rolls = isinstance(mechanism, Rolling)
+    return [*mechanism.inputs, mechanism.joints[-1]] if rolls else list(mechanism.joints)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +35,9 @@ class Plant:
     Limits are arrays of two rows, lower and upper, in the robot's own coordinates. With
     ``sampled_only``, as in files of format 1, samples alone decide what the dynamics depend on.
     ``free`` lists the coordinates whose position does not matter.
+
+    Friction, rotors, drives and encoders belong to ``shafts``. Those are the coordinates, except on
+    wheels, where they are the left joint, the right joint and the pitch.
     """
 
     mechanism: Mechanism
@@ -60,12 +70,57 @@ class Plant:
         """The number of inputs."""
         return len(self.inputs)
 
+    @property
+    def rolling(self) -> Rolling | None:
+        """The mechanism, if it is on wheels."""
+        return self.mechanism if isinstance(self.mechanism, Rolling) else None
+
+    @cached_property
+    def shafts(self) -> list[str]:
+        """The names of the shafts."""
+        return shafts_of(self.mechanism)
+
+    @cached_property
+    def gearing(self) -> Array:
+        """The matrix from the coordinates to the shafts."""
+        return self.rolling.gearing if self.rolling else np.eye(self.n)
+
+    def at_shafts(self, velocity: ca.SX) -> ca.SX:
+        """Return the shafts' speeds, or their accelerations, from the coordinates'."""
+        return ca.sparsify(ca.DM(self.gearing)) @ velocity
+
+    def viscous_force(self, velocity: ca.SX) -> ca.SX:
+        """Return the force of viscous friction on the coordinates."""
+        return ca.sparsify(ca.DM(self.gearing.T)) @ (-self.at_shafts(velocity) * self.viscous)
+
+    @cached_property
+    def shaft_inputs(self) -> Array:
+        """The matrix from the inputs to the efforts on the shafts, at the equilibrium."""
+        return np.eye(self.n, self.m) if self.rolling else self.linearisation.inputs
+
+    @cached_property
+    def shaft_mobility(self) -> Array:
+        """Each shaft's acceleration under a unit effort of its own, at the equilibrium."""
+        return np.diag(self.gearing @ np.linalg.inv(self.linearisation.mass) @ self.gearing.T)
+
+    @cached_property
+    def resolution(self) -> Array:
+        """What one count of each encoder amounts to in each coordinate."""
+        return np.asarray(np.abs(np.linalg.inv(self.gearing)) @ self.hardware.resolution)
+
+    @property
+    def encoders(self) -> list[str]:
+        """The shafts that no IMU measures."""
+        imu = self.hardware.imu
+        return [name for name in self.shafts if not (imu and name in imu.joints)]
+
     def energy_terms(self, position: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
         """Return M, V and G in the robot's own coordinates, with the rotors and the springs."""
         mass, potential, inputs = self.mechanism.terms(position)
         stretch = position - self.hardware.rest
         potential += ca.dot(ca.DM(self.hardware.stiffness) * stretch, stretch) / 2
-        return mass + ca.DM(np.diag(self.hardware.rotor_inertia)), potential, inputs
+        rotors = self.gearing.T @ np.diag(self.hardware.rotor_inertia) @ self.gearing
+        return mass + ca.DM(rotors), potential, inputs
 
     @cached_property
     def _raw(self) -> ca.Function:
@@ -94,7 +149,7 @@ class Plant:
         """The size of a gravity torque that is no more than the noise of rotated frames."""
         if not isinstance(self.mechanism, Tree):
             return 0.0
-        bodies = self.mechanism.bodies[1:]
+        bodies = self.mechanism.bodies[0 if self.rolling else 1 :]
         reach = sum(float(np.linalg.norm(body.origin)) for body in bodies[1:])
         weight = sum(body.mass * (reach + 1e-2) + np.linalg.norm(body.moment) for body in bodies)
         return float(1e-13 * abs(self.mechanism.gravity) * weight)
@@ -127,6 +182,8 @@ class Plant:
     @cached_property
     def revolute(self) -> Array:
         """True for each angle, whether or not a spring or a gear makes its turns count."""
+        if self.rolling:
+            return np.array([False, True, True])
         if isinstance(self.mechanism, Tree):
             return np.array([joint.kind == "revolute" for joint in self.mechanism.robot.free])
         return self.angular
@@ -179,7 +236,8 @@ class Plant:
         nearby = graphs.rows(slope, np.random.default_rng(0).normal(0, 1e-2, (4, self.n)))[0]
         noise = 1e-12 * np.nan_to_num(np.abs(nearby)).max(axis=0).reshape(self.n, self.n).T
         stiffness[np.abs(stiffness) <= noise + self.round_off] = 0.0
-        return Linearisation(mass, stiffness, inputs, holding, self.free)
+        gearing = self.gearing if self.rolling else None
+        return Linearisation(mass, stiffness, inputs, holding, self.free, gearing)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -195,16 +253,16 @@ class Plant:
 
     @cached_property
     def driven(self) -> Array:
-        """True for each joint on which the inputs can put an effort that acts on no other."""
+        """True for each shaft on which the inputs can put an effort that acts on no other."""
         if not self._ignores[2].all():
             return np.zeros(self.n, dtype=bool)
-        inputs = self.linearisation.inputs
+        inputs = self.shaft_inputs
         return np.asarray(np.abs(np.diag(inputs @ np.linalg.pinv(inputs)) - 1) < 1e-9)
 
     @cached_property
     def motors(self) -> list[tuple[int, int, float]]:
-        """Each input that acts on one joint alone: the joint, the input, and G's entry."""
-        inputs = self.linearisation.inputs
+        """Each input that acts on one shaft alone: the shaft, the input, and their ratio."""
+        inputs = self.shaft_inputs
         alone = (inputs != 0) & (np.count_nonzero(inputs, axis=0) == 1) & self.driven[:, None]
         return [(int(i), int(j), float(inputs[i, j])) for i, j in np.argwhere(alone)]
 
@@ -216,8 +274,8 @@ class Plant:
         for joint in self.mechanism.robot.joints:
             changed = replace(joint, viscous=0.0, dry=0.0, lower=None, upper=None, effort=None)
             changed = replace(changed, velocity=None, rotor=0.0, stiffness=0.0)
-            if joint.name in self.joints:
-                index = self.joints.index(joint.name)
+            if joint.name in self.shafts and joint.kind != "fixed":
+                index = self.shafts.index(joint.name)
                 lower, upper = (
                     float(x) if np.isfinite(x) else None for x in self.joint_limits[:, index]
                 )
@@ -238,9 +296,14 @@ class Plant:
             joints.append(changed)
         return replace(self.mechanism.robot, joints=tuple(joints))
 
+    def turning(self, q: ca.SX, qd: ca.SX) -> ca.SX:
+        """Return the force that rolling adds. It is quadratic in q̇."""
+        return self.rolling.turning(q + self.equilibrium, qd) if self.rolling else ca.SX(self.n, 1)
+
     def bias(self, q: ca.SX, qd: ca.SX) -> ca.SX:
         """Return the Coriolis, centrifugal and potential forces, for a symbol ``q``."""
         mass, gradient, _ = self.terms(q)
+        gradient -= self.turning(q, qd)
         momentum = mass @ qd
         return ca.jtimes(momentum, q, qd) - ca.gradient(ca.dot(qd, momentum), q) / 2 + gradient
 

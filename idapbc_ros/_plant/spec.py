@@ -15,20 +15,21 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._description import fields, limits, vendor_tags
 from idapbc_ros._description.fields import Field
 from idapbc_ros._files import read_text
-from idapbc_ros._plant import hardware_keys, mechanisms
+from idapbc_ros._plant import hardware_keys, imu_keys, mechanisms, rolling_keys
 from idapbc_ros._plant.equilibrium import settle
 from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
-from idapbc_ros._plant.plant import Mechanism, Plant
+from idapbc_ros._plant.plant import Mechanism, Plant, shafts_of
+from idapbc_ros._plant.rolling import PITCH, Rolling
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._plant.uncertainty import Deviation, read_uncertainty
 
 KEYS = (
-    *("robot", "xacro_args", "actuated", "thrusters", "locked", "gravity"),
+    *("robot", "xacro_args", "actuated", "thrusters", "locked", "gravity", "wheels"),
     *("model", "parameters", "design"),
     *("equilibrium", "effort_limits", "friction", "rate", "tolerances", "envelope", "tuning"),
     *hardware_keys.KEYS,
-    *("trim", "swing_up", "uncertainty", "free"),
+    *("trim", "swing_up", "uncertainty", "free", "imu"),
 )
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -86,7 +87,11 @@ def load_spec(source: SpecSource) -> Spec:
         _plant(top, mechanism, description, parameters), top["equilibrium"].pairs(), notes
     )
     plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
-    plant = _with_free(top, plant)
+    plant = imu_keys.with_imu(top, _with_free(top, plant), description)
+    if rolling := plant.rolling:
+        notes += rolling_keys.notes_on(rolling, plant.effort_limits)
+        gripping = np.clip(plant.effort_limits, -rolling.traction, rolling.traction)
+        plant = replace(plant, effort_limits=gripping)
     notes += [] if description is None else hardware_keys.notes_on(description, plant)
     return Spec(
         plant,
@@ -107,7 +112,7 @@ def load_spec(source: SpecSource) -> Spec:
 
 def bare_plant(mechanism: Mechanism) -> Plant:
     """Return the plant at zero, with all that its description says of its joints."""
-    names, n, m = list(mechanism.joints), len(mechanism.joints), len(mechanism.inputs)
+    names, n, m = shafts_of(mechanism), len(mechanism.joints), len(mechanism.inputs)
     unbounded = np.array([[-np.inf], [np.inf]])
     efforts, bounds = np.tile(unbounded, m), np.tile(unbounded, n)
     viscous, dry, hardware = np.zeros(n), np.zeros(n), Hardware.ideal(n, m)
@@ -127,7 +132,10 @@ def bare_plant(mechanism: Mechanism) -> Plant:
             bounds[1, index] = np.inf if joint.upper is None else joint.upper
         if joint.name in mechanism.inputs and joint.effort is not None:
             efforts[:, mechanism.inputs.index(joint.name)] = -joint.effort, joint.effort
-    return Plant(mechanism, np.zeros(n), efforts, bounds, viscous, dry, hardware)
+    pose = np.zeros(n)
+    if isinstance(mechanism, Rolling):
+        pose[PITCH] = mechanism.balancing_pitch
+    return Plant(mechanism, pose, efforts, bounds, viscous, dry, hardware)
 
 
 def _plant(
@@ -149,12 +157,12 @@ def _plant(
         if not lower < upper:
             field.fail("expected a positive bound, or [lower, upper] with lower below upper")
         plant.effort_limits[:, inputs.index(name)] = lower, upper
-    for name, field in top["friction"].pairs("joint", joints).items():
+    for name, field in top["friction"].pairs("joint", hardware_keys.joints_of(plant)).items():
         kinds = {"viscous": plant.viscous, "dry": plant.dry}
         for kind, amount in field.pairs("kind of friction", kinds).items():
             if (value := amount.number(parameters)) < 0:
                 amount.fail("friction cannot be negative")
-            kinds[kind][joints.index(name)] = value
+            kinds[kind][plant.shafts.index(name)] = value
     return hardware_keys.with_mechanics(top, plant, parameters)
 
 

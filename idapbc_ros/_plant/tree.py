@@ -60,12 +60,14 @@ class Tree:
     @cached_property
     def _welded(self) -> tuple[list[Body], dict[str, tuple[int, Array, Array]]]:
         bodies = [Body(None, -1, np.eye(3), np.zeros(3))]
-        places = {self.robot.links[0].name: (0, np.eye(3), np.zeros(3))}
-        for joint, link in zip(self.robot.joints, self.robot.links[1:], strict=True):
-            index, turn, origin = places[joint.parent]
-            step_turn, step = joint.frame()
-            turn, origin = turn @ step_turn, origin + turn @ step
-            if joint.kind != "fixed":
+        places: dict[str, tuple[int, Array, Array]] = {}
+        for joint, link in zip((None, *self.robot.joints), self.robot.links, strict=True):
+            index, turn, origin = 0, np.eye(3), np.zeros(3)
+            if joint:
+                index, turn, origin = places[joint.parent]
+                step_turn, step = joint.frame()
+                turn, origin = turn @ step_turn, origin + turn @ step
+            if joint and joint.kind != "fixed":
                 bodies.append(Body(joint, index, turn, origin))
                 index, turn, origin = len(bodies) - 1, np.eye(3), np.zeros(3)
             places[link.name] = (index, turn, origin)
@@ -83,6 +85,10 @@ class Tree:
         """The base, then one body for each moving joint."""
         return self._welded[0]
 
+    def place(self, link: str) -> tuple[int, Array, Array]:
+        """Return the number of a link's body, and the link's rotation and origin in that body."""
+        return self._welded[1][link]
+
     def terms(self, q: ca.SX, inertias: Sequence[Any] = ()) -> tuple[ca.SX, ca.SX, ca.SX]:
         """Return M, V and G at the joint positions ``q``.
 
@@ -97,7 +103,7 @@ class Tree:
         mass, moment = motion.mass_and_moment(inertias)
         columns = [ca.SX(np.eye(len(names))[names.index(name)]) for name in self.actuated]
         for thruster in self.thrusters:
-            index, turn, origin = self._welded[1][thruster.link]
+            index, turn, origin = self.place(thruster.link)
             force = turn @ thruster.direction
             torque = np.cross(origin + turn @ thruster.position, force)
             columns.append(gear.T @ motion.efforts(index, _snap(force), _snap(torque)))

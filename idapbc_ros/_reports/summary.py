@@ -51,7 +51,13 @@ def _rig(blueprint: Blueprint) -> dict[str, str]:
         ("resolution", hardware.resolution),
     ):
         if values.any():
-            lines[title] = _named(list(np.array(plant.joints)[values > 0]), values[values > 0])
+            lines[title] = _named(list(np.array(plant.shafts)[values > 0]), values[values > 0])
+    if rolling := plant.rolling:
+        lines["wheels"] = (
+            f"a radius of {rolling.wheels.radius:.4g} m, {2 * rolling.axle.half_track:.4g} m apart"
+        )
+    if imu := hardware.imu:
+        lines["IMU"] = f"on {imu.link}, for {', '.join(imu.joints)}"
     if set(hardware.drives) != {Drive()}:
         lines["drives"] = "; ".join(
             f"{name}: {drive.command} commands"

@@ -21,7 +21,7 @@ from idapbc_ros._ros import names, plumbing
 from idapbc_ros._ros.entry import Stop
 from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joint
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._simulation.physics import MujocoPhysics
+from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 from idapbc_ros._simulation.rig import Rig, hanging, tilted
 from idapbc_ros._simulation.run import Run
 
@@ -47,7 +47,7 @@ class SimulatorNode(Node):
         plumbing.refuse_misspelt(self, list(values))
         pose = np.array([values[f"joints.{name}.start"] for name in plant.joints])
         start[: plant.n] = pose - plant.equilibrium
-        self.rig = Rig(design, start, Flaws.of(values, plant.joints))
+        self.rig = Rig(design, start, Flaws.of(values, plant))
         self.command, self.released = np.zeros(plant.m), False
         self._answered, self._samples = False, 0
         self._states = self.create_publisher(JointState, names.STATES, plumbing.RELIABLE)

@@ -64,6 +64,10 @@ class Reason(Enum):
     GAVE_UP = "the swing-up has failed {value:g} times in a row; reset to try again"
     LOWERING = "coming down to rest"
     RESTED = "at rest; reset to start again"
+    SILENT_IMU = "timeout: no IMU reading for {bound:g} s"
+    BAD_IMU = "the IMU gives no finite gyro, or neither an orientation nor gravity in m/s^2"
+    VEERING = "sensor check: the gyro has turned {value:.2g} rad more than the wheels' encoders say"
+    LIFTED = "a wheel spins: the robot was lifted, slips or is at top speed; reset to start again"
 
 
 REASONS = list(Reason)

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.execution import Executable
+from idapbc_ros._plant.imu_chain import ImuChain
 from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.bringup import SignCheck
 from idapbc_ros._runtime.causes import REASONS, Mode, Reason, describe
 from idapbc_ros._runtime.observer_design import observer_for
 from idapbc_ros._runtime.recording import Recording
-from idapbc_ros._runtime.step import ENTRIES, Step
+from idapbc_ros._runtime.step import Step
 
 _BUILT: WeakKeyDictionary[Blueprint, Executable] = WeakKeyDictionary()
 _MODES = list(Mode)
@@ -35,7 +36,8 @@ class Machine:
         if self.settings["swing_up"]:
             self._require_plan("swing_up is on")
         if blueprint not in _BUILT:
-            _BUILT[blueprint] = Executable(Step(blueprint.law, blueprint).program, ENTRIES)
+            step = Step(blueprint.law, blueprint)
+            _BUILT[blueprint] = Executable(step.program, step.entries)
         program = _BUILT[blueprint].program
         memory = np.array(program.initial)
         self.values = values = {name: memory[place] for name, place in program.slots.items()}
@@ -108,6 +110,35 @@ class Machine:
         """Take in a state, ``dt`` after the last by its clock and ``waited`` by a steady one."""
         self._reading[:], self._speed[:], self._dt[0], self._waited[0] = reading, speed, dt, waited
         self._step()
+        self._go_on_checking(dt)
+
+    def sense(self, position: Any, speed: Any, dt: float, waited: float) -> None:
+        """Like ``step``, for the readings of the plant's ``encoders``."""
+        if not self.plant.hardware.imu:
+            self.step(position, speed, dt, waited)
+            return
+        self.values["encoder"][:], self.values["encoder_speed"][:] = position, speed
+        self._dt[0], self._waited[0] = dt, waited
+        self._run["step_imu"]()
+        self._go_on_checking(dt)
+
+    def take_imu(self, reading: Any) -> None:
+        """Keep a quaternion (x, y, z, w), a gyro and an accelerometer for the next ``sense``."""
+        self.values["imu"][:], self.values["imu_fresh"][0] = reading, 1
+
+    def mount(self, frame: str) -> None:
+        """Take the IMU to be on this link, if it is part of the right body, or else the spec's."""
+        chain = ImuChain(self.plant)
+        turn, lever = chain.mountings.get(frame.lstrip("/"), chain.mountings[chain.imu.link])
+        self.values["mounting"][:], self.values["lever"][:] = turn.T.ravel(), lever
+
+    def steer(self, speed: float, turn: float) -> None:
+        """Ask a robot on wheels for a speed and a turn rate, until the command is old."""
+        if not self.plant.rolling:
+            raise InputError("only a robot on 'wheels' can be driven")
+        self.values["wanted"][:], self.values["wanted_age"][0] = (speed, turn), 0
+
+    def _go_on_checking(self, dt: float) -> None:
         if self.check:
             if self.mode is Mode.CHECKING and self.count("usable"):
                 self._shake(self.check, dt)

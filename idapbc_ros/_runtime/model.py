@@ -21,8 +21,8 @@ LONGEST_GAP = 12
 def record_law(program: Program, law: Law, weights: ca.SX | None) -> None:
     """The routine ``law``: from ``query``, (q, q̇) about the reference, to the effort ``answer``.
 
-    It also takes ``load`` off the effort, and sets ``energy``, ``inside``, ``stuck``, and ``rub``:
-    the part of the effort that only overcomes dry friction.
+    The reference moves at ``pace``. The routine also takes ``load`` off the effort, and sets
+    ``energy``, ``inside``, ``stuck``, and ``rub``: the effort that only overcomes dry friction.
     """
     m, design, plant = program.variables, law.design, law.design.plant
     efforts = np.zeros(plant.m)
@@ -30,6 +30,7 @@ def record_law(program: Program, law: Law, weights: ca.SX | None) -> None:
         query=np.zeros(2 * plant.n), answer=efforts, rub=efforts, energy=0, inside=0, stuck=0
     )
     (program.declare if design.trim else program.fix)(load=efforts)
+    (program.declare if plant.rolling else program.fix)(pace=np.zeros(plant.n))
     with program.routine("law"):
         symbols, values = [ca.vertcat(law.q, law.qd)], [m.query]
         if weights is not None:
@@ -38,7 +39,10 @@ def record_law(program: Program, law: Law, weights: ca.SX | None) -> None:
         results = [*_demand(law), law.energy, ca.SX(law.inside)]
         demand, m.stuck, m.energy, m.inside = ca.substitute(results, symbols, values)
         offset, velocity = ca.vertsplit(m.query, plant.n)
-        sliding = ca.DM(np.linalg.pinv(plant.linearisation.inputs)) @ design.dry_friction(velocity)
+        if plant.rolling:
+            demand += design.friction(velocity + m.pace) - design.friction(velocity)
+            velocity += m.pace
+        sliding = design.dry_friction(velocity)
         breakaway = _breakaway(design, offset, velocity, demand - sliding)
         m.answer, m.rub = law.limited(demand - m.load + breakaway, velocity), sliding + breakaway
 
@@ -59,7 +63,9 @@ def _breakaway(design: Design, offset: ca.SX, velocity: ca.SX, effort: ca.SX) ->
     plant, extra = design.plant, ca.SX.zeros(design.plant.m)
     if not (plant.dry * plant.driven).any():
         return extra
-    wanted = plant.acceleration(offset, velocity, 0, effort) * np.diag(plant.linearisation.mass)
+    to_joints = np.linalg.inv(plant.gearing)
+    inertia = np.diag(to_joints.T @ plant.linearisation.mass @ to_joints)
+    wanted = plant.at_shafts(plant.acceleration(offset, velocity, 0, effort)) * inertia
     resting = 1 - ca.fabs(design.sliding(velocity))
     for joint, j, gear in plant.motors:
         extra[j] = resting[joint] * drives.jump(wanted[joint], float(plant.dry[joint])) / gear

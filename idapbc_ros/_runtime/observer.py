@@ -161,7 +161,7 @@ class Estimator:
     def _predict(self) -> None:
         """A joint with no stated resolution keeps its reading, and its velocity if it has one."""
         m, n, hardware = self.m, self.plant.n, self.plant.hardware
-        coarse = 1.0 * (hardware.resolution > 0)
+        coarse = 1.0 * (self.plant.resolution > 0)
         trusted = m.given * (1 - coarse) * (1 - m.swing_up * self._noisy())
         m.ahead = ca.vertcat(
             m.measured + m.gap * coarse - self._offset(),
@@ -176,7 +176,7 @@ class Estimator:
             self.program.call("move")
         m.position, m.velocity = ca.vertsplit(m.ahead, n)
         # A line through k readings has a slope that is good to resolution · rate / k^1.5.
-        ratio = (hardware.resolution * self.design.rate / self.design.envelope[n:]).max()
+        ratio = (self.plant.resolution * self.design.rate / self.design.envelope[n:]).max()
         m.settled = m.readings >= float(
             np.clip((ratio / _KNOWN) ** (2 / 3), 2, _MOST_FIRST_READINGS)
         )

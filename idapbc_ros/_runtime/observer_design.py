@@ -138,8 +138,8 @@ class _Filters:
         a, b = a * self.scale / self.scale[:, None], b * self.room / self.scale[:, None]
         self.a, self.b = flow(a, b, self.period)
         counts = np.where(
-            plant.hardware.resolution > 0,
-            plant.hardware.resolution / design.envelope[:n],
+            plant.resolution > 0,
+            plant.resolution / design.envelope[:n],
             1 / _COUNTS,
         )
         self.rounding = np.diag(counts**2 / 12)

@@ -36,7 +36,7 @@ class Output:
         """Start each velocity command from its joint's speed."""
         cruise = self.m.cruise
         for joint, j in drives.speed_loops(self.plant):
-            cruise[j] = self.m.velocity[joint]
+            cruise[j] = self.plant.at_shafts(self.m.velocity)[joint]
         self.m.cruise = cruise
 
     def drive(self) -> None:
@@ -58,16 +58,16 @@ class Output:
     def _velocity_command(self, joint: int, j: int, effort: ca.SX, live: ca.SX) -> ca.SX:
         """Integrate the acceleration that the effort gives the model, or else ramp down to zero."""
         m, plant = self.m, self.plant
-        strength = (
-            np.linalg.inv(plant.linearisation.mass)[joint, joint] * typical_effort(self.design)[j]
-        )
+        strength = plant.shaft_mobility[joint] * typical_effort(self.design)[j]
         acceleration = plant.acceleration(
-            m.position - plant.equilibrium, m.velocity, -m.velocity * plant.viscous, effort + m.load
+            m.position - plant.equilibrium,
+            m.velocity,
+            plant.viscous_force(m.velocity),
+            effort + m.load,
         )
-        onward = m.cruise[j] + acceleration[joint] * m.drive_time
-        onward = clip(
-            onward, m.velocity[joint] - _LEAD * strength, m.velocity[joint] + _LEAD * strength
-        )
+        onward = m.cruise[j] + plant.at_shafts(acceleration)[joint] * m.drive_time
+        speed = plant.at_shafts(m.velocity)[joint]
+        onward = clip(onward, speed - _LEAD * strength, speed + _LEAD * strength)
         top = plant.hardware.velocity_limits[joint] or 1e12
         slower = m.cruise[j] - clip(m.cruise[j], -strength * m.drive_time, strength * m.drive_time)
         return ca.if_else(live, clip(onward, -top, top), slower)

@@ -39,6 +39,9 @@ class Rules:
         """
         plant, reach = self.plant, self.design.envelope[: self.plant.n]
         passive = np.clip(2 * reach, np.pi / 2, 0.7 * np.pi)
+        if plant.rolling:
+            # Gravity outpulls the tyres beyond this lean.
+            passive[:] = np.maximum(1.2 * np.arctan(plant.rolling.wheels.grip), reach)
         angle = np.where(plant.driven | plant.cyclic, 0.9 * np.pi, passive)
         return np.where(self.design.wrapped, angle, 10 * reach)
 

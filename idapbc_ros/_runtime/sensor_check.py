@@ -44,19 +44,18 @@ class SensorCheck:
             np.zeros(design.plant.n),
         )
         self._reach, self._speed = np.split(design.envelope, 2)
-        self._count = np.maximum(plant.hardware.resolution, self._reach / 200)
+        self._count = np.maximum(plant.resolution, self._reach / 200)
         bandwidth = np.sqrt(np.abs(np.diag(observer_for(design).gain[n : 2 * n])) * design.rate)
         self._settling = 3 / bandwidth + 3 / design.rate
-        self._jump = 4 * plant.hardware.resolution + np.maximum(
-            self._speed / bandwidth, 0.05 * self._reach
-        )
+        self._jump = 4 * plant.resolution + np.maximum(self._speed / bandwidth, 0.05 * self._reach)
         effort = typical_effort(design) + np.abs(linear.holding) / 2
         self._large = (
             np.abs(linear.inputs) @ effort / 2
             + np.abs(linear.stiffness) @ np.minimum(self._reach, 1) * 0.3
             + np.diag(linear.mass) * self._speed**2 / self._reach * 0.01 * ~plant.driven
         )
-        friction = np.abs(np.linalg.pinv(linear.inputs)) @ plant.dry
+        friction = np.abs(np.linalg.pinv(plant.shaft_inputs)) @ plant.dry
+        self._dry = np.abs(plant.gearing.T) @ plant.dry
         self._probe = _PROBE_SHARE * typical_effort(design) + friction
         self._frequency = self._probe_frequency()
         program.declare(bias=np.zeros(2 * n))
@@ -101,7 +100,7 @@ class SensorCheck:
         m, mass = self.m, self.plant.terms(self.m.position - self.plant.equilibrium)[0]
         impulse, before = mass @ m.correction, m.force
         m.force = (_FORCE_TIME * m.force + impulse) / (_FORCE_TIME + m.interval)
-        over = (ca.fabs(m.force) > self._large + 2 * self.plant.dry) * (m.force * before > 0)
+        over = (ca.fabs(m.force) > self._large + 2 * self._dry) * (m.force * before > 0)
         m.strained = (m.strained + m.interval) * over
         self._follow_ghosts(m.force * m.interval, mass)
 
@@ -121,7 +120,7 @@ class SensorCheck:
         coupling = ca.sum2(weights * mass)
         coupled = coupling > 0.01 * inertia
         alone = ca.logic_or(1 - coupled, ca.mmin(suspect))
-        friction = alone * (_STICKING * self._large + 1.5 * self.plant.dry) * m.interval
+        friction = alone * (_STICKING * self._large + 1.5 * self._dry) * m.interval
         both = ca.vertcat(impulse / inertia, coupled * (weights @ impulse) / (coupling + 1e-300))
         twice = ca.repmat(suspect, 2)
         m.bias = (_BIAS_TIME * m.bias + both) / (_BIAS_TIME + m.interval)
@@ -129,7 +128,7 @@ class SensorCheck:
         own, others = ca.vertsplit(m.ghost_bias * m.interval - both, self.plant.n)
         own = _shrunk(own, friction / inertia)
         change = ca.vertcat(own, ca.if_else(coupled, others, own))
-        noise = 0.1 * self._speed + self.plant.hardware.resolution / _SPEED_TIME
+        noise = 0.1 * self._speed + self.plant.resolution / _SPEED_TIME
         first = ca.repmat(_shrunk(m.last_speed, ca.DM(noise)), 2)
         m.ghost_speed = ca.if_else(
             twice, (m.ghost_speed + change) / (1 + m.interval / _LEAK_TIME), first
@@ -142,7 +141,7 @@ class SensorCheck:
         """A reading jumps, stands still while its joint moves, or needs too much explaining."""
         m, n, causes = self.m, self.plant.n, []
         room = np.abs(self.plant.joint_limits - self.plant.equilibrium).min(axis=0)
-        hidden = _HIDDEN_TRAVEL * np.minimum(self._reach, room) + 4 * self.plant.hardware.resolution
+        hidden = _HIDDEN_TRAVEL * np.minimum(self._reach, room) + 4 * self.plant.resolution
         pace = ca.fmax(ca.DM(self._speed), ca.fabs(m.velocity))
         for i in range(n):
             own, others = m.ghost[i], m.ghost[n + i]

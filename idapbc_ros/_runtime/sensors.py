@@ -11,12 +11,22 @@ from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import TURN, Design, whole_turns
 from idapbc_ros._runtime.causes import Cause, Reason
 
-_LARGEST = 1e12
+LARGEST = 1e12
 # A velocity is estimated only across at least this share of a period.
 _SHORTEST_STEP = 0.05
 _MOST_UNTIMED_MOVES = 25
 # A limited angle that reads this many radians beyond its stop is off by whole turns.
 _BEYOND_STOP = 0.2
+
+
+def seam(reading: ca.SX, previous: ca.SX) -> ca.SX:
+    """Return the whole turns by which an angle's sensor has wrapped between two readings.
+
+    Only a sensor that stays within one turn can have crossed a seam.
+    """
+    within = ca.fmax(ca.fabs(reading), ca.fabs(previous)) <= TURN + 1e-6
+    turns = whole_turns(reading - previous)
+    return turns * within * (ca.fabs(reading - previous - turns) < 1.5)
 
 
 class Sensors:
@@ -36,9 +46,9 @@ class Sensors:
         """A position is not a number, or a position or a velocity is absurdly large."""
         m, causes = self.m, []
         for i in range(self.design.plant.n):
-            absurd = (ca.fabs(m.speed[i]) >= _LARGEST) * (1 - m.estimate_velocity)
+            absurd = (ca.fabs(m.speed[i]) >= LARGEST) * (1 - m.estimate_velocity)
             causes += [
-                Cause(Reason.BAD_POSITION, 1 - (ca.fabs(m.reading[i]) < _LARGEST), i, m.reading[i]),
+                Cause(Reason.BAD_POSITION, 1 - (ca.fabs(m.reading[i]) < LARGEST), i, m.reading[i]),
                 Cause(Reason.BAD_VELOCITY, absurd, i, m.speed[i]),
             ]
         return causes
@@ -53,12 +63,7 @@ class Sensors:
         m = self.m
         previous = ca.if_else(m.seen, m.previous, m.reading)
         step = m.reading - previous
-        seams = ca.SX.zeros(step.shape)
-        for i in np.flatnonzero(self.design.plant.revolute).tolist():
-            # Only a sensor that stays within one turn can have crossed a seam.
-            within = ca.fmax(ca.fabs(m.reading[i]), ca.fabs(previous[i])) <= TURN + 1e-6
-            turns = whole_turns(step[i])
-            seams[i] = turns * within * (ca.fabs(step[i] - turns) < 1.5)
+        seams = seam(m.reading, previous) * (1.0 * self.design.plant.revolute)
         m.turns -= m.joint_sign * seams
         m.measured = m.joint_sign * m.reading + m.joint_offset + m.turns
         self._differentiate(m.joint_sign * (step - seams))
@@ -72,7 +77,7 @@ class Sensors:
         timed = span >= _SHORTEST_STEP / self.design.rate
         kept = ca.if_else(m.seen, m.measured_velocity, 0)
         estimate = ca.if_else(timed, (lag * kept + travel) / (lag + span), kept)
-        given = (ca.fabs(m.speed) < _LARGEST) * (1 - m.estimate_velocity)
+        given = (ca.fabs(m.speed) < LARGEST) * (1 - m.estimate_velocity)
         m.measured_velocity = ca.if_else(given, m.joint_sign * m.speed, estimate)
         m.given, m.travel, m.interval = given, travel * timed, span * timed
         m.untimed_travel, m.untimed_span = travel * (1 - timed), span * (1 - timed)

@@ -13,6 +13,7 @@ import numpy as np
 from idapbc_ros._description import expressions
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.rolling import Rolling
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def resolve(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> dict[s
 
 def looks_like_ours(name: str, known: Sequence[str]) -> bool:
     """Return whether a name is one of ``known``, or seems meant to be."""
-    return name.startswith(("joints.", "motors.")) or bool(
+    return name.startswith(("joints.", "motors.", "wheels.")) or bool(
         difflib.get_close_matches(name, known, cutoff=0.8)
     )
 
@@ -170,11 +171,30 @@ def for_motor(name: str, limits: tuple[float, float] = (-math.inf, math.inf)) ->
     ]
 
 
+def on_wheels(rolling: Rolling) -> list[Parameter]:
+    """Return the parameters that only a robot on wheels has."""
+    signs = (
+        Parameter(f"wheels.{name}.sign", 1.0, "The joint's angle is sign * reading.", **_SIGN)
+        for name in rolling.actuated
+    )
+    return [
+        Parameter("cmd_vel_timeout", 0.5, "Seconds without a command before stopping.", (1e-3, 60)),
+        Parameter("max_speed", 1.0, "The most m/s that a command can ask for.", (1e-3, 100)),
+        Parameter("max_turn_rate", 3.0, "The most rad/s that a command can ask for.", (1e-3, 100)),
+        Parameter("max_acceleration", 1.0, "How fast the speed changes, in m/s^2.", (1e-3, 100)),
+        Parameter("odom_frame_id", "odom", "The frame of the odometry."),
+        Parameter("base_frame_id", rolling.base_link, "The frame that the odometry moves."),
+        Parameter("enable_odom_tf", True, "Also publish the odometry as a transform."),
+        *signs,
+    ]
+
+
 def for_plant(plant: Plant) -> list[Parameter]:
-    """Return the parameters of every joint and input."""
+    """Return the parameters of every joint and input, and of any wheels."""
     joints = map(for_joint, plant.joints, plant.equilibrium.tolist())
     motors = map(for_motor, plant.inputs, plant.effort_limits.T.tolist())
-    return [parameter for group in (*joints, *motors) for parameter in group]
+    wheels = on_wheels(plant.rolling) if plant.rolling else []
+    return [parameter for group in (*joints, *motors, wheels) for parameter in group]
 
 
 def resolve_all(plant: Plant, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -187,21 +207,24 @@ def resolve_all(plant: Plant, given: Mapping[str, Any]) -> dict[str, Any]:
     for other in ("dry_run", "swing_up", "bringup_check") * bool(values["record"]):
         if values[other]:
             raise InputError(f"record shakes the robot by itself, so {other} must be off")
+    for task in ("bringup_check", "record") * bool(plant.rolling):
+        if values[task]:
+            raise InputError(f"{task} shakes a robot at rest, and one on wheels would fall over")
     return values
 
 
 _FOR_THE_CALLER = (
     *("controller", "pause_timeout", "autostart", "check_effort", "output"),
-    *("record", "record_time", "record_effort"),
+    *("record", "record_time", "record_effort", "odom_frame_id", "base_frame_id", "enable_odom_tf"),
 )
 
 
 def for_step(plant: Plant) -> dict[str, list[Parameter]]:
     """Return the parameters behind each of the step's variables, such as ``joint_sign``."""
-    variables = {p.name: [p] for p in GENERAL if p.name not in _FOR_THE_CALLER}
-    for parameter in for_plant(plant):
-        group, *_, key = parameter.name.split(".")
-        variables.setdefault(f"{group[:-1]}_{key}", []).append(parameter)
+    variables: dict[str, list[Parameter]] = {}
+    for parameter in (p for p in (*GENERAL, *for_plant(plant)) if p.name not in _FOR_THE_CALLER):
+        group, *rest = parameter.name.split(".")
+        variables.setdefault(f"{group[:-1]}_{rest[-1]}" if rest else group, []).append(parameter)
     return variables
 
 

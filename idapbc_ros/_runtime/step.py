@@ -20,12 +20,14 @@ from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.braking import Brakes
 from idapbc_ros._runtime.causes import CONTROLLING, Cause, Mode, Reason, any_of, first_of
 from idapbc_ros._runtime.engaging import Engaging
+from idapbc_ros._runtime.inertial import Inertial
 from idapbc_ros._runtime.modes import Modes
 from idapbc_ros._runtime.observer import Estimator
 from idapbc_ros._runtime.output import Output
 from idapbc_ros._runtime.rules import Rules
 from idapbc_ros._runtime.sensor_check import SensorCheck
 from idapbc_ros._runtime.sensors import Sensors
+from idapbc_ros._runtime.steering import Steering
 from idapbc_ros._runtime.swinging import Stages, Swinging
 
 ENTRIES = ("fault", "reset", "stop", "wait", "inspect", "reach", "rest", "step")
@@ -53,8 +55,10 @@ class Step:
         self.design, self.plant, self.program = law.design, law.design.plant, Program()
         self.m, self.rules, program = self.program.variables, Rules(law.design), self.program
         values = settings.step_values(self.plant, settings.resolve_all(self.plant, fixed or {}))
+        if self.plant.rolling:
+            program.declare(joint_target=values.pop("joint_target"))
         (program.declare if fixed is None else program.fix)(**values)
-        program.declare(saturated=0, usable=0, driving=0)
+        program.declare(saturated=0, usable=0, driving=0, encoders_seen=0)
         program.declare(waited=0, silence=0, problem=Cause(Reason.SILENCE).numbers, elapsed=0)
         program.declare(reference=self.plant.equilibrium, request=np.zeros(self.plant.m))
         program.declare(lowest_target=self.plant.equilibrium, highest_target=self.plant.equilibrium)
@@ -67,12 +71,18 @@ class Step:
         self._check = SensorCheck(program, self.design)
         self.sensors, self._brakes = Sensors(program, self.design), Brakes(program, self.rules)
         self._engaging = Engaging(program, self.rules, self.sensors, blueprint)
+        rolling = self.plant.rolling
+        self._steering = Steering(program, self.design, rolling) if rolling else None
         self._record("drive", "inspect")
         self._swinging: Swinging | None = None
         if blueprint and blueprint.plan and fixed is None:
             stages = Stages(self._modes, self._output, self._brakes, self._engaging, self.rules)
             self._swinging = Swinging(program, blueprint.plan, stages)
         self._record(*(name for name in ENTRIES if name not in program.routines))
+        self.entries: tuple[str, ...] = ENTRIES
+        if self.plant.hardware.imu and fixed is None:
+            Inertial(program, self.plant)
+            self.entries += ("step_imu",)
 
     def _record(self, *names: str) -> None:
         for name in names:
@@ -89,6 +99,8 @@ class Step:
         self.sensors.forget()
         self._estimator.forget()
         self._engaging.forget()
+        if self._steering:
+            self._steering.forget()
 
     def _fault(self) -> None:
         """Let go for the reason in ``cause``, and trust no earlier state."""
@@ -132,7 +144,7 @@ class Step:
     def _inspect(self) -> None:
         """Evaluate the law at the present state."""
         m = self.m
-        m.query = ca.vertcat(self.design.error(m.position, m.reference), m.velocity)
+        m.query = ca.vertcat(self.design.error(m.position, m.reference), m.velocity - m.pace)
         self.program.call("law")
 
     def _reach(self) -> None:
@@ -169,6 +181,8 @@ class Step:
             watched = self._in(Mode.ENGAGED, Mode.SWINGING, Mode.LOWERING)
             with program.when(m.sensor_check * (1 - m.dry_run) * watched * (m.interval > 0)):
                 self._check_sensors()
+            if self._steering:
+                self._check_wheels(self._steering)
             m.adapting = 0
             self._decide()
         self._drive()
@@ -202,6 +216,18 @@ class Step:
             program.call("let_go")
             m.mode = int(Mode.LATCHED)
 
+    def _check_wheels(self, steering: Steering) -> None:
+        """Nothing shows that a lifted robot has been put down, so these trips always latch."""
+        program, m = self.program, self.m
+        steering.update()
+        m.pace *= self._in(Mode.ENGAGED)
+        with program.when(self._in(Mode.ENGAGED)):
+            causes = [steering.lifted(), steering.disagreeing()]
+            m.cause = first_of(causes)
+            with program.when(any_of(causes)):
+                program.call("let_go")
+                m.mode = int(Mode.LATCHED)
+
     def _decide(self) -> None:
         program, m = self.program, self.m
         if self._swinging:
@@ -213,6 +239,8 @@ class Step:
                 self._become(Mode.ENGAGED, Cause(Reason.ENGAGED).record)
                 self._check.begin()
                 self._output.take_over()
+                if self._steering:
+                    self._steering.begin()
                 if self._swinging:
                     m.blend = m.try_time = 0
             with program.when(m.bringup_check):
@@ -247,6 +275,9 @@ class Step:
 
     def _balance(self) -> None:
         program, m = self.program, self.m
+        if self._steering:
+            with program.when(ca.logic_or(m.wanted_age < ca.inf, ca.norm_1(m.pace))):
+                self._steering.move_target()
         stride = (
             m.target_speed * self.design.envelope[self.plant.n :] * ca.fmin(m.dt, m.state_timeout)
         )

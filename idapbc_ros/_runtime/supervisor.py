@@ -29,13 +29,14 @@ class Supervisor:
         self.machine = Machine(blueprint, given)
         self.settings, self._period = self.machine.settings, 1 / blueprint.design.rate
         self._matcher, self._usable = (
-            Matcher(self.machine.plant.joints),
+            Matcher(self.machine.plant.encoders),
             self.machine.values["usable"],
         )
         self.states, self.clock = 0, 0.0
         self._stamp = self._due = self._progress = self._answered = 0.0
         self._heard: float | None = None
         self._last: object = None
+        self._frame: str | None = None
         self.machine.stop("not active")
 
     def activate(self) -> None:
@@ -86,6 +87,13 @@ class Supervisor:
         silent = machine.values["silence"][0] > self.settings["state_timeout"]
         return self._command() if silent or self._command() != before else None
 
+    def on_imu(self, reading: Sequence[float], frame: str) -> None:
+        """Keep an IMU's reading for the next joint state. ``frame`` may name its link."""
+        if frame != self._frame:
+            self._frame = frame
+            self.machine.mount(frame)
+        self.machine.take_imu(reading)
+
     def on_state(
         self,
         names: list[str],
@@ -100,10 +108,14 @@ class Supervisor:
         if mode is Mode.INACTIVE:
             return None
         try:
-            if state := self._matcher.read(names, position, velocity):
+            state = self._matcher.read(names, position, velocity)
+            if state and machine.plant.hardware.imu and self._frame is None:
+                machine.note("reason", "waiting for the IMU's first message")
+                return None
+            if state:
                 return self._answer(state, stamp, now, mode)
             if self._heard is None:
-                joints = ", ".join(machine.plant.joints)
+                joints = ", ".join(machine.plant.encoders)
                 machine.note("reason", f"waiting for joint states that name {joints}")
             return None
         except UnusableError as error:
@@ -130,7 +142,7 @@ class Supervisor:
             due = repr(state) != repr(self._last) or now - self._answered >= _REMINDER
         else:
             elapsed, due = self._advance(stamp, now)
-        machine.step(*state, elapsed, waited)
+        machine.sense(*state, elapsed, waited)
         self._last = state
         if not due and self._usable[0] and machine.mode is mode:
             return None

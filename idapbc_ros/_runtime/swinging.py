@@ -130,9 +130,7 @@ class Swinging:
     def _apply(self) -> None:
         """Follow the trajectory. With none, as above the top speed, only take energy out."""
         m, plant, state = self.m, self.plant, self._follower.state
-        rub = ca.DM(np.linalg.pinv(plant.linearisation.inputs)) @ self.design.dry_friction(
-            m.velocity
-        )
+        rub = self.design.dry_friction(m.velocity)
         wanted = ca.if_else(m.following, m.planned, self.model.damped(state)) + rub - m.load
         wanted = drives.clip(wanted, *drives.effort_bounds(plant, m.velocity))
         switched = ca.logic_or(m.changed, m.following != m.was_following)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros._runtime.settings import Parameter
 
 
@@ -21,18 +22,27 @@ class Flaws:
     base_tilt: float = 0.0
     dead_zone: float = 0.0
     push_time: float = 0.0
+    gyro_bias: float = 0.0
+    floor_grip: float = 0.0
+    lift_time: float = 0.0
     push: Mapping[str, float] = field(default_factory=dict)
     zero_error: Mapping[str, float] = field(default_factory=dict)
     slip: Mapping[str, float] = field(default_factory=dict)
     freeze: Mapping[str, float] = field(default_factory=dict)
 
     @staticmethod
-    def of(values: Mapping[str, Any], joints: Sequence[str]) -> Flaws:
+    def of(values: Mapping[str, Any], plant: Plant) -> Flaws:
         """Gather the flaws from parameters' values."""
         given = {p.name: values[p.name] for p in OF_THE_RIG}
         for key in (p.name for p in OF_A_JOINT):
-            given[key] = {name: x for name in joints if (x := values.get(f"joints.{name}.{key}"))}
+            names = bearers(plant, key)
+            given[key] = {name: x for name in names if (x := values.get(f"joints.{name}.{key}"))}
         return Flaws(**given)
+
+
+def bearers(plant: Plant, flaw: str) -> list[str]:
+    """Return the names that can have a flaw: a push moves a coordinate, and a sensor a shaft."""
+    return plant.joints if flaw == "push" else plant.shafts
 
 
 OF_THE_RIG = (
@@ -47,6 +57,9 @@ OF_THE_RIG = (
     ),
     Parameter("dead_zone", 0.0, "As a share of the effort limit; 0 is the spec's.", (0, 0.9)),
     Parameter("push_time", 0.0, "The time at which each joint gets its push.", (0, 1e9)),
+    Parameter("gyro_bias", 0.0, "What an IMU's gyro reads too much on each axis.", (-10, 10)),
+    Parameter("floor_grip", 0.0, "The floor's friction; 0 is 1.25 times the spec's grip.", (0, 10)),
+    Parameter("lift_time", 0.0, "When a hand lifts a robot on wheels; 0 is never.", (0, 1e9)),
     Parameter("seed", 0, "For the noise and the losses.", (0, 1e9)),
 )
 OF_A_JOINT = (

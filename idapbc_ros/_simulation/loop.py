@@ -16,7 +16,8 @@ from idapbc_ros._runtime.observer_design import flow
 
 def cancelling_gain(plant: Plant, emf: Array | float = 0.0) -> Array:
     """Return what cancelling viscous friction and ``emf`` on the driven joints adds to the gain."""
-    velocity = -np.linalg.pinv(plant.linearisation.inputs) * (plant.viscous * plant.driven + emf)
+    damping = plant.viscous * plant.driven + emf
+    velocity = -np.linalg.pinv(plant.shaft_inputs) * damping @ plant.gearing
     return np.hstack([np.zeros_like(velocity), velocity])
 
 

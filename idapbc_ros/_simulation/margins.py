@@ -90,7 +90,7 @@ def _observed_loop(
     onward, pushed = flow(a, b, period)
     predicted = onward @ estimate + pushed @ mixed(past, efforts)
     corrected = predicted + observer.gain @ (state[:n] - predicted[:n])
-    coarse = np.tile(plant.hardware.resolution > 0, 2)[:, None]
+    coarse = np.tile(plant.resolution > 0, 2)[:, None]
     ahead = np.vstack([np.where(coarse, corrected[: 2 * n], state), corrected[2 * n :]])
     for weights in coming:
         onward, pushed = flow(a, b, delay / len(coming))
@@ -101,7 +101,8 @@ def _observed_loop(
     sent = np.vstack([effort, efforts])
     issued = sent
     if emf.any():
-        issued = np.vstack([effort + true.inputs.T * emf @ ahead[n : 2 * n], commands])
+        lost = plant.shaft_inputs.T * emf @ plant.gearing @ ahead[n : 2 * n]
+        issued = np.vstack([effort + lost, commands])
     onward, pushed = flow(*true.state_space(viscous + emf), period)
     following = onward @ state + pushed @ mixed(late, issued)
     return np.vstack([following, corrected, sent[: len(efforts)], issued[: len(commands)]])

@@ -1,21 +1,22 @@
-"""The simulated robot: MuJoCo for a URDF, which shares no dynamics code with the controller."""
+"""The simulated robot: MuJoCo for a URDF, or else the spec's own equations."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any, Protocol
-from xml.etree import ElementTree
+from typing import Protocol
 
 import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._description import urdf_writer
-from idapbc_ros._errors import InputError, missing_extra
+from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._plant import motion
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.rolling import SPARE_GRIP
 from idapbc_ros._plant.tree import Tree
+from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
+from idapbc_ros._simulation.rolling_physics import RollingPhysics
 
 _LONGEST_STEP = 0.001
 
@@ -24,6 +25,10 @@ class Physics(Protocol):
     """A plant whose ``state`` is (q, q̇) as the robot would report it."""
 
     state: Array
+
+    @property
+    def shafts(self) -> Array:
+        """The shafts' positions and speeds."""
 
     def step(self, effort: Array) -> None:
         """Advance by one time step."""
@@ -35,16 +40,24 @@ def time_step(plant: Plant, rate: float) -> float:
     return float(1 / rate / min(np.ceil(max(1 / _LONGEST_STEP, fastest) / rate), 1000))
 
 
-def physics(plant: Plant, step: float, mass_factor: float, tilt: float = 0.0) -> Physics:
-    """Return the plant with every mass multiplied by ``mass_factor``, on a base that leans."""
-    if isinstance(plant.mechanism, Tree):
-        simulated = MujocoPhysics(plant, plant.mechanism, step, mass_factor)
-        if tilt:
-            simulated.lean(np.append(plant.equilibrium, np.zeros(plant.n)), tilt)
-        return simulated
-    if tilt:
-        raise InputError("a 'model' has no base to tilt")
-    return FormulaPhysics(plant, step, mass_factor)
+def physics(plant: Plant, step: float, flaws: Flaws) -> Physics:
+    """Return the plant with the flaws' masses, on a base that leans as they say."""
+    mass_factor, tree = 1 + flaws.mass_error, plant.mechanism
+    if not plant.rolling and (flaws.lift_time or flaws.floor_grip):
+        raise InputError("lift_time and floor_grip are for a robot on 'wheels'")
+    if not isinstance(tree, Tree):
+        if flaws.base_tilt:
+            raise InputError("a 'model' has no base to tilt")
+        return FormulaPhysics(plant, step, mass_factor)
+    simulated: MujocoPhysics
+    if rolling := plant.rolling:
+        grip = flaws.floor_grip or SPARE_GRIP * rolling.wheels.grip
+        simulated = RollingPhysics(plant, rolling, step, mass_factor, grip)
+    else:
+        simulated = MujocoPhysics(plant, tree, step, mass_factor)
+    if flaws.base_tilt:
+        simulated.lean(np.append(plant.equilibrium, np.zeros(plant.n)), flaws.base_tilt)
+    return simulated
 
 
 class FormulaPhysics:
@@ -60,104 +73,11 @@ class FormulaPhysics:
         self._advance = evaluation.buffered(graphs.function([state, effort], [following + rest]))
         self.state = rest
 
+    @property
+    def shafts(self) -> Array:
+        """The shafts' positions and speeds."""
+        return self.state
+
     def step(self, effort: Array) -> None:
         """Advance by one time step."""
         self.state = self._advance(self.state, effort)
-
-
-class MujocoPhysics:
-    """The robot's URDF in MuJoCo, with the spec's figures for its joints, and without contacts."""
-
-    def __init__(self, plant: Plant, tree: Tree, step: float, mass_factor: float) -> None:
-        try:
-            import mujoco
-        except ImportError as error:
-            raise missing_extra("MuJoCo", "sim") from error
-        self._mujoco = mujoco
-        robot = urdf_writer.anchored(urdf_writer.with_shapes(plant.robot(), meshes=False))
-        names = {
-            old.name: new.name for old, new in zip(tree.robot.links, robot.links[1:], strict=True)
-        }
-        # MuJoCo refuses point masses and inertias that no real body has, though it can simulate
-        # them. So it compiles stand-ins, and the true values are put in afterwards.
-        blank: dict[str, Any] = {"mass": 1.0, "xyz": (0.1, 0.2, 0.3), "rpy": (0.1, 0.2, 0.3)}
-        stand_ins = [replace(link, inertia=(2, 0, 0, 3, 0, 4), **blank) for link in robot.links[1:]]
-        root = urdf_writer.to_urdf(replace(robot.flattened(), links=(robot.links[0], *stand_ins)))
-        for joint in root.findall("joint"):
-            for mimic in joint.findall("mimic"):
-                joint.remove(mimic)
-        options = ElementTree.SubElement(root, "mujoco")
-        ElementTree.SubElement(options, "compiler", fusestatic="false", discardvisual="false")
-        spec = mujoco.MjSpec.from_string(ElementTree.tostring(root, encoding="unicode"))
-        self._add_mechanics(spec, tree, names, step)
-        self.model = model = spec.compile()
-        for link in robot.links[1:]:
-            body = model.body(link.name)
-            moments, axes = np.linalg.eigh(link.inertia_matrix())
-            body.mass, body.ipos, body.inertia = (
-                mass_factor * link.mass,
-                link.xyz,
-                mass_factor * moments,
-            )
-            mujoco.mju_mat2Quat(body.iquat, (axes * np.sign(np.linalg.det(axes))).ravel())
-        for moving in robot.moving:
-            address = model.joint(moving.name).dofadr[0]
-            model.dof_armature[address] = mass_factor * moving.rotor
-            model.joint(moving.name).stiffness, model.qpos_spring[address] = (
-                moving.stiffness,
-                moving.rest,
-            )
-        model.opt.timestep, model.opt.gravity = step, (0, 0, -tree.gravity)
-        model.opt.integrator = mujoco.mjtIntegrator.mjINT_RK4
-        model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_AUTORESET)
-        model.dof_solref[:], model.dof_solimp[:, :2] = (2 * step, 1), 0.999
-        self.data = mujoco.MjData(model)
-        mujoco.mj_setConst(model, self.data)
-        self._free = np.array([model.joint(name).dofadr[0] for name in plant.joints])
-        self._moving = [
-            (model.joint(j.name).dofadr[0], plant.joints.index(j.leader or j.name), j)
-            for j in tree.robot.moving
-        ]
-
-    def _add_mechanics(self, spec: Any, tree: Tree, links: dict[str, str], step: float) -> None:
-        mujoco = self._mujoco
-        for name in tree.actuated:
-            spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_JOINT, target=name)
-        for thruster in tree.thrusters:
-            spec.body(links[thruster.link]).add_site(name=thruster.name, pos=thruster.position)
-            gear = [*thruster.direction, 0, 0, 0]
-            spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_SITE, target=thruster.name, gear=gear)
-        for joint in tree.robot.moving:
-            if joint.leader is not None:
-                tie = spec.add_equality(
-                    type=mujoco.mjtEq.mjEQ_JOINT, name1=joint.name, name2=joint.leader
-                )
-                tie.data[:5] = joint.offset, joint.multiplier, 0, 0, 0
-                tie.solref, tie.solimp[:2] = (2 * step, 1), 0.9999
-
-    def lean(self, rest: Array, angle: float) -> None:
-        """Turn gravity by ``angle``, toward the side that matters most at the state ``rest``."""
-        gravity, forces = -self.model.opt.gravity[2], []
-        for direction in np.eye(3)[:2]:
-            self.model.opt.gravity, self.state = direction, rest
-            self._mujoco.mj_forward(self.model, self.data)
-            forces.append(self.data.qfrc_bias / np.sqrt(self.model.dof_M0))
-        side = np.linalg.svd(np.array(forces))[0][:, 0]
-        side *= np.sign(side[np.abs(side).argmax()])
-        self.model.opt.gravity = gravity * np.append(np.sin(angle) * side, -np.cos(angle))
-
-    @property
-    def state(self) -> Array:
-        """The free joints' positions and velocities."""
-        return np.concatenate([self.data.qpos[self._free], self.data.qvel[self._free]])
-
-    @state.setter
-    def state(self, value: Array) -> None:
-        for address, index, joint in self._moving:
-            self.data.qpos[address] = joint.multiplier * value[index] + joint.offset
-            self.data.qvel[address] = joint.multiplier * value[len(self._free) + index]
-
-    def step(self, effort: Array) -> None:
-        """Advance by one time step."""
-        self.data.ctrl[:] = effort
-        self._mujoco.mj_step(self.model, self.data)

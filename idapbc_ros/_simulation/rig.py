@@ -20,7 +20,10 @@ from idapbc_ros._runtime.causes import REASONS, Reason, first_of
 from idapbc_ros._runtime.observer_design import typical_effort
 from idapbc_ros._runtime.rules import Rules
 from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.imu import SimulatedImu
+from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 from idapbc_ros._simulation.physics import physics, time_step
+from idapbc_ros._simulation.rolling_physics import RollingPhysics
 
 
 class Rig:
@@ -32,7 +35,7 @@ class Rig:
     def __init__(self, design: Design, start: Array, flaws: Flaws) -> None:
         self.design, self.flaws, plant = design, flaws, design.plant
         self._step = step = time_step(plant, design.rate)
-        self.physics = physics(plant, step, 1 + flaws.mass_error, flaws.base_tilt)
+        self.physics = physics(plant, step, flaws)
         self.rest = np.append(plant.equilibrium, np.zeros(plant.n))
         self.physics.state = self.rest + start
         self.random, self.time = np.random.default_rng(flaws.seed), 0.0
@@ -41,14 +44,23 @@ class Rig:
         self._in_transit = deque([drives.holding_command(plant)] * late)
         self._count = plant.hardware.resolution
         if flaws.encoder_counts:
-            self._count = np.where(plant.revolute, TURN, 1.0) / flaws.encoder_counts
+            self._count = (
+                np.where(plant.revolute | bool(plant.rolling), TURN, 1.0) / flaws.encoder_counts
+            )
         self._zero, self._slip, self._freeze = (
-            np.array([given.get(name, 0.0) for name in plant.joints])
+            np.array([given.get(name, 0.0) for name in plant.shafts])
             for given in (flaws.zero_error, flaws.slip, flaws.freeze)
         )
         self._push = np.array([flaws.push.get(name, 0.0) for name in plant.joints])
         self._last = np.full(plant.n, np.nan)
-        self._drives = self._drive_model()
+        self._drives, self._to_joints = self._drive_model(), np.linalg.inv(plant.gearing)
+        self._sizes = (design.envelope.reshape(2, -1) @ np.abs(plant.gearing.T)).ravel()
+        self._encoders = [plant.shafts.index(name) for name in plant.encoders]
+        self._imu, self._lift_time = None, flaws.lift_time or np.inf
+        if plant.hardware.imu and isinstance(self.physics, MujocoPhysics):
+            self._imu = SimulatedImu(design, self.physics, flaws)
+        elif flaws.gyro_bias:
+            raise InputError("gyro_bias is for a robot with an IMU")
 
     def _drive_model(self) -> evaluation.Evaluator | None:
         """Return the function from a command and q̇ to the effort, unless it is only a limit."""
@@ -66,10 +78,10 @@ class Rig:
         return evaluation.buffered(graphs.function([command, velocity], [effort]))
 
     def sense(self) -> Array:
-        """Return (q, q̇) as the sensors give it."""
-        state, flaws, n = self.physics.state.copy(), self.flaws, self.design.plant.n
+        """Return the shafts' positions and speeds, as an encoder on each would give them."""
+        state, flaws, n = self.physics.shafts.copy(), self.flaws, self.design.plant.n
         if flaws.noise:
-            state += flaws.noise * self.design.envelope * self.random.standard_normal(len(state))
+            state += flaws.noise * self._sizes * self.random.standard_normal(len(state))
         if flaws.zero_error or flaws.slip:
             state += np.append(self._zero + self.time * self._slip, self._slip)
         if (coarse := self._count > 0).any():
@@ -81,17 +93,25 @@ class Rig:
             self._last = state[:n].copy()
         return state
 
+    def read(self) -> tuple[Array, Array, Array | None]:
+        """Return the encoders' positions and speeds, and the IMU's reading if there is one."""
+        position, speed = self.sense().reshape(2, -1)[:, self._encoders]
+        return position, speed, self._imu.read(self.time, self.random) if self._imu else None
+
     def advance(self, command: Array) -> Array:
         """Hold a command for one period, and return the last effort that the drives gave."""
         plant = self.design.plant
         if self.flaws.push and self.time >= self.flaws.push_time and self._push.any():
             self._knock()
+        if self.time >= self._lift_time and isinstance(self.physics, RollingPhysics):
+            self._lift_time = np.inf
+            self.physics.lift()
         limited = command if self._drives else np.clip(command, *plant.effort_limits)
         for _ in range(self._steps):
             self._in_transit.append(np.array(limited))
             effort = self._in_transit.popleft()
             if self._drives:
-                effort = self._drives(effort, self.physics.state[plant.n :])
+                effort = self._drives(effort, self._to_joints @ self.physics.shafts[plant.n :])
             self.physics.step(effort)
         self.time += self._steps * self._step
         return np.asarray(effort if self._drives else limited)
@@ -107,8 +127,9 @@ class Rig:
     def _judge(self) -> evaluation.Evaluator:
         plant, rules = self.design.plant, Rules(self.design)
         q, qd = ca.SX.sym("q", plant.n), ca.SX.sym("qd", plant.n)
-        # A cyclic angle may be anywhere: only the controller knows its target.
-        reference = ca.if_else(ca.DM(1.0 * (plant.cyclic & plant.angular)), q, plant.equilibrium)
+        # A cyclic angle, or a place on the floor, may be anywhere: the controller has its target.
+        anywhere = plant.cyclic & (plant.angular | bool(plant.rolling))
+        reference = ca.if_else(ca.DM(1.0 * anywhere), q, plant.equilibrium)
         causes = [*rules.near_limit(q, 0.0), *rules.fallen(q, reference)]
         return evaluation.buffered(graphs.function([q, qd], [first_of(causes)]))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import TURN, Design
 from idapbc_ros._plant import drives
+from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._runtime.machine import Machine
@@ -31,7 +32,8 @@ class Run:
     """True states and efforts, one row for each control period.
 
     ``failure`` says what went wrong and when, and is empty if nothing did. ``modes`` has the step's
-    mode for each row where that is known, and ``pushed`` is the time of a push.
+    mode for each row where that is known, and ``pushed`` is the time of a push. ``slip`` is how
+    far the robot is from where its wheels say. No controller can know that, so ``target`` has it.
     """
 
     design: Design
@@ -42,6 +44,7 @@ class Run:
     trim: dict[str, float] = field(default_factory=dict)
     modes: list[Mode] = field(default_factory=list)
     pushed: float | None = None
+    slip: Array | None = None
 
     @property
     def fell(self) -> bool:
@@ -85,7 +88,7 @@ class Run:
     def remarks(self) -> list[str]:
         """Say what trim found, and which joints ran faster than their description allows."""
         plant, found = self.design.plant, (f"{name} {x:.3g}" for name, x in self.trim.items())
-        peaks = np.abs(self.states[:, plant.n :]).max(axis=0, initial=0)
+        peaks = np.abs(self.states[:, plant.n :] @ plant.gearing.T).max(axis=0, initial=0)
         changes = enumerate(zip(self.modes, self.modes[1:], strict=False))
         ups = [
             f"{self.times[i + 1]:.2f} s" for i, x in changes if x == (Mode.SWINGING, Mode.ENGAGED)
@@ -93,8 +96,15 @@ class Run:
         return (
             [f"swung up, and handed over to the balancing law at {', '.join(ups)}"] * bool(ups)
             + [f"trim found {', '.join(found)}"] * bool(self.trim)
+            + self._slipping()
             + [f"warning: {text}" for text in drives.too_fast(plant, peaks)]
         )
+
+    def _slipping(self) -> list[str]:
+        if self.slip is None or (np.abs(self.slip) < 0.01 * self.design.envelope[:3]).all():
+            return []
+        metres, radians, _ = np.abs(self.slip)
+        return [f"the tyres' slip moved the target by {metres:.2g} m and {radians:.2g} rad"]
 
     def energy(self, blueprint: Blueprint) -> Array:
         """Return Ĥ along the run."""
@@ -118,16 +128,26 @@ def simulate(
     flaws: Flaws,
     parameters: Mapping[str, Any] | None = None,
     velocities: bool = True,
+    orientation: bool = True,
+    drive: Sequence[float] = (),
 ) -> Run:
-    """Run the step on the rig, until the time is up or it has failed and stopped braking."""
-    design, n, period = blueprint.design, blueprint.design.plant.n, 1 / blueprint.design.rate
+    """Run the step on the rig, until the time is up or it has failed and stopped braking.
+
+    ``drive`` is a speed and a turn rate, which are commanded for the first half of the time.
+    """
+    design, period = blueprint.design, 1 / blueprint.design.rate
     # Simulated states are never late, however low the rate.
-    machine = Machine(blueprint, {"state_timeout": 3600, **(parameters or {})})
+    timeout = min(max(settings.resolve(settings.GENERAL, {})["state_timeout"], 3 * period), 3600)
+    machine = Machine(blueprint, {"state_timeout": timeout, **(parameters or {})})
     rig, states, efforts, modes = Rig(design, start, flaws), [], [], []
     failure, refusal, swings = "", "", machine.settings["swing_up"]
     for count in range(round(seconds * design.rate) + 1):
-        sensed = rig.sense()
-        machine.step(sensed[:n], sensed[n:] if velocities else np.nan, period, period)
+        position, speed, imu = rig.read()
+        if imu is not None:
+            machine.take_imu(np.append(imu[:4] * orientation, imu[4:]))
+        if drive and count * period < seconds / 2:
+            machine.steer(*drive)
+        machine.sense(position, speed if velocities else np.nan, period, period)
         states.append(rig.physics.state)
         efforts.append(rig.advance(machine.command))
         modes.append(machine.mode)
@@ -148,6 +168,9 @@ def simulate(
     ):
         failure = f"{failure or 'the run ended'} (the controller never engaged: {refusal})"
     target, pushed = machine.values["joint_target"], flaws.push_time if flaws.push else None
-    return Run(
-        design, np.array(states), np.array(efforts), failure, target, machine.trim, modes, pushed
-    )
+    slip, n = None, design.plant.n
+    if design.plant.rolling:
+        slip = rig.physics.state[:n] - np.linalg.solve(design.plant.gearing, rig.physics.shafts[:n])
+        target = target + slip
+    record = np.array(states), np.array(efforts), failure, target, machine.trim, modes
+    return Run(design, *record, pushed, slip)

@@ -26,9 +26,9 @@ def cautions(
         found.append(f"the loop is Lyapunov stable but never asymptotically: {feasibility.reason}")
     if design.kind == "linear" and not plant.is_linear:
         found.append(
-            "this is the linear design: with two or more passive directions, or a drift, no general "
-            "nonlinear solution is known, so its energy is exact only for the "
-            "linearised plant"
+            "this is the linear design: with two or more passive directions, or a drift, no "
+            "general nonlinear solution is known, so its energy is exact only for the linearised "
+            "plant"
         )
     if design.kind in ("lqr", "corrected"):
         found.append(
@@ -87,7 +87,8 @@ def _speeding(design: Design) -> list[str]:
     load = (np.abs(design.linear.gain[:, :n]) / defaults.headroom(plant)[:, None]).max(axis=0)
     starts = np.minimum(design.envelope[:n], 1.5 / (load + 1e-300))
     times = np.geomspace(0.1 / speeds.max(), 10 / speeds.min(), 40)
-    peaks = np.max([np.abs(closed.held(time)[0][n:, :n] * starts) for time in times], axis=(0, 2))
+    swings = [plant.gearing @ closed.held(time)[0][n:, :n] * starts for time in times]
+    peaks = np.abs(swings).max(axis=(0, 2))
     return [f"while catching a fall, {text}" for text in drives.too_fast(plant, peaks)]
 
 

@@ -89,7 +89,9 @@ def envelope(plant: Plant, gain: Array, sizes: Array, given: Array) -> Array:
         [np.minimum(2 * sizes[:n], np.where(swinging, 1.5, np.inf)), sizes[n : 2 * n]]
     )
     limits = plant.hardware.velocity_limits
-    widths[n:] = np.minimum(widths[n:], np.where(limits > 0, limits, np.inf))
+    with np.errstate(divide="ignore"):
+        tops = np.where(limits > 0, limits, np.inf)[:, None] / np.abs(plant.gearing)
+    widths[n:] = np.minimum(widths[n:], tops.min(axis=0))
     loop = Loop.real(plant, gain)
     closed = Loop(loop.a - loop.b @ loop.gain, loop.b, loop.gain)
     speeds = np.abs(loop.poles())

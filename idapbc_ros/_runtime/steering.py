@@ -1,0 +1,129 @@
+"""What the step does only on wheels: follow a velocity, keep odometry, and notice being lifted."""
+
+from __future__ import annotations
+
+import math
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._graphs.program import Program
+from idapbc_ros._law.design import Design
+from idapbc_ros._plant import drives
+from idapbc_ros._plant.drives import clip
+from idapbc_ros._plant.rolling import HEADING, TRAVEL, Rolling
+from idapbc_ros._runtime.causes import Cause, Reason
+from idapbc_ros._runtime.observer_design import typical_effort
+
+# A moving target leads the robot by at most this share of the envelope.
+_LEASH = 0.7
+# Driving may use this share of a wheel's top speed. The rest is for balancing.
+_CRUISING = 0.6
+# Seconds: after which an unexplained change of speed is forgotten, and that a drive may be spent.
+_MEMORY, _SPENT_TIME = 0.15, 0.25
+# Shares: of √(g l) at which a wheel spins, and of its effort with which a drive is spent.
+_SPINNING, _SPENT = 0.3, 0.15
+# Gyro and wheels may differ by this share of the turn rate, and so many radians in so many seconds.
+_TRACK_ERROR, _MOST_VEERED, _VEERING_TIME = 0.25, 0.3, 1.0
+
+
+class Steering:
+    """``wanted`` is a speed and a turn rate, given ``wanted_age`` seconds ago.
+
+    ``odometry`` is x, y and the yaw of the axle's middle, from where it was first seen.
+    """
+
+    def __init__(self, program: Program, design: Design, rolling: Rolling) -> None:
+        self.m, self.design, self.plant, self.rolling = (
+            program.variables,
+            design,
+            design.plant,
+            rolling,
+        )
+        program.declare(wanted=np.zeros(2), wanted_age=np.inf, odometry=np.zeros(3))
+        program.declare(unexplained=np.zeros(2), last_wheels=np.zeros(2), spent=0)
+        program.declare(veering=0, veered=0)
+
+    def forget(self) -> None:
+        """A command from before a fault is not followed after it."""
+        self.m.wanted_age, self.m.pace = np.inf, 0
+
+    def update(self) -> None:
+        """Take in a measured state."""
+        m, (ahead, turn, _) = self.m, ca.vertsplit(self.m.travel)
+        middle = m.odometry[2] + turn / 2
+        m.odometry += ca.vertcat(ahead * ca.cos(middle), ahead * ca.sin(middle), turn)
+        m.wanted_age += m.elapsed * (m.dt > 0)
+
+    def begin(self) -> None:
+        """Start from standing still. Wheels' counts mark no place, so none is driven back to."""
+        m = self.m
+        m.pace = m.unexplained = m.spent = m.veered = 0
+        m.last_wheels = self._wheels(m.measured_velocity)
+        m.joint_target = ca.if_else(m.encoders_seen, m.reference, m.joint_target)
+
+    def _wheels(self, velocity: ca.SX) -> ca.SX:
+        """Return the speed of each tyre's rim against the body."""
+        return self.plant.at_shafts(velocity)[:2] * self.rolling.wheels.radius
+
+    def _top_speed(self) -> float:
+        hardware = self.plant.hardware
+        tops = [x for x in hardware.velocity_limits if x]
+        tops += [d.supply / d.back_emf for d in hardware.drives if d.supply and d.back_emf]
+        return float(_CRUISING * min(tops, default=1e9) * self.rolling.wheels.radius)
+
+    def move_target(self) -> None:
+        """Ramp ``pace`` to the command, or to zero once that is old, and carry the target along.
+
+        A command that is too fast is slowed as a whole, which keeps its curve.
+        """
+        m, half = self.m, self.rolling.axle.half_track
+        live = (m.wanted_age <= m.cmd_vel_timeout) * (ca.norm_1(m.wanted) < ca.inf)
+        wanted, step = ca.if_else(live, m.wanted, 0), ca.fmin(m.dt, m.state_timeout)
+        speed, turn = ca.vertsplit(ca.fabs(wanted))
+        excess = [speed / m.max_speed, turn / m.max_turn_rate]
+        wanted /= ca.mmax(ca.vertcat(1, *excess, (speed + half * turn) / self._top_speed()))
+        most = m.max_acceleration * step * ca.DM([1, 1 / half])
+        pace = ca.vertcat(clip(wanted, m.pace[:2] - most, m.pace[:2] + most), 0)
+        shift = (m.pace + pace) / 2 * step
+        error = self.design.error(m.position, m.reference + shift)
+        leash = _LEASH * self.design.envelope[: self.plant.n]
+        for i in (TRAVEL, HEADING):
+            shift[i] += (error[i] - clip(error[i], -leash[i], leash[i])) * (ca.norm_1(pace) > 0)
+        m.pace, m.reference, m.joint_target = pace, m.reference + shift, m.joint_target + shift
+
+    def lifted(self) -> Cause:
+        """Return whether a wheel spins as it could not on the ground. Call it once in each step.
+
+        Either its rim has gained or missed √(g l) of speed beside the model, where l is the height
+        of the centre of mass, which is more than any push that could be caught. Or it stays at the
+        speed at which its drive has no more to give.
+        """
+        m, plant, step = self.m, self.plant, self.m.interval
+        velocity, offset = m.measured_velocity, m.position - plant.equilibrium
+        expected = plant.acceleration(
+            offset, velocity, plant.viscous_force(velocity), m.sent + m.load
+        )
+        wheels, large = self._wheels(velocity), math.sqrt(self.rolling.gravity * self._height())
+        change = wheels - m.last_wheels - step * self._wheels(expected)
+        m.unexplained, m.last_wheels = (m.unexplained + change) / (1 + step / _MEMORY), wheels
+        lower, upper = drives.effort_bounds(plant, velocity)
+        spent = ca.mmax(ca.fmin(-lower, upper) < _SPENT * typical_effort(self.design))
+        m.spent = (m.spent + step) * spent
+        spinning = (ca.fabs(m.unexplained) > large) * (ca.fabs(wheels) > _SPINNING * large)
+        return Cause(Reason.LIFTED, (ca.mmax(spinning) + (m.spent > _SPENT_TIME)) * (1 - m.dry_run))
+
+    def disagreeing(self) -> Cause:
+        """The gyro turns by ``veering`` rad/s more than the wheels say. Call it once in each step.
+
+        A frozen or reversed encoder does that. A track that is a little wrong must not trip.
+        """
+        m = self.m
+        allowed = _TRACK_ERROR * ca.fabs(m.measured_velocity[HEADING])
+        excess = m.veering - clip(m.veering, -allowed, allowed)
+        m.veered = (m.veered + excess * m.interval) / (1 + m.interval / _VEERING_TIME)
+        tripped = (ca.fabs(m.veered) > _MOST_VEERED) * m.sensor_check * (1 - m.dry_run)
+        return Cause(Reason.VEERING, tripped, value=m.veered)
+
+    def _height(self) -> float:
+        return max(self.rolling.height, self.rolling.wheels.radius)

@@ -1,0 +1,126 @@
+"""A robot on two wheels in MuJoCo: a free body on a floor, whose tyres can slip and lift."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._description import rotations
+from idapbc_ros._plant import drives
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.rolling import HEADING, LEFT, PITCH, TRAVEL, UP, Rolling
+from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
+
+# A hand lifts for this many seconds, at this speed in m/s, and tips the robot at this in rad/s.
+_LIFTING, _RISING, _TIPPING = 0.5, 0.2, 0.1
+
+
+class RollingPhysics(MujocoPhysics):
+    """Each tyre touches at one point. ``grip`` is the floor's coefficient of friction.
+
+    ``state`` is the true motion over the ground, whatever the wheels' encoders say.
+    """
+
+    def __init__(
+        self, plant: Plant, rolling: Rolling, step: float, mass_factor: float, grip: float
+    ) -> None:
+        self.rolling, self._grip = rolling, grip
+        super().__init__(plant, rolling, step, mass_factor)
+        mujoco, model = self._mujoco, self.model
+        model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICIT
+        model.opt.cone, model.opt.impratio = mujoco.mjtCone.mjCONE_ELLIPTIC, 100
+        wheels = [model.joint(name) for name in plant.inputs]
+        self._angles = [int(wheel.qposadr[0]) for wheel in wheels]
+        self._speeds = [int(wheel.dofadr[0]) for wheel in wheels]
+        # A stiff speed loop on a light wheel is stable only if it is integrated implicitly. That
+        # amounts to this much more rotor.
+        for shaft, _ in drives.speed_loops(plant):
+            model.dof_armature[self._speeds[shaft]] += 0.5 / plant.shaft_mobility[shaft]
+        mujoco.mj_setConst(model, self.data)
+        self._gearing, self._lifted = plant.gearing, math.inf
+        self._pose, self._place = np.zeros(3), np.zeros(2)
+        self._put(self._pose, self._place)
+
+    def _add_mechanics(self, spec: Any, links: dict[str, str], step: float) -> None:
+        super()._add_mechanics(spec, links, step)
+        kinds, rolling = self._mujoco.mjtGeom, self.rolling
+        axle, radius = rolling.axle, rolling.wheels.radius
+        contact = {"friction": (self._grip, 0, 0), "solref": (2 * step, 1)}
+        spec.worldbody.add_geom(type=kinds.mjGEOM_PLANE, size=(5, 5, 0.1), contype=0, **contact)
+        ball = contact | {"type": kinds.mjGEOM_SPHERE, "conaffinity": 0, "group": 3}
+        root = spec.body(links[rolling.robot.links[0].name])
+        root.add_freejoint()
+        frames = rolling.robot.frames({})
+        for body in rolling.bodies[1:]:
+            (turn, origin), name = frames[body.links[0]], body.joint and body.joint.name
+            centre = turn.T @ (axle.wheels[name != rolling.wheels.left].centre - origin)
+            spec.body(links[body.links[0]]).add_geom(size=(radius, 0, 0), pos=centre, **ball)
+        # A fallen robot lies on a knob, at twice the height of its centre of mass.
+        mass, moment, _ = rolling.rigid
+        if moment[2] > 0:
+            top = axle.origin + axle.turn @ (2 * moment / mass)
+            root.add_geom(size=(radius / 2, 0, 0), pos=top, **ball)
+
+    def _put(self, pose: Array, place: Array) -> None:
+        turn, self.data.qpos[:3] = self.rolling.root_frame(pose, place)
+        self.data.qpos[3:7] = self.quaternion(turn)
+        self.data.qpos[self._angles] += (self._gearing @ (pose - self._pose))[:2]
+        self._pose, self._place = pose, place
+
+    @property
+    def place(self) -> Array:
+        """Where on the floor the axle's middle is."""
+        _ = self.state
+        return self._place
+
+    @property
+    def state(self) -> Array:
+        """Travel, heading and pitch, and their rates. Reading it keeps count of the turns."""
+        data, axle = self.data, self.rolling.axle
+        turn = rotations.from_quaternion(data.qpos[3:7])
+        nose, left, top = (turn @ axle.turn).T
+        heading, pitch = math.atan2(-left[0], left[1]), math.atan2(-nose[2], top[2])
+        turned = math.remainder(heading - self._pose[HEADING], 2 * math.pi)
+        place, middle = (data.qpos[:3] + turn @ axle.origin)[:2], heading - turned / 2
+        ahead = (place - self._place) @ (math.cos(middle), math.sin(middle))
+        self._place = place
+        self._pose = np.array([self._pose[TRAVEL] + ahead, self._pose[HEADING] + turned, pitch])
+        spin = turn @ data.qvel[3:6]
+        velocity = data.qvel[:3] + rotations.skew(spin) @ turn @ axle.origin
+        speed = velocity[:2] @ (math.cos(heading), math.sin(heading))
+        return np.append(self._pose, (speed, spin[2], spin @ left))
+
+    @state.setter
+    def state(self, value: Array) -> None:
+        (pose, rates), ahead = np.split(np.array(value), 2), value[TRAVEL] - self.state[TRAVEL]
+        level = rotations.from_rpy((0.0, 0.0, pose[HEADING]))
+        self._put(pose, self._place + ahead * level[:2, 0])
+        turn = self.rolling.root_frame(pose, self._place)[0]
+        spin = rates[HEADING] * UP + rates[PITCH] * level @ LEFT
+        carried = np.cross(spin, turn @ self.rolling.axle.origin)
+        self.data.qvel[:6] = *(rates[TRAVEL] * level[:, 0] - carried), *(turn.T @ spin)
+        self.data.qvel[self._speeds] = (self._gearing @ rates)[:2]
+
+    @property
+    def shafts(self) -> Array:
+        """The wheels' joints and the pitch, then their speeds."""
+        data, (pitch, rate) = self.data, self.state[PITCH::3]
+        return np.array([*data.qpos[self._angles], pitch, *data.qvel[self._speeds], rate])
+
+    def lean(self, rest: Array, angle: float) -> None:
+        """Let the floor fall away along x, by ``angle``."""
+        self.model.opt.gravity = self.rolling.gravity * np.array([np.sin(angle), 0, -np.cos(angle)])
+
+    def lift(self) -> None:
+        """Take the body in a hand, which is so heavy that no force moves it, and raise it."""
+        self.model.dof_armature[:6], self._lifted = 1e6 * self.rolling.rigid[0], self.data.time
+        self.data.qvel[:6] = *(_RISING * UP), *(_TIPPING * self.rolling.axle.turn[:, 1])
+
+    def step(self, effort: Array) -> None:
+        """Advance by one time step."""
+        if self.data.time > self._lifted + _LIFTING:
+            self.data.qvel[:6] = 0
+        super().step(effort)

@@ -74,12 +74,16 @@ int serve()
   std::vector<Interface> states, drives{{"other/effort", 0}};
   std::vector<std::string> wanted;
   for (const char * kind : {"/velocity", "/position"})
-    for (const std::string joint : law_joint_names) states.push_back({joint + kind, 0});
+    for (const std::string joint : law_encoder_names) states.push_back({joint + kind, 0});
+  if (LAW_HAS_IMU)
+    for (const std::string part : {"orientation", "angular_velocity", "linear_acceleration"})
+      for (const char axis : std::string(part == "orientation" ? "xyzw" : "xyz"))
+        states.push_back({"board/" + part + "." + axis, 0});
   for (const std::string input : law_input_names) {
     wanted.push_back(input + "/" + settings.get<std::string>("motors." + input + ".interface"));
     drives.push_back({wanted.back(), NAN});
   }
-  const auto read = [&](Readings & q, Readings & qd) { wiring.read(states, q, qd); };
+  const auto read = [&](Readings & sensed) { wiring.read(states, sensed); };
   const auto write = [&](const Commands & command) { wiring.write(drives, command); };
   std::cout.precision(17);
   for (std::string word; std::cin >> word; std::cout << "\n") {
@@ -91,8 +95,9 @@ int serve()
       std::cout << settings.problem() << wiring.connect(states, drives, wanted);
       loop.prepare(settings.step), loop.start();
     } else if (word == "step") {
-      for (int i = 0; i < 2 * LAW_NUM_JOINTS; i++)
-        states[(i + LAW_NUM_JOINTS) % (2 * LAW_NUM_JOINTS)].value = next_number();
+      for (int i = 0; i < 2 * LAW_NUM_ENCODERS; i++)
+        states[(i + LAW_NUM_ENCODERS) % (2 * LAW_NUM_ENCODERS)].value = next_number();
+      for (int i = 0; i < 10 * LAW_HAS_IMU; i++) states[2 * LAW_NUM_ENCODERS + i].value = next_number();
       const double period = next_number();
       const long before = allocations;
       loop.update(period, read, write);
@@ -126,6 +131,9 @@ int serve()
       std::cout << (driven > 0) << " " << safe;
     } else if (word == "blind") {
       states.pop_back();
+    } else if (word == "drive") {
+      const double speed = next_number();
+      loop.drive(speed, next_number());
     } else if (word == "aim") {
       loop.aim(0, next_number());
     } else {

@@ -186,7 +186,7 @@ def test_mending_the_model_for_gazebo_keeps_its_dynamics(tmp_path):
     plant = load_spec(spec).plant
     mended = write(
         tmp_path / "mended.urdf",
-        ElementTree.tostring(gazebo_model.description(plant, {"hinge": 0.2})),
+        ElementTree.tostring(gazebo_model.description(plant, {"hinge": 0.2}, 500)),
     )
     again = load_spec(spec | {"robot": mended, "equilibrium": {"hinge": -0.2}, "springs": {}}).plant
     assert again.linearisation.mass == pytest.approx(plant.linearisation.mass, rel=1e-5)

@@ -24,9 +24,13 @@ _PUSH = 1.5
 
 
 def _scene(blueprint: Blueprint, tilt: float | None) -> dict[str, Any]:
-    """Return the simulator's parameters: for a tilted start, or for a swing, a push and another."""
+    """Return the simulator's parameters: for a tilt or a swing, and perhaps a push."""
     design, plan, plant = blueprint.design, blueprint.plan, blueprint.design.plant
     settling = float(np.clip(np.ceil(8 * decay_time(design)), 5, 20))
+    if plant.rolling and tilt is None:
+        pushes = zip(plant.joints[1:], design.envelope[plant.n + 1 :].tolist(), strict=True)
+        knock = {f"joints.{name}.push": 0.5 * speed for name, speed in pushes}
+        return {"tilt": 0.4, "push_time": 2.0, **knock, "duration": 2 + settling}
     if plan is None or tilt is not None:
         return {"tilt": 0.1 if tilt is None else tilt, "duration": settling}
     joint = int(np.argmax(2 * plant.swinging + ~plant.driven))
@@ -58,7 +62,8 @@ def run(options: Namespace) -> int:
     common.show(summary(blueprint), blueprint.findings.notes, blueprint.findings.warnings)
     scene, line = _scene(blueprint, tilt), common.ProgressLine("running over ROS 2")
     if "push_time" in scene:
-        print(f"starting from hanging, with a push after {scene['push_time']:g} s", flush=True)
+        start = "hanging" if "hanging" in scene else "a tilt"
+        print(f"starting from {start}, with a push after {scene['push_time']:g} s", flush=True)
     seconds = scene["duration"]
     result = perform(source, scene, lambda time: line(min(time / seconds, 1), f"t = {time:.1f} s"))
     line.finish()

@@ -32,6 +32,7 @@ _PLACES = (
     ),
     *("mode", "reason", "faulty", "resting", "seen", "inside", "trips", "saturated", "last_trip"),
     *("energy", "position", "velocity", "effort", "unknowns"),
+    *("encoder", "encoder_speed", "imu", "imu_fresh", "wanted", "wanted_age", "odometry"),
 )
 # The bring-up check's shaking is the node's own.
 _NOT_IN_C = "bringup_check"
@@ -83,7 +84,7 @@ def _parameters(blueprint: Blueprint, program: Program, upper: str) -> dict[str,
     for name, group in settings.for_step(blueprint.design.plant).items():
         if name == _NOT_IN_C:
             continue
-        size = {"joint": "JOINTS", "motor": "INPUTS"}.get(name.split("_")[0])
+        size = {"joint": "JOINTS", "motor": "INPUTS", "wheel": "INPUTS"}.get(name.split("_")[0])
         kind = "double" if isinstance(group[0].default, float) else "int"
         extent = f"[{upper}_NUM_{size}]" if size else ""
         lines["fields"].append(f"  /* {group[0].description} */\n  {kind} {name}{extent};")
@@ -103,6 +104,15 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
         raise InputError(f"the prefix '{prefix}' must be a letter, then letters, digits or _")
     law, plant, upper = blueprint.law, blueprint.design.plant, prefix.upper()
     program, observer = Step(law, blueprint).program, observer_for(blueprint.design)
+    places = (name for name in _PLACES if name in program.slots)
+    entries = (
+        "step",
+        "reset",
+        "reach",
+        "rest",
+        "inspect",
+        *["step_imu"] * bool(plant.hardware.imu),
+    )
     texts = (re.sub(r":[.\d]*g}", "}", reason.value) for reason in Reason)
     fields = _parameters(blueprint, program, upper) | {
         "prefix": prefix,
@@ -111,6 +121,10 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
         "m": str(plant.m),
         "size": str(len(program.initial)),
         "has_plan": str(int(blueprint.plan is not None)),
+        "has_imu": str(int(plant.hardware.imu is not None)),
+        "has_wheels": str(int(plant.rolling is not None)),
+        "encoder_count": str(len(plant.encoders)),
+        "encoders": ", ".join(map(string, plant.encoders)),
         "rate": repr(float(law.design.rate)),
         "joints": ", ".join(map(string, plant.joints)),
         "inputs": ", ".join(map(string, plant.inputs)),
@@ -123,11 +137,9 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
         "trim_bounds": _numbers([*observer.bounds, 0]),
         "engage": ", ".join(f"{upper}_{choice.upper()}" for choice in settings.ENGAGE),
         "reasons": ",\n  ".join(map(string, texts)),
-        "places": ", ".join(f"AT_{name.upper()} = {program.slots[name].start}" for name in _PLACES),
+        "places": ", ".join(f"AT_{name.upper()} = {program.slots[name].start}" for name in places),
         "law": c_code.emit(law.reported(law.command, law.inside), f"{prefix}_law"),
-        "step": program_code.emit(
-            program, ("step", "reset", "reach", "rest", "inspect"), f"{prefix}_run"
-        ),
+        "step": program_code.emit(program, entries, f"{prefix}_run"),
     }
     return {
         f"{prefix}.{ending}": Template(

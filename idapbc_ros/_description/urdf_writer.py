@@ -40,6 +40,11 @@ def anchored(robot: Robot) -> Robot:
     return Robot(robot.name, (Link("world"), *links), (anchor, *joints))
 
 
+def unanchored(robot: Robot) -> Robot:
+    """Return an ``anchored`` robot without its anchor, for one that moves about."""
+    return Robot(robot.name, robot.links[1:], robot.joints[1:])
+
+
 def with_shapes(robot: Robot, meshes: bool) -> Robot:
     """Give each link that has nothing to draw some rods, to its centre of mass and its children."""
     tips: dict[str, list[Vector]] = {link.name: [link.xyz] for link in robot.links}

@@ -294,7 +294,8 @@ class Plant:
                 effort += self.hardware.drives[motor].dead_zone
                 changed = replace(changed, effort=effort if np.isfinite(effort) else None)
             joints.append(changed)
-        return replace(self.mechanism.robot, joints=tuple(joints))
+        robot = replace(self.mechanism.robot, joints=tuple(joints))
+        return self.rolling.drawn(robot) if self.rolling else robot
 
     def turning(self, q: ca.SX, qd: ca.SX) -> ca.SX:
         """Return the force that rolling adds. It is quadratic in q̇."""

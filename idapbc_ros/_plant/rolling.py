@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._description import rotations
+from idapbc_ros._description.robot import Robot, Shape
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import graphs
 from idapbc_ros._plant.tree import Body, Tree
@@ -105,12 +106,6 @@ class Rolling(Tree):
         """The distance that the axle's middle has rolled, and the angles about z and then y."""
         return list(COORDINATES)
 
-    @property
-    def base_link(self) -> str:
-        """The root link, or the first below it if the root is only the ground."""
-        root, first = self.robot.links[:2]
-        return first.name if root.name in ("world", "ground") and not root.mass else root.name
-
     @cached_property
     def axle(self) -> Axle:
         """Where the wheels are."""
@@ -189,6 +184,33 @@ class Rolling(Tree):
         """
         sideways = (self._pitched(q) @ self.rigid[1])[0] * qd[HEADING]
         return ca.vertcat(sideways * qd[HEADING], -sideways * qd[TRAVEL], 0)
+
+    def contacts(self) -> list[tuple[str, Array, float]]:
+        """Return the link, centre and radius of the balls that a simulator sets on the floor.
+
+        They are the tyres, and a knob to lie on at twice the height of the centre of mass.
+        """
+        frames, axle, radius = self.robot.frames({}), self.axle, self.wheels.radius
+        carried = {joint.name: joint.child for joint in self.robot.moving}
+        balls = []
+        for name, wheel in zip(self.actuated, axle.wheels, strict=True):
+            turn, origin = frames[carried[name]]
+            balls.append((carried[name], turn.T @ (wheel.centre - origin), radius))
+        mass, moment, _ = self.rigid
+        top = axle.origin + axle.turn @ (2 * moment / mass)
+        return balls + [(self.robot.links[0].name, top, radius / 2)] * bool(moment[2] > 0)
+
+    def drawn(self, robot: Robot) -> Robot:
+        """Return ``robot``, a copy of this one, with a disc for each wheel that has no shape."""
+        links = {link.name: link for link in robot.links}
+        axes = {joint.child: joint.axis for joint in self.robot.moving}
+        for name, centre, radius in self.contacts()[:2]:
+            x, y, z = axes[name]
+            rpy = (0.0, math.atan2(math.hypot(x, y), z), math.atan2(y, x))
+            disc = Shape("cylinder", (radius, radius / 3), tuple(centre.tolist()), rpy)
+            if not any(links[each].shapes for each in self.bodies[self.place(name)[0]].links):
+                links[name] = replace(links[name], shapes=(disc,))
+        return replace(robot, links=tuple(links.values()))
 
     def root_frame(self, q: Array, place: Sequence[float] | Array) -> tuple[Array, Array]:
         """Return the root link's rotation and origin, with the axle over the point ``place``."""

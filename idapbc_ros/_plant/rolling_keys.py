@@ -22,15 +22,18 @@ _NOT_WITH_WHEELS = {
 
 
 def without_scenery(robot: Robot, joint: str) -> Robot:
-    """Keep, of all that hangs on the root, only the branch that has this joint."""
+    """Keep only the root's branch that has this joint, and let the root travel with it."""
     root = robot.links[0].name
     branch: dict[str, str] = {}
     for each in robot.joints:
         branch[each.child] = each.child if each.parent == root else branch[each.parent]
     wanted = next(branch[each.child] for each in robot.joints if each.name == joint)
-    joints = tuple(each for each in robot.joints if branch[each.child] == wanted)
+    mount, *joints = (each for each in robot.joints if branch[each.child] == wanted)
+    base = "base_footprint"
+    while base in branch:
+        base += "_"
     links = (link for link in robot.links[1:] if branch[link.name] == wanted)
-    return Robot(robot.name, (Link(root), *links), joints)
+    return Robot(robot.name, (Link(base), *links), (replace(mount, parent=base), *joints))
 
 
 def read_rolling(
@@ -60,7 +63,9 @@ def read_rolling(
         section.fail(f"only the wheels may move; add these to 'locked': [{', '.join(others)}]")
     if gravity <= 0:
         section.fail("wheels need gravity to press them onto the ground")
-    robot = without_scenery(robot, left) if floats else robot
+    on_world = any(joint.parent == "world" for joint in robot.moving)
+    grounded = floats or (robot.links[0].name == "world" and not on_world)
+    robot = without_scenery(robot, left) if grounded else robot
     for joint in robot.moving:
         if joint.stiffness:
             section.fail(f"the wheel on '{joint.name}' has a spring, so it cannot roll away")

@@ -12,8 +12,9 @@ from scipy.spatial import ConvexHull
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._description import rotations
-from idapbc_ros._description.robot import Robot, Shape
+from idapbc_ros._description.robot import Shape
 from idapbc_ros._description.urdf_writer import with_shapes
+from idapbc_ros._plant.rolling import HEADING, TRAVEL
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._simulation.run import Run
@@ -41,17 +42,37 @@ def _corners(shape: Shape) -> Array:
     return np.asarray(points @ rotations.from_rpy(shape.rpy).T + shape.xyz)
 
 
-def _robot_frames(robot: Robot, joints: list[str], positions: Array) -> list[_Scene]:
-    robot = with_shapes(robot, meshes=False)
+def _poses(run: Run, rows: Array) -> list[dict[str, tuple[Array, Array]]]:
+    """Return each link's rotation and origin in the world, at each of these rows."""
+    plant, robot = run.design.plant, run.design.plant.robot()
+    positions = run.states[:, : plant.n]
+    poses = [
+        robot.frames(dict(zip(plant.shafts, (plant.gearing @ q).tolist(), strict=True)))
+        for q in positions[rows]
+    ]
+    if plant.rolling:
+        steps = np.diff(positions[:, TRAVEL], prepend=0) * np.exp(1j * positions[:, HEADING])
+        for pose, q, place in zip(poses, positions[rows], np.cumsum(steps)[rows], strict=True):
+            turn, origin = plant.rolling.root_frame(q, (place.real, place.imag))
+            pose.update({name: (turn @ r, origin + turn @ x) for name, (r, x) in pose.items()})
+    return poses
+
+
+def _robot_frames(run: Run, rows: Array) -> list[_Scene]:
+    """Colour 0 is for a base that stands still."""
+    robot, first = (
+        with_shapes(run.design.plant.robot(), meshes=False),
+        bool(run.design.plant.rolling),
+    )
     solids = [
-        (i, link.name, _corners(s)) for i, link in enumerate(robot.links) for s in link.shapes
+        (i, link.name, _corners(s))
+        for i, link in enumerate(robot.links, first)
+        for s in link.shapes
     ][:300]
-    scenes = []
-    for position in positions:
-        frames = robot.frames(dict(zip(joints, position.tolist(), strict=True)))
-        scenes.append(
-            [(i, points @ frames[name][0].T + frames[name][1]) for i, name, points in solids]
-        )
+    scenes = [
+        [(i, points @ frames[name][0].T + frames[name][1]) for i, name, points in solids]
+        for frames in _poses(run, rows)
+    ]
     centres = np.array([[points.mean(axis=0) for _, points in scene] for scene in scenes])
     travel = np.ptp(centres, axis=0).max(axis=0)
     # Look at a planar robot square on, and at any other from a corner.
@@ -101,7 +122,7 @@ def gif(run: Run) -> bytes:
     rows = np.searchsorted(run.times, times[times <= run.times[run.lively - 1]])
     positions = run.states[rows, : plant.n]
     if isinstance(plant.mechanism, Tree):
-        scenes = _robot_frames(plant.mechanism.robot, plant.joints, positions)
+        scenes = _robot_frames(run, rows)
     else:
         scenes = _bar_frames(positions - plant.equilibrium)
     # Frame what moves: a long rail would shrink everything else to a dot.

@@ -11,14 +11,14 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 
 from idapbc_ros import _bundled
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import IdapbcError, InputError
-from idapbc_ros._ros import names, plumbing
+from idapbc_ros._ros import imu_messages, names, plumbing
 from idapbc_ros._ros.entry import Stop
 from idapbc_ros._ros.telemetry import Telemetry
 from idapbc_ros._runtime import settings
@@ -43,7 +43,7 @@ class ControllerNode(LifecycleNode):
         self._telemetry: Telemetry | None = None
         self._outputs: list[Any] = []
         self._array: Float64MultiArray | None = None
-        self._subscription: Any = None
+        self._inputs: list[Any] = []
         self._declared = {parameter.name: parameter for parameter in settings.GENERAL}
         self.autostart = plumbing.declare(self, settings.GENERAL)["autostart"]
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -102,9 +102,12 @@ class ControllerNode(LifecycleNode):
         topics = names.joint_topics(plant.inputs) if self._array is None else [names.COMMANDS]
         self._outputs = [self.create_publisher(kind, topic, plumbing.RELIABLE) for topic in topics]
         self._telemetry = Telemetry(self, supervisor)
-        self._subscription = self.create_subscription(
-            JointState, names.STATES, self._on_state, plumbing.LATEST
+        # Of two messages that wait together, the first subscription's is taken first.
+        inputs: list[tuple[Any, str, Any]] = [(Imu, names.IMU, self._on_imu)] * bool(
+            plant.hardware.imu
         )
+        inputs.append((JointState, names.STATES, self._on_state))
+        self._inputs = [self.create_subscription(*each, plumbing.LATEST) for each in inputs]
         self.tick_period = min(_LONGEST_TICK, values["state_timeout"] / 4)
         self.supervisor = supervisor
         self.get_logger().info(
@@ -123,10 +126,11 @@ class ControllerNode(LifecycleNode):
         self.supervisor = None
         if self._telemetry:
             self._telemetry.close()
-            self.destroy_subscription(self._subscription)
+        for subscription in self._inputs:
+            self.destroy_subscription(subscription)
         for publisher in self._outputs:
             self.destroy_publisher(publisher)
-        self._telemetry, self._outputs = None, []
+        self._telemetry, self._inputs, self._outputs = None, [], []
         for name in self._declared.keys() - {parameter.name for parameter in settings.GENERAL}:
             if self.has_parameter(name):
                 self.undeclare_parameter(name)
@@ -141,6 +145,10 @@ class ControllerNode(LifecycleNode):
         else:
             for publisher, value in zip(self._outputs, command, strict=True):
                 publisher.publish(Float64(data=value))
+
+    def _on_imu(self, message: Imu) -> None:
+        if self.supervisor:
+            self.supervisor.on_imu(imu_messages.numbers(message), message.header.frame_id)
 
     def _on_state(self, message: JointState) -> None:
         if self.supervisor and self._telemetry:

@@ -61,7 +61,7 @@ def robot_for(plant: Plant, tree: Tree) -> Robot:
     SDF has no rotors. Adding one to its link is exact for the first joint of a chain, unless it is
     a slide that gravity acts along.
     """
-    robot, damping = plant.robot(), dict(zip(plant.joints, drives.emf_damping(plant), strict=True))
+    robot, damping = plant.robot(), dict(zip(plant.shafts, drives.emf_damping(plant), strict=True))
     stalls = {
         name: d.stall
         for name, d in zip(plant.inputs, plant.hardware.drives, strict=True)

@@ -10,12 +10,13 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
+from idapbc_ros._arrays import Array
 from idapbc_ros._description import urdf_writer
 from idapbc_ros._description.robot import Link, Robot
 from idapbc_ros._errors import InputError
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
-from idapbc_ros._ros import gazebo_drives, names, ros2_control
+from idapbc_ros._ros import gazebo_drives, gazebo_extras, names, ros2_control
 
 WORLD, MODEL = "idapbc", "robot"
 # sdformat takes 1e-6 kg for no mass at all.
@@ -97,11 +98,11 @@ def _physical(plant: Plant, robot: Robot) -> Robot:
     return replace(robot, links=tuple(links))
 
 
-def description(plant: Plant, start: Mapping[str, float]) -> Element:
-    """Return the URDF, anchored to the world, with each joint's zero moved to its ``start``.
+def description(plant: Plant, start: Mapping[str, float], rate: float) -> Element:
+    """Return the URDF, with each joint's zero moved to its ``start``, and any IMU read at ``rate``.
 
     Gazebo cannot set a joint's position at spawn, so the tilt is built in and the node is given
-    the same offsets.
+    the same offsets. A robot that has no wheels is anchored to the world.
     """
     robot = _physical(plant, gazebo_drives.robot_for(plant, joint_driven(plant)))
     if mimics := [joint.name for joint in robot.joints if joint.leader]:
@@ -118,7 +119,14 @@ def description(plant: Plant, start: Mapping[str, float]) -> Element:
             replace(joint.moved(shift), lower=lower, upper=upper, rest=joint.rest - shift)
         )
     robot = urdf_writer.with_shapes(replace(robot, name=MODEL, joints=tuple(joints)), meshes=True)
-    root = urdf_writer.to_urdf(urdf_writer.anchored(robot).flattened())
+    placed = urdf_writer.anchored(robot)
+    links = {old.name: new.name for old, new in zip(robot.links, placed.links[1:], strict=True)}
+    placed = urdf_writer.unanchored(placed) if plant.rolling else placed
+    root = urdf_writer.to_urdf(placed.flattened())
+    if plant.rolling:
+        gazebo_extras.add_tyres(root, plant.rolling, links)
+    if plant.hardware.imu:
+        gazebo_extras.add_imu(root, joint_driven(plant), plant.hardware.imu, links, rate)
     for joint in (joint for joint in joints if joint.stiffness):
         spring = SubElement(root, "gazebo", reference=joint.name)
         SubElement(spring, "implicitSpringDamper").text = "true"
@@ -131,7 +139,7 @@ def add_bridge_plugins(root: Element, plant: Plant, flavour: Flavour) -> None:
     """Add the systems that publish joint states and apply joint forces or speeds."""
     gazebo = SubElement(root, "gazebo")
     publisher = flavour.plugin(gazebo, "joint-state-publisher", "JointStatePublisher")
-    for name in plant.joints:
+    for name in plant.encoders:
         SubElement(publisher, "joint_name").text = name
     for name, drive in zip(plant.inputs, plant.hardware.drives, strict=True):
         system = ("apply-joint-force", "ApplyJointForce")
@@ -152,8 +160,8 @@ def add_control_plugin(root: Element, plant: Plant, configuration: Path) -> None
     SubElement(plugin, "hold_joints").text = "false"
 
 
-def world(plant: Plant, rate: float, model: Path, flavour: Flavour) -> Element:
-    """Return a world with the model in it, whose step divides the control period."""
+def world(plant: Plant, rate: float, model: Path, flavour: Flavour, pose: Array) -> Element:
+    """Return a world whose step divides the control period. A robot on wheels is at ``pose``."""
     root = Element("sdf", version="1.8")
     scene = SubElement(root, "world", name=WORLD)
     physics = SubElement(scene, "physics", name="default", type="ignored")
@@ -166,7 +174,15 @@ def world(plant: Plant, rate: float, model: Path, flavour: Flavour) -> Element:
     SubElement(
         SubElement(scene, "light", name="sun", type="directional"), "direction"
     ).text = "-0.3 0.5 -0.8"
-    SubElement(SubElement(scene, "include"), "uri").text = str(model)
+    included = SubElement(scene, "include")
+    SubElement(included, "uri").text = str(model)
+    if plant.hardware.imu:
+        flavour.plugin(scene, "imu", "Imu")
+    if rolling := plant.rolling:
+        gazebo_extras.add_floor(scene, rolling)
+        SubElement(included, "pose").text = gazebo_extras.pose_text(
+            *rolling.root_frame(pose, (0, 0))
+        )
     return root
 
 
@@ -177,6 +193,8 @@ def bridge(plant: Plant, flavour: Flavour, joints: bool) -> list[dict[str, objec
         rows.append(
             (f"/{names.STATES}", _STATES, "sensor_msgs/msg/JointState", "Model", "GZ_TO_ROS")
         )
+        imu = (f"/{names.IMU}", f"/{names.IMU}", "sensor_msgs/msg/Imu", "IMU", "GZ_TO_ROS")
+        rows += [imu] * bool(plant.hardware.imu)
         topics = names.joint_topics(plant.inputs)
         for name, topic, drive in zip(plant.inputs, topics, plant.hardware.drives, strict=True):
             kind = "vel" if drive.command == "velocity" else "force"

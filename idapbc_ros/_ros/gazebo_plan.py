@@ -18,6 +18,7 @@ from idapbc_ros._ros.launcher import Plan, Process, Values
 from idapbc_ros._ros.plan_parts import (
     chosen_controller,
     controller_node,
+    fed_by_manager,
     for_start,
     managed,
     showing,
@@ -82,9 +83,12 @@ def gazebo_plan(values: Values, scratch: Path) -> Plan:
     away = (
         hanging(storage.read(Path(path))) if values["hanging"] else tilted(design, values["tilt"])
     )
-    start = dict(zip(plant.joints, (plant.equilibrium + away[: plant.n]).tolist(), strict=True))
-    model, defaults = gazebo_model.description(plant, start), _PATIENT | dict(for_start(values))
-    fixed: dict[str, Any] = {f"joints.{name}.offset": position for name, position in start.items()}
+    pose, defaults = plant.equilibrium + away[: plant.n], _PATIENT | dict(for_start(values))
+    start = {} if plant.rolling else dict(zip(plant.joints, pose.tolist(), strict=True))
+    model = gazebo_model.description(plant, start, design.rate)
+    fixed: dict[str, Any] = {
+        f"joints.{name}.offset": x for name, x in start.items() if name in plant.encoders
+    }
     fixed |= gazebo_drives.scales(plant)
     processes = []
     if bridged:
@@ -93,13 +97,13 @@ def gazebo_plan(values: Values, scratch: Path) -> Plan:
         interface = gazebo_drives.interface(plant)
         claims = {f"motors.{name}.interface": interface for name in plant.inputs}
         file, spawner = managed(
-            values, design, scratch, interface, defaults, fixed | claims, _PATIENCE
+            values, design, scratch, interface, defaults, fixed | claims, _PATIENCE, names.IMU
         )
         gazebo_model.add_control_plugin(model, plant, Path(file))
         processes.append(spawner)
     model_file = Path(write(scratch / "robot.urdf", model))
     world = write(
-        scratch / "world.sdf", gazebo_model.world(plant, design.rate, model_file, flavour)
+        scratch / "world.sdf", gazebo_model.world(plant, design.rate, model_file, flavour, pose)
     )
     bridge = write(scratch / "bridge.yaml", gazebo_model.bridge(plant, flavour, bridged))
     topic = (
@@ -116,7 +120,8 @@ def gazebo_plan(values: Values, scratch: Path) -> Plan:
     ]
     if not plugin:
         fixed["output"] = "joints" if bridged else "array"
-        processes.append(controller_node(values, path, scratch, fixed, defaults))
+        node = controller_node(values, path, scratch, fixed, defaults)
+        processes.append(node if bridged else fed_by_manager(node, design))
     if values["rviz"] or not bridged:
-        processes += showing(values, model, use_sim_time=True)
+        processes += showing(values, design, model, use_sim_time=True)
     return Plan(processes)

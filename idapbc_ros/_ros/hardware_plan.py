@@ -15,6 +15,7 @@ from idapbc_ros._ros.plan_parts import (
     chosen_controller,
     controller_node,
     drawing,
+    fed_by_manager,
     managed,
     showing,
     without_shared_memory,
@@ -54,10 +55,11 @@ def hardware_plan(values: Values, scratch: Path) -> Plan:
     else:
         ros2_control.command_interface(plant)
         cautious = settings.ON_HARDWARE | {"pause_timeout": values["state_timeout"]}
-        nodes = [controller_node(values, path, scratch, defaults=cautious)]
+        nodes = [fed_by_manager(controller_node(values, path, scratch, defaults=cautious), design)]
     description = _description(values, design, commands)
+    sensor = ros2_control.imu_sensor(description)
     file, spawner = managed(
-        values, design, scratch, commands[0], settings.ON_HARDWARE, {}, _PATIENCE
+        values, design, scratch, commands[0], settings.ON_HARDWARE, {}, _PATIENCE, sensor
     )
     manager = Process(
         "controller_manager",
@@ -67,4 +69,4 @@ def hardware_plan(values: Values, scratch: Path) -> Plan:
         essential=True,
         environment=without_shared_memory() if nodes else {},
     )
-    return Plan([*nodes, manager, spawner, *showing(values, description)])
+    return Plan([*nodes, manager, spawner, *showing(values, design, description)])

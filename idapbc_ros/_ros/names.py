@@ -9,6 +9,7 @@ from idapbc_ros._errors import InputError
 
 STATES = "joint_states"
 COMMANDS = "effort_controller/commands"
+IMU, DRIVING, ODOMETRY = "imu", "cmd_vel", "odom"
 SHOWN_EFFORT = "idapbc_controller/effort"
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
@@ -14,12 +15,13 @@ from idapbc_ros._description.fields import to_quoted_yaml
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import write_atomically
 from idapbc_ros._law.design import Design
-from idapbc_ros._ros import parameter_files, plugins
+from idapbc_ros._ros import names, parameter_files, plugins
 from idapbc_ros._ros.launcher import Process, Values
 from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.settings import Parameter
 
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
+_BROADCASTER = "imu_sensor_broadcaster"
 
 
 def pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, ...]:
@@ -110,11 +112,13 @@ def write(path: Path, content: Any) -> str:
 
 def drawing(design: Design) -> Element:
     """Return a URDF of the plant, with shapes to show."""
-    robot = urdf_writer.with_shapes(design.plant.robot(), meshes=True)
-    return urdf_writer.to_urdf(urdf_writer.anchored(robot))
+    robot = urdf_writer.anchored(urdf_writer.with_shapes(design.plant.robot(), meshes=True))
+    return urdf_writer.to_urdf(urdf_writer.unanchored(robot) if design.plant.rolling else robot)
 
 
-def showing(values: Values, description: Element, **parameters: Any) -> list[Process]:
+def showing(
+    values: Values, design: Design, description: Element, **parameters: Any
+) -> list[Process]:
     """Return the publisher of the description, and RViz if it was asked for."""
     text = tostring(description, "unicode")
     publisher = Process(
@@ -129,11 +133,18 @@ def showing(values: Values, description: Element, **parameters: Any) -> list[Pro
         ),
         "world",
     )
+    base = names.ODOMETRY if design.plant.rolling else base
     arguments = ("-d", str(_bundled.share() / "config/robot.rviz"), "-f", base)
     return [
         publisher,
         *[Process("rviz2", "rviz2", parameters, arguments=arguments)] * values["rviz"],
     ]
+
+
+def fed_by_manager(node: Process, design: Design) -> Process:
+    """Return the controller node, listening for any IMU where ros2_control broadcasts it."""
+    remappings = ((names.IMU, f"{_BROADCASTER}/imu"),) * bool(design.plant.hardware.imu)
+    return replace(node, remappings=remappings)
 
 
 def for_start(values: Values) -> Values:
@@ -150,11 +161,12 @@ def managed(
     defaults: Values,
     fixed: Values,
     patience: int,
+    sensor: str = "",
 ) -> tuple[str, Process]:
     """Return the file for ros2_control's manager, and the spawner of its controllers.
 
     They are the exported plugin, or else one that forwards the node's commands to an ``interface``.
-    The spawner gives up after ``patience`` seconds.
+    The spawner gives up after ``patience`` seconds. The node gets the IMU named ``sensor``.
     """
     if values["plugin"]:
         name, kind = plugin_export.NAME, f"{values['plugin']}/Controller"
@@ -164,11 +176,13 @@ def managed(
         own = {
             name: {"ros__parameters": {"joints": design.plant.inputs, "interface_name": interface}}
         }
-    file = write(
-        scratch / "ros2_control.yaml",
-        plugin_export.manager_settings(design.rate, {name: kind}) | own,
-    )
+    kinds = {name: kind}
+    if (imu := design.plant.hardware.imu) and not values["plugin"]:
+        kinds[_BROADCASTER] = f"{_BROADCASTER}/IMUSensorBroadcaster"
+        own[_BROADCASTER] = {"ros__parameters": {"sensor_name": sensor, "frame_id": imu.link}}
+    manager = plugin_export.manager_settings(design.rate, kinds)
+    file = write(scratch / "ros2_control.yaml", manager | own)
     # Newer managers do not pass their own file on to a controller.
-    arguments = ["joint_state_broadcaster", name, "--activate-as-group", "--param-file", file]
+    arguments = ["joint_state_broadcaster", *kinds, "--activate-as-group", "--param-file", file]
     arguments += ["--controller-manager-timeout", str(patience), "--switch-timeout", str(patience)]
     return file, Process("controller_manager", "spawner", arguments=tuple(arguments))

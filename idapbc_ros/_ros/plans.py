@@ -36,7 +36,7 @@ def _controller_plan(values: Values, scratch: Path) -> Plan:
     return Plan(
         [
             controller_node(values, path, scratch),
-            *(showing(values, drawing(design)) if values["rviz"] else []),
+            *(showing(values, design, drawing(design)) if values["rviz"] else []),
         ]
     )
 
@@ -49,7 +49,7 @@ def _sim_plan(values: Values, scratch: Path) -> Plan:
         [
             controller_node(values, path, scratch, defaults=for_start(values)),
             simulator,
-            *(showing(values, drawing(design)) if values["rviz"] else []),
+            *(showing(values, design, drawing(design)) if values["rviz"] else []),
         ]
     )
 

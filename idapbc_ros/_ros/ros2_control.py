@@ -6,8 +6,10 @@ from xml.etree.ElementTree import Element, SubElement
 
 from idapbc_ros._errors import InputError
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._ros import names
 
 _NO_LIMIT = "1e9"
+_IMU = {"orientation": "xyzw", "angular_velocity": "xyz", "linear_acceleration": "xyz"}
 
 
 def command_interface(plant: Plant) -> str:
@@ -22,15 +24,27 @@ def command_interface(plant: Plant) -> str:
 
 
 def add_interfaces(root: Element, plant: Plant, plugin: str, commands: list[str]) -> None:
-    """Add state interfaces for every joint, and for each input the one of ``commands``."""
+    """Add state interfaces for every sensor, and for each input the one of ``commands``."""
     system = SubElement(root, "ros2_control", name="idapbc", type="system")
     SubElement(SubElement(system, "hardware"), "plugin").text = plugin
-    for name in plant.joints:
+    for name in plant.encoders:
         joint = SubElement(system, "joint", name=name)
         if name in plant.inputs:
             SubElement(joint, "command_interface", name=commands[plant.inputs.index(name)])
         for state in ("position", "velocity"):
             SubElement(joint, "state_interface", name=state)
+    if plant.hardware.imu:
+        sensor = SubElement(system, "sensor", name=names.IMU)
+        for part, axes in _IMU.items():
+            for axis in axes:
+                SubElement(sensor, "state_interface", name=f"{part}.{axis}")
+
+
+def imu_sensor(root: Element) -> str:
+    """Return the name of the first ``<sensor>`` that has a gyro, if there is one."""
+    gyro = "state_interface[@name='angular_velocity.x']"
+    sensors = (x for x in root.iterfind("ros2_control/sensor") if x.find(gyro) is not None)
+    return next((sensor.get("name", "") for sensor in sensors), "")
 
 
 def require_interfaces(root: Element, plant: Plant, commands: list[str]) -> None:
@@ -45,7 +59,9 @@ def require_interfaces(root: Element, plant: Plant, commands: list[str]) -> None
             "the robot's description has no <ros2_control>: give the spec of one that has as "
             "robot:=, or name the driver with hardware_plugin:="
         )
-    needed = [(name, "state_interface", "position") for name in plant.joints]
+    if plant.hardware.imu and not imu_sensor(root):
+        raise InputError("<ros2_control> has no <sensor> with the state interfaces of an IMU")
+    needed = [(name, "state_interface", "position") for name in plant.encoders]
     pairs = zip(plant.inputs, commands, strict=True)
     for entry in needed + [(name, "command_interface", kind) for name, kind in pairs]:
         if entry not in offered:

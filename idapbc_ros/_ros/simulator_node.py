@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64MultiArray
 
 from idapbc_ros import _bundled
 from idapbc_ros._arrays import Array
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError
-from idapbc_ros._ros import names, plumbing
+from idapbc_ros._ros import imu_messages, names, plumbing
 from idapbc_ros._ros.entry import Stop
-from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joint
+from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joints
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 from idapbc_ros._simulation.rig import Rig, hanging, tilted
@@ -42,8 +42,8 @@ class SimulatorNode(Node):
         self.design = design = blueprint.design
         plant = design.plant
         start = hanging(blueprint) if settings["hanging"] else tilted(design, settings["tilt"])
-        groups = map(of_joint, plant.joints, (plant.equilibrium + start[: plant.n]).tolist())
-        values = settings | plumbing.declare(self, (p for group in groups for p in group))
+        own = of_joints(plant, (plant.equilibrium + start[: plant.n]).tolist())
+        values = settings | plumbing.declare(self, own)
         plumbing.refuse_misspelt(self, list(values))
         pose = np.array([values[f"joints.{name}.start"] for name in plant.joints])
         start[: plant.n] = pose - plant.equilibrium
@@ -51,6 +51,9 @@ class SimulatorNode(Node):
         self.command, self.released = np.zeros(plant.m), False
         self._answered, self._samples = False, 0
         self._states = self.create_publisher(JointState, names.STATES, plumbing.RELIABLE)
+        self._imu: Any = plant.hardware.imu and self.create_publisher(
+            Imu, names.IMU, plumbing.RELIABLE
+        )
         self.create_subscription(
             Float64MultiArray, names.COMMANDS, self._on_command, plumbing.RELIABLE
         )
@@ -64,14 +67,21 @@ class SimulatorNode(Node):
         else:
             self.get_logger().error(f"ignored the command {command}", throttle_duration_sec=1.0)
 
-    def _message(self) -> JointState:
+    def _messages(self) -> list[JointState | Imu]:
         self._samples += 1
-        sensed, n = self.rig.sense().tolist(), self.design.plant.n
-        velocity = sensed[n:] if self.settings["publish_velocity"] else []
-        message = JointState(name=self.design.plant.joints, position=sensed[:n], velocity=velocity)
-        stamp = message.header.stamp
-        stamp.sec, stamp.nanosec = divmod(round(1e9 * self._samples / self.design.rate), 10**9)
-        return message
+        (position, speed, reading), plant = self.rig.read(), self.design.plant
+        velocity = speed.tolist() if self.settings["publish_velocity"] else []
+        messages = [JointState(name=plant.encoders, position=position.tolist(), velocity=velocity)]
+        if plant.hardware.imu and reading is not None:
+            frame, oriented = plant.hardware.imu.link, self.settings["publish_orientation"]
+            messages.insert(0, imu_messages.message_of(reading.tolist(), frame, oriented))
+        for stamp in (message.header.stamp for message in messages):
+            stamp.sec, stamp.nanosec = divmod(round(1e9 * self._samples / self.design.rate), 10**9)
+        return messages
+
+    def _publish(self, messages: list[JointState | Imu]) -> None:
+        for message in messages:
+            (self._imu if isinstance(message, Imu) else self._states).publish(message)
 
     def _wait(self, until: float, for_answer: bool) -> None:
         while (left := until - time.monotonic()) > 0 and not (for_answer and self._answered):
@@ -81,18 +91,18 @@ class SimulatorNode(Node):
         """Simulate each control period once its command is in, and yield its state and effort."""
         period, deadline = 1 / self.design.rate, time.monotonic()
         while keep_going():
-            message = self._message()
+            messages = self._messages()
             lost = self.rig.random.random() < self.settings["loss"]
             if self.settings["lockstep"]:
                 # A late second answer to the last state must not pass for the answer to this one.
                 self._spinner.spin_once(0)
                 self._answered = lost
                 while not self._answered and keep_going():
-                    self._states.publish(message)
+                    self._publish(messages)
                     self._wait(time.monotonic() + _RESEND, for_answer=True)
             else:
                 if not lost:
-                    self._states.publish(message)
+                    self._publish(messages)
                 # Make up for a late step, but not for a stall: that would outrun the controller.
                 deadline = max(deadline + period, time.monotonic() - 3 * period)
                 self._spinner.spin_once(0)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros._runtime.settings import Parameter
-from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG
+from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, bearers
 
 SIMULATOR = (
     Parameter("controller", "", "The controller file; its law is not used."),
@@ -21,13 +22,18 @@ SIMULATOR = (
         (0, 1e9),
     ),
     Parameter("publish_velocity", True, "Whether the states carry velocities."),
+    Parameter("publish_orientation", True, "Whether an IMU's messages carry an orientation."),
     Parameter("loss", 0.0, "The share of states that are never published.", (0, 0.9)),
     *OF_THE_RIG,
     Parameter("viewer", False, "Open MuJoCo's viewer, which needs the full mujoco package."),
 )
 
 
-def of_joint(joint: str, position: float) -> list[Parameter]:
-    """Return the parameters for one joint's start, by default ``position``, and its flaws."""
-    start = Parameter("start", position, "The joint's position at the start, in place of tilt.")
-    return [replace(p, name=f"joints.{joint}.{p.name}") for p in (start, *OF_A_JOINT)]
+def of_joints(plant: Plant, pose: list[float]) -> list[Parameter]:
+    """Return the parameters for each joint's start, by default in ``pose``, and for its flaws."""
+    starts = [
+        Parameter(f"joints.{name}.start", x, "The joint's position at the start, in place of tilt.")
+        for name, x in zip(plant.joints, pose, strict=True)
+    ]
+    flaws = ((p, name) for p in OF_A_JOINT for name in bearers(plant, p.name))
+    return starts + [replace(p, name=f"joints.{name}.{p.name}") for p, name in flaws]

@@ -11,6 +11,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
+from idapbc_ros._ros.wheel_topics import WheelTopics
 from idapbc_ros._runtime.health import Health
 from idapbc_ros._runtime.supervisor import Supervisor
 
@@ -28,6 +29,8 @@ class Telemetry:
         self._energy = node.create_publisher(Float64, "~/energy", 10)
         self._effort = node.create_publisher(Float64MultiArray, "~/effort", 10)
         self._state = node.create_publisher(JointState, "~/state", 10)
+        machine = supervisor.machine
+        self._wheels = WheelTopics(node, machine) if machine.plant.rolling else None
         self._stamp: Any = None
         self._reported = self._logged = -math.inf
         self._situation: object = None
@@ -37,6 +40,8 @@ class Telemetry:
         """Remove the publishers."""
         for publisher in (self._diagnostics, self._energy, self._effort, self._state):
             self._node.destroy_publisher(publisher)
+        if self._wheels:
+            self._wheels.close()
 
     def note_state(self, stamp: Any, began: float) -> None:
         """Record a state whose handling began at ``began``."""
@@ -56,6 +61,8 @@ class Telemetry:
                 state = JointState(name=machine.plant.joints, position=q, velocity=qd)
                 state.header.stamp = self._stamp
                 self._state.publish(state)
+        if self._wheels:
+            self._wheels.tick(now, self._stamp)
         self._stamp = None
         changed = self._situation != self._now()
         if now - self._reported >= (_SHORTEST_REPORT_PERIOD if changed else _REPORT_PERIOD):

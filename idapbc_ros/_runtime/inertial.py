@@ -29,7 +29,7 @@ class Inertial:
         zeros = np.zeros(len(self._encoders))
         program.declare(encoder=zeros, encoder_speed=zeros, last_encoder=zeros, encoder_turns=zeros)
         program.declare(imu_angles=plant.equilibrium[chain.measured], imu_silence=0, imu_step=0)
-        program.declare(imu_rates=np.zeros(len(chain.measured)), imu_lost=0)
+        program.declare(imu_rates=np.zeros(len(chain.measured)), imu_lost=0, last_imu=np.zeros(10))
         with program.routine("step_imu"):
             self._step()
 
@@ -38,7 +38,9 @@ class Inertial:
         program, m = self.program, self.m
         m.imu_step = ca.if_else(m.dt >= 0, ca.fmin(m.dt, m.state_timeout), 0)
         m.attitude_known *= m.dt <= m.state_timeout
-        heard = self._attitude.usable()
+        # A driver or ros2_control may repeat a dead IMU's last reading. A live one has noise.
+        m.imu_fresh *= 1 - m.sensor_check * (ca.sum1(ca.fabs(m.imu - m.last_imu) > 0) == 0)
+        heard, m.last_imu = self._attitude.usable(), m.imu
         m.imu_silence = ca.if_else(heard, 0, m.imu_silence + ca.fmax(m.dt, 0))
         m.attitude_known *= m.imu_silence <= m.state_timeout
         m.imu_lost = (1 - heard) * (1 - m.attitude_known)

@@ -173,6 +173,7 @@ def for_motor(name: str, limits: tuple[float, float] = (-math.inf, math.inf)) ->
 
 def on_wheels(rolling: Rolling) -> list[Parameter]:
     """Return the parameters that only a robot on wheels has."""
+    root = rolling.robot.links[0].name
     signs = (
         Parameter(f"wheels.{name}.sign", 1.0, "The joint's angle is sign * reading.", **_SIGN)
         for name in rolling.actuated
@@ -183,7 +184,7 @@ def on_wheels(rolling: Rolling) -> list[Parameter]:
         Parameter("max_turn_rate", 3.0, "The most rad/s that a command can ask for.", (1e-3, 100)),
         Parameter("max_acceleration", 1.0, "How fast the speed changes, in m/s^2.", (1e-3, 100)),
         Parameter("odom_frame_id", "odom", "The frame of the odometry."),
-        Parameter("base_frame_id", rolling.base_link, "The frame that the odometry moves."),
+        Parameter("base_frame_id", root, "The frame that the odometry moves."),
         Parameter("enable_odom_tf", True, "Also publish the odometry as a transform."),
         *signs,
     ]

@@ -8,12 +8,10 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._graphs.program import Program
-from idapbc_ros._law.design import Design
-from idapbc_ros._plant import drives
 from idapbc_ros._plant.drives import clip
 from idapbc_ros._plant.rolling import HEADING, TRAVEL, Rolling
 from idapbc_ros._runtime.causes import Cause, Reason
-from idapbc_ros._runtime.observer_design import typical_effort
+from idapbc_ros._runtime.rules import Rules
 
 # A moving target leads the robot by at most this share of the envelope.
 _LEASH = 0.7
@@ -21,8 +19,8 @@ _LEASH = 0.7
 _CRUISING = 0.6
 # Seconds: after which an unexplained change of speed is forgotten, and that a drive may be spent.
 _MEMORY, _SPENT_TIME = 0.15, 0.25
-# Shares: of √(g l) at which a wheel spins, and of its effort with which a drive is spent.
-_SPINNING, _SPENT = 0.3, 0.15
+# Shares: of √(g l) at which a wheel spins, and of its top speed at which a drive is spent.
+_SPINNING, _SPENT = 0.3, 0.75
 # Gyro and wheels may differ by this share of the turn rate, and so many radians in so many seconds.
 _TRACK_ERROR, _MOST_VEERED, _VEERING_TIME = 0.25, 0.3, 1.0
 
@@ -33,13 +31,9 @@ class Steering:
     ``odometry`` is x, y and the yaw of the axle's middle, from where it was first seen.
     """
 
-    def __init__(self, program: Program, design: Design, rolling: Rolling) -> None:
-        self.m, self.design, self.plant, self.rolling = (
-            program.variables,
-            design,
-            design.plant,
-            rolling,
-        )
+    def __init__(self, program: Program, rules: Rules, rolling: Rolling) -> None:
+        self.m, self.rules, self.rolling = program.variables, rules, rolling
+        self.design, self.plant = rules.design, rules.plant
         program.declare(wanted=np.zeros(2), wanted_age=np.inf, odometry=np.zeros(3))
         program.declare(unexplained=np.zeros(2), last_wheels=np.zeros(2), spent=0)
         program.declare(veering=0, veered=0)
@@ -67,10 +61,11 @@ class Steering:
         return self.plant.at_shafts(velocity)[:2] * self.rolling.wheels.radius
 
     def _top_speed(self) -> float:
+        """Return the speed of a rim at which the slower drive has nothing left to give."""
         hardware = self.plant.hardware
         tops = [x for x in hardware.velocity_limits if x]
         tops += [d.supply / d.back_emf for d in hardware.drives if d.supply and d.back_emf]
-        return float(_CRUISING * min(tops, default=1e9) * self.rolling.wheels.radius)
+        return float(min(tops, default=1e9) * self.rolling.wheels.radius)
 
     def move_target(self) -> None:
         """Ramp ``pace`` to the command, or to zero once that is old, and carry the target along.
@@ -81,8 +76,9 @@ class Steering:
         live = (m.wanted_age <= m.cmd_vel_timeout) * (ca.norm_1(m.wanted) < ca.inf)
         wanted, step = ca.if_else(live, m.wanted, 0), ca.fmin(m.dt, m.state_timeout)
         speed, turn = ca.vertsplit(ca.fabs(wanted))
+        cruising = _CRUISING * self._top_speed()
         excess = [speed / m.max_speed, turn / m.max_turn_rate]
-        wanted /= ca.mmax(ca.vertcat(1, *excess, (speed + half * turn) / self._top_speed()))
+        wanted /= ca.mmax(ca.vertcat(1, *excess, (speed + half * turn) / cruising))
         most = m.max_acceleration * step * ca.DM([1, 1 / half])
         pace = ca.vertcat(clip(wanted, m.pace[:2] - most, m.pace[:2] + most), 0)
         shift = (m.pace + pace) / 2 * step
@@ -96,8 +92,8 @@ class Steering:
         """Return whether a wheel spins as it could not on the ground. Call it once in each step.
 
         Either its rim has gained or missed √(g l) of speed beside the model, where l is the height
-        of the centre of mass, which is more than any push that could be caught. Or it stays at the
-        speed at which its drive has no more to give.
+        of the centre of mass, which is more than any push that could be caught. Or it stays near
+        its top speed, or has run far away from the target.
         """
         m, plant, step = self.m, self.plant, self.m.interval
         velocity, offset = m.measured_velocity, m.position - plant.equilibrium
@@ -107,11 +103,11 @@ class Steering:
         wheels, large = self._wheels(velocity), math.sqrt(self.rolling.gravity * self._height())
         change = wheels - m.last_wheels - step * self._wheels(expected)
         m.unexplained, m.last_wheels = (m.unexplained + change) / (1 + step / _MEMORY), wheels
-        lower, upper = drives.effort_bounds(plant, velocity)
-        spent = ca.mmax(ca.fmin(-lower, upper) < _SPENT * typical_effort(self.design))
-        m.spent = (m.spent + step) * spent
+        m.spent = (m.spent + step) * (ca.mmax(ca.fabs(wheels)) > _SPENT * self._top_speed())
         spinning = (ca.fabs(m.unexplained) > large) * (ca.fabs(wheels) > _SPINNING * large)
-        return Cause(Reason.LIFTED, (ca.mmax(spinning) + (m.spent > _SPENT_TIME)) * (1 - m.dry_run))
+        away = self.rules.fallen(m.position, m.reference)[TRAVEL].condition
+        signs = ca.mmax(spinning) + (m.spent > _SPENT_TIME) + away
+        return Cause(Reason.LIFTED, signs * (1 - m.dry_run))
 
     def disagreeing(self) -> Cause:
         """The gyro turns by ``veering`` rad/s more than the wheels say. Call it once in each step.

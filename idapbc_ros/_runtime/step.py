@@ -72,7 +72,7 @@ class Step:
         self.sensors, self._brakes = Sensors(program, self.design), Brakes(program, self.rules)
         self._engaging = Engaging(program, self.rules, self.sensors, blueprint)
         rolling = self.plant.rolling
-        self._steering = Steering(program, self.design, rolling) if rolling else None
+        self._steering = Steering(program, self.rules, rolling) if rolling else None
         self._record("drive", "inspect")
         self._swinging: Swinging | None = None
         if blueprint and blueprint.plan and fixed is None:

@@ -13,6 +13,9 @@ from idapbc_ros._plant.imu_chain import ImuChain
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 
+# Every real IMU has noise, and the sensor check takes a reading that never changes for a dead one.
+_LEAST_NOISE = 1e-9
+
 
 def _about(vector: Array) -> Array:
     if not (angle := math.hypot(*vector)):
@@ -32,7 +35,7 @@ class SimulatedImu:
         )
         self._freeze = min(flaws.freeze.get(name, np.inf) for name in chain.imu.joints)
         sizes = design.envelope.reshape(2, -1)[:, chain.measured].min(axis=1)
-        self._noise = flaws.noise * np.append(sizes, chain.gravity)[:, None]
+        self._noise = max(flaws.noise, _LEAST_NOISE) * np.append(sizes, chain.gravity)[:, None]
         gravity = physics.model.opt.gravity
         lean = np.cross(gravity, (0, 0, -1)) / chain.gravity
         self._level = _about(lean * np.arcsin(size := np.linalg.norm(lean)) / (size or 1.0))

@@ -46,23 +46,15 @@ class RollingPhysics(MujocoPhysics):
 
     def _add_mechanics(self, spec: Any, links: dict[str, str], step: float) -> None:
         super()._add_mechanics(spec, links, step)
-        kinds, rolling = self._mujoco.mjtGeom, self.rolling
-        axle, radius = rolling.axle, rolling.wheels.radius
-        contact = {"friction": (self._grip, 0, 0), "solref": (2 * step, 1)}
+        kinds, contact = (
+            self._mujoco.mjtGeom,
+            {"friction": (self._grip, 0, 0), "solref": (2 * step, 1)},
+        )
         spec.worldbody.add_geom(type=kinds.mjGEOM_PLANE, size=(5, 5, 0.1), contype=0, **contact)
+        spec.body(links[self.rolling.robot.links[0].name]).add_freejoint()
         ball = contact | {"type": kinds.mjGEOM_SPHERE, "conaffinity": 0, "group": 3}
-        root = spec.body(links[rolling.robot.links[0].name])
-        root.add_freejoint()
-        frames = rolling.robot.frames({})
-        for body in rolling.bodies[1:]:
-            (turn, origin), name = frames[body.links[0]], body.joint and body.joint.name
-            centre = turn.T @ (axle.wheels[name != rolling.wheels.left].centre - origin)
-            spec.body(links[body.links[0]]).add_geom(size=(radius, 0, 0), pos=centre, **ball)
-        # A fallen robot lies on a knob, at twice the height of its centre of mass.
-        mass, moment, _ = rolling.rigid
-        if moment[2] > 0:
-            top = axle.origin + axle.turn @ (2 * moment / mass)
-            root.add_geom(size=(radius / 2, 0, 0), pos=top, **ball)
+        for link, centre, radius in self.rolling.contacts():
+            spec.body(links[link]).add_geom(size=(radius, 0, 0), pos=centre, **ball)
 
     def _put(self, pose: Array, place: Array) -> None:
         turn, self.data.qpos[:3] = self.rolling.root_frame(pose, place)

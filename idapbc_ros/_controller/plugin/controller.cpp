@@ -59,7 +59,7 @@ public:
         drives_.push_back(input + "/" + settings.get<std::string>("motors." + input + ".interface"));
     reset_ = serve("~/reset", &Controller::reset);
     rest_ = serve("~/rest", &Controller::rest);
-    auto telemetry = std::make_unique<Telemetry>(*get_node());
+    auto telemetry = std::make_unique<Telemetry>(*get_node(), loop_);
     timer_ = get_node()->create_wall_timer(std::chrono::milliseconds(20), [this] {
       const std::lock_guard<std::mutex> lock(mutex_);
       if (telemetry_) telemetry_->tick(loop_, settings_);
@@ -85,7 +85,7 @@ public:
   {
     // A command that meets a lock is followed by another in the next period.
     loop_.update(
-      period.seconds(), [this](Readings & q, Readings & qd) { wiring_.read(state_interfaces_, q, qd); },
+      period.seconds(), [this](Readings & sensed) { wiring_.read(state_interfaces_, sensed); },
       [this](const Commands & command) { wiring_.write(command_interfaces_, command); });
     return controller_interface::return_type::OK;
   }
@@ -160,7 +160,9 @@ private:
     result.successful = result.reason.empty();
     if (telemetry_ && result.successful) {
       settings_ = changed;
-      for (int i = 0; i < LAW_NUM_JOINTS; i++) loop_.aim(i, changed.step.joint_target[i]);
+      for (const auto & given : changes)
+        if (const Parameter * const target = find_parameter(given.get_name()))
+          loop_.aim(target->target_of, changed.step.joint_target[target->target_of]);
     }
     return result;
   }

@@ -50,21 +50,24 @@ public:
     drives_.clear();
     for (const auto & name : wanted) drives_.push_back(index_of(drives, name));
     for (std::size_t i = 0; i < positions_.size(); i++) {
-      const std::string joint = law_joint_names[i];
+      const std::string joint = law_encoder_names[i];
       positions_[i] = index_of(states, joint + "/position");
       velocities_[i] = index_of(states, joint + "/velocity");
       if (positions_[i] == kNone) return "the hardware gives the joint '" + joint + "' no position";
     }
-    return "";
+    imu_.fill(kNone);
+    return LAW_HAS_IMU ? connect_imu(states) : "";
   }
 
   template <class States>
-  void read(const States & states, Readings & q, Readings & qd) const
+  void read(const States & states, Readings & sensed) const
   {
-    for (std::size_t i = 0; i < q.size(); i++) {
-      q[i] = positions_[i] < states.size() ? value_of(states[positions_[i]], 0) : NAN;
-      qd[i] = velocities_[i] < states.size() ? value_of(states[velocities_[i]], 0) : NAN;
-    }
+    const auto at = [&](std::size_t place) -> double {
+      return place < states.size() ? value_of(states[place], 0) : NAN;
+    };
+    for (std::size_t i = 0; i < sensed.q.size(); i++)
+      sensed.q[i] = at(positions_[i]), sensed.qd[i] = at(velocities_[i]);
+    for (std::size_t i = 0; i < imu_.size(); i++) sensed.imu[i] = at(imu_[i]);
   }
 
   // Return whether every drive that we still hold took its command.
@@ -88,7 +91,28 @@ private:
     return kNone;
   }
 
-  std::array<std::size_t, LAW_NUM_JOINTS> positions_{}, velocities_{};
+  // The IMU is the one sensor that has a gyro. It may lack an orientation, or an accelerometer.
+  template <class States>
+  std::string connect_imu(const States & states)
+  {
+    const std::string gyro = "/angular_velocity.x";
+    std::vector<std::string> sensors;
+    for (const auto & state : states) {
+      const std::string name = state.get_name();
+      const std::size_t end = name.rfind(gyro);
+      if (end != std::string::npos) sensors.push_back(name.substr(0, end));
+    }
+    if (sensors.size() != 1)
+      return "the hardware must give one IMU, and gives " + std::to_string(sensors.size());
+    std::size_t next = 0;
+    for (const std::string part : {"/orientation.", "/angular_velocity.", "/linear_acceleration."})
+      for (const char axis : std::string(next ? "xyz" : "xyzw"))
+        imu_[next++] = index_of(states, sensors[0] + part + axis);
+    return "";
+  }
+
+  std::array<std::size_t, LAW_NUM_ENCODERS> positions_{}, velocities_{};
+  std::array<std::size_t, 10> imu_{};
   std::vector<std::size_t> drives_;
 };
 

@@ -13,7 +13,12 @@
 namespace IDAPBC_PACKAGE
 {
 
-using Readings = std::array<double, LAW_NUM_JOINTS>;
+// The encoders, and any IMU's quaternion, gyro and accelerometer.
+struct Readings
+{
+  std::array<double, LAW_NUM_ENCODERS> q, qd;
+  std::array<double, 10> imu;
+};
 using Commands = std::array<double, LAW_NUM_INPUTS>;
 
 // The step as one update left it. Times are in seconds, summed since the start.
@@ -34,18 +39,18 @@ public:
   {
     law_init(&now_.runner, &parameters);
     timeout_ = parameters.state_timeout;
-    Readings unknown;
+    std::array<double, LAW_NUM_JOINTS> unknown;
     unknown.fill(NAN);
     law_runner fresh = now_.runner;
     law_step(&fresh, unknown.data(), nullptr, 0.0, safe_.data());
-    for (int i = 0; i < LAW_NUM_JOINTS; i++) aim(i, parameters.joint_target[i]);
-    reset_ = rest_ = retarget_ = false;
+    for (auto & target : targets_) target = NAN;
+    reset_ = rest_ = steered_ = false;
     share();
   }
 
   void start() { running_ = true; }
 
-  // One period: read(q, qd), step, write(command). It neither allocates, blocks nor logs.
+  // One period: read(readings), step, write(command). It neither allocates, blocks nor logs.
   template <class Read, class Write>
   void update(double period, Read && read, Write && write)
   {
@@ -54,10 +59,14 @@ public:
       const auto began = std::chrono::steady_clock::now();
       thread_ = std::this_thread::get_id();
       obey();
-      Readings q, qd;
+      Readings sensed;
       Commands command;
-      read(q, qd);
-      law_step(&now_.runner, q.data(), qd.data(), period, command.data());
+      read(sensed);
+#if LAW_HAS_IMU
+      law_step_imu(&now_.runner, sensed.q.data(), sensed.qd.data(), sensed.imu.data(), period, command.data());
+#else
+      law_step(&now_.runner, sensed.q.data(), sensed.qd.data(), period, command.data());
+#endif
       write(command);
       const std::chrono::duration<double> took = std::chrono::steady_clock::now() - began;
       // A gap that is a timeout says nothing of the rate.
@@ -86,11 +95,8 @@ public:
   // Requests from any thread, for the next update.
   void reset() { reset_ = true; }
   void rest() { rest_ = true; }
-  void aim(int joint, double position)
-  {
-    targets_[static_cast<std::size_t>(joint)] = position;
-    retarget_ = true;
-  }
+  void aim(int joint, double position) { targets_[static_cast<std::size_t>(joint)] = position; }
+  void drive(double speed, double turn_rate) { speed_ = speed, turn_rate_ = turn_rate, steered_ = true; }
 
   // The newest snapshot, for one thread at a time.
   Snapshot & latest()
@@ -109,9 +115,13 @@ private:
   {
     if (reset_.exchange(false)) law_reset(&now_.runner);
     if (rest_.exchange(false)) law_rest(&now_.runner);
-    if (retarget_.exchange(false))
-      for (int i = 0; i < LAW_NUM_JOINTS; i++)
-        law_aim(&now_.runner, i, targets_[static_cast<std::size_t>(i)]);
+    for (int i = 0; i < LAW_NUM_JOINTS; i++) {
+      const double target = targets_[static_cast<std::size_t>(i)].exchange(NAN);
+      if (!std::isnan(target)) law_aim(&now_.runner, i, target);
+    }
+#if LAW_HAS_WHEELS
+    if (steered_.exchange(false)) law_drive(&now_.runner, speed_, turn_rate_);
+#endif
   }
 
   // Of three buffers the writer and the reader each own one, and swap it for the middle one.
@@ -127,9 +137,10 @@ private:
   std::array<Snapshot, 3> buffers_{};
   unsigned back_ = 0, front_ = 1;
   std::atomic<unsigned> middle_{2};
-  std::atomic<bool> running_{false}, busy_{false}, reset_{false}, rest_{false}, retarget_{false};
+  std::atomic<bool> running_{false}, busy_{false}, reset_{false}, rest_{false}, steered_{false};
+  // A target that has not been asked for anew is NaN.
   std::array<std::atomic<double>, LAW_NUM_JOINTS> targets_{};
-  std::atomic<double> longest_{0.0};
+  std::atomic<double> longest_{0.0}, speed_{0.0}, turn_rate_{0.0};
   std::atomic<std::thread::id> thread_{};
 };
 

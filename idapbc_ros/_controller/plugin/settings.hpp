@@ -81,7 +81,8 @@ inline std::string misspelling(const std::string & name)
       return edit_distance(name, a.name) < edit_distance(name, b.name);
     });
   const std::size_t distance = edit_distance(name, nearest->name);
-  const bool ours = name.rfind("joints.", 0) == 0 || name.rfind("motors.", 0) == 0;
+  const bool ours = name.rfind("joints.", 0) == 0 || name.rfind("motors.", 0) == 0 ||
+                    name.rfind("wheels.", 0) == 0;
   if (distance == 0 || (!ours && distance > 2)) return "";
   return "unknown parameter '" + name + "'; did you mean '" + nearest->name + "'?";
 }

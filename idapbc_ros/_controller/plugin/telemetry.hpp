@@ -14,6 +14,7 @@
 #include <std_msgs/msg/float64_multi_array.hpp>
 
 #include "health.hpp"
+#include "wheel_topics.hpp"
 
 namespace IDAPBC_PACKAGE
 {
@@ -23,8 +24,9 @@ namespace IDAPBC_PACKAGE
 class Telemetry
 {
 public:
-  explicit Telemetry(rclcpp_lifecycle::LifecycleNode & node)
+  Telemetry(rclcpp_lifecycle::LifecycleNode & node, Loop & loop)
   : node_(node),
+    wheels_(node, loop),
     diagnostics_(rclcpp::create_publisher<Diagnostics>(node, "/diagnostics", 10)),
     energy_(rclcpp::create_publisher<std_msgs::msg::Float64>(node, "~/energy", 10)),
     effort_(rclcpp::create_publisher<std_msgs::msg::Float64MultiArray>(node, "~/effort", 10)),
@@ -37,7 +39,8 @@ public:
     Snapshot & snapshot = loop.latest();
     law_status step;
     law_inspect(&snapshot.runner, &step);
-    if (snapshot.states != states_ && step.has_state) show(step);
+    if (snapshot.states != states_ && step.has_state) show(step), wheels_.show(step, settings);
+    wheels_.tick();
     states_ = snapshot.states;
     const Situation situation{loop.running(), step.mode, step.trips, step.faulty};
     const bool changed = situation != situation_;
@@ -96,6 +99,7 @@ private:
   }
 
   rclcpp_lifecycle::LifecycleNode & node_;
+  WheelTopics wheels_;
   rclcpp::Publisher<Diagnostics>::SharedPtr diagnostics_;
   rclcpp::Publisher<std_msgs::msg::Float64>::SharedPtr energy_;
   rclcpp::Publisher<std_msgs::msg::Float64MultiArray>::SharedPtr effort_;

@@ -25,9 +25,10 @@ def run(options: Namespace) -> int:
     reference = str(path.resolve())
     if output and path.resolve().is_relative_to(output.resolve().parent):
         reference = os.path.relpath(reference, output.resolve().parent)
-    text = first_spec(read_description(path, arguments), reference, arguments)
+    text, notes = first_spec(read_description(path, arguments), reference, arguments)
     if output:
         write_atomically(output, text)
+        print(*(f"note: {note}\n" for note in notes), sep="", end="")
         print(f"wrote {output}; check its guesses, then run: idapbc synth {output}")
     else:
         print(text, end="")

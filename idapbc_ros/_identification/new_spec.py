@@ -10,6 +10,7 @@ import yaml
 
 from idapbc_ros._description.fields import Field
 from idapbc_ros._identification.identify import Identified
+from idapbc_ros._plant.mechanisms import given_pose
 from idapbc_ros._plant.spec import Spec
 
 _TEXT_KEYS = ("free", "robot", "actuated", "link")
@@ -52,7 +53,7 @@ def new_spec(top: Field, spec: Spec, found: Identified, robot: str) -> str:
     data.pop("xacro_args", None)
     if np.abs(plant.equilibrium - spec.plant.equilibrium).max() > 1e-4:
         pose = dict(zip(plant.joints, _rounded(plant.equilibrium, 8), strict=True))
-        data["equilibrium"] = (data.get("equilibrium") or {}) | pose
+        data["equilibrium"] = (_plain(given_pose(top)) or {}) | pose
     pairs = zip(plant.joints, _rounded(plant.viscous), _rounded(plant.dry), strict=True)
     data["friction"] = {name: {"viscous": viscous, "dry": dry} for name, viscous, dry in pairs}
     # The spec takes no size under 1e-12.

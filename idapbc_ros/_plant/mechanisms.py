@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -31,6 +32,12 @@ def read_parameters(section: Field) -> dict[str, float]:
     return parameters
 
 
+def given_pose(top: Field) -> Field:
+    """Return ``equilibrium``, or an empty field if that is the name of a pose."""
+    pose = top["equilibrium"]
+    return replace(pose, value=None) if isinstance(pose.value, str) else pose
+
+
 def locked_names(section: Field) -> list[str]:
     """Return the joints under ``locked``, which is a list or maps joints to positions."""
     return list(section.value) if isinstance(section.value, dict) else section.names("joint")
@@ -44,6 +51,16 @@ def check_joint_count(count: int) -> None:
         raise InputError(f"{count} moving joints are more than the limit of {limits.MOVING_JOINTS}")
 
 
+def refuse_floating(description: Element) -> None:
+    """Refuse a description whose root is loose, for a plant that has no wheels."""
+    if floating := vendor_tags.free_joint(description):
+        kind = "a free joint" if vendor_tags.converted(description) else "floating"
+        raise InputError(
+            f"joint '{floating}' is {kind}, which is supported only for a robot on two "
+            "'wheels'; write any other as a chain of slides and hinges"
+        )
+
+
 def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[Tree, Element, Path]:
     """Return the robot with its inputs, its description, and the file that came from."""
     reference = top["robot"].text()
@@ -54,12 +71,9 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
     with Field(None, str(path)).blamed():
         robot = read_robot(description)
     floating = vendor_tags.free_joint(description)
-    if floating and not top["wheels"]:
-        kind = "a free joint" if vendor_tags.converted(description) else "floating"
-        top["robot"].fail(
-            f"joint '{floating}' is {kind}, which is supported only for a robot on two "
-            "'wheels'; write any other as a chain of slides and hinges"
-        )
+    if not top["wheels"]:
+        with top["robot"].blamed():
+            refuse_floating(description)
     robot = _lock(robot, top, parameters)
     check_joint_count(len(robot.moving))
     gravity = (
@@ -89,7 +103,7 @@ def _lock(robot: Robot, top: Field, parameters: dict[str, float]) -> Robot:
     for name in locked_names(section):
         if name not in free:
             section.fail(unknown("joint", name, free))
-        field = section[name] if isinstance(section.value, dict) else top["equilibrium"][name]
+        field = section[name] if isinstance(section.value, dict) else given_pose(top)[name]
         positions[name] = field.number(parameters) if field else 0.0
     return robot.locked(positions)
 

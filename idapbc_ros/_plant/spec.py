@@ -14,15 +14,17 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._description import fields, limits, vendor_tags
 from idapbc_ros._description.fields import Field
+from idapbc_ros._errors import unknown
 from idapbc_ros._files import read_text
-from idapbc_ros._plant import hardware_keys, imu_keys, mechanisms, rolling_keys
-from idapbc_ros._plant.equilibrium import settle
+from idapbc_ros._plant import hardware_keys, imu_keys, mechanisms, poses, rolling_keys
+from idapbc_ros._plant.equilibrium import check_terms, settle
 from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.plant import Mechanism, Plant, shafts_of
 from idapbc_ros._plant.rolling import PITCH, Rolling
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._plant.uncertainty import Deviation, read_uncertainty
+from idapbc_ros._plant.wheel_finding import note_on_root
 
 KEYS = (
     *("robot", "xacro_args", "actuated", "thrusters", "locked", "gravity", "wheels"),
@@ -83,15 +85,16 @@ def load_spec(source: SpecSource) -> Spec:
         solution = mechanisms.read_solution(top["design"], mechanism, parameters)
     cost_factor, seed = _tuning(top["tuning"])
     notes: list[str] = []
-    plant = settle(
-        _plant(top, mechanism, description, parameters), top["equilibrium"].pairs(), notes
-    )
+    plant = _at_named_pose(top, _plant(top, mechanism, description, parameters))
+    plant = settle(plant, mechanisms.given_pose(top).pairs(), notes)
     plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
     plant = imu_keys.with_imu(top, _with_free(top, plant), description)
     if rolling := plant.rolling:
         notes += rolling_keys.notes_on(rolling, plant.effort_limits)
         gripping = np.clip(plant.effort_limits, -rolling.traction, rolling.traction)
         plant = replace(plant, effort_limits=gripping)
+    elif isinstance(mechanism, Tree):
+        notes += note_on_root(mechanism.robot)
     notes += [] if description is None else hardware_keys.notes_on(description, plant)
     return Spec(
         plant,
@@ -146,7 +149,7 @@ def _plant(
         narrow_efforts(plant, description)
     joints, inputs = plant.joints, plant.inputs
     locked = mechanisms.locked_names(top["locked"])
-    for name, field in top["equilibrium"].pairs("joint", [*joints, *locked]).items():
+    for name, field in mechanisms.given_pose(top).pairs("joint", [*joints, *locked]).items():
         if name in joints:
             plant.equilibrium[joints.index(name)] = field.number(parameters)
     for name, field in top["effort_limits"].pairs("input", inputs).items():
@@ -164,6 +167,20 @@ def _plant(
                 amount.fail("friction cannot be negative")
             kinds[kind][plant.shafts.index(name)] = value
     return hardware_keys.with_mechanics(top, plant, parameters)
+
+
+def _at_named_pose(top: Field, plant: Plant) -> Plant:
+    if not isinstance(name := top["equilibrium"].value, str) or not top["equilibrium"]:
+        return plant
+    if name not in poses.NAMES:
+        top["equilibrium"].fail(
+            f"expected a position for each joint; {unknown('pose', name, poses.NAMES)}"
+        )
+    check_terms(plant := replace(plant, equilibrium=np.zeros(plant.n)))
+    found, lowest = poses.equilibria(plant)
+    if lowest is None:
+        top["equilibrium"].fail("no equilibrium was found within the joints' limits")
+    return replace(plant, equilibrium=found[0] if name == "upright" else lowest)
 
 
 def _with_free(top: Field, plant: Plant) -> Plant:

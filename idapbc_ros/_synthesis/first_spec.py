@@ -1,30 +1,30 @@
-"""A first spec for a robot: guessed motors, the equilibria found, and upright chosen."""
+"""The text of a first spec for a robot, with each guess marked as one."""
 
 from __future__ import annotations
 
 import json
 import re
-from collections.abc import Container
-from dataclasses import replace
-from itertools import combinations, islice, product
+import textwrap
+from collections.abc import Iterable
 from xml.etree.ElementTree import Element
 
-import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._description import vendor_tags
 from idapbc_ros._description.urdf import read_robot
-from idapbc_ros._graphs import graphs
-from idapbc_ros._plant.equilibrium import ROUNDING, Balance, check_terms
-from idapbc_ros._plant.mechanisms import check_joint_count
+from idapbc_ros._plant.hardware_keys import joints_of
+from idapbc_ros._plant.imu_chain import carriers
+from idapbc_ros._plant.imu_keys import imu_link
+from idapbc_ros._plant.mechanisms import check_joint_count, refuse_floating
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._plant.spec import bare_plant
+from idapbc_ros._plant.rolling import Rolling, Wheels
+from idapbc_ros._plant.spec import bare_plant, narrow_efforts
 from idapbc_ros._plant.tree import Tree
-from idapbc_ros._synthesis.feasibility import judge
+from idapbc_ros._plant.wheel_finding import find_wheels, note_on_root, wheel_radius
+from idapbc_ros._synthesis.motor_guess import Guess, guess_motors, reaction_wheels
 
-_MOST_STARTS = 64
-_MOST_LISTED = 8
+_MOST_LISTED = 6
 
 
 def _quoted(text: str) -> str:
@@ -57,70 +57,9 @@ def _pose(names: list[str], values: Array) -> str:
     )
 
 
-def _guesses(description: Element, tree: Tree) -> list[tuple[list[str], str]]:
-    """Return sets of driven joints with the evidence for each, the likeliest first."""
-    commanded = {
-        j.get("name")
-        for j in description.findall("ros2_control/joint")
-        if j.find("command_interface") is not None
-    }
-    geared = {joint.get("name") for joint in description.findall("transmission/joint")}
-    limited = {joint.name for joint in tree.robot.free if joint.effort}
-    evidence: dict[str, Container[str | None]] = {
-        "they have a command interface in <ros2_control>": commanded,
-        "they have a <transmission>": geared,
-        "they have an effort limit": limited,
-    }
-    joints = tree.joints
-    marked = [([name for name in joints if name in names], why) for why, names in evidence.items()]
-    some = [(names, why) for names, why in marked if 0 < len(names) < len(joints)]
-    unmarked = "nothing in the file sets any joints apart, and this choice can control the robot"
-    sizes = (1, len(joints) - 1) if 1 < len(joints) <= 3 else ()
-    fewer = [(list(names), unmarked) for size in sizes for names in combinations(joints, size)]
-    return [*some, *fewer, (joints, "nothing in the file marks a joint as passive")]
-
-
-def _equilibria(plant: Plant) -> list[Array]:
-    """Return the distinct equilibria within the limits, the highest first."""
-    lower, upper = plant.joint_limits
-    middle = np.nan_to_num(plant.joint_limits, posinf=0, neginf=0).mean(axis=0)
-    home = np.where((lower < 0) & (upper > 0), 0.0, middle)
-    turning = plant.swinging
-    # With every joint driven any pose can be held; those that need no effort are the natural ones.
-    balance = Balance(plant if plant.m < plant.n else bare_plant(Tree(plant.robot(), ())))
-    every = (0, np.pi, np.pi / 2, -np.pi / 2)
-    few = every if turning.sum() <= 3 else (0, -np.pi / 2)
-    angles = [few if driven else every for driven in plant.driven[turning]]
-    found: list[Array] = []
-    for choice in islice(product(*angles), _MOST_STARTS):
-        start = home.copy()
-        start[turning] += choice
-        movable = ~plant.driven if plant.m < plant.n else turning
-        pose = balance.solve(start, movable)
-        pose = balance.solve(start, ~plant.cyclic) if pose is None else pose
-        if pose is not None:
-            pose = np.where(
-                plant.angular,
-                pose - 2 * np.pi * np.ceil((pose - home - ROUNDING) / (2 * np.pi) - 0.5),
-                pose,
-            )
-            within = ((lower - ROUNDING <= pose) & (pose <= upper + ROUNDING)).all()
-            if within and all(np.abs(pose - other).max() > ROUNDING for other in found):
-                found.append(pose)
-    q = ca.SX.sym("q", plant.n)
-    height = graphs.function([q], [plant.energy_terms(q)[1]])
-    return sorted(
-        found, key=lambda pose: (-round(float(height(pose)), 5), float(np.abs(pose).sum()))
-    )
-
-
-def _controllable(plant: Plant, pose: Array) -> bool:
-    return judge(replace(plant, equilibrium=pose)).verdict.kind == "exponential"
-
-
 def _rig(description: Element, plant: Plant) -> list[str]:
     """Return the keys for the real rig: as comments, except for what the description tells."""
-    motor, joint = _quoted(plant.inputs[0]), _quoted(plant.joints[-1])
+    motor, joint = _quoted(plant.inputs[0]), _quoted(joints_of(plant)[-1])
     drives = []
     for name in plant.inputs:
         offered = vendor_tags.command_interfaces(description, name)
@@ -134,13 +73,16 @@ def _rig(description: Element, plant: Plant) -> list[str]:
         f"#   {motor}: {{command: voltage, effort_per_volt: 1, back_emf: 1, supply: 12, "
         "dead_zone: 0}",
     ]
+    fixed_base = [
+        f"# joint_limits: {{{motor}: [-1, 1]}}",
+        f"# springs: {{{joint}: {{stiffness: 0.1, rest: 0}}}}",
+    ]
     return [
         "# Find the sensors' zeros and any steady load while balancing.",
         "trim: true",
         "",
-        "# Also plan how to get up from hanging, and after a fall.",
-        "# swing_up: true",
-        "",
+        *["# Also plan how to get up from hanging, and after a fall.", "# swing_up: true", ""]
+        * (not plant.rolling),
         *(known if drives else offered),
         "",
         "# More about the real rig. The figures are only examples.",
@@ -148,61 +90,112 @@ def _rig(description: Element, plant: Plant) -> list[str]:
         "# delay: 0.004    # seconds from a reading to its effort",
         f"# rotor_inertia: {{{motor}: 0.001}}    # the rotor's, times the gear ratio squared",
         f"# velocity_limits: {{{motor}: 50}}    # where the drive stops pushing",
-        f"# joint_limits: {{{motor}: [-1, 1]}}",
-        f"# springs: {{{joint}: {{stiffness: 0.1, rest: 0}}}}",
+        *fixed_base * (not plant.rolling),
         "",
     ]
 
 
-def first_spec(description: Element, reference: str, xacro_args: dict[str, str]) -> str:
-    """Return a commented spec for the description that ``reference`` names."""
+def _list(names: Iterable[str]) -> str:
+    return f"[{', '.join(map(_quoted, names))}]"
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(re.sub(r"[^ -~]", "?", text), 98)]
+
+
+def _poses(guess: Guess) -> list[str]:
+    names = guess.plant.joints
+    if not guess.poses:
+        return ["# No equilibrium was found.", f"equilibrium: {_pose(names, np.zeros(len(names)))}"]
+    highest, *others = guess.poses
+    if guess.lowest is None or guess.lowest is highest:
+        lines = ["# A GUESS at the pose to hold.", f"equilibrium: {_pose(names, highest)}"]
+    else:
+        lines = [
+            "# A GUESS at the pose to hold: the highest. 'equilibrium: hanging' works too.",
+            f"equilibrium: {_pose(names, highest)}    # upright",
+            f"# equilibrium: {_pose(names, guess.lowest)}    # hanging",
+        ]
+    others = [pose for pose in others if pose is not guess.lowest]
+    return lines + [f"# equilibrium: {_pose(names, pose)}" for pose in others[:_MOST_LISTED]]
+
+
+def _fixed(description: Element, tree: Tree) -> tuple[Plant, list[str]]:
+    """Return the plant of a robot with a fixed base, and the lines that say what it is."""
+    guess = guess_motors(description, tree)
+    plant, lines = guess.plant, [*_comment(f"A GUESS at the driven joints: {guess.why}. Check it.")]
+    lines += [f"actuated: {_list(plant.inputs)}", "", *_poses(guess), ""]
+    if free := [plant.joints[i] for i in plant.free] or reaction_wheels(plant, tree):
+        lines += ["# A GUESS: these need only slow down, or may drift, wherever they stand."]
+        lines += [f"free: {_list(free)}", ""]
+    link = imu_link(description, [x for body in tree.bodies[1:] for x in body.links])
+    if link and any(joint.name not in plant.inputs for joint in carriers(tree, link)):
+        lines += ["# Read the passive joints that carry the IMU from it, in place of encoders."]
+        lines += [f"# imu: {{link: {_quoted(link)}}}", ""]
+    return plant, lines
+
+
+def _rolling(description: Element, tree: Tree, left: str, right: str) -> tuple[Plant, list[str]]:
+    """Return the plant of a robot on two wheels, and the lines that say what it is."""
+    radius, source = wheel_radius(description, tree.robot, left)
+    others = [name for name in tree.joints if name not in (left, right)]
+    robot, wheels = tree.robot.locked(dict.fromkeys(others, 0.0)), Wheels(left, right, radius)
+    rolling = Rolling(robot, (left, right), (), tree.gravity, wheels=wheels)
+    lines = _comment(f"A GUESS: it balances on two wheels. The radius comes from {source}.")
+    lines += [f"wheels: {{left: {_quoted(left)}, right: {_quoted(right)}, radius: {radius:g}}}", ""]
+    if others:
+        lines += ["# Only the wheels may move. Give the positions in which the others are held."]
+        lines += [f"locked: {_pose(others, np.zeros(len(others)))}", ""]
+    if link := imu_link(description, rolling.bodies[0].links):
+        lines += [f"imu: {{link: {_quoted(link)}}}", ""]
+    else:
+        lines += ["# No link is marked as the IMU's. Name it, unless its axes are the root link's."]
+        lines += [f"# imu: {{link: {_quoted(rolling.bodies[0].links[-1])}}}", ""]
+    return bare_plant(rolling), lines
+
+
+def first_spec(
+    description: Element, reference: str, xacro_args: dict[str, str]
+) -> tuple[str, list[str]]:
+    """Return a commented spec for the description that ``reference`` names, and its notes."""
     robot = read_robot(description)
     check_joint_count(len(robot.moving))
-    options = []
-    for actuated, why in _guesses(description, Tree(robot, ())):
-        plant = bare_plant(Tree(robot, tuple(actuated)))
-        check_terms(plant)
-        poses = _equilibria(plant)
-        usable = [pose for pose in poses if _controllable(plant, pose)]
-        options.append((plant, why, usable or poses))
-        if usable:
-            break
+    tree = Tree(robot, (), (), vendor_tags.gravity(description))
+    loose = robot.links[0].name != "world" or vendor_tags.free_joint(description)
+    if pair := find_wheels(robot) if loose else None:
+        notes, (plant, body) = [], _rolling(description, tree, *pair)
     else:
-        options.append(
-            (options[0][0], "no choice that was tried can control this robot", options[0][2])
-        )
-    plant, why, poses = options[-1]
-    names = plant.joints
+        refuse_floating(description)
+        notes, (plant, body) = note_on_root(robot), _fixed(description, tree)
     lines = [f"robot: {_quoted(reference)}"]
     if xacro_args:
-        lines.append(
-            "xacro_args: {"
-            + ", ".join(f"{_quoted(k)}: {_quoted(v)}" for k, v in xacro_args.items())
-            + "}"
-        )
+        pairs = (f"{_quoted(name)}: {_quoted(value)}" for name, value in xacro_args.items())
+        lines.append(f"xacro_args: {{{', '.join(pairs)}}}")
+    lines += [line for note in notes for line in ("", *_comment(f"NOTE: {note}."))]
     lines += ["", "# The joints:"]
-    for joint, (lower, upper) in zip(robot.free, plant.joint_limits.T, strict=True):
-        span = f", from {lower:g} to {upper:g}" if np.isfinite(upper - lower) else ""
+    for joint in robot.free:
+        bounded = joint.lower is not None and joint.upper is not None
+        span = f", from {joint.lower:g} to {joint.upper:g}" if bounded else ""
         lines.append(f"#   {_quoted(joint.name)}: {joint.kind}{span}")
-    lines += ["", f"# A GUESS at the driven joints: {why}. Check it."]
-    lines += [f"actuated: [{', '.join(map(_quoted, plant.inputs))}]", ""]
-    lines.append(
-        "# The equilibria found, highest first; upright is chosen."
-        if poses
-        else "# No equilibrium was found."
-    )
-    lines.append(f"equilibrium: {_pose(names, poses[0] if poses else np.zeros(plant.n))}")
-    lines += [f"# equilibrium: {_pose(names, pose)}" for pose in poses[1:_MOST_LISTED]]
-    known = np.isfinite(plant.effort_limits[1]).all()
-    lines += [
-        "",
-        "# What the motors can really give; a description's figure is often a placeholder.",
-    ]
-    efforts = np.nan_to_num(plant.effort_limits[1], posinf=10.0)
-    lines.append(f"{'' if known else '# '}effort_limits: {_pose(plant.inputs, efforts)}")
-    lines += ["", "# The control rate in Hz.", "rate: 500", ""]
-    lines += _rig(description, plant)
+    lines += ["", *body, *_efforts(description, plant)]
+    lines += ["", "# The control rate in Hz.", "rate: 500", "", *_rig(description, plant)]
     lines.append(
         "# 'idapbc synth' prints the tolerances and envelope it derives; copy them here to edit."
     )
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines) + "\n", notes
+
+
+def _efforts(description: Element, plant: Plant) -> list[str]:
+    narrow_efforts(plant, description)
+    entries = (
+        f"{_quoted(name)}: "
+        + (f"{upper:.8g}" if lower == -upper else f"[{lower:.8g}, {upper:.8g}]")
+        for name, (lower, upper) in zip(
+            plant.inputs, np.nan_to_num(plant.effort_limits, posinf=10, neginf=-10).T, strict=True
+        )
+    )
+    known = np.isfinite(plant.effort_limits).all()
+    return [
+        "# What the motors can really give; a description's figure is often a placeholder.",
+        f"{'' if known else '# '}effort_limits: {{{', '.join(entries)}}}",
+    ]

@@ -41,17 +41,21 @@ class Law:
             outer = ca.if_else(shaping.defined * _finite(blend), blend, outer)
         self.friction = design.friction(self.qd)
         self.demand = ca.if_else(usable, inner, outer) + self.friction
-        self.command = self.limited(self.demand, self.qd)
+        self.command = self.limited(self.demand, self.q, self.qd)
         self.potential = ca.if_else(shaping.defined, shaping.potential, fallback.potential)
         self.energy = self.potential + ca.if_else(
             shaping.defined, shaping.kinetic, fallback.kinetic
         )
         self.mass = ca.if_else(shaping.defined, shaping.mass, fallback.mass)
 
-    def limited(self, demand: ca.SX, velocity: ca.SX) -> ca.SX:
-        """Return the nearest effort that the drives can give, or to zero if it is not finite."""
+    def limited(self, demand: ca.SX, offset: ca.SX, velocity: ca.SX) -> ca.SX:
+        """Return the nearest effort that the drives and any tyres can give, or to zero.
+
+        The latter is for a demand that is not finite.
+        """
         bounds = drives.effort_bounds(self.design.plant, velocity)
-        return drives.clip(ca.if_else(_finite(demand), demand, 0), *bounds)
+        effort = drives.clip(ca.if_else(_finite(demand), demand, 0), *bounds)
+        return effort * drives.gripping_share(self.design.plant, offset, velocity, effort)
 
     def of_state(self, *outputs: ca.SX) -> ca.Function:
         """Return a function of (q, q̇) as one vector, measured from the equilibrium."""

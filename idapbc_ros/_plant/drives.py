@@ -59,6 +59,25 @@ def effort_bounds(plant: Plant, velocity: ca.SX) -> tuple[ca.SX, ca.SX]:
     return lower, upper
 
 
+def gripping_share(plant: Plant, offset: ca.SX, velocity: ca.SX, effort: ca.SX) -> ca.SX:
+    """Return the largest share s of an effort, up to 1, with which no tyre slips.
+
+    Each wheel needs |s u| ≤ grip · radius · N, where its load N is N₀ + s (N₁ − N₀). A robot that
+    pitches fast or turns takes weight off its wheels.
+    """
+    if not (rolling := plant.rolling):
+        return ca.SX(1)
+    lever, pose = rolling.wheels.grip * rolling.wheels.radius, offset + plant.equilibrium
+    idle, full = (
+        lever * rolling.loads(pose, velocity, plant.acceleration(offset, velocity, 0, u))
+        for u in (0 * effort, effort)
+    )
+    needed = ca.fabs(effort) - (full - idle)
+    return ca.mmin(
+        ca.if_else(ca.fabs(effort) > full, clip(idle / ca.fmax(needed, 1e-300), 0, 1), 1)
+    )
+
+
 def command_for(plant: Plant, effort: ca.SX, velocity: ca.SX) -> ca.SX:
     """Return the command that gives an effort. A velocity drive's entry is left as the effort."""
     command = effort + emf_effort(plant, velocity)

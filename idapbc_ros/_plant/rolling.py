@@ -185,6 +185,29 @@ class Rolling(Tree):
         sideways = (self._pitched(q) @ self.rigid[1])[0] * qd[HEADING]
         return ca.vertcat(sideways * qd[HEADING], -sideways * qd[TRAVEL], 0)
 
+    def loads(self, q: ca.SX, qd: ca.SX, qdd: ca.SX) -> ca.SX:
+        """Return the force in N with which the floor pushes up on the left and the right wheel.
+
+        Their sum is the rate of the vertical momentum, plus the weight. Their difference is the
+        rolling moment that the robot needs about the line on which it travels, over half the track.
+        """
+        pose, rate = ca.SX.sym("pose", 3), ca.SX.sym("rate", 3)
+        (mass, moment, inertia), turn = self.rigid, self._pitched(pose)
+        moment, spin = turn @ moment, ca.vertcat(0, rate[PITCH], rate[HEADING])
+
+        def change(vector: ca.SX) -> ca.SX:
+            own = ca.jtimes(vector, ca.vertcat(pose, rate), ca.vertcat(rate, qdd))
+            return own + rate[HEADING] * ca.cross(ca.DM(UP), vector)
+
+        swing = ca.cross(spin, moment)
+        force = change(mass * rate[TRAVEL] * FORWARD + swing) + mass * self.gravity * UP
+        spins = [wheel.spin for wheel in self.axle.wheels] @ self._rolling
+        angular = turn @ inertia @ turn.T @ spin + ca.dot(ca.DM(spins), rate) * LEFT
+        torque = change(angular - ca.cross(moment, swing) / mass)
+        torque += ca.cross(moment / mass + self.wheels.radius * UP, force)
+        loads = (force[2] + ca.DM([1, -1]) * torque[0] / self.axle.half_track) / 2
+        return ca.substitute([loads], [pose, rate], [q, qd])[0]
+
     def contacts(self) -> list[tuple[str, Array, float]]:
         """Return the link, centre and radius of the balls that a simulator sets on the floor.
 

@@ -145,6 +145,7 @@ class Lookahead:
         lost = any_of(
             self.rules.letting_go(position, velocity, m.reference, m.answer, m.limit_margin)
         )
+        lost += self.rules.hopping(m.query[: plant.n], velocity, m.push, 0.0)
         home = (1 - coasting) * ((size < _SETTLED) + m.stuck + self.region.holds_query())
         over = m.sample >= schedule.samples + _FINE_SAMPLES * (1 - late)
         over *= 2 * (m.calm >= schedule.samples / 3) - 1

@@ -44,7 +44,10 @@ def record_law(program: Program, law: Law, weights: ca.SX | None) -> None:
             velocity += m.pace
         sliding = design.dry_friction(velocity)
         breakaway = _breakaway(design, offset, velocity, demand - sliding)
-        m.answer, m.rub = law.limited(demand - m.load + breakaway, velocity), sliding + breakaway
+        m.answer, m.rub = (
+            law.limited(demand - m.load + breakaway, offset, velocity),
+            sliding + breakaway,
+        )
 
 
 def _demand(law: Law) -> tuple[ca.SX, ca.SX]:

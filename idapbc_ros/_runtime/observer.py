@@ -182,7 +182,11 @@ class Estimator:
         )
 
     def allow_trim(self, allowed: ca.SX) -> None:
-        """Let the unknowns move at the next reading, if the robot is also calm."""
+        """Let the unknowns move at the next reading, if the robot is also calm.
+
+        A free joint does not count: a zero error is just what keeps a reaction wheel spinning.
+        """
         m = self.m
-        calm = ca.mmax(ca.fabs(m.velocity) / self.design.envelope[self.plant.n :]) < _CALM
+        speeds = ca.fabs(m.velocity - m.pace) * (1.0 * self.plant.held)
+        calm = ca.mmax(speeds / self.design.envelope[self.plant.n :]) < _CALM
         m.adapting = allowed * calm * float(self.design.trim)

@@ -186,7 +186,9 @@ def observer_for(design: Design) -> Observer:
     plant, (names, chosen, bounds) = design.plant, _unknowns(design)
     offsets, loads = np.vsplit(chosen, [plant.n])
     a, b = plant.linearisation.state_space()
-    decay = -np.linalg.eigvals(a - b @ design.linear.gain).real.max()
+    decay = np.sort(-np.linalg.eigvals(a - b @ design.linear.gain).real)[
+        plant.linearisation.neutral
+    ]
     trim_time = float(np.clip(_TRIM_DECAYS / max(decay, 1e-9), _TRIM_TIME, 4.0))
     filters = _Filters(design, offsets, loads, bounds, trim_time)
     low, high = -14.0, 6.0

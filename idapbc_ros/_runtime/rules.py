@@ -123,6 +123,14 @@ class Rules:
             *self.overrun(position, velocity, effort, margin),
         ]
 
+    def hopping(self, error: ca.SX, velocity: ca.SX, effort: ca.SX, share: float) -> ca.SX:
+        """A wheel bears under ``share`` of its usual load. At none, the model ends."""
+        if not (rolling := self.plant.rolling):
+            return ca.SX(0)
+        acceleration = self.plant.acceleration(error, velocity, 0, effort)
+        loads = rolling.loads(error + self.plant.equilibrium, velocity, acceleration)
+        return ca.mmin(loads) < share * rolling.rigid[0] * rolling.gravity / 2
+
     def outside_envelope(self, error: ca.SX, velocity: ca.SX) -> list[Cause]:
         """A position or a velocity is outside the envelope."""
         n, state = self.plant.n, ca.vertcat(error, velocity)

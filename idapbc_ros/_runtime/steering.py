@@ -17,8 +17,8 @@ from idapbc_ros._runtime.rules import Rules
 _LEASH = 0.7
 # Driving may use this share of a wheel's top speed. The rest is for balancing.
 _CRUISING = 0.6
-# Seconds: after which an unexplained change of speed is forgotten, and that a drive may be spent.
-_MEMORY, _SPENT_TIME = 0.15, 0.25
+# Seconds: after which an unexplained change of speed is forgotten, and that a wheel may spin.
+_MEMORY, _PATIENCE = 0.15, 0.2
 # Shares: of √(g l) at which a wheel spins, and of its top speed at which a drive is spent.
 _SPINNING, _SPENT = 0.3, 0.75
 # Gyro and wheels may differ by this share of the turn rate, and so many radians in so many seconds.
@@ -92,8 +92,8 @@ class Steering:
         """Return whether a wheel spins as it could not on the ground. Call it once in each step.
 
         Either its rim has gained or missed √(g l) of speed beside the model, where l is the height
-        of the centre of mass, which is more than any push that could be caught. Or it stays near
-        its top speed, or has run far away from the target.
+        of the centre of mass, which is more than any push that could be caught. Or it is near its
+        top speed. A bump does that too, so it must last. Running far away counts at once.
         """
         m, plant, step = self.m, self.plant, self.m.interval
         velocity, offset = m.measured_velocity, m.position - plant.equilibrium
@@ -103,11 +103,11 @@ class Steering:
         wheels, large = self._wheels(velocity), math.sqrt(self.rolling.gravity * self._height())
         change = wheels - m.last_wheels - step * self._wheels(expected)
         m.unexplained, m.last_wheels = (m.unexplained + change) / (1 + step / _MEMORY), wheels
-        m.spent = (m.spent + step) * (ca.mmax(ca.fabs(wheels)) > _SPENT * self._top_speed())
+        flat_out = ca.mmax(ca.fabs(wheels)) > _SPENT * self._top_speed()
         spinning = (ca.fabs(m.unexplained) > large) * (ca.fabs(wheels) > _SPINNING * large)
         away = self.rules.fallen(m.position, m.reference)[TRAVEL].condition
-        signs = ca.mmax(spinning) + (m.spent > _SPENT_TIME) + away
-        return Cause(Reason.LIFTED, signs * (1 - m.dry_run))
+        m.spent = ca.fmax(m.spent + ca.if_else(ca.mmax(spinning) + flat_out, step, -step), 0)
+        return Cause(Reason.LIFTED, ((m.spent > _PATIENCE) + away) * (1 - m.dry_run))
 
     def disagreeing(self) -> Cause:
         """The gyro turns by ``veering`` rad/s more than the wheels say. Call it once in each step.

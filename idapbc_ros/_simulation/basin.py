@@ -25,6 +25,8 @@ SETTLED = 0.01
 # A start that has not engaged after this many steps counts as refused.
 PATIENCE = 10
 _LONGEST_STEP = 0.0125
+# A wheel that bears less than this share of its usual load counts as off the floor.
+_LEAST_LOAD = 0.3
 
 
 def without_dry_friction(design: Design) -> Design:
@@ -57,7 +59,7 @@ class Runs:
     """The control step in closed loop with the plant's own equations, drives and delay.
 
     A run is caught once within ``settled`` of the envelope in every coordinate. It is lost when the
-    step lets go or does not engage, or when its time is up.
+    step lets go or does not engage, when a wheel leaves the floor, or when its time is up.
 
     Args:
         law: The balancing law.
@@ -82,7 +84,8 @@ class Runs:
         design, plant, period = law.design, law.design.plant, 1 / law.design.rate
         self.most_steps = max(1, round((seconds or horizon(design)) / period))
         fixed = {"engage": "envelope", "state_timeout": 3600, "brake_time": 0, **(parameters or {})}
-        program = Step(law, blueprint, fixed, weights).program
+        step = Step(law, blueprint, fixed, weights)
+        program = step.program
         m, count = program.variables, motion.substeps(plant, period, _LONGEST_STEP)
         late = delay_weights(plant.hardware.delay + delay, period)[0]
         program.declare(start=np.zeros(2 * plant.n), done=0, steps=0, engaged=0, heavier=1)
@@ -100,7 +103,10 @@ class Runs:
             m.engaged = ca.fmax(m.engaged, ca.logic_or(m.mode == int(Mode.ENGAGED), m.trips))
             home = m.engaged * (design.distance(m.start) < settled)
             out_of_time = m.steps >= ca.if_else(m.engaged, self.most_steps, PATIENCE)
-            m.done = ca.if_else(m.trips, -1, ca.if_else(home, 1, -out_of_time))
+            lost = m.trips + step.rules.hopping(
+                *ca.vertsplit(m.start, plant.n), m.effort, _LEAST_LOAD
+            )
+            m.done = ca.if_else(lost, -1, ca.if_else(home, 1, -out_of_time))
         moves = 1 + design.observed * (1 + len(delay_weights(plant.hardware.delay, period)[1]))
         self.operations = program.operations("law") + moves * model.operations(design, period)
         self._batch = Batch(program, "loop", ("done", "engaged", "steps"))

@@ -16,6 +16,8 @@ from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 
 # A hand lifts for this many seconds, at this speed in m/s, and tips the robot at this in rad/s.
 _LIFTING, _RISING, _TIPPING = 0.5, 0.2, 0.1
+# A contact's time constant in seconds. On a much harder floor, the integrator's error is a hop.
+_SOFTNESS = 0.01
 
 
 class RollingPhysics(MujocoPhysics):
@@ -48,7 +50,7 @@ class RollingPhysics(MujocoPhysics):
         super()._add_mechanics(spec, links, step)
         kinds, contact = (
             self._mujoco.mjtGeom,
-            {"friction": (self._grip, 0, 0), "solref": (2 * step, 1)},
+            {"friction": (self._grip, 0, 0), "solref": (_SOFTNESS, 1)},
         )
         spec.worldbody.add_geom(type=kinds.mjGEOM_PLANE, size=(5, 5, 0.1), contype=0, **contact)
         spec.body(links[self.rolling.robot.links[0].name]).add_freejoint()

@@ -10,6 +10,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.rolling import TRAVEL
 from idapbc_ros._simulation.basin import Runs, decay_time, without_dry_friction
 from idapbc_ros._simulation.loop import Loop, cancelling_gain
 from idapbc_ros._simulation.sampling import box
@@ -18,6 +19,8 @@ _ANGLE = 0.5
 _PLAIN_FREQUENCY = 3.0
 _LARGEST_SWING = 1.0
 _CORNERS_CAUGHT = 0.9
+# A floor has no ends, and tyres have little grip to spare for hurrying home.
+_ROOM_ON_A_FLOOR = 3.0
 
 
 def headroom(plant: Plant) -> Array:
@@ -28,6 +31,13 @@ def headroom(plant: Plant) -> Array:
 
 def _room(plant: Plant) -> Array:
     return np.asarray(np.abs(plant.joint_limits - plant.equilibrium).min(axis=0))
+
+
+def _top_speeds(plant: Plant) -> Array:
+    """Return the speed at which each coordinate alone brings a drive to its velocity limit."""
+    limits = plant.hardware.velocity_limits
+    shares = np.abs(plant.gearing) / np.where(limits > 0, limits, np.inf)[:, None]
+    return np.asarray(1 / (shares.max(axis=0) + 1e-300))
 
 
 def _frequency(plant: Plant, rate: float) -> float:
@@ -70,7 +80,10 @@ def tolerances(plant: Plant, rate: float, given: Array, speed_factor: float = 2.
     """Fill in the NaN entries. The fastest pole is near ``speed_factor`` × the own frequency."""
     n, linear, frequency = plant.n, plant.linearisation, _frequency(plant, rate)
     position = np.where(np.isnan(given[:n]), _positions(plant, frequency), given[:n])
-    velocity = np.where(np.isnan(given[n : 2 * n]), frequency * position, given[n : 2 * n])
+    velocity = np.minimum(frequency * position, np.where(plant.held, np.inf, _top_speeds(plant)))
+    velocity = np.where(np.isnan(given[n : 2 * n]), velocity, given[n : 2 * n])
+    if plant.rolling and np.isnan(given[TRAVEL]):
+        position[TRAVEL] *= _ROOM_ON_A_FLOOR
     push = np.linalg.norm(np.linalg.solve(linear.mass, linear.inputs) / velocity[:, None], axis=0)
     effort = np.where(np.isnan(given[2 * n :]), speed_factor * frequency / push, given[2 * n :])
     return np.concatenate([position, velocity, effort])
@@ -85,13 +98,11 @@ def envelope(plant: Plant, gain: Array, sizes: Array, given: Array) -> Array:
     """
     n, room = plant.n, _room(plant)
     swinging = plant.swinging
-    widths = np.concatenate(
-        [np.minimum(2 * sizes[:n], np.where(swinging, 1.5, np.inf)), sizes[n : 2 * n]]
+    lean = 0.8 * np.arctan(plant.rolling.wheels.grip) if plant.rolling else 1.5
+    widths = np.append(
+        np.minimum(2 * sizes[:n], np.where(swinging, lean, np.inf)), sizes[n : 2 * n]
     )
-    limits = plant.hardware.velocity_limits
-    with np.errstate(divide="ignore"):
-        tops = np.where(limits > 0, limits, np.inf)[:, None] / np.abs(plant.gearing)
-    widths[n:] = np.minimum(widths[n:], tops.min(axis=0))
+    widths[n:] = np.minimum(widths[n:], _top_speeds(plant))
     loop = Loop.real(plant, gain)
     closed = Loop(loop.a - loop.b @ loop.gain, loop.b, loop.gain)
     speeds = np.abs(loop.poles())

@@ -50,9 +50,9 @@ class Choice:
 def choose(spec: Spec, verdict: Verdict) -> Choice:
     """Design for the spec's tolerances. Defaults are softened until half the rate would do."""
     plant, choices = spec.plant, []
-    for speed_factor in (
-        _SPEED_FACTORS if np.isnan(spec.tolerances[2 * plant.n :]).any() else _SPEED_FACTORS[:1]
-    ):
+    # A robot on wheels that snaps back lifts them off the floor.
+    factors = _SPEED_FACTORS[bool(plant.rolling) :]
+    for speed_factor in factors if np.isnan(spec.tolerances[2 * plant.n :]).any() else factors[:1]:
         sizes = defaults.tolerances(plant, spec.rate, spec.tolerances, speed_factor)
         choices.append(_design(plant, verdict, sizes, spec.rate))
         if Loop.real(plant, choices[-1].part.gain).stable(spec.rate / 2, 1 / spec.rate):

@@ -79,9 +79,9 @@ class Loop:
         self.rows.append(np.append(state, command))
         self.modes.append(self.runner.mode)
 
-    def run(self, seconds, until=None):
+    def run(self, seconds, until=None, **options):
         for _ in range(round(seconds * self.design.rate)):
-            self.step()
+            self.step(**options)
             if self.runner.mode == until:
                 break
         return self
@@ -114,3 +114,20 @@ class Loop:
 
     def error(self):
         return np.abs((self.rig.physics.state - self.rig.rest) / self.design.envelope).max()
+
+
+class ImuLoop(Loop):
+    """The same from encoders and an IMU, which may be ``raw``, slow or ``spoil``ed."""
+
+    def __init__(self, *arguments, raw=False, every=1, **options):
+        super().__init__(*arguments, **options)
+        self.every, self.spoil = every, lambda imu: imu * ([not raw] * 4 + [1] * 6)
+
+    def step(self, drive=()):
+        (q, qd, imu), state = self.rig.read(), self.rig.physics.state
+        imu = None if len(self.rows) % self.every else self.spoil(imu)
+        if drive:
+            self.runner.drive(*drive)
+        command = self.runner.step_imu(*self.sense(q, qd), imu, 1 / self.design.rate)
+        self.rig.advance(command)
+        self.rows.append(np.append(state, command))

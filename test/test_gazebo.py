@@ -181,6 +181,29 @@ def test_sdformat_keeps_every_joint(tmp_path, name, interface):
     assert max(springs) == (name == "awkward")
 
 
+@needs(SDF_TOOL, "the gz or ign command")
+@pytest.mark.parametrize("interface", ["bridge", "ros2_control"])
+def test_a_two_wheeler_stands_loose_on_a_floor_with_its_imu(tmp_path, interface):
+    _, nodes = plan("gazebo", tmp_path, robot="two_wheeler", interface=interface)
+    printed = subprocess.check_output([SDF_TOOL, "sdf", "-p", tmp_path / "world.sdf"], text=True)
+    floor, model = sorted(
+        ElementTree.fromstring(printed).iter("model"), key=lambda x: x.get("name")
+    )
+    assert floor.find("link/collision/geometry/plane") is not None
+    assert [joint.findtext("parent") for joint in model.findall("joint")] == ["base_link"] * 2
+    assert float(model.findtext("pose").split()[2]) == pytest.approx(0.06)
+    assert len(model.findall("link/collision/geometry/sphere")) == 3
+    sensor = np.array(model.findtext("link/sensor[@type='imu']/pose").split(), float)
+    assert sensor == pytest.approx([0, 0.02, 0.1, 0, 0, np.pi / 2], abs=1e-4)
+    node, bridged = nodes["idapbc_controller"], "/imu" in (tmp_path / "bridge.yaml").read_text()
+    broadcast = "imu_sensor_broadcaster" in (nodes.get("spawner") or node).arguments
+    assert (bridged, broadcast, bool(node.remappings)) == (
+        interface == "bridge",
+        not bridged,
+        not bridged,
+    )
+
+
 def test_mending_the_model_for_gazebo_keeps_its_dynamics(tmp_path):
     spec = awkward(tmp_path)
     plant = load_spec(spec).plant

@@ -107,10 +107,11 @@ def test_a_csv_saved_by_a_spreadsheet_gives_the_clean_files_numbers(tmp_path, sa
         (CLEAN.replace("effort:slider", "force"), "--column effort:slider=NAME"),
         (CLEAN.replace("time", "t"), "--column time=NAME"),
         (HEADER + "".join(f"\n{2 * i},0,0,0" for i in range(30)), "--scale time=0.001"),
+        (HEADER + "".join(f"\n{i / 100},0,,0" for i in range(30)), "column for position:hinge"),
         (HEADER, "only 0 usable rows"),
         ("", "has no header"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_csv_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):

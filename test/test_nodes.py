@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 from dds import PATIENCE
 from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import TwistStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
+from nav_msgs.msg import Odometry
 from PIL import Image
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -248,6 +250,40 @@ def test_a_desktop_rig_with_all_its_flaws_balances_and_reports_its_zero(probe):
     assert float(values["offset:hinge"]) == pytest.approx(0.03, abs=0.004)
     assert float(values["suggested joints.hinge.offset"]) == pytest.approx(-0.03, abs=0.004)
     assert (values["state"], values["trips"]) == ("engaged", "0")
+
+
+def test_a_two_wheeler_drives_a_circle_and_stops_when_commands_do(probe):
+    odometry = probe.listen(Odometry, "odom")
+    probe.start(controller="two_wheeler", state_timeout=1, latch=True)
+    rig = {"lockstep": True, "publish_orientation": False, "gyro_bias": 0.01}
+    probe.start("simulator_node", controller="two_wheeler", **rig)
+
+    def now():
+        return odometry[-1].header.stamp.sec + 1e-9 * odometry[-1].header.stamp.nanosec
+
+    def speeds():
+        return [odometry[-1].twist.twist.linear.x, odometry[-1].twist.twist.angular.z]
+
+    probe.until(lambda: odometry)
+    commands, message = probe.node.create_publisher(TwistStamped, "cmd_vel", 1), TwistStamped()
+    message.twist.linear.x, message.twist.angular.z = 0.5, 2.0
+    probe.until(lambda: speeds()[0] > 0.3, lambda: commands.publish(message))
+    for seconds in (1.5, 2):
+        end, first = now() + seconds, len(odometry)
+        probe.until(lambda: now() > end, lambda: commands.publish(message))  # noqa: B023
+    places = np.array(
+        [(m.pose.pose.position.x, m.pose.pose.position.y, 1) for m in odometry[first:]]
+    )
+    x, y, rest = np.linalg.lstsq(places, (places[:, :2] ** 2).sum(axis=1), rcond=None)[0]
+    assert np.sqrt(rest + (x * x + y * y) / 4) == pytest.approx(0.25, rel=0.1)
+    assert speeds() == pytest.approx([0.5, 2.0], rel=0.1)
+    probe.until(lambda: np.abs(speeds()).max() < 0.05)
+
+
+def test_a_silent_imu_trips_the_node(probe):
+    probe.start(controller="two_wheeler", state_timeout=1)
+    probe.start("simulator_node", controller="two_wheeler", **{"joints.pitch.freeze": 0.5})
+    probe.until(lambda: probe.last() == [0, 0] and probe.says("no IMU reading"))
 
 
 def test_a_velocity_ramps_down_when_the_node_is_stopped(probe, tmp_path):

@@ -25,8 +25,12 @@ def package(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def driver(package):
+    return built(package)
+
+
+def built(package):
     build = {"cwd": package, "check": True}
-    subprocess.run(["cc", "-std=c99", "-O1", "-c", "src/law.c"], **build)
+    subprocess.run(["cc", "-std=c99", *STRICT, "-c", "src/law.c"], **build)
     sources = [ROOT / "test/plugin_driver.cpp", "law.o", "-Isrc", "-DIDAPBC_PACKAGE=tried"]
     subprocess.run(["c++", "-std=c++17", *STRICT, *sources, "-pthread", "-o", "driver"], **build)
 
@@ -120,6 +124,28 @@ def test_it_commands_and_reports_as_the_node_does(driver, release):
             assert all(x == wanted.values[key] for key, x in values.items() if "time" not in key)
             seen.add(values["state"])
     assert seen >= {"swinging", "engaged", "latched", "lowering"}
+
+
+def test_it_drives_a_two_wheeler_from_its_imu_as_the_runner_does(tmp_path):
+    assert main(["export", "two_wheeler", "-o", str(tmp_path), "--ros2-control"]) == 0
+    parameters = {"max_speed": 0.3, "sensor_check": True}
+    loop, runner = (
+        Loop("two_wheeler", [0, 0, 0.1, 0, 0, 0]),
+        shipped("two_wheeler").start(parameters),
+    )
+    lines, expected = [*sets(parameters), "start"], []
+    for count in range(700):
+        q, qd, imu = loop.rig.read()
+        imu[: 4 * (count > 200) + 6 * (count > 600)] = np.nan
+        if count == 100:
+            lines.append("drive 1 0.5")
+            runner.drive(1, 0.5)
+        loop.rig.advance(command := runner.step_imu(q, qd, imu, 0.002))
+        lines.append(step(q, [*qd, *imu]))
+        expected.append(command[0])
+    *answers, status = filter(None, built(tmp_path)([*lines, "status"]))
+    assert list(map(float, answers)) == pytest.approx(expected, abs=1e-6)
+    assert (runner.odometry[0] > 0.05, expected[-1], runner.reason in status) == (True, 0, True)
 
 
 def test_nan_states_and_a_stop_each_leave_the_safe_command(driver):

@@ -14,7 +14,7 @@ import idapbc_ros
 from idapbc_ros import _bundled, theory
 from idapbc_ros._plant.spec import KEYS, load_spec
 from idapbc_ros._ros.plans import LAUNCHERS
-from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joint
+from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joints
 from idapbc_ros._runtime import settings
 from idapbc_ros._synthesis.pipeline import outline
 
@@ -79,16 +79,18 @@ def test_the_readmes_spec_works(tmp_path):
 
 def test_every_public_name_is_documented():
     per_joint = [*settings.for_joint("NAME"), *settings.for_motor("NAME")]
+    plant = shipped("two_wheeler")._blueprint.design.plant
     arguments = [argument for launcher in LAUNCHERS.values() for argument in launcher.arguments]
     expected = {
         "spec.md": KEYS,
         "node.md": [
-            parameter.name
+            re.sub(r"\.\w+\.", ".NAME.", parameter.name)
             for parameter in (
                 *settings.GENERAL,
                 *per_joint,
                 *SIMULATOR,
-                *of_joint("NAME", 0),
+                *of_joints(plant, [0, 0, 0]),
+                *settings.on_wheels(plant.rolling),
                 *arguments,
             )
         ],

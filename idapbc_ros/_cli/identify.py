@@ -73,6 +73,8 @@ def run(options: Namespace) -> int:
         (bag_logs.read_bag if bag_logs.is_bag(path) else csv_logs.read_csv)(path, layout)
         for path in paths
     ]
+    for log in (log for log in logs if not log.effort.any()):
+        print(f"note: {log.name} has no effort, so it is taken as a free swing")
     found = identify(spec.plant, logs, options.weighed, line)
     line.finish()
     print(*identification.table(found), sep="\n")

@@ -72,6 +72,9 @@ class Layout:
         for column, values in zip(column_names(self.plant), table.T, strict=True):
             values *= self.scales.get(column, 1.0)
             values += self.offsets.get(column, 0.0)
+        for column, values in zip(column_names(self.plant), table.T, strict=True):
+            if len(values) and not np.isfinite(values).any():
+                raise InputError(f"the log {name} has no number in its column for {column}")
         table = table[np.isfinite(table).all(axis=1)]
         table = table[np.diff(table[:, 0], prepend=-np.inf) > 0]
         if len(table) < 20:

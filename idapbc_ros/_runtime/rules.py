@@ -124,7 +124,7 @@ class Rules:
         ]
 
     def hopping(self, error: ca.SX, velocity: ca.SX, effort: ca.SX, share: float) -> ca.SX:
-        """A wheel bears under ``share`` of its usual load. At none, the model ends."""
+        """A wheel bears less than ``share`` of its usual load. At none, the model ends."""
         if not (rolling := self.plant.rolling):
             return ca.SX(0)
         acceleration = self.plant.acceleration(error, velocity, 0, effort)

@@ -103,9 +103,8 @@ class Runs:
             m.engaged = ca.fmax(m.engaged, ca.logic_or(m.mode == int(Mode.ENGAGED), m.trips))
             home = m.engaged * (design.distance(m.start) < settled)
             out_of_time = m.steps >= ca.if_else(m.engaged, self.most_steps, PATIENCE)
-            lost = m.trips + step.rules.hopping(
-                *ca.vertsplit(m.start, plant.n), m.effort, _LEAST_LOAD
-            )
+            error, velocity = ca.vertsplit(m.start, plant.n)
+            lost = m.trips + step.rules.hopping(error, velocity, m.effort, _LEAST_LOAD)
             m.done = ca.if_else(lost, -1, ca.if_else(home, 1, -out_of_time))
         moves = 1 + design.observed * (1 + len(delay_weights(plant.hardware.delay, period)[1]))
         self.operations = program.operations("law") + moves * model.operations(design, period)

@@ -12,6 +12,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.design import Design, LinearPart
 from idapbc_ros._law.law import Law
+from idapbc_ros._plant.rolling import PITCH
 from idapbc_ros._simulation.basin import Runs, caught, decay_time, horizon, without_dry_friction
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.margins import bare_delay_margin
@@ -35,6 +36,8 @@ _LONGEST_HOLD = 0.0125
 # both LQR's and the untuned design's, with some to spare, and beyond that.
 _WORTH_BELOW, _WORTH_ABOVE = 0.04, 0.008
 _RAYS, _WORST_RAYS, _NEIGHBOURS = 96, 4, 8
+# A modest lean as a share of the envelope, and the seconds and mass factor that it is tried with.
+_MODEST, _LATE, _HEAVY = 0.7, 0.008, 1.12
 
 
 @dataclass(frozen=True)
@@ -87,10 +90,28 @@ class Objective:
         size = energy_rays(Law(design)).estimate().size if self._rays else 1.0
         return self.merit(basin, size), basin
 
+    def _leans(self, count: int, seed: int) -> Array:
+        """A robot on wheels mostly starts at rest and leaning, which a box hardly ever samples."""
+        design = self.design
+        if not design.plant.rolling:
+            return np.zeros((0, len(design.envelope)))
+        return box(design.envelope * (np.arange(len(design.envelope)) == PITCH), count, seed)
+
+    def keeps_leans(self, design: Design) -> bool:
+        """Say whether a design catches each modest lean that the first does, late and heavy."""
+        if not len(leans := _MODEST * self._leans(32, 0)):
+            return True
+        first, tuned = (
+            Runs(Law(without_dry_friction(each)), delay=_LATE)(leans, mass_factor=_HEAVY).caught
+            for each in (self.design, design)
+        )
+        return bool((tuned >= first).all())
+
     def trial(self, count: int, seed: int) -> Trial:
         """Draw ``count`` starts. A few close in keep holes from opening near the basin's centre."""
         envelope = self.design.envelope
         starts = np.vstack([box(envelope, count, seed), box(envelope / 6, count // 12 + 1, seed)])
+        starts = np.vstack([starts, self._leans(count // 3, seed)])
         rays = np.random.default_rng(seed).normal(
             size=(_RAYS, self.design.plant.linearisation.kept.sum())
         )

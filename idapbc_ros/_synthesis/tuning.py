@@ -163,6 +163,7 @@ class Tuner:
                 )
                 and (cost_excess is None or cost_excess(design.linear) <= 0)
                 and stable(design)
+                and self.objective.keeps_leans(design)
                 and (found := self.objective.judge(design, starts))[0] > first[0]
                 and found[1] >= first[1]
             ):

@@ -1,0 +1,88 @@
+"""What ``idapbc init`` makes of descriptions that are not a plain pendulum."""
+
+import numpy as np
+import pytest
+import yaml
+from support import CARTPOLE, ROOT, edited, joint, link, random_two_wheeler, write
+
+from idapbc_ros import InputError
+from idapbc_ros._plant.spec import load_spec
+
+ROBOTS = ROOT / "test/robots"
+
+
+@pytest.fixture
+def init(cli, tmp_path):
+    def run(robot):
+        if isinstance(robot, str):
+            robot = write(tmp_path / "robot.urdf", robot)
+        code, text = cli("init", robot)
+        assert code == 0, text
+        return text, yaml.safe_load(text), load_spec(write(tmp_path / "spec.yaml", text))
+
+    return run
+
+
+def commanding(*names):
+    interface = '<command_interface name="effort"><param name="min">-3</param>'
+    interface += '<param name="max">5</param></command_interface>'
+    joints = "".join(f'<joint name="{name}">{interface}</joint>' for name in names)
+    return edited(CARTPOLE, ("</robot>", f"<ros2_control>{joints}</ros2_control></robot>"))
+
+
+def test_a_cube_gets_its_wheels_as_motors_and_its_drift_set_free(init):
+    _, keys, _ = init(ROBOTS / "cube.urdf")
+    assert keys["actuated"] == ["spin_x", "spin_y", "spin_z"]
+    assert keys["free"] == ["yaw", *keys["actuated"]]
+
+
+def test_command_interfaces_and_their_ranges_are_believed_unless_they_cannot_work(init):
+    _, keys, _ = init(commanding("slider", "hinge"))
+    assert (keys["actuated"], keys["effort_limits"]["slider"]) == (["slider", "hinge"], [-3, 5])
+    text, keys, _ = init(commanding("hinge"))
+    assert (keys["actuated"], "marks hinge, which cannot" in text) == (["slider"], True)
+
+
+def test_upright_and_hanging_are_offered_and_taken_by_name(init):
+    text, keys, spec = init(ROBOTS / "gantry_crane.urdf")
+    offered = next(line for line in text.splitlines() if line.endswith("# hanging"))
+    assert load_spec(keys | {"equilibrium": "upright"}).plant.equilibrium == pytest.approx(
+        spec.plant.equilibrium
+    )
+    for pose in {"equilibrium": "hanging"}, yaml.safe_load(offered[2:]):
+        plant = load_spec(keys | pose).plant
+        assert not plant.equilibrium.any()
+        assert plant.linearisation.holding == pytest.approx([0, 0, 9.81])
+    with pytest.raises(InputError, match="hanging"):
+        load_spec(keys | {"equilibrium": "hangng"})
+
+
+def test_a_two_wheeler_is_recognised_with_its_radius_legs_and_imu(init, tmp_path):
+    _, keys, _ = init(ROBOTS / "two_wheeler.urdf")
+    assert keys["wheels"] == {"left": "left_axle", "right": "right_axle", "radius": 0.04}
+    stated = random_two_wheeler(1, tmp_path)
+    arm = link("arm", 0.01) + joint("shoulder", "body", "arm") + "</robot>"
+    text, keys, spec = init(edited((tmp_path / "rolling1.urdf").read_text(), ("</robot>", arm)))
+    assert keys["wheels"] == pytest.approx(stated["wheels"], rel=0.05)
+    assert (keys["locked"], keys["imu"], "MEASURE" in text) == (
+        {"shoulder": 0},
+        {"link": "imu"},
+        True,
+    )
+    assert np.linalg.eigvals(spec.plant.linearisation.state_space()[0]).real.max() > 1
+
+
+def test_a_heavy_root_that_is_held_fixed_is_pointed_out_by_init_and_check(init, cli, tmp_path):
+    text = (ROBOTS / "small_cart.urdf").read_text()
+    loose = edited(text, ('<link name="world"/>', link("table", 5)), ('"world"', '"table"'))
+    assert "held fixed" not in init(text)[0]
+    assert "held fixed" in cli("init", write(tmp_path / "a.urdf", loose), "-o", tmp_path / "a")[1]
+    assert "'table' has 87% of the mass" in cli("check", tmp_path / "a")[1]
+    welded = {"robot": str(ROBOTS / "two_wheeler.urdf"), "actuated": ["left_axle", "right_axle"]}
+    assert "under 'wheels'" in cli("check", write(tmp_path / "b.yaml", welded))[1]
+
+
+@pytest.mark.parametrize("name", ["small_cart.xml", "small_cart.sdf"])
+def test_other_formats_get_their_motor_and_its_limit(init, name):
+    _, keys, _ = init(ROBOTS / name)
+    assert (keys["actuated"], keys["effort_limits"]) == (["slide"], {"slide": 15})

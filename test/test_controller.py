@@ -19,6 +19,7 @@ from idapbc_ros import InputError, load_controller
 from idapbc_ros._controller import storage
 from idapbc_ros._description import expressions
 from idapbc_ros._graphs import compiler, evaluation, graphs
+from idapbc_ros._plant.spec import load_spec
 
 FILE = ROOT / "config/controllers/cartpole.json"
 anything = st.lists(st.floats(), min_size=4, max_size=4)
@@ -126,6 +127,9 @@ def test_a_stored_sample_of_each_format_opens_whole(path, tmp_path):
 
 def test_the_stored_specs_still_open():
     assert quick(ROOT / "test/formats/v2/every_rig_key.yaml")._blueprint.design.observed
+    for name in ("wheels", "free_imu"):
+        plant = load_spec(ROOT / f"test/formats/v2/{name}.yaml").plant
+        assert (plant.free, plant.hardware.imu is None) == ((1,), False)
     assert quick(ROOT / "test/formats/v1/by_hand.yaml")._blueprint.design.kind == "by_hand"
     controller = quick(ROOT / "test/formats/v1/every_key.yaml")
     assert (controller.joints, controller.inputs) == (

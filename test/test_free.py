@@ -5,13 +5,14 @@ import json
 import numpy as np
 import pytest
 from feed import Loop
-from reference import Reference
 from scipy import linalg
 from support import ROOT, SMALL_CART, gain_of, quick, states, write
 
 from idapbc_ros import InputError
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._simulation.basin import Runs
+from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.rig import Rig
 from idapbc_ros._synthesis.pipeline import outline
 from idapbc_ros._synthesis.space import Space
 
@@ -40,14 +41,10 @@ def test_an_impossible_cube_is_told_the_cure_and_the_cure_works(cli, tmp_path):
 
 @pytest.mark.parametrize(("free", "taker"), [(["yaw"], 6), (WHEELS, 11), (["yaw", *WHEELS], 6)])
 def test_the_cubes_momentum_ends_where_it_may_and_all_else_comes_to_rest(free, taker):
-    spec = CUBE | {"free": free}
-    design = outline(load_spec(spec)).design
-    reference, start = Reference(spec, design.plant.joints), [0.3, 0.04, -0.04, 0, 0, 0]
-
-    def law(q, qd):
-        return np.clip(-design.linear.gain @ np.append(q, qd), -0.1, 0.1)
-
-    end = reference.run(law, start, 0.2 * np.eye(6)[0], 4)[0]
+    design = outline(load_spec(CUBE | {"free": free})).design
+    rig = Rig(design, np.array([0.3, 0.04, -0.04, 0, 0, 0, 0.2, 0, 0, 0, 0, 0]), Flaws())
+    for _ in range(2000):
+        rig.advance(-design.linear.gain @ (end := rig.physics.state))
     settled = np.delete(end, [*design.plant.free, taker])
     assert (np.abs(settled).max() < 1e-3, abs(end[taker]) > 0.1) == (True, True)
 

@@ -63,7 +63,8 @@ def test_a_two_wheeler_is_recognised_with_its_radius_legs_and_imu(init, tmp_path
     stated = random_two_wheeler(1, tmp_path)
     arm = link("arm", 0.01) + joint("shoulder", "body", "arm") + "</robot>"
     text, keys, spec = init(edited((tmp_path / "rolling1.urdf").read_text(), ("</robot>", arm)))
-    assert keys["wheels"] == pytest.approx(stated["wheels"], rel=0.05)
+    radius = pytest.approx(stated["wheels"]["radius"], rel=0.05)
+    assert keys["wheels"] == stated["wheels"] | {"radius": radius}
     assert (keys["locked"], keys["imu"], "MEASURE" in text) == (
         {"shoulder": 0},
         {"link": "imu"},

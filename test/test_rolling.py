@@ -115,6 +115,7 @@ def test_it_drives_a_circle_keeps_odometry_and_stops_when_commands_stop():
     assert loop.runner.odometry[:2] == pytest.approx(loop.rig.physics.place, abs=0.01)
     assert loop.run(0.4).states[-1, 3] == pytest.approx(0.5, rel=0.02)
     assert np.abs(loop.run(3).states[-1, 3:]).max() < 0.01
+    assert loop.states[-1500:, 3].min() > -0.05
     assert (loop.runner.mode, loop.runner.odometry[2]) == (
         "engaged",
         pytest.approx(loop.states[-1, 1], abs=0.02),

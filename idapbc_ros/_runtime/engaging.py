@@ -71,13 +71,16 @@ class Engaging:
     def choose_reference(self) -> None:
         """A cyclic coordinate that is far from its target is held where it stands, to glide home.
 
-        A swing-up aims at the equilibrium, except in a cyclic coordinate with no limit.
+        A swing-up aims at the equilibrium, except in a cyclic coordinate with no limit. A robot on
+        wheels that a hand has set down is always held where it stands.
         """
         m, design, plant = self.m, self.rules.design, self.plant
         nearest, reach = self._nearest_reference(), design.envelope[: plant.n]
         error = design.error(m.position, nearest)
         far = ca.fabs(error) > ca.if_else(self._is("gentle"), _GENTLE_PICK_UP * reach, reach)
         far *= 1 - self._is("safe_region")
+        if plant.rolling:
+            far += m.encoders_seen * (self._is("gentle") + m.trips)
         swinging = m.mode == int(Mode.SWINGING)
         held = ca.if_else(swinging, ca.logic_or(1.0 * ~plant.limited, far * (1 - m.following)), far)
         m.reference = ca.if_else(held * plant.cyclic.astype(float), m.position, nearest)

@@ -12,6 +12,7 @@ from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant import drives, motion
+from idapbc_ros._plant.rolling import PITCH, TRAVEL
 
 _LONGEST_STEP = 0.025
 # A gap of more periods than this is not bridged by the model.
@@ -21,8 +22,9 @@ LONGEST_GAP = 12
 def record_law(program: Program, law: Law, weights: ca.SX | None) -> None:
     """The routine ``law``: from ``query``, (q, q̇) about the reference, to the effort ``answer``.
 
-    The reference moves at ``pace``. The routine also takes ``load`` off the effort, and sets
-    ``energy``, ``inside``, ``stuck``, and ``rub``: the effort that only overcomes dry friction.
+    The reference moves at ``pace``, and speeds up by ``surge``. The routine also takes ``load`` off
+    the effort, and sets ``energy``, ``inside``, ``stuck``, and ``rub``: the part of the effort that
+    only overcomes dry friction.
     """
     m, design, plant = program.variables, law.design, law.design.plant
     efforts = np.zeros(plant.m)
@@ -30,9 +32,10 @@ def record_law(program: Program, law: Law, weights: ca.SX | None) -> None:
         query=np.zeros(2 * plant.n), answer=efforts, rub=efforts, energy=0, inside=0, stuck=0
     )
     (program.declare if design.trim else program.fix)(load=efforts)
-    (program.declare if plant.rolling else program.fix)(pace=np.zeros(plant.n))
+    (program.declare if plant.rolling else program.fix)(pace=np.zeros(plant.n), surge=0)
     with program.routine("law"):
-        symbols, values = [ca.vertcat(law.q, law.qd)], [m.query]
+        lean, push = _for_surge(design)
+        symbols, values = [ca.vertcat(law.q, law.qd)], [m.query - lean * m.surge]
         if weights is not None:
             program.declare(weights=np.zeros(weights.numel()))
             symbols, values = [*symbols, weights], [*values, m.weights]
@@ -41,6 +44,7 @@ def record_law(program: Program, law: Law, weights: ca.SX | None) -> None:
         offset, velocity = ca.vertsplit(m.query, plant.n)
         if plant.rolling:
             demand += design.friction(velocity + m.pace) - design.friction(velocity)
+            demand += push * m.surge
             velocity += m.pace
         sliding = design.dry_friction(velocity)
         breakaway = _breakaway(design, offset, velocity, demand - sliding)
@@ -48,6 +52,16 @@ def record_law(program: Program, law: Law, weights: ca.SX | None) -> None:
             law.limited(demand - m.load + breakaway, offset, velocity),
             sliding + breakaway,
         )
+
+
+def _for_surge(design: Design) -> tuple[ca.DM, ca.DM]:
+    """Return the (q, q̇) and the effort that keep a robot on wheels gaining 1 m/s each second."""
+    plant, linear = design.plant, design.plant.linearisation
+    lean, push = np.zeros(2 * plant.n), np.zeros(plant.m)
+    if plant.rolling:
+        forces = np.column_stack([-linear.stiffness[:, PITCH], linear.inputs])
+        lean[PITCH], *push = np.linalg.lstsq(forces, linear.mass[:, TRAVEL], rcond=None)[0]
+    return ca.DM(lean), ca.DM(push)
 
 
 def _demand(law: Law) -> tuple[ca.SX, ca.SX]:

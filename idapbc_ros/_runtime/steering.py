@@ -10,11 +10,13 @@ import numpy as np
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._plant.drives import clip
 from idapbc_ros._plant.rolling import HEADING, TRAVEL, Rolling
-from idapbc_ros._runtime.causes import Cause, Reason
+from idapbc_ros._runtime.causes import Cause, Mode, Reason
 from idapbc_ros._runtime.rules import Rules
 
 # A moving target leads the robot by at most this share of the envelope.
 _LEASH = 0.7
+# A ramp's corners are rounded over this many times √(l / g). With less, the robot rolls back.
+_ROUNDING = 3.0
 # Driving may use this share of a wheel's top speed. The rest is for balancing.
 _CRUISING = 0.6
 # Seconds: after which an unexplained change of speed is forgotten, and that a wheel may spin.
@@ -34,13 +36,15 @@ class Steering:
     def __init__(self, program: Program, rules: Rules, rolling: Rolling) -> None:
         self.m, self.rules, self.rolling = program.variables, rules, rolling
         self.design, self.plant = rules.design, rules.plant
-        program.declare(wanted=np.zeros(2), wanted_age=np.inf, odometry=np.zeros(3))
+        program.declare(
+            wanted=np.zeros(2), wanted_age=np.inf, ramp=np.zeros(2), odometry=np.zeros(3)
+        )
         program.declare(unexplained=np.zeros(2), last_wheels=np.zeros(2), spent=0)
         program.declare(veering=0, veered=0)
 
     def forget(self) -> None:
         """A command from before a fault is not followed after it."""
-        self.m.wanted_age, self.m.pace = np.inf, 0
+        self.m.wanted_age = np.inf
 
     def update(self) -> None:
         """Take in a measured state."""
@@ -48,11 +52,13 @@ class Steering:
         middle = m.odometry[2] + turn / 2
         m.odometry += ca.vertcat(ahead * ca.cos(middle), ahead * ca.sin(middle), turn)
         m.wanted_age += m.elapsed * (m.dt > 0)
+        engaged = m.mode == int(Mode.ENGAGED)
+        m.pace, m.ramp, m.surge = engaged * m.pace, engaged * m.ramp, engaged * m.surge
 
     def begin(self) -> None:
         """Start from standing still. Wheels' counts mark no place, so none is driven back to."""
         m = self.m
-        m.pace = m.unexplained = m.spent = m.veered = 0
+        m.unexplained = m.spent = m.veered = 0
         m.last_wheels = self._wheels(m.measured_velocity)
         m.joint_target = ca.if_else(m.encoders_seen, m.reference, m.joint_target)
 
@@ -80,7 +86,12 @@ class Steering:
         excess = [speed / m.max_speed, turn / m.max_turn_rate]
         wanted /= ca.mmax(ca.vertcat(1, *excess, (speed + half * turn) / cruising))
         most = m.max_acceleration * step * ca.DM([1, 1 / half])
-        pace = ca.vertcat(clip(wanted, m.pace[:2] - most, m.pace[:2] + most), 0)
+        m.ramp = clip(wanted, m.ramp - most, m.ramp + most)
+        lag = _ROUNDING * math.sqrt(self._height() / self.rolling.gravity)
+        change = (m.ramp - m.pace[:2]) / (lag + step)
+        change = ca.if_else(ca.fabs(change) * lag > 1e-3 * m.max_acceleration, change, 0)
+        pace = ca.vertcat(ca.if_else(change, m.pace[:2] + change * step, m.ramp), 0)
+        m.surge = change[TRAVEL]
         shift = (m.pace + pace) / 2 * step
         error = self.design.error(m.position, m.reference + shift)
         leash = _LEASH * self.design.envelope[: self.plant.n]

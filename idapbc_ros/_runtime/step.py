@@ -220,7 +220,6 @@ class Step:
         """Nothing shows that a lifted robot has been put down, so these trips always latch."""
         program, m = self.program, self.m
         steering.update()
-        m.pace *= self._in(Mode.ENGAGED)
         with program.when(self._in(Mode.ENGAGED)):
             causes = [steering.lifted(), steering.disagreeing()]
             m.cause = first_of(causes)

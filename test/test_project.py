@@ -90,10 +90,10 @@ def test_every_public_name_is_documented():
                 *per_joint,
                 *SIMULATOR,
                 *of_joints(plant, [0, 0, 0]),
-                *settings.on_wheels(plant.rolling),
                 *arguments,
             )
         ],
+        "wheels.md": [re.sub(r"\.\w+\.", ".NAME.", p.name) for p in settings.on_wheels(plant.rolling)],
         "python.md": [*idapbc_ros.__all__, *theory.__all__],
     }
     missing = [

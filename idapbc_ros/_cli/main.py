@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
 
     sub = command(
         "init",
-        "write a commented spec for a URDF or xacro file",
+        "write a commented spec for a URDF, xacro, MJCF or SDF file",
         output="the spec; printed by default",
     )
     sub.add_argument("robot", metavar="ROBOT", help="a file, or a package:// name")

@@ -1,10 +1,13 @@
 import os
+import shlex
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("CC", shlex.join(["sh", str(Path(__file__).with_name("quick_cc"))]))
 import_module("idapbc_ros._ros.entry").stay_on_loopback()
 
 settings.register_profile(

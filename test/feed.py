@@ -74,7 +74,7 @@ class Loop:
 
     def step(self):
         state, period = self.rig.physics.state, 1 / self.design.rate
-        command = self.runner.step(*self.sense(*np.split(self.rig.sense(), 2)), period)
+        command = self.runner.step(*self.sense(*self.rig.sense().reshape(2, -1)), period)
         self.rig.advance(self.motor * command)
         self.rows.append(np.append(state, command))
         self.modes.append(self.runner.mode)

@@ -12,6 +12,7 @@ import yaml
 
 from idapbc_ros import Controller, load_controller, synthesise
 from idapbc_ros._law.law import Law
+from idapbc_ros._simulation import safe_region
 
 ROOT = Path(__file__).parents[1]
 SIX = ["cartpole", "furuta", "acrobot", "pendubot", "wheel", "ballbeam"]
@@ -27,9 +28,16 @@ def spec_of(name, **changes):
     return spec | changes
 
 
+def shorten_region_search(patch):
+    """The full search for the safe region has tests of its own."""
+    patch.setattr(safe_region, "_RAYS", 128)
+    patch.setattr(safe_region, "_GENERATIONS", 1)
+
+
 def quick(spec):
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
         warnings.simplefilter("ignore", UserWarning)
+        shorten_region_search(patch)
         return synthesise(spec, tune=False)
 
 

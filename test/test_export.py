@@ -9,7 +9,7 @@ STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2"]
 DRIVER = """
 #include <stdio.h>
 #include "law.h"
-#include "idapbc_furuta.h"
+#include "idapbc_ballbeam.h"
 int main(void) {
   double state[2 * LAW_NUM_JOINTS], effort[LAW_NUM_INPUTS], zero[2] = {0, 0}, other[1];
   while (fread(state, sizeof state, 1, stdin)) {
@@ -18,7 +18,7 @@ int main(void) {
     puts("");
   }
   fputs(law_input_names[0], stderr);
-  return idapbc_furuta_effort(zero, zero, other) != 1;
+  return idapbc_ballbeam_effort(zero, zero, other) != 1;
 }
 """
 
@@ -26,9 +26,9 @@ int main(void) {
 def run_in_c(cli, folder, file, q, qd):
     """Link the law with a second controller, and return its answers and its first input's name."""
     assert cli("export", file, "-o", folder, "--prefix", "law")[0] == 0
-    assert cli("export", "furuta", "-o", folder)[0] == 0
+    assert cli("export", "ballbeam", "-o", folder)[0] == 0
     write(folder / "main.c", DRIVER)
-    subprocess.run([*STRICT, *folder.glob("*.c"), "-o", folder / "main", "-lm"], check=True)
+    subprocess.run([*STRICT, "-O0", *folder.glob("*.c"), "-o", folder / "main", "-lm"], check=True)
     done = subprocess.run(
         [folder / "main"], input=np.hstack([q, qd]).tobytes(), capture_output=True, check=True
     )

@@ -336,7 +336,7 @@ def demo(folder, *arguments):
     "robot",
     [
         str(ROOT / "config/cartpole.yaml"),
-        "pvtol",
+        "two_wheeler",
     ],
 )
 def test_the_demo(tmp_path, robot):
@@ -345,7 +345,7 @@ def test_the_demo(tmp_path, robot):
         done
     )
     assert Image.open(next(tmp_path.rglob("*.gif"))).n_frames > 20
-    if robot != "pvtol":
+    if robot != "two_wheeler":
         angles = np.loadtxt(next(tmp_path.rglob("*.csv")), delimiter=",", skiprows=1)[:, 2]
         sides = np.sign(np.cos(angles)[np.abs(np.cos(angles)) > 0.9])
         assert (sides[0], sides[-1], np.count_nonzero(np.diff(sides)) >= 3) == (-1, 1, True)

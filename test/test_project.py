@@ -93,7 +93,9 @@ def test_every_public_name_is_documented():
                 *arguments,
             )
         ],
-        "wheels.md": [re.sub(r"\.\w+\.", ".NAME.", p.name) for p in settings.on_wheels(plant.rolling)],
+        "wheels.md": [
+            re.sub(r"\.\w+\.", ".NAME.", p.name) for p in settings.on_wheels(plant.rolling)
+        ],
         "python.md": [*idapbc_ros.__all__, *theory.__all__],
     }
     missing = [

@@ -95,9 +95,13 @@ def test_every_form_of_the_step_gives_the_same_run(
     cli, tmp_path, monkeypatch, name, parameters, settings
 ):
     table, file = recording(name, parameters), tmp_path / "c.json"
-    native = replay(named(name), parameters, table)
-    assert {1, 2, *{"small_cart": [3], "furuta": [6, 7]}.get(name, [])} <= set(native[:, 0])
     named(name).save(file)
+    native = replay(named(name), parameters, table)
+    if name == "small_cart":  # Once, build the native code just as it is built for users.
+        monkeypatch.delenv("CC")
+        monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+        assert replay(load_controller(file), parameters, table) == pytest.approx(native, abs=1e-9)
+    assert {1, 2, *{"small_cart": [3], "furuta": [6, 7]}.get(name, [])} <= set(native[:, 0])
     assert cli("export", file, "-o", tmp_path, "--prefix", "law")[0] == 0
     write(tmp_path / "main.c", REPLAY.replace("SETTINGS", settings))
     subprocess.run([*STRICT, *tmp_path.glob("*.c"), "-o", tmp_path / "main", "-lm"], check=True)

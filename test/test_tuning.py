@@ -17,6 +17,7 @@ from support import (
     quick,
     robot,
     shipped,
+    shorten_region_search,
     spec_of,
     states,
     unlimited,
@@ -37,6 +38,7 @@ from idapbc_ros._synthesis.pipeline import build
 def small_budget(monkeypatch):
     monkeypatch.setattr(tuning, "_WORK", tuning._WORK / 15)
     monkeypatch.setattr(tuning, "_MOST_GENERATIONS", 24)
+    shorten_region_search(monkeypatch)
 
 
 def share(design):

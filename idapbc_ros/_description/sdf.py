@@ -36,6 +36,8 @@ def from_sdf(root: Element) -> Element:
     urdf.extend(models[0].findall("ros2_control"))
     gazebo = Element("gazebo")
     gazebo.extend([*models[0].iter("plugin"), *models[0].iter("fluid_added_mass")])
+    decays = models[0].iter("velocity_decay")
+    gazebo.extend(decay for decay in decays if "".join(decay.itertext()).strip(" \t\n\r0."))
     urdf.extend([gazebo] * len(gazebo[:1]))
     return urdf
 

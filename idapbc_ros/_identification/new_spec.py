@@ -13,7 +13,7 @@ from idapbc_ros._identification.identify import Identified
 from idapbc_ros._plant.mechanisms import given_pose
 from idapbc_ros._plant.spec import Spec
 
-_TEXT_KEYS = ("free", "robot", "actuated", "link")
+_TEXT_KEYS = ("robot", "actuated", "free", "link", "joints")
 # A zero under this many radians, or a delay under this many periods, is not worth stating.
 _LEAST_ZERO, _LEAST_DELAY = 0.002, 0.5
 

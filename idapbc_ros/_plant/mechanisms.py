@@ -70,7 +70,6 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
     description = read_description(path, {k: v.text() if v else "" for k, v in arguments.items()})
     with Field(None, str(path)).blamed():
         robot = read_robot(description)
-    floating = vendor_tags.free_joint(description)
     if not top["wheels"]:
         with top["robot"].blamed():
             refuse_floating(description)
@@ -80,7 +79,8 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
         top["gravity"].number(parameters) if top["gravity"] else vendor_tags.gravity(description)
     )
     if top["wheels"]:
-        return read_rolling(top, robot, bool(floating), gravity, parameters), description, path
+        grounded = bool(vendor_tags.free_joint(description)) or vendor_tags.converted(description)
+        return read_rolling(top, robot, grounded, gravity, parameters), description, path
     for item in top["actuated"].items():
         for joint in robot.joints:
             if joint.name == item.text() and (joint.leader or joint.kind == "fixed"):

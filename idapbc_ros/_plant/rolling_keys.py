@@ -37,9 +37,9 @@ def without_scenery(robot: Robot, joint: str) -> Robot:
 
 
 def read_rolling(
-    top: Field, robot: Robot, floats: bool, gravity: float, parameters: dict[str, float]
+    top: Field, robot: Robot, grounded: bool, gravity: float, parameters: dict[str, float]
 ) -> Rolling:
-    """Return the robot on its wheels. If it ``floats``, its root link is only the ground."""
+    """Return the robot on its wheels. If ``grounded``, or called world, the root is the ground."""
     section, names = top["wheels"], [joint.name for joint in robot.free]
     given = section.pairs("key", ("left", "right", "radius", "grip"))
     for key in ("left", "right", "radius"):
@@ -63,8 +63,8 @@ def read_rolling(
         section.fail(f"only the wheels may move; add these to 'locked': [{', '.join(others)}]")
     if gravity <= 0:
         section.fail("wheels need gravity to press them onto the ground")
-    on_world = any(joint.parent == "world" for joint in robot.moving)
-    grounded = floats or (robot.links[0].name == "world" and not on_world)
+    root = robot.links[0].name
+    grounded = (grounded or root == "world") and all(j.parent != root for j in robot.moving)
     robot = without_scenery(robot, left) if grounded else robot
     for joint in robot.moving:
         if joint.stiffness:

@@ -26,6 +26,7 @@ from idapbc_ros._simulation.loop import cancelling_gain, lqr
 # Room for what the search missed, and for efforts being held between samples.
 _SHARE_KEPT = 0.95
 _STRIDE = 1.4
+_RAYS, _GENERATIONS = 1024, 5
 _RIDGE = "a ridge of the energy"
 
 
@@ -121,13 +122,13 @@ class Rays:
         dimensions, random = len(self.frame), np.random.default_rng(0)
         first = self.walk(random.normal(size=(32, dimensions)), 10)[0]
         self.nearest = max(self.nearest, first.min() / 8)
-        raw = random.normal(size=(1024 if dimensions <= 6 else 512, dimensions))
+        raw = random.normal(size=(_RAYS if dimensions <= 6 else _RAYS // 2, dimensions))
         raw /= np.linalg.norm(raw, axis=1, keepdims=True)
         best = optimize.differential_evolution(
             lambda columns: self.walk(columns.T, 6)[1],
             [(-1, 1)] * dimensions,
             init=raw[np.argsort(self.walk(raw, 4)[1])[:32]],
-            maxiter=20 + 5 * dimensions,
+            maxiter=_GENERATIONS * (4 + dimensions),
             tol=2e-3,
             seed=0,
             polish=False,

@@ -89,7 +89,7 @@ def _lines(spec: Spec, latex: bool) -> Iterator[_Line]:
 
     if plant.rolling:
         yield "Rolling adds the force f = c heading' (heading', -travel', 0), where"
-        yield "c", sp.expand(-potential.diff(q[-1]) / plant.rolling.gravity)
+        yield "c", sp.expand(-potential.diff(q[-1]) / plant.rolling.gravity).evalf(8)
         yield "In the kinetic PDE below, add 2 Gperp f at q' = w to the right side."
     if plant.n == plant.m:
         yield "Every direction is driven, so there is no matching PDE."

@@ -108,7 +108,9 @@ class Run:
 
     def energy(self, blueprint: Blueprint) -> Array:
         """Return Ĥ along the run."""
-        return blueprint.law.value("energy", *np.hsplit(self.states, 2))[:, 0]
+        (position, velocity), rest = np.hsplit(self.states, 2), self.design.plant.equilibrium
+        moved = 0 if self.target is None else self.target - rest
+        return blueprint.law.value("energy", position - moved, velocity)[:, 0]
 
     def to_csv(self, blueprint: Blueprint) -> str:
         """Return the run as a table."""
@@ -140,6 +142,7 @@ def simulate(
     timeout = min(max(settings.resolve(settings.GENERAL, {})["state_timeout"], 3 * period), 3600)
     machine = Machine(blueprint, {"state_timeout": timeout, **(parameters or {})})
     rig, states, efforts, modes = Rig(design, start, flaws), [], [], []
+    targets: list[Array] = []
     failure, refusal, swings = "", "", machine.settings["swing_up"]
     for count in range(round(seconds * design.rate) + 1):
         position, speed, imu = rig.read()
@@ -151,6 +154,7 @@ def simulate(
         states.append(rig.physics.state)
         efforts.append(rig.advance(machine.command))
         modes.append(machine.mode)
+        targets.append(machine.values["joint_target"].copy())
         refusal = machine.reason if count <= PATIENCE else refusal
         over = machine.mode is Mode.LATCHED if swings else machine.count("trips") > 0
         if not failure and (cause := rig.failure(swings) or over * "the robot fell"):
@@ -167,7 +171,7 @@ def simulate(
         Mode.ENGAGED not in modes and not machine.count("trips") and (failure or count >= PATIENCE)
     ):
         failure = f"{failure or 'the run ended'} (the controller never engaged: {refusal})"
-    target, pushed = machine.values["joint_target"], flaws.push_time if flaws.push else None
+    target, pushed = np.array(targets), flaws.push_time if flaws.push else None
     slip, n = None, design.plant.n
     if design.plant.rolling:
         slip = rig.physics.state[:n] - np.linalg.solve(design.plant.gearing, rig.physics.shafts[:n])

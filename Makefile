@@ -14,6 +14,8 @@ endif
 BIN := $(VENV)/bin
 
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+# The tests start many processes, and each would compile the package afresh.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-jazzy lint bench controllers
 

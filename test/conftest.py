@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 from importlib import import_module
@@ -26,7 +27,19 @@ def private_cache(tmp_path_factory):
     """One cache of native code for the run, which parallel workers share."""
     base = tmp_path_factory.getbasetemp()
     base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    (base / "cache").mkdir(exist_ok=True)
     os.environ["XDG_CACHE_HOME"] = str(base / "cache")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def settled_imports():
+    """Keep the garbage collector from searching all the imported libraries again and again."""
+    gc.freeze()
+
+
+@pytest.fixture
+def coarse_maps(monkeypatch):
+    monkeypatch.setattr("idapbc_ros._reports.report._MAP_SIDE", 17)
 
 
 @pytest.fixture

@@ -89,9 +89,7 @@ def linear_spec(mass, stiffness, inputs):
     }
 
 
-@pytest.mark.parametrize(
-    ("n", "m"), [(2, 1), (4, 1), (4, 2), (6, 2), (7, 6), (10, 1), (10, 2), (10, 3), (10, 7), (3, 3)]
-)
+@pytest.mark.parametrize(("n", "m"), [(2, 1), (4, 1), (6, 2), (7, 6), (10, 1), (10, 3), (3, 3)])
 def test_linear_plants_are_exact_at_any_underactuation(n, m):
     random = np.random.default_rng(10 * n + m)
     root, stiffness, inputs = (

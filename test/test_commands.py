@@ -204,7 +204,7 @@ class Page(HTMLParser):
         self.text += data
 
 
-def test_the_report_is_self_contained_and_names_stay_text(cli, tmp_path):
+def test_the_report_is_self_contained_and_names_stay_text(cli, tmp_path, coarse_maps):
     name = r'_<script>alert("$\frac$")</script>'
     friction = {"hinge": {"viscous": 0.01}}
     quick(
@@ -223,7 +223,7 @@ def test_the_report_is_self_contained_and_names_stay_text(cli, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["double_cartpole", "wheel_closed_form", "pendulum"])
-def test_a_report_for_each_other_kind_of_design(cli, tmp_path, name):
+def test_a_report_for_each_other_kind_of_design(cli, tmp_path, coarse_maps, name):
     if name == "pendulum":
         model = {"coordinates": "a", "mass": 1, "potential": "cos(a)", "inputs": {"u": 1}}
         quick({"model": model}).save(name := tmp_path / "c.json")

@@ -1,16 +1,18 @@
 """One small edit of the cart-pole for each kind of fault that public descriptions have."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CARTPOLE, cartpole_spec, edited, joint, link, quick, write
+from feed import Loop
+from support import CARTPOLE, cartpole_spec, edited, joint, link, quick, untuned, write
 
 from idapbc_ros import InputError
 from idapbc_ros._description import limits
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._simulation.rig import tilted
+from idapbc_ros._simulation.rig import Rig, tilted
 from idapbc_ros._simulation.run import BALANCED, simulate
 
 MASS = np.array([[2, 1], [1, 1]])
@@ -80,13 +82,15 @@ def assert_is_the_cartpole(spec):
 def test_a_harmless_fault_gives_the_same_robot_and_it_balances(tmp_path, fault):
     spec = cartpole_spec(tmp_path, *HARMLESS[fault])
     assert_is_the_cartpole(spec)
-    controller = quick(spec)
-    assert (
-        simulate(
-            controller._blueprint, tilted(controller._blueprint.design, 0.1), 4, Flaws()
-        ).final_error
-        < BALANCED
-    )
+    if "limit" in fault or "effort" in fault:
+        controller = quick(spec)
+    else:  # Synthesis would only repeat itself, so the clean file's law runs on this robot.
+        controller = untuned("cartpole")
+        assert (load_spec(spec).plant.effort_limits == [[-40], [40]]).all()
+    loop = Loop(controller, np.zeros(4))
+    design = replace(loop.design, plant=load_spec(spec).plant)
+    loop.rig = Rig(design, tilted(design, 0.1), Flaws())
+    assert loop.run(4).error() < BALANCED
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])

@@ -1,3 +1,4 @@
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -33,10 +34,14 @@ def test_friction_on_a_driven_joint_is_cancelled():
     )
 
 
+@functools.cache
+def rubbing(viscous):
+    return quick(spec_of("pendubot", friction={"elbow": {"viscous": viscous}}))
+
+
 @pytest.mark.parametrize(("viscous", "kind"), [(0.1, "matched"), (1, "corrected"), (8, "lqr")])
 def test_the_sampled_loop_is_stable_with_passive_friction(viscous, kind):
-    spec = spec_of("pendubot", friction={"elbow": {"viscous": viscous}})
-    controller, reference = quick(spec), Reference(spec, ["shoulder", "elbow"])
+    controller, reference = rubbing(viscous), Reference(spec_of("pendubot"), ["shoulder", "elbow"])
     assert controller._blueprint.design.kind == kind
     assert any("friction on elbow" in text for text in controller._blueprint.findings.warnings)
 
@@ -72,16 +77,13 @@ def test_the_user_is_told_when_dry_friction_or_a_weak_motor_is_in_the_way():
     assert untuned("wheel")._blueprint.findings.warnings == []
 
 
-def test_the_nonlinear_law_is_kept_with_a_correction_only_where_it_catches_more():
-    kinds = []
-    for name, joint, viscous in (("ballbeam", "slide", 3), ("pendubot", "elbow", 8)):
-        controller = quick(spec_of(name, friction={joint: {"viscous": viscous}}))
-        design = controller._blueprint.design
-        starts, plain = box(design.envelope, 256, seed=5), lqr_design(controller._blueprint)
-        assert caught(design, starts).mean() >= caught(plain, starts).mean() - 0.01
-        assert gain_of(controller) == pytest.approx(design.linear.gain, rel=1e-4)
-        kinds.append(design.kind)
-    assert kinds == ["corrected", "lqr"]
+@pytest.mark.parametrize(("viscous", "kind"), [(1, "corrected"), (8, "lqr")])
+def test_the_nonlinear_law_is_kept_with_a_correction_only_where_it_catches_more(viscous, kind):
+    controller = rubbing(viscous)
+    design = controller._blueprint.design
+    starts, plain = box(design.envelope, 256, seed=5), lqr_design(controller._blueprint)
+    assert caught(design, starts).mean() >= caught(plain, starts).mean() - 0.01
+    assert (design.kind, gain_of(controller)) == (kind, pytest.approx(design.linear.gain, rel=1e-4))
 
 
 def test_a_robot_whose_passive_joint_sticks_is_kept_up_by_that_friction():

@@ -332,23 +332,15 @@ def demo(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=3 * PATIENCE)
 
 
-@pytest.mark.parametrize(
-    "robot",
-    [
-        str(ROOT / "config/cartpole.yaml"),
-        "two_wheeler",
-    ],
-)
-def test_the_demo(tmp_path, robot):
-    done = demo(tmp_path, robot)
+def test_the_demo(tmp_path):
+    done = demo(tmp_path, ROOT / "config/cartpole.yaml")
     assert (done.returncode, "balanced" in done.stdout, "100%" in done.stderr) == (0, True, True), (
         done
     )
     assert Image.open(next(tmp_path.rglob("*.gif"))).n_frames > 20
-    if robot != "two_wheeler":
-        angles = np.loadtxt(next(tmp_path.rglob("*.csv")), delimiter=",", skiprows=1)[:, 2]
-        sides = np.sign(np.cos(angles)[np.abs(np.cos(angles)) > 0.9])
-        assert (sides[0], sides[-1], np.count_nonzero(np.diff(sides)) >= 3) == (-1, 1, True)
+    angles = np.loadtxt(next(tmp_path.rglob("*.csv")), delimiter=",", skiprows=1)[:, 2]
+    sides = np.sign(np.cos(angles)[np.abs(np.cos(angles)) > 0.9])
+    assert (sides[0], sides[-1], np.count_nonzero(np.diff(sides)) >= 3) == (-1, 1, True)
     assert Image.open(next(tmp_path.rglob("*.png"))).width > 500
 
 

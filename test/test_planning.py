@@ -127,7 +127,7 @@ def test_an_edited_plan_is_refused(tmp_path, change, cause):
         load_controller(write(file, json.dumps(data | {"checksum": storage.checksum(data)})))
 
 
-def test_simulate_and_the_report_show_the_swing(cli, tmp_path):
+def test_simulate_and_the_report_show_the_swing(cli, coarse_maps, tmp_path):
     flags = "--hanging", "--push", "hinge=25", "--push-time", "1.5", "-o", tmp_path
     code, printed = cli("simulate", "furuta", *flags, "--duration", "4")
     assert (code, printed.split("balancing law at")[1].splitlines()[0].count(" s")) == (0, 2)

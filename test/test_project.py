@@ -46,8 +46,9 @@ def test_an_installed_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     assert found.strip() == str(home / "share/idapbc_ros")
     assert len(list(home.glob("share/idapbc_ros/launch/*.launch.py"))) == len(LAUNCHERS)
     assert "balanced" in subprocess.check_output(
-        [home / "bin/idapbc", "demo", "ballbeam"], **options
+        [home / "bin/idapbc", "demo", "two_wheeler"], **options
     )
+    assert list(tmp_path.glob("demo_output/*.gif"))
 
 
 def test_one_version_everywhere():

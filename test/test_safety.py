@@ -1,10 +1,13 @@
 """The safe region and the margins, each tried in MuJoCo."""
 
+import functools
+
 import numpy as np
 import pytest
 from reference import Reference
 from support import SIX, shipped, spec_of, unlimited
 
+from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._simulation.basin import Runs
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import tilted
@@ -13,20 +16,33 @@ from idapbc_ros._simulation.safe_region import energy_rays
 from idapbc_ros._simulation.sampling import box
 
 
+@functools.cache
+def energy_of(controller):
+    """``controller.energy`` as native code, since a boundary takes very many calls."""
+    law = controller._law
+    return evaluation.batch(graphs.function([law.q, law.qd], [law.energy]))
+
+
+@functools.cache
+def directions(controller):
+    return energy_rays(controller._law).directions
+
+
 def boundary(controller, count, factor=1.0):
-    """States at which Ĥ first reaches a multiple of the safe level, found with ``energy`` alone."""
-    rays = energy_rays(controller._law).directions(np.random.default_rng(5).normal(size=(count, 4)))
+    """States at which Ĥ first reaches a multiple of the safe level, found from Ĥ alone."""
+    rays = directions(controller)(np.random.default_rng(5).normal(size=(count, 4)))
     level = factor * controller._blueprint.findings.safe_level
     low, high = np.zeros((count, 1)), np.full((count, 1), 0.05 * np.sqrt(level))
 
     def below(radii):
-        return controller.energy(*np.hsplit(rays * radii, 2))[:, None] < level
+        return energy_of(controller)(*np.hsplit(rays * radii, 2)) < level
 
     while (rising := below(high)).any():
         low, high = np.where(rising, high, low), np.where(rising, 1.1 * high, high)
     for _ in range(20):
         under = below(middle := (low + high) / 2)
         low, high = np.where(under, middle, low), np.where(under, high, middle)
+    assert controller.energy(*np.hsplit((rays * low)[:16], 2)).max() == pytest.approx(level, 1e-4)
     return rays * low
 
 

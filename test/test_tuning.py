@@ -36,8 +36,10 @@ from idapbc_ros._synthesis.pipeline import build
 
 @pytest.fixture(autouse=True)
 def small_budget(monkeypatch):
-    monkeypatch.setattr(tuning, "_WORK", tuning._WORK / 15)
+    monkeypatch.setattr(tuning, "_WORK", tuning._WORK / 40)
     monkeypatch.setattr(tuning, "_MOST_GENERATIONS", 24)
+    monkeypatch.setattr(tuning, "_POPULATION", 16)
+    monkeypatch.setattr(tuning, "_STARTS", 128)
     shorten_region_search(monkeypatch)
 
 

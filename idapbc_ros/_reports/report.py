@@ -35,6 +35,7 @@ th { white-space: nowrap; }
 .warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .5rem 1rem; }
 </style>
 """
+_MAP_SIDE = 71
 
 
 def _tag(name: str, text: str, attributes: str = "") -> str:
@@ -71,7 +72,7 @@ def _basin_section(blueprint: Blueprint) -> list[str]:
             "in the node's own step, with no swing-up and no dry friction. In the maps, all other "
             "coordinates start at zero." + remark,
         ),
-        _image(figures.basins(design, ours, rival, 71 if quick else 17), "Basin maps"),
+        _image(figures.basins(design, ours, rival, _MAP_SIDE if quick else 17), "Basin maps"),
     ]
 
 

@@ -108,6 +108,12 @@ def test_it_recovers_from_a_lean_and_a_twist_and_returns_to_its_place(name, tmp_
         assert (loop.runner.mode, true_error(loop) < 0.02) == ("engaged", True)
 
 
+def test_pitching_fast_it_eases_off_and_is_caught_where_full_effort_would_spin_the_tyres():
+    start, rash = [0, 0, -0.3, 0, 0, 6], {"engage": "envelope", "latch": True}
+    loop = ImuLoop(quick(SMALL), start, rash, floor_grip=0.85).run(2)
+    assert (loop.runner.mode, true_error(loop) < 0.1) == ("engaged", True)
+
+
 def test_it_drives_a_circle_keeps_odometry_and_stops_when_commands_stop():
     loop = ImuLoop("two_wheeler", STILL, {"sensor_check": True}, mass_error=0.1, delay=0.004)
     loop.run(4, drive=(0.5, 1.0))

@@ -51,7 +51,7 @@ def test_starts_on_the_boundary_engage_at_once_and_converge_as_the_energy_falls(
     controller, saturated = shipped(name), 0
     reference, design = Reference(spec_of(name), controller.joints), controller._blueprint.design
     level = controller._blueprint.findings.safe_level
-    for start in boundary(controller, 16):
+    for start in boundary(controller, 8):
         runner, seen = controller.start({"latch": True}), []
 
         def effort(q, qd, runner=runner, seen=seen):

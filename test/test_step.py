@@ -104,7 +104,8 @@ def test_every_form_of_the_step_gives_the_same_run(
     assert {1, 2, *{"small_cart": [3], "furuta": [6, 7]}.get(name, [])} <= set(native[:, 0])
     assert cli("export", file, "-o", tmp_path, "--prefix", "law")[0] == 0
     write(tmp_path / "main.c", REPLAY.replace("SETTINGS", settings))
-    subprocess.run([*STRICT, *tmp_path.glob("*.c"), "-o", tmp_path / "main", "-lm"], check=True)
+    build = [*STRICT, *["-O0"] * (name != "small_cart"), *tmp_path.glob("*.c")]
+    subprocess.run([*build, "-o", tmp_path / "main", "-lm"], check=True)
     done = subprocess.run(
         [tmp_path / "main"], input=table.tobytes(), capture_output=True, check=True
     )

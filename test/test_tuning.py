@@ -4,6 +4,7 @@ import itertools
 import os
 import subprocess
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,6 @@ from support import (
     gain_of,
     joint,
     link,
-    quick,
     robot,
     shipped,
     shorten_region_search,
@@ -26,6 +26,7 @@ from support import (
 )
 
 from idapbc_ros import Controller, synthesise
+from idapbc_ros._law.law import Law
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._simulation.basin import Runs, caught, lqr_design
 from idapbc_ros._simulation.sampling import box
@@ -166,7 +167,10 @@ def test_the_tuned_law_has_no_jump_at_the_domains_edge():
     [spec_of("double_cartpole"), spec_of("pendubot", friction={"elbow": {"viscous": 3}})],
     ids=["linear", "friction"],
 )
-def test_designs_with_no_safe_region_are_tuned_too_and_keep_their_gain(spec):
-    tuned, plain = synthesise(spec), quick(spec)
+def test_designs_with_no_safe_region_are_tuned_too_and_keep_their_gain(spec, monkeypatch):
+    tune, given = tuning.tune, []
+    monkeypatch.setattr(tuning, "tune", lambda *args: given.append(args[0]) or tune(*args))
+    tuned = synthesise(spec)
+    plain = Controller(replace(tuned._blueprint, law=Law(given[0])))
     assert share(tuned._blueprint.design) > 1.03 * share(plain._blueprint.design)
     assert gain_of(tuned) == pytest.approx(gain_of(plain), rel=1e-5)

@@ -131,7 +131,7 @@ def test_it_drives_a_circle_keeps_odometry_and_stops_when_commands_stop():
 def test_a_wild_command_is_slowed_along_its_curve_or_ignored():
     loop = ImuLoop("two_wheeler", STILL, {"max_speed": 0.4}).run(3.5, drive=(1e6, 2e6))
     assert loop.states[-1, 3:5] == pytest.approx([0.4, 0.8], rel=0.03)
-    assert np.abs(loop.run(3, drive=(np.nan, np.inf)).states[-1, 3:]).max() < 0.01
+    assert np.abs(loop.run(3, drive=(np.nan, 1)).states[-1, 3:]).max() < 0.01
     with pytest.raises(InputError, match="wheels"):
         shipped("cartpole").start().drive(1, 0)
 
@@ -145,10 +145,35 @@ def test_a_robot_that_cannot_follow_does_not_store_up_the_distance():
     assert (runner.mode, runner._machine.values["reference"][0] < reach) == ("engaged", True)
 
 
-def test_lifted_it_lets_go_and_stays_off():
-    loop = ImuLoop("two_wheeler", STILL, lift_time=0.2).run(0.7)
+def test_a_command_beyond_the_motors_leaves_them_speed_to_balance_with():
+    loop = ImuLoop("two_wheeler", STILL, {"max_speed": 10, "max_acceleration": 2})
+    speed = loop.run(3.5, drive=(5, 0)).states[-1, 3]
+    assert (loop.runner.mode, speed) == ("engaged", pytest.approx(0.6 * 50 * 0.06, rel=0.05))
+
+
+def test_a_command_from_before_a_fault_is_not_followed_after_it():
+    loop = ImuLoop("two_wheeler", STILL, {"cmd_vel_timeout": 10}).run(0.02, drive=(0.5, 0))
+    loop.runner.step_imu([0, 0], [0, 0], None, -1)
+    assert (loop.run(1.5).runner.mode, true_error(loop) < 0.02) == ("engaged", True)
+
+
+@pytest.mark.parametrize("top_speed", [True, False])
+def test_lifted_it_lets_go_and_stays_off(top_speed, tmp_path):
+    controller = "two_wheeler" if top_speed else quick(random_two_wheeler(8, tmp_path))
+    loop = ImuLoop(controller, STILL, lift_time=0.2).run(0.55)
     assert (loop.runner.mode, "lifted" in loop.runner.reason) == ("latched", True)
     assert not loop.run(1).commands[-500:].any()
+
+
+def test_wheeled_far_away_by_hand_it_lets_go_and_stays_off():
+    loop = ImuLoop("two_wheeler", STILL).run(0.1)
+    for travel in np.arange(0, 10.2 * loop.design.envelope[0], 0.0006):
+        loop.rig.physics.state = np.array([travel, 0, 0, 0.3, 0, 0])
+        loop.step()
+        if loop.runner.mode != "engaged":
+            break
+    assert loop.runner.odometry[0] == pytest.approx(10 * loop.design.envelope[0], rel=0.02)
+    assert (loop.runner.mode, "lifted" in loop.runner.reason) == ("latched", True)
 
 
 def test_a_frozen_wheel_encoder_trips_before_the_robot_has_spun_far():

@@ -33,7 +33,7 @@ test-jazzy: .venv-jazzy/.ready
 
 .venv-jazzy/.ready: setup.py
 	$(PYTHON) -m venv .venv-jazzy
-	.venv-jazzy/bin/python -m pip install --quiet -e '.[sim,jazzy,test]'
+	.venv-jazzy/bin/python -m pip install --quiet --no-compile -e '.[sim,jazzy,test]'
 	touch $@
 
 lint: $(VENV)/.ready-lint

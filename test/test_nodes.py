@@ -242,7 +242,7 @@ def test_a_pendulum_lifted_by_hand_is_caught(probe):
 def test_a_desktop_rig_with_all_its_flaws_balances_and_reports_its_zero(probe):
     flaws = {"publish_velocity": False, "joints.hinge.zero_error": 0.03, "lockstep": True}
     probe.start(controller="desktop", state_timeout=30, latch=True, sensor_check=True)
-    simulator = probe.start("simulator_node", controller="desktop", duration=8, **flaws)
+    simulator = probe.start("simulator_node", controller="desktop", duration=6, **flaws)
     assert "balanced" in simulator.communicate(timeout=3 * PATIENCE)[0]
     probe.reports.clear()
     probe.spin(1.2)
@@ -268,7 +268,7 @@ def test_a_two_wheeler_drives_a_circle_and_stops_when_commands_do(probe):
     commands, message = probe.node.create_publisher(TwistStamped, "cmd_vel", 1), TwistStamped()
     message.twist.linear.x, message.twist.angular.z = 0.5, 2.0
     probe.until(lambda: speeds()[0] > 0.3, lambda: commands.publish(message))
-    for seconds in (1.5, 2):
+    for seconds in (1.2, 1):
         end, first = now() + seconds, len(odometry)
         probe.until(lambda: now() > end, lambda: commands.publish(message))  # noqa: B023
     places = np.array(

@@ -47,6 +47,9 @@ def test_it_answers_by_name_publishes_its_energy_and_falls_silent_safely(probe):
         lambda: probe.last() == law((0.2, 0.01), (0.1, 0.3)),
         lambda: probe.send((0.01, 9.0, 0.2), (0.3, 9.0, 0.1), ("hinge", "other", "slider")),
     )
+    # A slow start can report silence too, so earlier reports must not count.
+    probe.until(lambda: "engaged" in probe.status().message, probe.send)
+    probe.reports.clear()
     probe.until(lambda: probe.last() == [0] and probe.says("no usable joint state"))
     assert (probe.status().level, probe.status().name) == (
         DiagnosticStatus.ERROR,

@@ -17,11 +17,12 @@ from nav_msgs.msg import Odometry
 from PIL import Image
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 from support import ROOT, quick, shipped, spec_of, write
 
+from idapbc_ros._ros.imu_messages import message_of
 from idapbc_ros._ros.plans import LAUNCHERS
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig
@@ -284,9 +285,24 @@ def test_a_two_wheeler_drives_a_circle_and_stops_when_commands_do(probe):
 
 
 def test_a_silent_imu_trips_the_node(probe):
+    """The states are fixed: a simulated robot can trip on its spinning wheels before a second."""
+    publisher = probe.node.create_publisher(Imu, "imu", 10)
+    leaning = message_of([0.0, 0.01, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 9.81], "imu_link", True)
+
+    def send_wheels():
+        probe.send((0.0, 0.0), names=("left_wheel", "right_wheel"), step=0.02)
+
+    def send_both():
+        publisher.publish(leaning)
+        send_wheels()
+
     probe.start(controller="two_wheeler", state_timeout=1)
-    probe.start("simulator_node", controller="two_wheeler", **{"joints.pitch.freeze": 0.5})
-    probe.until(lambda: probe.last() == [0, 0] and probe.says("no IMU reading"))
+    probe.until(
+        lambda: any(probe.last() or []) and probe.reports and "engaged" in probe.status().message,
+        send_both,
+    )
+    probe.reports.clear()
+    probe.until(lambda: probe.last() == [0, 0] and probe.says("no IMU reading"), send_wheels)
 
 
 def test_a_velocity_ramps_down_when_the_node_is_stopped(probe, tmp_path):

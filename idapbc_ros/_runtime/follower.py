@@ -14,7 +14,6 @@ import numpy as np
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._law.tracking import ARRIVED, Tracking
-from idapbc_ros._plant.drives import clip
 
 _SLICE = 512
 # Costs in seconds: of an error that needs no search, and of one that no trajectory can take.
@@ -26,9 +25,6 @@ _MOST_KNOTS, _OPERATIONS = 40, 40_000
 # Another trajectory must cost less than this share of the present one.
 _BETTER = 0.7
 _FAILED = 1e30
-# Damping alone may never bring the robot near a knot. So the error that a simulation may end with
-# grows while nothing is followed, and shrinks again, at these rates for each radian of a swing.
-_LENIENT, _STRICTER, _MOST_LENIENT = 1.0, 0.3, 1e3
 
 
 class Follower:
@@ -46,7 +42,7 @@ class Follower:
         program.declare(planned=np.zeros(model.plant.m), stray=0, lagging=0, descending=0)
         program.declare(cursor=0, scanning=0, head=rows[: tracking.search_width], doubts=0)
         program.declare(best_row=0, best_score=0, nominal=states, own_cost=0)
-        program.declare(trial=states, trial_cost=0, riding=0, leniency=1, changed=0)
+        program.declare(trial=states, trial_cost=0, riding=0, changed=0)
         for name in ("track", "try_out", "search"):
             with program.routine(name):
                 getattr(self, f"_{name}")()
@@ -68,7 +64,6 @@ class Follower:
         """Drop the trajectory, and start the search at the one from a standstill."""
         m = self.m
         m.descending, m.following, m.doubts = descending, 0, 0
-        m.leniency = 1
         m.cursor = self._first()
 
     def _track(self) -> None:
@@ -111,9 +106,9 @@ class Follower:
             program.look_up("other_knot", "plan", "other_row")
             m.stray = tracking.stray(m.trial, tracking.knot(m.other_knot))
             m.stray = ca.if_else(self.model.out_of_bounds(m.trial), _FAILED, m.stray)
-            m.riding = (m.stray > _ON_TRACK / 4) * (m.stray < _LOST * m.leniency)
+            m.riding = (m.stray > _ON_TRACK / 4) * (m.stray < _LOST)
         left = tracking.knot(m.other_knot).cost + m.stray
-        m.trial_cost = ca.if_else(m.stray < ARRIVED * m.leniency, m.trial_cost + left, _FAILED)
+        m.trial_cost = ca.if_else(m.stray < ARRIVED, m.trial_cost + left, _FAILED)
 
     def _scan(self) -> None:
         program, m = self.program, self.m
@@ -135,8 +130,6 @@ class Follower:
         """A trajectory that would fail is given up once the whole table has offered no better."""
         program, m = self.program, self.m
         m.own_cost = _FAILED
-        growth = ca.if_else(m.following, -_STRICTER, _LENIENT) * self.model.plan.frequency
-        m.leniency = clip(m.leniency * ca.exp(growth * m.elapsed), 1, _MOST_LENIENT)
         with program.when(m.following):
             # The error is carried back to the last knot, so that the simulation has whole steps.
             m.trial = self.tracking.knot(m.knot).state + self.state - m.nominal

@@ -125,7 +125,7 @@ class ImuLoop(Loop):
 
     def step(self, drive=()):
         (q, qd, imu), state = self.rig.read(), self.rig.physics.state
-        imu = None if len(self.rows) % self.every else self.spoil(imu)
+        imu = None if imu is None or len(self.rows) % self.every else self.spoil(imu)
         if drive:
             self.runner.drive(*drive)
         command = self.runner.step_imu(*self.sense(q, qd), imu, 1 / self.design.rate)

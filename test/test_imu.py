@@ -68,7 +68,6 @@ def test_a_dead_imu_ends_in_the_safe_effort(spoil, parameters, cause):
 
 def test_freezing_a_joint_that_the_imu_measures_silences_the_simulated_imu():
     loop = ImuLoop("two_wheeler", LEANING, {"latch": True}, freeze={"pitch": 0.5})
-    loop.spoil = lambda imu: imu
     assert loop.run(0.58).runner.mode == "engaged"
     assert "no IMU reading" in loop.run(0.04).runner.reason
 

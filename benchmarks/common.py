@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from idapbc_ros import Controller, _bundled, load_controller
+from idapbc_ros._ros import children
 
 SIX = ("cartpole", "furuta", "acrobot", "pendubot", "wheel", "ballbeam")
 # No search draws starts with this seed.
@@ -61,8 +62,7 @@ def child(
     try:
         yield process
     finally:
-        process.kill()
-        process.wait()
+        children.end([process])
 
 
 def whole_process(*arguments: str) -> tuple[float, float]:

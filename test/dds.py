@@ -14,6 +14,8 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from idapbc_ros._ros import children
+
 PATIENCE = 60
 _numbers = itertools.count()
 
@@ -32,9 +34,9 @@ class Probe:
         self.reports = self.listen(DiagnosticArray, "diagnostics")
 
     def close(self):
+        children.end(self.processes)
         for process in self.processes:
-            process.kill()
-            process.communicate()
+            process.stdout.close()
         self.executor.shutdown()
         self.node.destroy_node()
 

@@ -1,5 +1,6 @@
 """Both nodes as real processes, over DDS."""
 
+import os
 import re
 import signal
 import subprocess
@@ -363,6 +364,10 @@ def test_the_demo(tmp_path):
     assert Image.open(next(tmp_path.rglob("*.png"))).width > 500
 
 
-def test_the_demo_fails_when_the_robot_falls(tmp_path):
+def test_the_demo_fails_when_the_robot_falls_and_lets_its_node_exit(tmp_path, monkeypatch):
+    farewell = "import atexit, sys; atexit.register(print, *sys.orig_argv[3:4], 'exits')"
+    write(tmp_path / "sitecustomize.py", farewell)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     done = demo(tmp_path, "furuta", "--tilt", "0.99")
     assert (done.returncode, "fell" in done.stdout) == (1, True), done
+    assert "controller_node exits" in done.stdout

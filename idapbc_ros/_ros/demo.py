@@ -16,6 +16,7 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from idapbc_ros._errors import DesignError
+from idapbc_ros._ros import children
 from idapbc_ros._ros.entry import stay_on_loopback
 from idapbc_ros._ros.simulator_node import SimulatorNode
 from idapbc_ros._simulation.run import Run
@@ -58,6 +59,5 @@ def perform(controller: Path, scene: Mapping[str, Any], progress: Callable[[floa
         node = SimulatorNode(namespace=namespace, parameter_overrides=overrides)
         return node.record(keep_going, advance)
     finally:
-        child.kill()
-        child.wait()
+        children.end([child])
         rclpy.try_shutdown()

@@ -248,4 +248,6 @@ def run(stop: Stop) -> int:
         node.let_go(reason)
         executor.shutdown()
         node.destroy_node()
+        # A frozen node is never collected, and on Kilted its DDS participant would then stay open.
+        gc.unfreeze()
     return 0

@@ -57,7 +57,10 @@ def perform(controller: Path, scene: Mapping[str, Any], progress: Callable[[floa
     try:
         overrides = [Parameter(name, value=value) for name, value in values.items()]
         node = SimulatorNode(namespace=namespace, parameter_overrides=overrides)
-        return node.record(keep_going, advance)
+        try:
+            return node.record(keep_going, advance)
+        finally:
+            node.destroy_node()
     finally:
         children.end([child])
         rclpy.try_shutdown()

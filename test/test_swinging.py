@@ -123,8 +123,10 @@ def test_a_fall_soon_after_the_catch_is_a_failed_try_and_a_late_one_is_not():
 
 
 def test_reaching_a_joint_limit_is_a_trip():
-    loop = hanging(parameters=ON | {"latch": True}).run(0.3).push([2.8, 0, 0, 0])
-    loop.rig.physics.state = np.array([2.9, np.pi, 0, 0])
+    loop = hanging(parameters=ON | {"latch": True}).run(0.3)
+    for position in np.linspace(loop.rig.physics.state[0], 2.9, 30):  # A hand drags the cart.
+        loop.rig.physics.state = np.array([position, np.pi, 0, 0])
+        loop.step()
     assert "near its joint limit" in loop.run(1.5).runner.reason
     assert (loop.runner.mode, loop.commands[-1]) == ("latched", 0)
 

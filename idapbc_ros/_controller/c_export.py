@@ -107,13 +107,13 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
     places = (name for name in _PLACES if name in program.slots)
     entries = (
         "step",
-        "reset",
+        "clear",
         "reach",
         "rest",
         "inspect",
         *["step_imu"] * bool(plant.hardware.imu),
     )
-    texts = (re.sub(r":[.\d]*g}", "}", reason.value) for reason in Reason)
+    texts = (re.sub(r":[.\d]*[a-z]}", "}", reason.value) for reason in Reason)
     fields = _parameters(blueprint, program, upper) | {
         "prefix": prefix,
         "upper": upper,

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
-from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._runtime.machine import Machine
 
 
@@ -117,6 +116,5 @@ class Runner:
         self._machine.rest()
 
     def reset(self) -> None:
-        """Clear a latched trip."""
-        if self._machine.mode is Mode.LATCHED:
-            self._machine.reset()
+        """Clear a trip, and with it all that the estimator has learnt."""
+        self._machine.clear()

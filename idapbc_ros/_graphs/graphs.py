@@ -37,6 +37,16 @@ def constant(values: Any) -> ca.SX:
     return ca.SX(ca.DM(np.asarray(values, dtype=float)))
 
 
+def limit(value: ca.SX, lower: Any, upper: Any) -> ca.SX:
+    """Hold a value between two bounds. A NaN stays one, where fmin and fmax would give a bound."""
+    return ca.if_else(value < lower, lower, ca.if_else(value > upper, upper, value))
+
+
+def finite(values: ca.SX) -> ca.SX:
+    """Return whether every entry is a finite number."""
+    return ca.norm_1(values) < ca.inf
+
+
 def solve_definite(matrix: ca.SX, right: ca.SX) -> ca.SX:
     """Solve with a symmetric matrix by LDLᵀ, which is far cheaper than CasADi's default QR."""
     return ca.ldl_solve(ca.densify(right), *ca.ldl(_symmetric(matrix), False))

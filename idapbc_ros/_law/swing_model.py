@@ -99,7 +99,7 @@ class SwingModel:
                         beyond = side * error[i] + drift * _GUARD_TIME + drift**2 / (2 * slowing)
                         excess *= beyond > _SLACK * abs(stop - plant.equilibrium[i])
                     effort[j] -= side * ca.fmax(excess, 0) / (mobility * gear)
-        return drives.clip(effort, *drives.effort_bounds(plant, qd))
+        return graphs.limit(effort, *drives.effort_bounds(plant, qd))
 
     def damped(self, state: ca.SX) -> ca.SX:
         """Return u = u_rest − Kp Gᵀ(q − q_rest) − Kd Gᵀq̇, which only takes energy out."""

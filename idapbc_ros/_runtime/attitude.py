@@ -17,8 +17,12 @@ _BANDWIDTH, _YOUTH = 1.5, 0.3
 # Beside an orientation, the gyro's bias is found with this time constant in seconds.
 _BIAS_TIME = 2.0
 _LARGEST_BIAS = 0.2
-# Shares of gravity: an accelerometer that reads less is absent, and fusion starts only this near.
-_ABSENT, _NEARLY_STILL = 0.05, 0.5
+# Fusion starts only once the accelerometer is within this share of gravity.
+_NEARLY_STILL = 0.5
+# No IMU reads more than this many rad/s, or this many times gravity.
+_FASTEST, _HARDEST = 70.0, 60.0
+# An orientation this many radians from where the gyro leads says nothing of the gyro's bias.
+_UNRELATED = 0.2
 
 
 def _unit(vector: ca.SX) -> ca.SX:
@@ -38,17 +42,21 @@ class Attitude:
         program.declare(up=zeros, spin=zeros, gyro=zeros, gyro_bias=zeros, felt=zeros, glide=zeros)
         program.declare(oriented=0, attitude_known=0, attitude_age=0)
 
+    def reset(self) -> None:
+        """Start again from the next reading, with no bias."""
+        self.m.attitude_known = self.m.gyro_bias = 0
+
     def _parts(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
         """Return whether there is an orientation, then its up, the gyro and the accelerometer.
 
-        Drivers with no orientation leave the message's default, the identity, beside a real
-        acceleration. A level IMU that does have one loses nothing by being fused for a moment.
+        Drivers with no orientation leave the message's default, the identity. A level IMU that
+        does have one loses nothing by being fused, or passed over, for a moment.
         """
         turn = ca.reshape(self.m.mounting, 3, 3)
         quaternion, gyro, felt = ca.vertsplit(self.m.imu, [0, 4, 7, 10])
         x, y, z, w = ca.vertsplit(_unit(quaternion))
-        felt = ca.if_else(ca.norm_1(felt) < 1e6, felt, 0)
-        default = (ca.norm_1(quaternion[:3]) == 0) * (ca.norm_2(felt) > _ABSENT * self.gravity)
+        felt = ca.if_else(ca.norm_2(felt) < _HARDEST * self.gravity, felt, 0)
+        default = ca.norm_1(quaternion[:3]) == 0
         oriented = (ca.fabs(ca.norm_2(quaternion) - 1) < 0.1) * (1 - default)
         up = ca.vertcat(2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y))
         return oriented, turn @ up, turn @ gyro, turn @ felt
@@ -58,7 +66,7 @@ class Attitude:
         oriented, _, gyro, felt = self._parts()
         size = ca.norm_2(felt) / self.gravity
         fusable = ca.if_else(self.m.attitude_known, size > 0, ca.fabs(size - 1) < _NEARLY_STILL)
-        return self.m.imu_fresh * (ca.norm_1(gyro) < 1e4) * ca.logic_or(oriented, fusable)
+        return self.m.imu_fresh * (ca.norm_2(gyro) < _FASTEST) * ca.logic_or(oriented, fusable)
 
     def turn(self, step: ca.SX) -> None:
         """Carry ``up`` on by u̇ = −ω × u for ``step`` seconds, and take any new orientation."""
@@ -68,7 +76,8 @@ class Attitude:
         m.gyro, m.felt = ca.if_else(new, gyro, m.gyro), ca.if_else(new, felt, m.felt)
         m.oriented = ca.if_else(new, oriented, m.oriented)
         carried = _unit(m.up - step * ca.cross((last + m.gyro) / 2 - m.gyro_bias, m.up))
-        missed = ca.if_else(new * oriented * m.attitude_known, ca.cross(carried, up), 0)
+        comparable = new * oriented * m.attitude_known * (ca.norm_2(up - carried) < _UNRELATED)
+        missed = ca.if_else(comparable, ca.cross(carried, up), 0)
         m.gyro_bias = clip(m.gyro_bias + missed / _BIAS_TIME, -_LARGEST_BIAS, _LARGEST_BIAS)
         m.up = ca.if_else(new * oriented, up, ca.if_else(m.attitude_known, carried, _unit(felt)))
         m.spin = m.gyro - m.gyro_bias

@@ -46,7 +46,7 @@ class Brakes:
         effort, at_rest, wrong = m.motor_safe_effort, ca.SX(1), ca.SX(0)
         for i, j, gear in self.rules.brakes:
             lower, upper = plant.effort_limits[:, j].tolist()
-            effort[j] = ca.fmin(ca.fmax(-velocity[i] / (lag * inverse[i, i] * gear), lower), upper)
+            effort[j] = graphs.limit(-velocity[i] / (lag * inverse[i, i] * gear), lower, upper)
             least, most = plant.joint_limits[:, i].tolist()
             side = ca.sign((m.position[i] - least) - (most - m.position[i]))
             at_rest *= ca.fabs(mass[i, :] @ velocity) < _STILL * self._speeds[i] * mass[i, i]

@@ -28,6 +28,7 @@ CONTROLLING = (Mode.ENGAGED, Mode.CHECKING, Mode.SWINGING, Mode.LOWERING)
 
 
 _SILENT = "timeout: no usable joint state for {bound:g} s"
+_LEAP = "the reading of '{joint}' jumped by {value:.3g}, which is further than it can move"
 _OUTSIDE = " of '{joint}' is outside the envelope: {value:.3g} against {bound:.3g}"
 
 
@@ -68,6 +69,9 @@ class Reason(Enum):
     BAD_IMU = "the IMU gives no finite gyro, or neither an orientation nor gravity in m/s^2"
     VEERING = "sensor check: the gyro has turned {value:.2g} rad more than the wheels' encoders say"
     LIFTED = "a wheel spins: the robot was lifted, slips or is at top speed; reset to start again"
+    GLITCHES = _SILENT + ": " + _LEAP
+    LEAP = _LEAP
+    RUNAWAY = "the estimate of '{joint}' ran away, since the readings do not fit the model"
 
 
 REASONS = list(Reason)

@@ -196,10 +196,18 @@ class Machine:
             limits = self.settings["record_time"], self.settings["record_effort"]
             self.check = Recording(self.blueprint.design, Path(file), *limits)
 
+    def clear(self) -> None:
+        """Reset a step that is latched, or that waits after a fault."""
+        if self.mode is Mode.LATCHED:
+            self.reset()
+        self._run["clear"]()
+
     def rest(self) -> None:
         """Bring the robot down gently, and then latch."""
-        self._require_plan("the robot was asked to rest")
+        if not self.check:
+            self._require_plan("the robot was asked to rest")
         self._run["rest"]()
+        self._close_log()
 
     def inspect(self) -> tuple[float, bool]:
         """Return Ĥ at the last state, and whether that state is in the domain."""

@@ -64,7 +64,16 @@ class Estimator:
 
     def forget(self) -> None:
         """Start again from the next reading. The unknowns are constants, so they are kept."""
-        self.m.readings = self.m.adapting = 0
+        m = self.m
+        m.readings = m.adapting = m.drift = m.roughness = m.last_velocities = m.gap = 0
+        m.estimated_velocity = m.unshifted = 0
+
+    def reset(self) -> None:
+        """Forget the unknowns too, since a fault may have misled them."""
+        self.forget()
+        self.m.unknowns = self.m.velocity = 0
+        if self.design.trim:
+            self.m.load = 0
 
     def _offset(self) -> ca.SX:
         return ca.DM(self.observer.offsets) @ self.m.unknowns
@@ -153,8 +162,8 @@ class Estimator:
         """
         m, observer = self.m, self.observer
         m.drift = (_DRIFT_TIME * m.drift + change) / (_DRIFT_TIME + m.interval)
-        plausible = ca.mmax(ca.fabs(m.drift) * observer.trim_time / observer.bounds) < _PLAUSIBLE
-        unknowns = m.unknowns + m.adapting * plausible * m.drift * m.interval
+        plausible = ca.mmin(ca.fabs(m.drift) * observer.trim_time / observer.bounds < _PLAUSIBLE)
+        unknowns = m.unknowns + ca.if_else(m.adapting * plausible, m.drift * m.interval, 0)
         m.unknowns = clip(unknowns, -observer.bounds, observer.bounds)
         m.load = ca.DM(observer.loads) @ m.unknowns
 

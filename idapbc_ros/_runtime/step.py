@@ -24,15 +24,18 @@ from idapbc_ros._runtime.inertial import Inertial
 from idapbc_ros._runtime.modes import Modes
 from idapbc_ros._runtime.observer import Estimator
 from idapbc_ros._runtime.output import Output
+from idapbc_ros._runtime.plausibility import Possible
 from idapbc_ros._runtime.rules import Rules
 from idapbc_ros._runtime.sensor_check import SensorCheck
 from idapbc_ros._runtime.sensors import Sensors
 from idapbc_ros._runtime.steering import Steering
 from idapbc_ros._runtime.swinging import Stages, Swinging
 
-ENTRIES = ("fault", "reset", "stop", "wait", "inspect", "reach", "rest", "step")
+ENTRIES = ("fault", "reset", "clear", "stop", "wait", "inspect", "reach", "rest", "step")
 # Seconds without a state for which a brake's effort is left on.
 _BLIND_BRAKING = 0.02
+# An estimate that passes the fastest possible speed by this factor has run away.
+_RUNAWAY = 2.0
 
 
 class Step:
@@ -64,12 +67,14 @@ class Step:
         program.declare(lowest_target=self.plant.equilibrium, highest_target=self.plant.equilibrium)
         model.record_law(program, law, weights)
         model.record_move(program, self.design)
+        self._possible = possible = Possible.of(self.design, blueprint.plan if blueprint else None)
         self._estimator = Estimator(program, self.design)
-        self._output = Output(program, self.design)
+        self._output = Output(program, self.design, possible)
         self._modes = Modes(program, self._output)
         self._in, self._become = self._modes.among, self._modes.become
         self._check = SensorCheck(program, self.design)
-        self.sensors, self._brakes = Sensors(program, self.design), Brakes(program, self.rules)
+        self.sensors = Sensors(program, self.design, possible)
+        self._brakes = Brakes(program, self.rules)
         self._engaging = Engaging(program, self.rules, self.sensors, blueprint)
         rolling = self.plant.rolling
         self._steering = Steering(program, self.rules, rolling) if rolling else None
@@ -78,10 +83,13 @@ class Step:
         if blueprint and blueprint.plan and fixed is None:
             stages = Stages(self._modes, self._output, self._brakes, self._engaging, self.rules)
             self._swinging = Swinging(program, blueprint.plan, stages)
+        self._inertial: Inertial | None = None
+        if self.plant.hardware.imu and fixed is None:
+            self._inertial = Inertial(program, self.plant, possible, self._output)
         self._record(*(name for name in ENTRIES if name not in program.routines))
         self.entries: tuple[str, ...] = ENTRIES
-        if self.plant.hardware.imu and fixed is None:
-            Inertial(program, self.plant)
+        if self._inertial:
+            self._inertial.record()
             self.entries += ("step_imu",)
 
     def _record(self, *names: str) -> None:
@@ -90,7 +98,10 @@ class Step:
                 getattr(self, f"_{name}")()
 
     def _rest(self) -> None:
-        """With no plan there is no way down."""
+        """With no plan there is no way down, but any shaking can stop."""
+        with self.program.when(self.m.bringup_check * self._in(Mode.WAITING, Mode.CHECKING)):
+            self.m.resting = 1
+            self._become(Mode.LATCHED, Cause(Reason.RESTED).record)
 
     def _drive(self) -> None:
         self._output.drive()
@@ -110,12 +121,23 @@ class Step:
 
     def _reset(self) -> None:
         """Wait for a state to engage on, whatever came before."""
+        self.sensors.restart()
+        self._estimator.reset()
         self._engaging.forget()
+        if self._steering:
+            self._steering.forget()
+        if self._inertial:
+            self._inertial.reset()
         self._become(Mode.WAITING, Cause(Reason.NO_STATES).record)
         self.m.resting = 0
         if self._swinging:
             self.m.tries = 0
         self._drive()
+
+    def _clear(self) -> None:
+        """Reset a step that is latched, or that waits after a fault."""
+        with self.program.when(self._in(Mode.LATCHED) + self._in(Mode.WAITING) * self.m.faulty):
+            self.program.call("reset")
 
     def _stop(self) -> None:
         """Become inactive for the reason in ``cause``."""
@@ -138,7 +160,7 @@ class Step:
         blind = self._in(Mode.BRAKING) * (m.silence > _BLIND_BRAKING + 2 / self.design.rate)
         with self.program.when(blind):
             self._output.rest()
-        m.drive_time = m.waited * (1 - m.powered)
+        m.ramp_time = m.waited
         self._drive()
 
     def _inspect(self) -> None:
@@ -164,13 +186,14 @@ class Step:
         """
         program, m = self.program, self.m
         m.driving = self._in(Mode.BRAKING, *CONTROLLING)
-        m.drive_time = ca.fmin(ca.fmax(m.dt, 0), m.state_timeout)
+        self._output.let_time_pass(m.dt)
         self._output.rest()
         m.silence += ca.fmax(m.waited, 0)
-        m.usable = 1 - any_of([*self.sensors.unusable(), self._bad_time()])
+        m.usable = 1 - any_of([*self._unusable(), self._bad_time()])
         with program.when(ca.logic_or(1 - m.usable, m.silence > m.state_timeout)):
             self._handle_fault()
         with program.when(m.usable * (1 - self._in(Mode.INACTIVE))):
+            m.dt, m.skipped = m.dt + m.skipped, 0
             m.elapsed = ca.if_else(m.dt > 0, m.dt, ca.fmax(m.silence, 1 / self.design.rate))
             m.silence, m.problem = 0, Cause(Reason.SILENCE).record
             self.sensors.update()
@@ -178,6 +201,10 @@ class Step:
                 m.cause = self.sensors.frozen().record
                 program.call("fault")
             self._estimator.update()
+            with program.when(any_of(self._runaway())):
+                m.cause, m.settled = first_of(self._runaway()), 0
+                m.position, m.velocity = m.measured, 0
+                program.call("fault")
             watched = self._in(Mode.ENGAGED, Mode.SWINGING, Mode.LOWERING)
             with program.when(m.sensor_check * (1 - m.dry_run) * watched * (m.interval > 0)):
                 self._check_sensors()
@@ -187,6 +214,17 @@ class Step:
             self._decide()
         self._drive()
 
+    def _unusable(self) -> list[Cause]:
+        return [*self.sensors.unusable(), *self.sensors.jumps(Reason.GLITCHES)]
+
+    def _runaway(self) -> list[Cause]:
+        """The model has carried an estimate far beyond the readings' bounds, or to NaN."""
+        m = self.m
+        top = _RUNAWAY * self._possible.after(m.measured_velocity).speed
+        bounded = (ca.fabs(m.velocity) <= top) * (ca.fabs(m.estimated_velocity) <= top)
+        sound = bounded * (ca.fabs(m.position) < ca.inf)
+        return [Cause(Reason.RUNAWAY, 1 - sound[i], i) for i in range(self.plant.n)]
+
     def _bad_time(self) -> Cause:
         dt = self.m.dt
         return Cause(Reason.BAD_TIME, 1 - (dt >= 0) * (dt < ca.inf), value=dt)
@@ -194,10 +232,15 @@ class Step:
     def _handle_fault(self) -> None:
         """An unusable state counts as silence, except that it ends any braking at once."""
         program, m = self.program, self.m
-        unusable = self.sensors.unusable()
+        unusable = self._unusable()
         m.problem = ca.if_else(any_of(unusable), first_of(unusable), m.problem)
         with program.when(self._in(Mode.BRAKING)):
             program.call("let_go")
+        with program.when((1 - m.usable) * (1 - self._bad_time().condition)):
+            m.cause = first_of(self.sensors.jumps(Reason.LEAP))
+            with program.when(self.sensors.skip()):
+                program.call("fault")
+                m.mode = ca.if_else(m.sensor_check * m.driving, int(Mode.LATCHED), m.mode)
         with program.when(self._bad_time().condition):
             m.cause, m.silence = self._bad_time().record, 0
             program.call("fault")
@@ -253,7 +296,6 @@ class Step:
         with program.when((m.brake_time > 0) * self._in(Mode.BRAKING)):
             effort, over = self._brakes.apply(m.elapsed)
             self._output.apply(effort)
-            m.rub = 0
             with program.when(over):
                 program.call("let_go")
         with program.when(m.bringup_check * self._in(Mode.CHECKING)):
@@ -263,7 +305,6 @@ class Step:
         """Apply the bring-up check's ``request``. The signs may be wrong, so nothing is braked."""
         m = self.m
         self._output.apply(m.request)
-        m.rub = 0
         with self.program.when(any_of(self.rules.near_limit(m.measured, m.limit_margin))):
             m.cause = first_of(self.rules.near_limit(m.measured, m.limit_margin))
             self.program.call("let_go")
@@ -288,7 +329,7 @@ class Step:
         m.saturated += saturated
         effort = m.answer + m.sensor_check * self._check.probe()
         effort += self._swinging.fading() if self._swinging else 0
-        self._output.apply(drives.clip(effort, lower, upper))
+        self._output.apply(drives.clip(effort, lower, upper), m.rub)
         self._estimator.allow_trim((1 - saturated) * (1 - m.dry_run))
         with program.when(any_of(self._letting_go())):
             m.cause = first_of(self._letting_go())

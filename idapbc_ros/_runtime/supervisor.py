@@ -48,8 +48,7 @@ class Supervisor:
     def reset(self) -> bool:
         """Clear a latched trip, and say whether there was one."""
         latched = self.machine.mode is Mode.LATCHED
-        if latched:
-            self.machine.reset()
+        self.machine.clear()
         return latched
 
     def deactivate(self, reason: str) -> Command:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._graphs import graphs
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._law.swing_model import SwingModel
@@ -28,6 +29,8 @@ _AGREEMENT, _AGREEMENT_LASTS = 0.2, 0.4
 _AGREEMENT_IF_SAFE = 0.5
 # Seconds: for which the robot must balance to end a try well, and in which it must leave a stop.
 _SUCCESS, _LEAVING = 2.0, 1.0
+# A joint that reads this share of its room beyond a stop is misread, and starts no swing.
+_BEYOND_STOP = 0.25
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,9 @@ class Swinging:
         """Return whether a waiting robot is known not to be catchable, and may swing."""
         m = self.m
         undecided = m.reason[0] == REASONS.index(Reason.LOOKING)
-        return m.swing_up * m.settled * (1 - undecided) * self.stages.modes.among(Mode.WAITING)
+        misread = any_of(self.stages.rules.near_limit(m.position, -_BEYOND_STOP))
+        waiting = self.stages.modes.among(Mode.WAITING)
+        return m.swing_up * m.settled * (1 - undecided) * (1 - misread) * waiting
 
     def start(self) -> None:
         """Begin a try, unless too many have failed."""
@@ -86,7 +91,7 @@ class Swinging:
         m.resting = 1
         with self.program.when(modes.among(Mode.SWINGING)):
             self._begin(Mode.LOWERING, Reason.LOWERING)
-        with self.program.when(modes.among(Mode.WAITING)):
+        with self.program.when(modes.among(Mode.WAITING, Mode.CHECKING)):
             modes.become(Mode.LATCHED, Cause(Reason.RESTED).record)
 
     def target(self) -> ca.SX:
@@ -103,7 +108,7 @@ class Swinging:
         with self.program.when(m.resting * (ca.norm_1(m.reference - self.target()) == 0)):
             m.blend = m.effort
             self._begin(Mode.LOWERING, Reason.LOWERING)
-            self.stages.output.apply(m.blend)
+            self.stages.output.apply(m.blend, m.rub)
 
     def fading(self) -> ca.SX:
         """Return what is left of the difference from the last law."""
@@ -132,13 +137,13 @@ class Swinging:
         m, plant, state = self.m, self.plant, self._follower.state
         rub = self.design.dry_friction(m.velocity)
         wanted = ca.if_else(m.following, m.planned, self.model.damped(state)) + rub - m.load
-        wanted = drives.clip(wanted, *drives.effort_bounds(plant, m.velocity))
+        wanted = graphs.limit(wanted, *drives.effort_bounds(plant, m.velocity))
         switched = ca.logic_or(m.changed, m.following != m.was_following)
         m.blend = ca.if_else(switched, m.last_effort - wanted, m.blend)
-        m.was_following, m.rub = m.following, rub
+        m.was_following = m.following
         effort, error = wanted + self.fading(), self.model.difference(state, m.nominal)
         guarded = self.model.guarded(state, effort, error), self.model.guarded(state, effort)
-        self.stages.output.apply(ca.if_else(m.following, *guarded))
+        self.stages.output.apply(ca.if_else(m.following, *guarded), rub)
 
     def _prepare_catch(self) -> None:
         """Set ``considering``. Searching and predicting take turns, to bound the time."""

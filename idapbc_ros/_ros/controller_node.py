@@ -19,7 +19,7 @@ from idapbc_ros import _bundled
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import IdapbcError, InputError
 from idapbc_ros._ros import imu_messages, names, plumbing
-from idapbc_ros._ros.entry import Stop
+from idapbc_ros._ros.stop_signals import Stop
 from idapbc_ros._ros.telemetry import Telemetry
 from idapbc_ros._runtime import settings
 from idapbc_ros._runtime.supervisor import Command, Supervisor

@@ -3,24 +3,12 @@
 from __future__ import annotations
 
 import os
-import signal
 import sys
 from importlib import import_module
 from importlib.util import find_spec
 
 from idapbc_ros._errors import DesignError, IdapbcError, missing_extra
-
-
-class Stop:
-    """Notes a signal, so that the node can send its safe effort while its context is valid."""
-
-    def __init__(self) -> None:
-        self.reason = ""
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, self._note)
-
-    def _note(self, number: int, _: object) -> None:
-        self.reason = f"stopped by {signal.Signals(number).name}"
+from idapbc_ros._ros.stop_signals import Stop
 
 
 def stay_on_loopback() -> None:

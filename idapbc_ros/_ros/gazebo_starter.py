@@ -15,8 +15,8 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from idapbc_ros._errors import InputError
 from idapbc_ros._ros import names, plumbing
-from idapbc_ros._ros.entry import Stop
 from idapbc_ros._ros.gazebo_model import FLAVOURS, WORLD, Flavour
+from idapbc_ros._ros.stop_signals import Stop
 from idapbc_ros._runtime.settings import Parameter
 
 _PARAMETERS = (

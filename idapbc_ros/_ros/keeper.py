@@ -20,7 +20,12 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+
+# This file runs outside the package, so its neighbour is found by its folder.
+sys.path.append(str(Path(__file__).parent))
+stop_signals = import_module("stop_signals")
 
 _POLL = 0.02
 # Seconds: for the first process to stop, and then for its last command to reach the drive.
@@ -58,7 +63,9 @@ def _keep(role: str, lock_file: str, command: list[str], ending: Callable[[], bo
         fcntl.flock(lock, fcntl.LOCK_EX)
     try:
         # SIGPIPE stays ignored: once the launch is gone, a line of log must not kill the process.
-        child = subprocess.Popen(command, start_new_session=True, restore_signals=False)
+        child = subprocess.Popen(
+            command, start_new_session=True, restore_signals=False, preexec_fn=stop_signals.unblock
+        )
     except OSError as error:
         print(f"error: cannot run {command[0]}: {error.strerror}", file=sys.stderr, flush=True)
         return 127
@@ -79,15 +86,15 @@ def _keep(role: str, lock_file: str, command: list[str], ending: Callable[[], bo
 
 def main(role: str, lock_file: str, *command: str) -> int:
     """Return the command's exit code. The work is done in a fork, which outlives even SIGKILL."""
-    heard: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: heard.append(number))
+    stop = stop_signals.Stop()
     launch, outer = os.getppid(), os.getpid()
     if not (inner := os.fork()):
         os.setsid()
-        return _keep(role, lock_file, list(command), lambda: bool(heard) or os.getppid() != outer)
+        return _keep(
+            role, lock_file, list(command), lambda: bool(stop.reason) or os.getppid() != outer
+        )
     while not (ended := os.waitpid(inner, os.WNOHANG))[0]:
-        if heard or os.getppid() != launch:
+        if stop.reason or os.getppid() != launch:
             os.kill(inner, signal.SIGTERM)
         time.sleep(_POLL)
     return os.waitstatus_to_exitcode(ended[1])

@@ -18,8 +18,8 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError
 from idapbc_ros._ros import imu_messages, names, plumbing
-from idapbc_ros._ros.entry import Stop
 from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joints
+from idapbc_ros._ros.stop_signals import Stop
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 from idapbc_ros._simulation.rig import Rig, hanging, tilted

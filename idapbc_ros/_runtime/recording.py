@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import csv
+import logging
+import os
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import TextIO
@@ -29,9 +32,19 @@ _HARDEST = 3.0
 # A reading that stands still for this many seconds, and then moves, was held by friction.
 _STUCK = 0.02
 
+_LOG = logging.getLogger("idapbc_ros")
+
+
+def _drop_cut_row(path: Path) -> None:
+    """Remove a last row that was written only in part, since its last number would be wrong."""
+    with suppress(OSError):
+        os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
+
 
 class Recording:
     """Call ``step`` with each state until ``result`` is set, and ``close`` however it ends.
+
+    Neither raises, since the safe command must follow. A failure is told in ``result``.
 
     Args:
         design: The controller, of which only the rough model is used.
@@ -107,6 +120,29 @@ class Recording:
         self, position: Array, velocity: Array, applied: Array, elapsed: float
     ) -> Array | None:
         """Log a state and its effort. Return the next effort, or None at the end."""
+        if self.result:
+            return None
+        try:
+            return self._step(position, velocity, applied, elapsed)
+        except Exception as error:
+            self._fail(error)
+            return None
+
+    def _fail(self, error: Exception) -> None:
+        if isinstance(error, OSError):
+            cause = f"cannot write {self._path}: {error.strerror or error}"
+        else:
+            cause = f"{type(error).__name__}: {error}"
+        self.result = f"recording stopped: {cause}"
+        self.passed = False
+        if self._file:
+            with suppress(OSError):
+                self._file.close()
+            _drop_cut_row(self._path)
+
+    def _step(
+        self, position: Array, velocity: Array, applied: Array, elapsed: float
+    ) -> Array | None:
         plant, position = self._plant, position.copy()
         if self._file is None:
             self._begin(position)
@@ -124,6 +160,8 @@ class Recording:
                 f"recording stopped: '{plant.joints[far.argmax()]}' moved too far; check the signs"
             )
         elif self._time >= self._seconds:
+            # The last rows can still meet a full disk, so the file is finished first.
+            self._finish_file()
             self.result, self.passed = f"recorded {self._time:.0f} s in {self._path}", True
         if self.result:
             return None
@@ -143,7 +181,14 @@ class Recording:
         effort = np.clip(self._level * self._size * signal - centring, -self._most, self._most)
         return np.asarray(np.clip(effort, *plant.effort_limits))
 
-    def close(self) -> None:
-        """Finish the file."""
+    def _finish_file(self) -> None:
         if self._file:
             self._file.close()
+
+    def close(self) -> None:
+        """Finish the file, and log it if the last rows are lost."""
+        try:
+            self._finish_file()
+        except Exception as error:
+            self._fail(error)
+            _LOG.error("%s", self.result)

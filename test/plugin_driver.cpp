@@ -6,6 +6,7 @@
 
 #include "health.hpp"
 #include "interfaces.hpp"
+#include "spelling.hpp"
 
 using namespace IDAPBC_PACKAGE;
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import resource
 import signal
 import subprocess
 import sys
@@ -69,7 +70,15 @@ def test_it_answers_by_name_publishes_its_energy_and_falls_silent_safely(probe):
 
 
 @pytest.mark.parametrize(
-    ("number", "busy"), [(signal.SIGINT, True), (signal.SIGINT, False), (signal.SIGTERM, True)]
+    ("number", "busy"),
+    [
+        (signal.SIGINT, True),
+        (signal.SIGINT, False),
+        (signal.SIGTERM, True),
+        (signal.SIGQUIT, True),
+        (signal.SIGTSTP, True),
+        (signal.SIGSEGV, False),
+    ],
 )
 def test_a_signal_ends_in_zero_and_a_clean_exit(probe, number, busy):
     process = probe.start(state_timeout=1000)
@@ -183,6 +192,8 @@ def test_no_parameter_file_can_undo_a_dry_run(probe, tmp_path, launched):
     [
         ({"controller": "absent.json"}, "does not exist"),
         ({"state_timeout": -1.0}, "state_timeout must be from"),
+        ({"record": "'false'"}, "record must name a .csv file"),
+        ({"dry_run_on": True}, "did you mean 'dry_run'"),
         ({"dryrun": True}, "did you mean 'dry_run'"),
         ({"joints.hing.sign": -1}, "did you mean 'joints.hinge.sign'"),
     ],
@@ -337,6 +348,27 @@ def test_it_records_a_log_of_the_hanging_robot(probe, tmp_path):
     probe.until(lambda: probe.says("recorded 2 s") and probe.last() == [0])
     log = np.loadtxt(tmp_path / "log.csv", delimiter=",", skiprows=1)
     assert (len(log) >= 1000, np.ptp(log[:, 2]) > 0.01) == (True, True)
+
+
+@pytest.mark.parametrize("interrupted", [True, False])
+def test_a_recording_that_cannot_be_written_ends_in_zero(probe, tmp_path, interrupted):
+    """A limit on the size of the node's files stands in for a full disk."""
+    process = probe.start(record=tmp_path / "log.csv", state_timeout=1000)
+    places = iter(np.arange(0.0, 1.0, 1e-5))
+
+    def send():
+        probe.send((next(places), np.pi))
+
+    probe.until(lambda: probe.last() not in (None, [0]), send)
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (0, 0))
+    if not interrupted:
+        probe.until(lambda: probe.says("log.csv: File too large") and probe.last() == [0], send)
+    process.send_signal(signal.SIGINT)
+    probe.until(lambda: process.poll() is not None)
+    probe.spin(0.2)
+    assert probe.last() == [0]
+    assert process.returncode == 0
+    assert "log.csv: File too large" in process.stdout.read()
 
 
 def test_it_balances_in_real_time(probe):

@@ -1,5 +1,6 @@
 """The exported ros2_control package: its files, and all of its C++ that needs no ROS."""
 
+import difflib
 import subprocess
 from xml.etree import ElementTree
 
@@ -8,9 +9,12 @@ import pytest
 import yaml
 from feed import Feed, Loop
 from support import ROOT, cartpole_spec, quick, shipped, write
+from typos import slips
 
 from idapbc_ros._cli.main import main
+from idapbc_ros._controller import plugin_export
 from idapbc_ros._runtime.health import Health
+from idapbc_ros._runtime.spelling import looks_like_ours
 
 STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror"]
 CAUTIOUS = {"swing_up": True, "latch": True, "sensor_check": True, "joints.hinge.offset": 0.02}
@@ -172,6 +176,8 @@ def test_no_update_writes_after_a_stop_from_another_thread(driver):
         (sets({"state_timeout": np.nan}), "from 0.001 to 3600"),
         (sets({"joints.hinge.sign": 0.5}), "one of -1, 1"),
         (sets({"dryrun": True}), "did you mean 'dry_run'"),
+        (sets({"dry_run_on": True}), "did you mean 'dry_run'"),
+        (sets({"DRY_RUN": True}), "did you mean 'dry_run'"),
         (sets({"joints.hing.offset": 1}), "did you mean 'joints.hinge.offset'"),
         ([*sets({"bringup_check": True}), "start"], "needs the Python node"),
         ([*sets({"joints.hinge.target": 1}), "start"], "cyclic coordinate"),
@@ -186,3 +192,22 @@ def test_a_bad_setting_is_refused_by_name(driver, lines, cause):
 def test_ros2_controls_own_parameters_pass(driver):
     own = {"update_rate": 500, "is_async": False, "use_sim_time": True, "thread_priority": 50}
     assert driver(sets(own | {"state_timeout": 1})) == [""] * 5
+
+
+def test_it_refuses_the_same_misspellings_as_the_node(driver):
+    known = [
+        each.name for each in plugin_export.parameters(shipped("desktop")._blueprint.design.plant)
+    ]
+    random = np.random.default_rng(0)
+    names = {"joints.", "wheels.left.sign", "é", "dry_rün", "lätch"}
+    for name in known:
+        names |= {f"{name}_on", f"use_{name}", f"{name}_enabled", name.upper(), name[:-3]}
+        for _ in range(12):
+            name = str(random.choice(slips(name)))
+            names.add(name)
+    names = sorted(names - {"", *known})
+    answers = driver(sets(dict.fromkeys(names, True)))
+    refused = {name for name, answer in zip(names, answers, strict=True) if answer}
+    assert refused == {name for name in names if looks_like_ours(name, known)}
+    assert refused >= {name for name in names if difflib.get_close_matches(name, known, cutoff=0.8)}
+    assert 100 < len(refused) < len(names) - 100

@@ -18,7 +18,7 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.c_code import literal
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
-from idapbc_ros._runtime import health, settings
+from idapbc_ros._runtime import health, settings, spelling
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import Reason
 from idapbc_ros._runtime.settings import Parameter
@@ -69,6 +69,8 @@ def _tables(blueprint: Blueprint) -> str:
         "lowest_rate": literal(float(blueprint.findings.lowest_rate)),
         "needed_rate": literal(float(health.needed_rate(blueprint))),
         "rate_window": literal(health.RATE_WINDOW),
+        "groups": ", ".join(map(c_export.string, spelling.GROUPS)),
+        "alike_percent": str(spelling.ALIKE_PERCENT),
     }
     return _filled("tables.inc", fields)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 import sys
 from collections.abc import Callable, Mapping
@@ -9,10 +10,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from idapbc_ros._errors import DesignError
+from idapbc_ros._errors import DesignError, InputError, unknown
 from idapbc_ros._files import write_atomically
 from idapbc_ros._ros import parameter_files
-from idapbc_ros._runtime import settings
+from idapbc_ros._runtime import settings, spelling
 from idapbc_ros._runtime.settings import Parameter
 
 
@@ -71,6 +72,32 @@ class Plan:
 
 Values = Mapping[str, Any]
 
+# Arguments that other launch files often have, though they are like a name of ours.
+_COMMONPLACE = ("autostart", "output", "speed", "relay", "logs", "gpu")
+# With a word added, these name something else: ``robot_x``, ``nav2_params_file``.
+_NOUNS = ("robot", "controller", "params_file", "interface", "plugin", "gazebo")
+_FOR_A_PARENT = (
+    "If that is an argument of a launch file that includes this one, "
+    "put the include in a GroupAction with forwarding=False"
+)
+
+
+def _is_another(noun: str, name: str) -> bool:
+    """Return whether ``name`` is one of ``_NOUNS`` with a word that makes it another thing."""
+    if noun not in _NOUNS or name in (f"{noun}_file", f"{noun}_path"):
+        return False
+    return bool(re.fullmatch(f"{noun}_.+|.+_{noun}", name))
+
+
+def _refuse_if_meant_for_us(name: str, known: list[str]) -> None:
+    """Refuse an unknown argument that is nearly one of ``known``, or is a node's parameter."""
+    if name in _COMMONPLACE:
+        return
+    if any(name == parameter.name for parameter in settings.GENERAL):
+        raise InputError(f"{name} is no launch argument; set it in a params_file. {_FOR_A_PARENT}")
+    if spelling.looks_like_ours(name, [each for each in known if not _is_another(each, name)]):
+        raise InputError(f"{unknown('launch argument', name, known)}. {_FOR_A_PARENT}")
+
 
 @dataclass(frozen=True)
 class Launcher:
@@ -82,16 +109,16 @@ class Launcher:
     def plan(self, texts: Mapping[str, str], scratch: Path) -> Plan:
         """Read arguments as ``ros2 launch`` gives them, as text; empty means not given.
 
-        A launch file that includes ours may have arguments of its own. But one that is nearly
-        the name of a switch of the node, such as ``dryrun``, is refused.
+        A launch file that includes ours passes on all of its own arguments, and those are ignored.
+        But one that seems meant for us, such as ``dryrun``, is refused.
         """
         known = [argument.name for argument in self.arguments]
-        switches = [
-            p.name for p in settings.GENERAL if isinstance(p.default, bool) and p.name in known
-        ]
-        texts = {
-            k: x for k, x in texts.items() if k in known or settings.looks_like_ours(k, switches)
-        }
-        given = settings.from_text(self.arguments, texts)
-        values = settings.resolve(self.arguments, given)
+        for name, text in texts.items():
+            if text and name not in known:
+                _refuse_if_meant_for_us(name, known)
+        given = settings.from_text(self.arguments, {k: x for k, x in texts.items() if k in known})
+        try:
+            values = settings.resolve(self.arguments, given)
+        except InputError as error:
+            raise InputError(f"{error}. {_FOR_A_PARENT}") from error
         return self.function(values | {"given": given}, scratch)

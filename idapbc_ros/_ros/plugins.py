@@ -13,7 +13,7 @@ from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._ros import parameter_files
 from idapbc_ros._ros.launcher import Values
-from idapbc_ros._runtime import settings
+from idapbc_ros._runtime import settings, spelling
 
 
 def _prefixes() -> list[Path]:
@@ -59,7 +59,7 @@ def section(values: Values, plant: Plant, defaults: Values, overriding: Values) 
     ours = {
         name: x
         for name, x in texts.items()
-        if settings.looks_like_ours(name, [p.name for p in known])
+        if spelling.looks_like_ours(name, [p.name for p in known])
     }
     given = {**defaults, **settings.from_text(known, ours), **overriding}
     checked = settings.resolve(known, given)

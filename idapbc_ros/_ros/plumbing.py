@@ -14,7 +14,8 @@ from rclpy.parameter import Parameter as Value
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from idapbc_ros._errors import InputError, unknown
-from idapbc_ros._runtime.settings import Parameter, looks_like_ours
+from idapbc_ros._runtime.settings import Parameter
+from idapbc_ros._runtime.spelling import looks_like_ours
 
 # A best-effort subscriber and a reliable publisher each connect to anything.
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -66,5 +67,5 @@ def _overrides(node: Node) -> dict[str, Any]:
 def refuse_misspelt(node: Node, known: Sequence[str]) -> None:
     """ROS ignores an unknown parameter, but a misspelt sign or dry run must not go unnoticed."""
     for name in _overrides(node):
-        if looks_like_ours(name, known) and name not in known:
+        if name not in known and looks_like_ours(name, known):
             raise InputError(unknown("parameter", name, known))

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +17,10 @@ from idapbc_ros._plant.rolling import Rolling
 
 @dataclass(frozen=True)
 class Parameter:
-    """The default's type is the parameter's. Only a ``live`` one may change while running."""
+    """The default's type is the parameter's. Only a ``live`` one may change while running.
+
+    One with a ``suffix`` is empty, or names a file of that kind.
+    """
 
     name: str
     default: bool | int | float | str
@@ -26,6 +28,7 @@ class Parameter:
     bounds: tuple[float, float] = (-1e9, 1e9)
     choices: tuple[Any, ...] = ()
     live: bool = False
+    suffix: str = ""
 
     def check(self, value: Any) -> Any:
         """Return ``value`` in the right type, or refuse it. An integer may stand for a float."""
@@ -37,6 +40,11 @@ class Parameter:
         if self.choices and value not in self.choices:
             listed = ", ".join(map(str, self.choices))
             raise InputError(f"the parameter {self.name} must be one of {listed}, not {value!r}")
+        if self.suffix and value and not value.lower().endswith(self.suffix):
+            raise InputError(
+                f"the parameter {self.name} must name a {self.suffix} file or be empty, "
+                f"not {value!r}"
+            )
         if isinstance(value, (int, float)) and not self.bounds[0] <= value <= self.bounds[1]:
             lower, upper = self.bounds
             raise InputError(
@@ -58,13 +66,6 @@ def resolve(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> dict[s
     return {name: p.check(given.get(name, p.default)) for name, p in known.items()}
 
 
-def looks_like_ours(name: str, known: Sequence[str]) -> bool:
-    """Return whether a name is one of ``known``, or seems meant to be."""
-    return name.startswith(("joints.", "motors.", "wheels.")) or bool(
-        difflib.get_close_matches(name, known, cutoff=0.8)
-    )
-
-
 def from_text(parameters: Iterable[Parameter], texts: Mapping[str, str]) -> dict[str, Any]:
     """Read values from a command line, ready for ``resolve``. Empty text means not given."""
     known = {parameter.name: parameter for parameter in parameters}
@@ -72,6 +73,8 @@ def from_text(parameters: Iterable[Parameter], texts: Mapping[str, str]) -> dict
 
 
 def _read(parameter: Parameter | None, text: str) -> Any:
+    if parameter and parameter.suffix and text.lower() in ("false", "no", "off", "none", "0"):
+        return ""
     if parameter is None or isinstance(parameter.default, str):
         return text
     if isinstance(parameter.default, bool):
@@ -135,7 +138,12 @@ GENERAL = (
     Parameter(
         "check_effort", 0.1, "The bring-up check's effort, as a share of the limit.", (1e-3, 0.5)
     ),
-    Parameter("record", "", "Shake the resting robot, never engage, and write this CSV file."),
+    Parameter(
+        "record",
+        "",
+        "Shake the resting robot, never engage, and write this .csv file.",
+        suffix=".csv",
+    ),
     Parameter("record_time", 40.0, "The recording's length in seconds.", (1, 3600)),
     Parameter("record_effort", 0.4, "Its most effort, as a share of the limit.", (1e-3, 0.9)),
     Parameter(

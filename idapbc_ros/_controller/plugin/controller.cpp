@@ -11,6 +11,7 @@
 #include <std_srvs/srv/trigger.hpp>
 
 #include "interfaces.hpp"
+#include "spelling.hpp"
 #include "telemetry.hpp"
 
 namespace IDAPBC_PACKAGE

@@ -7,7 +7,6 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstring>
-#include <numeric>
 #include <string>
 #include <variant>
 #include <vector>
@@ -56,35 +55,6 @@ inline const Parameter * find_parameter(const std::string & name)
   for (const auto & parameter : parameters())
     if (parameter.name == name) return &parameter;
   return nullptr;
-}
-
-inline std::size_t edit_distance(const std::string & from, const std::string & to)
-{
-  std::vector<std::size_t> row(to.size() + 1);
-  std::iota(row.begin(), row.end(), std::size_t{0});
-  for (const char letter : from) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t j = 1; j < row.size(); j++) {
-      const std::size_t changed = diagonal + (letter != to[j - 1]);
-      diagonal = row[j];
-      row[j] = std::min({changed, row[j] + 1, row[j - 1] + 1});
-    }
-  }
-  return row.back();
-}
-
-// Return what is wrong with a name, if it looks like one of ours and is not. ROS would ignore it.
-inline std::string misspelling(const std::string & name)
-{
-  const auto nearest = std::min_element(
-    parameters().begin(), parameters().end(), [&](const Parameter & a, const Parameter & b) {
-      return edit_distance(name, a.name) < edit_distance(name, b.name);
-    });
-  const std::size_t distance = edit_distance(name, nearest->name);
-  const bool ours = name.rfind("joints.", 0) == 0 || name.rfind("motors.", 0) == 0 ||
-                    name.rfind("wheels.", 0) == 0;
-  if (distance == 0 || (!ours && distance > 2)) return "";
-  return "unknown parameter '" + name + "'; did you mean '" + nearest->name + "'?";
 }
 
 // Each function that can refuse returns the cause, or else an empty text.

@@ -40,7 +40,7 @@ class Parameter:
         if self.choices and value not in self.choices:
             listed = ", ".join(map(str, self.choices))
             raise InputError(f"the parameter {self.name} must be one of {listed}, not {value!r}")
-        if self.suffix and value and not value.lower().endswith(self.suffix):
+        if self.suffix and value and not str(value).lower().endswith(self.suffix):
             raise InputError(
                 f"the parameter {self.name} must name a {self.suffix} file or be empty, "
                 f"not {value!r}"

@@ -20,4 +20,5 @@ def child(handler):
 def test_only_a_child_that_does_not_stop_is_killed():
     deaf, sound = child("signal.SIG_IGN"), child("lambda *_: sys.exit(7)")
     children.end([deaf, sound], patience=1)
-    assert (deaf.returncode, sound.returncode) == (-signal.SIGKILL, 7)
+    assert deaf.returncode == -signal.SIGKILL
+    assert sound.returncode == 7

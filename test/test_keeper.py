@@ -138,7 +138,5 @@ def test_a_process_that_fails_fails_the_launch(tmp_path, command, code):
         with pytest.raises(DesignError, match=f"failed with exit code {code}"):
             process.ends_launch(code)
     else:
-        assert (process.ends_launch(0), Process("", "", essential=True).ends_launch(0)) == (
-            False,
-            True,
-        )
+        assert not process.ends_launch(0)
+        assert Process("", "", essential=True).ends_launch(0)

@@ -50,10 +50,8 @@ def test_the_plugin_replaces_the_node_and_takes_its_parameters(plan, tmp_path):
     assert set(nodes) == {"ros2_control_node", "spawner", "robot_state_publisher"}
     content = yaml.safe_load(text)
     manager = content["controller_manager"]["ros__parameters"]
-    assert (manager["idapbc_controller"], manager["enforce_command_limits"]) == (
-        {"type": "my_desktop/Controller"},
-        False,
-    )
+    assert manager["idapbc_controller"] == {"type": "my_desktop/Controller"}
+    assert manager["enforce_command_limits"] is False
     assert content["idapbc_controller"]["ros__parameters"] == {
         **{"engage": "gentle", "sensor_check": True, "latch": False, "dry_run": True},
         **{"joints.hinge.offset": 0.001, "motors.motor.interface": "current"},
@@ -64,11 +62,11 @@ def test_the_plugin_replaces_the_node_and_takes_its_parameters(plan, tmp_path):
 def test_the_plugin_in_gazebo(plan):
     nodes, text = plan("gazebo", plugin="my_cartpole", hanging="true", latch="true")
     own = yaml.safe_load(text)["idapbc_controller"]["ros__parameters"]
-    assert (own["swing_up"], own["latch"], own["state_timeout"] > 3) == (True, True, True)
-    assert (own["joints.hinge.offset"], "idapbc_controller" in nodes) == (
-        pytest.approx(3.14159, abs=1e-4),
-        False,
-    )
+    assert own["swing_up"] is True
+    assert own["latch"] is True
+    assert own["state_timeout"] > 3
+    assert own["joints.hinge.offset"] == pytest.approx(3.14159, abs=1e-4)
+    assert "idapbc_controller" not in nodes
     with pytest.raises(InputError, match="Gazebo has neither"):
         plan("gazebo", plugin="my_desktop")
 
@@ -98,9 +96,9 @@ def test_a_joint_named_y_stays_text_and_urdfdom_gets_its_limits(plan, tmp_path):
     quick(spec).save(file := tmp_path / "c.json")
     nodes, text = plan(robot=write(tmp_path / "s.yaml", spec), controller=file)
     limits = [joint.find("limit").attrib for joint in description(nodes).findall("joint")]
-    assert ('- "y"' in text, all({"effort", "velocity"} <= each.keys() for each in limits)) == (
-        True,
-        True,
-    )
-    assert (limits[0]["effort"], float(limits[1]["upper"]) > 1e6) == ("40", True)
+    assert '- "y"' in text
+    for each in limits:
+        assert {"effort", "velocity"} <= each.keys()
+    assert limits[0]["effort"] == "40"
+    assert float(limits[1]["upper"]) > 1e6
     assert nodes["idapbc_controller"].environment == {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}

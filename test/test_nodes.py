@@ -54,10 +54,8 @@ def test_it_answers_by_name_publishes_its_energy_and_falls_silent_safely(probe):
     probe.until(lambda: "engaged" in probe.status().message, probe.send)
     probe.reports.clear()
     probe.until(lambda: probe.last() == [0] and probe.says("no usable joint state"))
-    assert (probe.status().level, probe.status().name) == (
-        DiagnosticStatus.ERROR,
-        "idapbc_controller: control",
-    )
+    assert probe.status().level == DiagnosticStatus.ERROR
+    assert probe.status().name == "idapbc_controller: control"
     keys = {pair.key for pair in probe.status().values}
     assert {"state", "measured_rate_hz", "compute_time_mean_us", "saturation_count"} <= keys
     probe.engage()
@@ -91,7 +89,9 @@ def test_a_signal_ends_in_zero_and_a_clean_exit(probe, number, busy):
     # A listener at best effort can lose one message, so the last is repeated.
     probe.until(lambda: [list(each.data) for each in probe.commands[-4:]] == [[0]] * 4)
     output = process.stdout.read()
-    assert (process.returncode, "Traceback" in output, number.name in output) == (0, False, True)
+    assert process.returncode == 0
+    assert "Traceback" not in output
+    assert number.name in output
 
 
 def test_the_lifecycle(probe):
@@ -128,10 +128,8 @@ def test_latch_reset_target_and_parameters(probe):
     (described,) = probe.call(
         DescribeParameters, "describe_parameters", names=["state_timeout"]
     ).descriptors
-    assert (described.description != "", described.floating_point_range[0].from_value) == (
-        True,
-        0.001,
-    )
+    assert described.description != ""
+    assert described.floating_point_range[0].from_value == 0.001
 
 
 def test_a_trip_is_logged_even_if_the_node_engages_again_at_once(probe):
@@ -201,7 +199,9 @@ def test_no_parameter_file_can_undo_a_dry_run(probe, tmp_path, launched):
 def test_a_bad_start_names_its_cause(probe, parameters, cause):
     process = probe.start(**parameters)
     output = process.communicate(timeout=PATIENCE)[0]
-    assert (process.returncode, cause in output, "Traceback" in output) == (2, True, False), output
+    assert process.returncode == 2, output
+    assert cause in output
+    assert "Traceback" not in output
 
 
 def test_the_simulator_holds_the_robot_until_a_command_and_a_push_swings_the_pole(probe):
@@ -265,7 +265,8 @@ def test_a_desktop_rig_with_all_its_flaws_balances_and_reports_its_zero(probe):
     values = {pair.key: pair.value for pair in probe.status().values}
     assert float(values["offset:hinge"]) == pytest.approx(0.03, abs=0.004)
     assert float(values["suggested joints.hinge.offset"]) == pytest.approx(-0.03, abs=0.004)
-    assert (values["state"], values["trips"]) == ("engaged", "0")
+    assert values["state"] == "engaged"
+    assert values["trips"] == "0"
 
 
 def test_a_two_wheeler_drives_a_circle_and_stops_when_commands_do(probe):
@@ -336,10 +337,8 @@ def test_it_swings_up_from_hanging_and_comes_to_rest_when_asked(probe):
     probe.until(lambda: probe.says("engaged"))
     assert probe.call(Trigger, "rest").success
     probe.until(lambda: probe.says("at rest") and probe.last() == [0])
-    assert (np.cos(states[-1].position[1]) < -0.98, probe.status().level) == (
-        True,
-        DiagnosticStatus.OK,
-    )
+    assert np.cos(states[-1].position[1]) < -0.98
+    assert probe.status().level == DiagnosticStatus.OK
 
 
 def test_it_records_a_log_of_the_hanging_robot(probe, tmp_path):
@@ -347,7 +346,8 @@ def test_it_records_a_log_of_the_hanging_robot(probe, tmp_path):
     probe.start("simulator_node", hanging=True, lockstep=True)
     probe.until(lambda: probe.says("recorded 2 s") and probe.last() == [0])
     log = np.loadtxt(tmp_path / "log.csv", delimiter=",", skiprows=1)
-    assert (len(log) >= 1000, np.ptp(log[:, 2]) > 0.01) == (True, True)
+    assert len(log) >= 1000
+    assert np.ptp(log[:, 2]) > 0.01
 
 
 @pytest.mark.parametrize("interrupted", [True, False])
@@ -386,13 +386,15 @@ def demo(folder, *arguments):
 
 def test_the_demo(tmp_path):
     done = demo(tmp_path, ROOT / "config/cartpole.yaml")
-    assert (done.returncode, "balanced" in done.stdout, "100%" in done.stderr) == (0, True, True), (
-        done
-    )
+    assert done.returncode == 0, done
+    assert "balanced" in done.stdout
+    assert "100%" in done.stderr
     assert Image.open(next(tmp_path.rglob("*.gif"))).n_frames > 20
     angles = np.loadtxt(next(tmp_path.rglob("*.csv")), delimiter=",", skiprows=1)[:, 2]
     sides = np.sign(np.cos(angles)[np.abs(np.cos(angles)) > 0.9])
-    assert (sides[0], sides[-1], np.count_nonzero(np.diff(sides)) >= 3) == (-1, 1, True)
+    assert sides[0] == -1
+    assert sides[-1] == 1
+    assert np.count_nonzero(np.diff(sides)) >= 3
     assert Image.open(next(tmp_path.rglob("*.png"))).width > 500
 
 
@@ -401,5 +403,6 @@ def test_the_demo_fails_when_the_robot_falls_and_lets_its_node_exit(tmp_path, mo
     write(tmp_path / "sitecustomize.py", farewell)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     done = demo(tmp_path, "furuta", "--tilt", "0.99")
-    assert (done.returncode, "fell" in done.stdout) == (1, True), done
+    assert done.returncode == 1, done
+    assert "fell" in done.stdout
     assert "controller_node exits" in done.stdout

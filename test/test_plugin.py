@@ -7,24 +7,27 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import yaml
-from feed import Feed, Loop
-from support import ROOT, cartpole_spec, quick, shipped, write
+from feed import Loop
+from plugin_twin import Twin, built, step, words
+from support import cartpole_spec, quick, shipped, write
 from typos import slips
 
 from idapbc_ros._cli.main import main
 from idapbc_ros._controller import plugin_export
-from idapbc_ros._runtime.health import Health
 from idapbc_ros._runtime.spelling import looks_like_ours
 
-STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror"]
 CAUTIOUS = {"swing_up": True, "latch": True, "sensor_check": True, "joints.hinge.offset": 0.02}
+
+
+def exported(name, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plugin")
+    assert main(["export", name, "-o", str(folder), "--ros2-control"]) == 0
+    return folder
 
 
 @pytest.fixture(scope="module")
 def package(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("plugin")
-    assert main(["export", "desktop", "-o", str(folder), "--ros2-control"]) == 0
-    return folder
+    return exported("desktop", tmp_path_factory)
 
 
 @pytest.fixture(scope="module")
@@ -32,27 +35,17 @@ def driver(package):
     return built(package)
 
 
-def built(package):
-    build = {"cwd": package, "check": True}
-    subprocess.run(["cc", "-std=c99", *STRICT, "-c", "src/law.c"], **build)
-    sources = [ROOT / "test/plugin_driver.cpp", "law.o", "-Isrc", "-DIDAPBC_PACKAGE=tried"]
-    subprocess.run(["c++", "-std=c++17", *STRICT, *sources, "-pthread", "-o", "driver"], **build)
-
-    def run(lines, *arguments):
-        text = "\n".join(lines)
-        return subprocess.check_output(
-            [package / "driver", *arguments], input=text, text=True
-        ).split("\n")[:-1]
-
-    return run
+@pytest.fixture(scope="module")
+def wheeled_driver(tmp_path_factory):
+    return built(exported("two_wheeler", tmp_path_factory))
 
 
-def sets(parameters):
-    return [f"set {name} {type(value).__name__} {value}" for name, value in parameters.items()]
+def configure(parameters=None):
+    return f"configure {words(parameters or {})}"
 
 
-def step(q=(0, 0.05), qd=(0, 0), dt=0.002):
-    return f"step {' '.join(repr(float(x)) for x in (*q, *qd, dt))}"
+def change(parameters):
+    return f"change {words(parameters)}"
 
 
 def test_it_is_a_colcon_package_whose_parts_agree(package):
@@ -60,7 +53,8 @@ def test_it_is_a_colcon_package_whose_parts_agree(package):
     library = ElementTree.parse(package / "plugin.xml").getroot()
     configuration = yaml.safe_load((package / "config/controllers.yaml").read_text())
     manager = configuration["controller_manager"]["ros__parameters"]
-    assert (name, library.get("path")) == ("idapbc_desktop", name)
+    assert name == "idapbc_desktop"
+    assert library.get("path") == name
     assert manager["idapbc_controller"]["type"] == library.find("class").get("name")
     assert configuration["idapbc_controller"]["ros__parameters"]["latch"] is True
     cmake, depends = (
@@ -77,7 +71,10 @@ def test_exporting_loses_nothing_and_refuses_what_cannot_work(cli, tmp_path):
     arguments = "export", "ballbeam", "--ros2-control", "-o", tmp_path
     write(own := tmp_path / "config/controllers.yaml", "mine")
     code, printed = cli(*arguments)
-    assert (code, "kept" in printed, own.read_text(), cli(*arguments)[0]) == (0, True, "mine", 0)
+    assert code == 0
+    assert "kept" in printed
+    assert own.read_text() == "mine"
+    assert cli(*arguments)[0] == 0
     write(tmp_path / "package.xml", "<package/>")
     assert "another package" in cli(*arguments)[1]
     assert "small letters" in cli(*arguments, "--prefix", "class")[1]
@@ -99,89 +96,174 @@ def test_names_stay_text_in_the_tables(cli, tmp_path):
 @pytest.mark.parametrize("release", [(), ("humble",)])
 def test_it_commands_and_reports_as_the_node_does(driver, release):
     """Swing up, move the target, meet NaN, be reset, and rest, with no allocation in any update."""
-    feed, loop = Feed("desktop", CAUTIOUS), Loop("desktop", [0, np.pi, 0, 0])
-    health, machine = Health(feed.supervisor), feed.machine
-    lines, expected = [*sets(CAUTIOUS), "start"], [""] * 5
-    orders = {900: ("aim 0.2", lambda: machine.aim("motor", 0.2)), 1900: ("reset", machine.reset)}
-    orders[3000] = "rest", machine.rest
+    twin, rig = Twin("desktop", CAUTIOUS), Loop("desktop", [0, np.pi, 0, 0]).rig
+    twin.activate()
+    orders = {900: lambda: twin.aim("motor", 0.2), 1900: twin.reset, 3000: twin.rest}
     for count in range(4200):
         if count in orders:
-            lines, expected = [*lines, orders[count][0]], [*expected, ""]
-            orders[count][1]()
-        q = loop.rig.sense()[:2] * (np.nan if 1700 < count < 1800 else 1)
-        feed.send(list(q), [])
-        loop.rig.advance(machine.command)
-        lines.append(step(q, [np.nan] * 2))
-        expected.append(float(machine.command[0]))
-        if count % 150 == 149:
-            lines.append("status")
-            expected.append(health.status())
-    seen = set()
-    for answer, wanted in zip(driver(lines, *release), expected, strict=True):
-        if isinstance(wanted, float):
-            assert float(answer) == pytest.approx(wanted, abs=1e-6)
-        elif wanted:
-            level, message, *pairs = answer.split("|")
-            values = dict(pair.split("=") for pair in pairs)
-            assert (["OK", "WARN", "ERROR"][int(level)], message) == (wanted.level, wanted.message)
-            assert list(values) == list(wanted.values)
-            assert all(x == wanted.values[key] for key, x in values.items() if "time" not in key)
-            seen.add(values["state"])
-    assert seen >= {"swinging", "engaged", "latched", "lowering"}
+            orders[count]()
+        q = [np.nan] * 2 if 1700 < count < 1800 else rig.sense()[:2]
+        rig.advance(twin.step(q, [np.nan] * 2))
+    twin.deactivate()
+    twin.compare(driver, *release)
+    assert twin.modes >= {"inactive", "swinging", "engaged", "latched", "lowering"}
 
 
-def test_it_drives_a_two_wheeler_from_its_imu_as_the_runner_does(tmp_path):
-    assert main(["export", "two_wheeler", "-o", str(tmp_path), "--ros2-control"]) == 0
-    parameters = {"max_speed": 0.3, "sensor_check": True}
-    loop, runner = (
-        Loop("two_wheeler", [0, 0, 0.1, 0, 0, 0]),
-        shipped("two_wheeler").start(parameters),
-    )
-    lines, expected = [*sets(parameters), "start"], []
+@pytest.mark.parametrize(
+    ("parameters", "period", "remark"),
+    [({"dry_run": True}, 0.002, "engaged (dry run)"), ({}, 0.01, "too slowly: 100 Hz")],
+)
+def test_it_remarks_as_the_node_does(driver, parameters, period, remark):
+    twin = Twin("desktop", parameters)
+    twin.activate()
+    for _ in range(200):
+        twin.step([0, 0], [0, 0], period=period)
+    twin.compare(driver)
+    assert remark in twin.messages
+
+
+def test_it_warns_of_trim_at_its_bound_as_the_node_does(driver):
+    twin, rig = Twin("desktop", {}), Loop("desktop", [0] * 4).rig
+    twin.activate()
+    for count in range(2000):
+        q, qd = np.split(rig.sense(), 2)
+        slipped = np.array([0, min(1.2e-4 * count, 0.22)])
+        rig.advance(twin.step(q + slipped, qd))
+    twin.compare(driver)
+    assert "trim has reached its bound for offset:hinge" in twin.messages
+
+
+def test_it_logs_a_trip_that_is_over_before_the_next_report_as_the_node_does(driver):
+    twin = Twin("desktop", {})
+    twin.activate()
+    for count in range(150):
+        twin.step([0, 0], [0, 0], period=0.2 if count == 101 else 0.002)
+    twin.compare(driver)
+    assert "trip: timeout" in twin.messages
+
+
+def test_it_drives_both_wheels_and_keeps_odometry_as_the_node_does(wheeled_driver):
+    """With no velocities from the encoders, the measured speeds are not the estimated ones."""
+    parameters = {"max_speed": 0.3, "sensor_check": True, "base_frame_id": "chassis"}
+    twin, rig = Twin("two_wheeler", parameters), Loop("two_wheeler", [0, 0, 0.1, 0, 0, 0]).rig
+    twin.activate()
+    commands = []
     for count in range(700):
-        q, qd, imu = loop.rig.read()
-        imu[: 4 * (count > 200) + 6 * (count > 600)] = np.nan
+        q, qd, imu = rig.read()
+        if count > 200:
+            imu[:4] = qd[:] = np.nan
+        if count > 600:
+            imu[:] = np.nan
         if count == 100:
-            lines.append("drive 1 0.5")
-            runner.drive(1, 0.5)
-        loop.rig.advance(command := runner.step_imu(q, qd, imu, 0.002))
-        lines.append(step(q, [*qd, *imu]))
-        expected.append(command[0])
-    *answers, status = filter(None, built(tmp_path)([*lines, "status"]))
-    assert list(map(float, answers)) == pytest.approx(expected, abs=1e-6)
-    assert (runner.odometry[0] > 0.05, expected[-1], runner.reason in status) == (True, 0, True)
+            twin.drive(1, 0.5)
+        commands.append(twin.step(q, qd, imu))
+        rig.advance(commands[-1])
+    twin.compare(wheeled_driver)
+    assert np.abs(np.diff(commands, axis=1)).max() > 1e-3
+    assert twin.machine.values["odometry"][0] > 0.05
+    assert list(commands[-1]) == [0, 0]
+    assert "IMU" in twin.machine.last_trip
 
 
-def test_nan_states_and_a_stop_each_leave_the_safe_command(driver):
+def test_odometry_and_trips_go_on_across_activations_and_end_with_cleanup(wheeled_driver):
+    """The wheels turn steadily, so two like runs make an arc that is twice as long."""
+    imu = [0, 0, 0, 1, 0, 0, 0.5, 0, 0, 9.81]
+    steps = [step([0.004 * k, 0.008 * k], [2, 4], imu) for k in range(200)]
+    late = step([0.4, 0.8], [2, 4], imu, period=1.0)
+    run = ["activate", *steps[:100], late, *steps[100:], "deactivate"]
+    lines = [configure(), *run, "tick 1", *run, "tick 2", "release", configure(), *run, "tick 3"]
+    once, twice, anew = (x for x in wheeled_driver(lines) if isinstance(x, dict))
+    place = complex(*once["odometry"][:2])
+    turn = complex(once["odometry"][3], once["odometry"][2]) ** 2
+    assert abs(place) > 0.01
+    assert abs(turn.imag) > 0.05
+    assert complex(*twice["odometry"][:2]) == pytest.approx(place + turn * place)
+    assert complex(twice["odometry"][3], twice["odometry"][2]) == pytest.approx(turn)
+    assert anew["odometry"] == once["odometry"]
+    assert [dict(x["values"])["trips"] for x in (once, twice, anew)] == ["1", "2", "1"]
+    assert [dict(x["values"])["states"] for x in (once, twice, anew)] == ["201", "402", "201"]
+
+
+def test_both_wheels_get_their_own_safe_command(wheeled_driver):
+    safe = {"motors.left_wheel.safe_effort": 0.01, "motors.right_wheel.safe_effort": -0.02}
+    expected = shipped("two_wheeler").start(safe).step([np.nan] * 3, None, 0.002).tolist()
+    assert expected[0] > 0 > expected[1]
+    assert wheeled_driver([configure(safe), "activate", "deactivate"])[-1] == expected
+
+
+def test_rest_is_refused_with_no_swing_up(wheeled_driver):
+    success, message = wheeled_driver([configure(), "activate", "rest"])[-1]
+    assert not success
+    assert "no swing-up" in message
+
+
+def test_cmd_vel_changes_type_only_when_no_publisher_has_ours(driver):
+    plain, stamped = "geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"
+    looks = [
+        ("0 std_msgs/msg/String", "kept", plain),
+        (f"1 {plain} {stamped}", "kept", plain),
+        (f"1.1 {stamped}", "kept", plain),
+        (f"2 {stamped}", "changed", stamped),
+        ("3", "kept", stamped),
+        (f"4 {plain}", "changed", plain),
+    ]
+    answers = driver([f"publishers {seen}" for seen, _, _ in looks])
+    for (seen, action, kind), (changed, is_stamped) in zip(looks, answers, strict=True):
+        assert ("changed" if changed else "kept") == action, seen
+        assert (stamped if is_stamped else plain) == kind, seen
+
+
+@pytest.mark.parametrize("stop", ["deactivate", "release"])
+def test_nan_states_and_a_stop_each_leave_the_safe_command(driver, stop):
     safe, warm = {"motors.motor.safe_effort": 0.002, "motors.motor.sign": -1}, [step()] * 40
-    answers = driver(
-        [*sets(safe), "start", *warm, step((np.nan, 0)), *warm, "stop", step(), "status"]
-    )
+    answers = driver([configure(safe), "activate", *warm, step((np.nan, 0)), *warm, stop, step()])
     volts = shipped("desktop").start(safe).step([np.nan] * 2, None, 0.002)[0]
-    assert abs(float(answers[42]) - volts) > 0.1 < abs(float(answers[83]) - volts)
-    assert [float(answers[43]), float(answers[84].split()[1]), float(answers[85])] == [volts] * 3
-    assert "state=inactive" in answers[86]
+    assert abs(answers[41][0] - volts) > 0.1
+    assert answers[42] == [volts]
+    assert abs(answers[82][0] - volts) > 0.1
+    assert answers[83:] == [[volts], [volts]]
 
 
 def test_no_update_writes_after_a_stop_from_another_thread(driver):
-    assert driver(["start", step(), "race"])[-1] == "1 40"
+    ((driven, safe),) = driver(["race"])
+    assert driven > 0
+    assert safe == 40
+
+
+@pytest.mark.parametrize(
+    ("parameters", "claims"),
+    [
+        ({}, ["motor/voltage"]),
+        ({"motors.motor.interface": "pwm"}, ["motor/pwm"]),
+        ({"dry_run": True}, []),
+    ],
+)
+def test_it_claims_each_drive_unless_the_run_is_dry(driver, parameters, claims):
+    assert driver([configure(parameters), "claims"]) == ["", claims]
 
 
 @pytest.mark.parametrize(
     ("lines", "cause"),
     [
-        (sets({"engage": "soft"}), "one of catchable, gentle"),
-        (sets({"latch": 1}), "must be a bool"),
-        (sets({"limit_margin": 0.9}), "from 0 to 0.4"),
-        (sets({"state_timeout": np.nan}), "from 0.001 to 3600"),
-        (sets({"joints.hinge.sign": 0.5}), "one of -1, 1"),
-        (sets({"dryrun": True}), "did you mean 'dry_run'"),
-        (sets({"dry_run_on": True}), "did you mean 'dry_run'"),
-        (sets({"DRY_RUN": True}), "did you mean 'dry_run'"),
-        (sets({"joints.hing.offset": 1}), "did you mean 'joints.hinge.offset'"),
-        ([*sets({"bringup_check": True}), "start"], "needs the Python node"),
-        ([*sets({"joints.hinge.target": 1}), "start"], "cyclic coordinate"),
-        (["blind", "start"], "'hinge' no position"),
+        ([configure({"engage": "soft"})], "one of catchable, gentle"),
+        ([configure({"latch": 1})], "must be a bool"),
+        ([configure({"latch": [1]})], "cannot be a list"),
+        ([configure({"limit_margin": 0.9})], "from 0 to 0.4"),
+        ([configure({"state_timeout": np.nan})], "from 0.001 to 3600"),
+        ([configure({"joints.hinge.sign": 0.5})], "one of -1, 1"),
+        ([configure({"dryrun": True})], "did you mean 'dry_run'"),
+        ([configure({"dry_run_on": True})], "did you mean 'dry_run'"),
+        ([configure({"DRY_RUN": True})], "did you mean 'dry_run'"),
+        ([configure({"joints.hing.offset": 1})], "did you mean 'joints.hinge.offset'"),
+        ([configure({"bringup_check": True})], "needs the Python node"),
+        ([configure({"record": "a.csv"})], "needs the Python node"),
+        ([configure({"joints.hinge.target": 1})], "cyclic coordinate"),
+        ([configure(), "blind", "activate"], "'hinge' no position"),
+        (["activate"], "not configured"),
+        ([change({"limit_margin": 0.9})], "from 0 to 0.4"),
+        ([configure(), change({"latch": True})], "only while the controller is unconfigured"),
+        ([configure(), change({"dryrun": True})], "did you mean 'dry_run'"),
+        ([configure(), change({"joints.hinge.target": 1})], "cyclic coordinate"),
     ],
     ids=lambda x: x if isinstance(x, str) else "",
 )
@@ -189,9 +271,22 @@ def test_a_bad_setting_is_refused_by_name(driver, lines, cause):
     assert cause in driver(lines)[-1]
 
 
+def test_any_parameter_can_change_after_cleanup(driver):
+    assert driver([configure(), "release", change({"latch": True})])[-1] == ""
+
+
+def test_a_change_is_taken_whole_or_not_at_all_and_outlasts_an_activation(driver):
+    def command_after(*lines):
+        return driver([configure(), *lines, "activate", *[step()] * 100])[-1]
+
+    target = {"joints.motor.target": 0.2}
+    assert command_after(change(target)) != command_after()
+    assert command_after(change(target | {"latch": True})) == command_after()
+
+
 def test_ros2_controls_own_parameters_pass(driver):
     own = {"update_rate": 500, "is_async": False, "use_sim_time": True, "thread_priority": 50}
-    assert driver(sets(own | {"state_timeout": 1})) == [""] * 5
+    assert driver([configure(own | {"state_timeout": 1}), change(own)]) == ["", ""]
 
 
 def test_it_refuses_the_same_misspellings_as_the_node(driver):
@@ -206,7 +301,7 @@ def test_it_refuses_the_same_misspellings_as_the_node(driver):
             name = str(random.choice(slips(name)))
             names.add(name)
     names = sorted(names - {"", *known})
-    answers = driver(sets(dict.fromkeys(names, True)))
+    answers = driver([configure({name: True}) for name in names])
     refused = {name for name, answer in zip(names, answers, strict=True) if answer}
     assert refused == {name for name in names if looks_like_ours(name, known)}
     assert refused >= {name for name in names if difflib.get_close_matches(name, known, cutoff=0.8)}

@@ -18,7 +18,7 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.c_code import literal
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
-from idapbc_ros._runtime import health, settings, spelling
+from idapbc_ros._runtime import health, reporting, settings, spelling
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import Reason
 from idapbc_ros._runtime.settings import Parameter
@@ -45,6 +45,17 @@ def _value(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else f"std::int64_t{{{value}}}"
 
 
+def _constant(name: str, value: float | str | tuple[tuple[str, str], ...]) -> str:
+    """Return the C++ for a number, a text, or a table of pairs of texts."""
+    name = "k" + name.title().replace("_", "")
+    if isinstance(value, str):
+        return f"constexpr const char * {name} = {c_export.string(value)};"
+    if isinstance(value, tuple):
+        rows = (f"\n  {{{', '.join(map(c_export.string, row))}}}" for row in value)
+        return f"constexpr const char * {name}[][2] = {{{','.join(rows)}}};"
+    return f"constexpr double {name} = {literal(float(value))};"
+
+
 def _tables(blueprint: Blueprint) -> str:
     plant, rows = blueprint.design.plant, []
     members = c_export.members(plant)
@@ -68,7 +79,9 @@ def _tables(blueprint: Blueprint) -> str:
         "reasons": ",\n    ".join(c_export.string(reason.value) for reason in Reason),
         "lowest_rate": literal(float(blueprint.findings.lowest_rate)),
         "needed_rate": literal(float(health.needed_rate(blueprint))),
-        "rate_window": literal(health.RATE_WINDOW),
+        "reporting": "\n".join(
+            _constant(name, value) for name, value in vars(reporting).items() if name.isupper()
+        ),
         "groups": ", ".join(map(c_export.string, spelling.GROUPS)),
         "alike_percent": str(spelling.ALIKE_PERCENT),
     }

@@ -21,10 +21,9 @@ from idapbc_ros._errors import IdapbcError, InputError
 from idapbc_ros._ros import imu_messages, names, plumbing
 from idapbc_ros._ros.stop_signals import Stop
 from idapbc_ros._ros.telemetry import Telemetry
-from idapbc_ros._runtime import settings
+from idapbc_ros._runtime import reporting, settings
 from idapbc_ros._runtime.supervisor import Command, Supervisor
 
-_LONGEST_TICK = 0.02
 # On stopping, a velocity command ramps down for at most a second, and then drops to zero.
 _RAMP_PERIOD, _RAMP_PIECES = 0.004, 250
 # ros2_control listens at best effort, and drops what it has not read once we are gone. So the last
@@ -39,7 +38,7 @@ class ControllerNode(LifecycleNode):
         super().__init__("idapbc_controller", parameter_overrides=plumbing.demanded("dry_run"))
         self.supervisor: Supervisor | None = None
         self.failure: Exception | None = None
-        self.tick_period = _LONGEST_TICK
+        self.tick_period = reporting.TICK_PERIOD
         self._telemetry: Telemetry | None = None
         self._outputs: list[Any] = []
         self._array: Float64MultiArray | None = None
@@ -71,7 +70,7 @@ class ControllerNode(LifecycleNode):
 
     def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
         """Send the safe effort."""
-        return self._transition(lambda: self.let_go("deactivated"))
+        return self._transition(lambda: self.let_go(reporting.DEACTIVATED))
 
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
         """Drop the controller, so that another can be configured."""
@@ -108,7 +107,7 @@ class ControllerNode(LifecycleNode):
         )
         inputs.append((JointState, names.STATES, self._on_state))
         self._inputs = [self.create_subscription(*each, plumbing.LATEST) for each in inputs]
-        self.tick_period = min(_LONGEST_TICK, values["state_timeout"] / 4)
+        self.tick_period = min(reporting.TICK_PERIOD, values["state_timeout"] / 4)
         self.supervisor = supervisor
         self.get_logger().info(
             f"ready: {', '.join(plant.joints)} -> {', '.join(plant.inputs)} "
@@ -188,7 +187,7 @@ class ControllerNode(LifecycleNode):
     def _on_reset(self, _: Any, response: Any) -> Any:
         response.success = self.supervisor is not None
         cleared = self.supervisor is not None and self.supervisor.reset()
-        response.message = "the trip is cleared" if cleared else "no trip was latched"
+        response.message = reporting.TRIP_CLEARED if cleared else reporting.NO_TRIP
         return response
 
     def _on_rest(self, _: Any, response: Any) -> Any:
@@ -196,7 +195,7 @@ class ControllerNode(LifecycleNode):
             if self.supervisor is None:
                 raise InputError("the node is not configured")
             self.supervisor.machine.rest()
-            response.success, response.message = True, "coming to rest; reset to start again"
+            response.success, response.message = True, reporting.COMING_TO_REST
         except InputError as error:
             response.success, response.message = False, str(error)
         return response

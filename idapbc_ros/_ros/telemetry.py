@@ -12,12 +12,10 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
 from idapbc_ros._ros.wheel_topics import WheelTopics
+from idapbc_ros._runtime import reporting
 from idapbc_ros._runtime.health import Health
+from idapbc_ros._runtime.reporter import Reporter
 from idapbc_ros._runtime.supervisor import Supervisor
-
-_REPORT_PERIOD = 0.5
-_SHORTEST_REPORT_PERIOD = 0.05
-_LOG_PERIOD = 5.0
 
 
 class Telemetry:
@@ -32,9 +30,7 @@ class Telemetry:
         machine = supervisor.machine
         self._wheels = WheelTopics(node, machine) if machine.plant.rolling else None
         self._stamp: Any = None
-        self._reported = self._logged = -math.inf
-        self._situation: object = None
-        self._message, self._trips = "", 0
+        self._reporter = Reporter(self._health)
 
     def close(self) -> None:
         """Remove the publishers."""
@@ -64,38 +60,26 @@ class Telemetry:
         if self._wheels:
             self._wheels.tick(now, self._stamp)
         self._stamp = None
-        changed = self._situation != self._now()
-        if now - self._reported >= (_SHORTEST_REPORT_PERIOD if changed else _REPORT_PERIOD):
+        if self._reporter.due(now):
             self.report(now)
-
-    def _now(self) -> object:
-        machine = self._supervisor.machine
-        return machine.mode, machine.count("trips"), machine.count("faulty")
 
     def report(self, now: float) -> None:
         """Publish the diagnostics, and log what is new."""
-        status, node = self._health.status(), self._node
+        node = self._node
+        status, lines = self._reporter.report(now)
         entry = DiagnosticStatus(
             level=getattr(DiagnosticStatus, status.level),
-            name=f"{node.get_name()}: control",
+            name=reporting.STATUS_NAME.format(node=node.get_name()),
             message=status.message,
-            hardware_id="none",
+            hardware_id=reporting.HARDWARE_ID,
             values=[KeyValue(key=key, value=value) for key, value in status.values.items()],
         )
         array = DiagnosticArray(status=[entry])
         array.header.stamp = node.get_clock().now().to_msg()
         self._diagnostics.publish(array)
-        trips = self._supervisor.machine.count("trips")
-        # A trip that was followed at once by engaging has left no trace in the status.
-        if trips > self._trips and status.level != "ERROR":
-            node.get_logger().error(f"trip: {status.values['last_trip']}")
-        self._trips = trips
-        news = self._situation != self._now() or now - self._logged > _LOG_PERIOD
-        if news and status.message != self._message:
-            self._logged, self._message = now, status.message
+        for line in lines:
             # rclpy ties a severity to each calling line, so each needs its own.
-            if status.level == "ERROR":
-                node.get_logger().error(status.message)
+            if line.is_error:
+                node.get_logger().error(line.text)
             else:
-                node.get_logger().info(status.message)
-        self._reported, self._situation = now, self._now()
+                node.get_logger().info(line.text)

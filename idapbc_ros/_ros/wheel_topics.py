@@ -10,10 +10,11 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from idapbc_ros._ros import names, plumbing
+from idapbc_ros._runtime import reporting
 from idapbc_ros._runtime.machine import Machine
+from idapbc_ros._runtime.odometry import odometry_of
 
 _KINDS = {"geometry_msgs/msg/Twist": Twist, "geometry_msgs/msg/TwistStamped": TwistStamped}
-_LOOKING_PERIOD = 0.2
 
 
 class WheelTopics:
@@ -47,7 +48,7 @@ class WheelTopics:
 
     def tick(self, now: float, stamp: Any) -> None:
         """Follow the publishers' type, and publish the odometry of any new state's ``stamp``."""
-        if now - self._looked >= _LOOKING_PERIOD:
+        if now - self._looked >= reporting.LOOKING_PERIOD:
             found = self._node.get_publishers_info_by_topic(self._commands.topic_name)
             kinds = [_KINDS[each.topic_type] for each in found if each.topic_type in _KINDS]
             self._looked = now
@@ -58,13 +59,13 @@ class WheelTopics:
             self._publish(stamp)
 
     def _publish(self, stamp: Any) -> None:
-        values, settings = self._machine.values, self._machine.settings
+        odometry, settings = odometry_of(self._machine), self._machine.settings
         message = Odometry(child_frame_id=settings["base_frame_id"])
         message.header.stamp, message.header.frame_id = stamp, settings["odom_frame_id"]
         pose, twist = message.pose.pose, message.twist.twist
-        pose.position.x, pose.position.y, yaw = values["odometry"].tolist()
-        pose.orientation = Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
-        twist.linear.x, twist.angular.z, _ = values["measured_velocity"].tolist()
+        pose.position.x, pose.position.y = odometry.x, odometry.y
+        pose.orientation = Quaternion(z=odometry.quaternion_z, w=odometry.quaternion_w)
+        twist.linear.x, twist.angular.z = odometry.speed, odometry.turn_rate
         self._odometry.publish(message)
         if self._transforms:
             moved = TransformStamped(header=message.header, child_frame_id=message.child_frame_id)

@@ -1,17 +1,17 @@
-"""What the diagnostics say, with no ROS in it."""
+"""What the diagnostics say, with no ROS in it. Their keys and words are in ``reporting``."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
+from idapbc_ros._runtime import reporting
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._runtime.observer_design import observer_for
 from idapbc_ros._runtime.supervisor import Supervisor
 
-# The rate is measured over at least this many seconds, so a simulator's first steps do not count.
-RATE_WINDOW = 0.2
+Level = Literal["OK", "WARN", "ERROR"]
 
 
 def needed_rate(blueprint: Blueprint) -> float:
@@ -29,7 +29,7 @@ def needed_rate(blueprint: Blueprint) -> float:
 class Status:
     """One diagnostic status."""
 
-    level: Literal["OK", "WARN", "ERROR"]
+    level: Level
     message: str
     values: dict[str, str]
 
@@ -52,49 +52,64 @@ class Health:
 
     def status(self) -> Status:
         """Describe the time since the last report."""
-        supervisor, machine = self.supervisor, self.supervisor.machine
-        states, span = supervisor.states - self._states, supervisor.clock - self._clock
-        if states >= 5 and span >= RATE_WINDOW:
-            self._rate, self._states, self._clock = (
-                states / span,
-                supervisor.states,
-                supervisor.clock,
-            )
-        values = {
-            "state": machine.mode_name,
+        self._measure_rate()
+        supervisor = self.supervisor
+        machine = supervisor.machine
+        dry_run = supervisor.settings["dry_run"]
+        facts = {
+            "mode": machine.mode_name,
             "reason": machine.reason,
             "last_trip": machine.last_trip,
-            "trips": str(machine.count("trips")),
-            "states": str(supervisor.states),
-            "measured_rate_hz": f"{self._rate or 0:.1f}",
-            "lowest_stable_rate_hz": f"{self._lowest:.1f}",
-            "compute_time_mean_us": f"{1e6 * self._total / max(self._calls, 1):.1f}",
-            "compute_time_max_us": f"{1e6 * self._longest:.1f}",
-            "saturation_count": str(machine.count("saturated")),
-            "in_domain": str(machine.inspect()[1]),
-            "dry_run": str(supervisor.settings["dry_run"]),
+            "trips": machine.count("trips"),
+            "states": supervisor.states,
+            "rate": self._rate or 0.0,
+            "lowest_rate": self._lowest,
+            "needed_rate": self._needed,
+            "mean_us": 1e6 * self._total / max(self._calls, 1),
+            "longest_us": 1e6 * self._longest,
+            "saturated": machine.count("saturated"),
+            "in_domain": machine.inspect()[1],
+            "dry_run": dry_run,
         }
-        values |= {name: f"{value:.4g}" for name, value in machine.trim.items()}
-        for name in machine.plant.joints:
-            if (found := machine.trim.get(f"offset:{name}")) is not None:
-                parameter = f"joints.{name}.offset"
-                values[f"suggested {parameter}"] = f"{supervisor.settings[parameter] - found:.5f}"
         self._calls, self._total, self._longest = 0, 0.0, 0.0
-        message = machine.reason + (" (dry run)" if supervisor.settings["dry_run"] else "")
+        values = {key: text.format_map(facts) for key, text in reporting.DIAGNOSTICS}
+        level, remark = self._judge(facts)
+        message = machine.reason + (reporting.DRY_RUN if dry_run else "") + remark
+        return Status(level, message, values | self._trim_values())
+
+    def _measure_rate(self) -> None:
+        states = self.supervisor.states - self._states
+        span = self.supervisor.clock - self._clock
+        if states >= reporting.RATE_STATES and span >= reporting.RATE_WINDOW:
+            self._rate = states / span
+            self._states = self.supervisor.states
+            self._clock = self.supervisor.clock
+
+    def _trim_values(self) -> dict[str, str]:
+        """Return what trim has found, and the offset that would make up for each wrong zero."""
+        machine = self.supervisor.machine
+        values = {name: reporting.TRIM_VALUE.format(value=x) for name, x in machine.trim.items()}
+        for joint in machine.plant.joints:
+            if (found := machine.trim.get(f"offset:{joint}")) is not None:
+                offset = self.supervisor.settings[f"joints.{joint}.offset"] - found
+                key = reporting.SUGGESTION_KEY.format(joint=joint)
+                values[key] = reporting.SUGGESTION_VALUE.format(value=offset)
+        return values
+
+    def _judge(self, facts: dict[str, Any]) -> tuple[Level, str]:
+        """Return the level, and what the message adds to the reason."""
+        machine = self.supervisor.machine
         if machine.count("faulty"):
-            if machine.last_trip and machine.last_trip != machine.reason:
-                message += f"; last trip: {machine.last_trip}"
-            return Status("ERROR", message, values)
+            untold = machine.last_trip and machine.last_trip != machine.reason
+            return "ERROR", reporting.LAST_TRIP.format_map(facts) if untold else ""
         if self._rate is not None and self._rate < self._needed:
-            message += (
-                f"; states come too slowly: {self._rate:.0f} Hz, where this controller should "
-                f"have {self._needed:.0f} Hz and is unstable below {self._lowest:.0f} Hz"
-            )
-            return Status("WARN", message, values)
+            return "WARN", reporting.TOO_SLOW.format_map(facts)
         bounds = observer_for(machine.blueprint.design).bounds
         for (name, value), bound in zip(machine.trim.items(), bounds, strict=True):
-            if abs(value) > 0.99 * bound:
-                return Status("WARN", f"{message}; trim has reached its bound for {name}", values)
-        fine = machine.mode in (Mode.ENGAGED, Mode.SWINGING) or machine.count("resting")
-        fine = fine or bool(machine.check and machine.check.passed)
-        return Status("OK" if fine else "WARN", message, values)
+            if abs(value) > reporting.TRIM_SHARE * bound:
+                return "WARN", reporting.TRIM_AT_BOUND.format(name=name)
+        if machine.mode is Mode.INACTIVE:
+            return "WARN", ""
+        passed = machine.check is not None and machine.check.passed
+        fine = machine.mode in (Mode.ENGAGED, Mode.SWINGING) or machine.count("resting") or passed
+        return "OK" if fine else "WARN", ""

@@ -1,41 +1,64 @@
-// What the diagnostics say, in the Python node's words. No ROS is in this file.
+// What the diagnostics say. Their keys and words are in tables.inc. No ROS is in this file.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
+#include <map>
 #include <string>
 #include <utility>
+#include <variant>
 #include <vector>
 
-#include "loop.hpp"
 #include "settings.hpp"
 
 namespace IDAPBC_PACKAGE
 {
 
-// Put a reason into words. A field is {joint}, or {value:FORMAT} or {bound:FORMAT}.
-inline std::string describe(const law_reason & reason)
+using Facts = std::map<std::string, std::variant<double, std::string>>;
+
+// Fill each field of a text: {name} with a text, or {name:FORMAT} with a number.
+// A field with no fact is left empty.
+inline std::string filled(const std::string & text, const Facts & facts)
 {
-  const std::string & text = reason_texts()[static_cast<std::size_t>(reason.code)];
   std::string words;
   std::size_t done = 0;
   for (std::size_t open; (open = text.find('{', done)) != std::string::npos;) {
     const std::size_t close = text.find('}', open);
-    const std::string field = text.substr(open + 1, close - open - 1), name = field.substr(0, 5);
+    const std::string field = text.substr(open + 1, close - open - 1);
+    const std::size_t colon = field.find(':');
+    const std::string format = colon == std::string::npos ? "g" : field.substr(colon + 1);
     words += text.substr(done, open - done);
-    if (name == "joint") words += law_joint_names[reason.joint];
-    if (name == "value") words += number(reason.value, field.substr(6));
-    if (name == "bound") words += number(reason.bound, field.substr(6));
+    if (const auto fact = facts.find(field.substr(0, colon)); fact != facts.end()) {
+      const double * const value = std::get_if<double>(&fact->second);
+      words += value ? number(*value, format) : std::get<std::string>(fact->second);
+    }
     done = close + 1;
   }
   return words + text.substr(done);
 }
 
+inline std::string describe(const law_reason & reason)
+{
+  return filled(
+    reason_texts()[static_cast<std::size_t>(reason.code)],
+    {{"joint", law_joint_names[reason.joint]}, {"value", reason.value}, {"bound", reason.bound}});
+}
+
+// The controller at one moment. Times are in seconds, summed since it was configured.
+struct Moment
+{
+  law_status step;
+  std::string reason, last_trip;
+  std::int64_t states;
+  double clock, compute_time;
+};
+
 // The levels are those of diagnostic_msgs.
 struct Status
 {
   enum Level { kOk, kWarn, kError } level = kOk;
-  std::string message, last_trip;
+  std::string message;
   std::vector<std::pair<std::string, std::string>> values;
 };
 
@@ -43,76 +66,74 @@ struct Status
 class Health
 {
 public:
-  Status status(Loop & loop, const Settings & settings)
+  // Describe the time since the last report, in which the longest update took longest seconds.
+  Status status(const Moment & now, double longest, const Settings & settings)
   {
-    Snapshot & now = loop.latest();
-    law_status step;
-    law_inspect(&now.runner, &step);
-    if (now.states - rated_states_ >= 5 && now.clock - rated_clock_ >= kRateWindow) {
-      rate_ = static_cast<double>(now.states - rated_states_) / (now.clock - rated_clock_);
-      rated_states_ = now.states, rated_clock_ = now.clock;
-    }
+    measure_rate(now);
     const double calls = std::max(static_cast<double>(now.states - states_), 1.0);
-    const double mean = (now.compute_time - compute_time_) / calls;
-    states_ = now.states, compute_time_ = now.compute_time;
-    if (!loop.running()) step.mode = LAW_INACTIVE, step.faulty = step.resting = 0;
-    const std::string reason = loop.running() ? describe(step.reason) : "not active";
-    const bool dry_run = settings.step.dry_run;
+    const Facts facts = {
+      {"mode", law_mode_names[now.step.mode]},
+      {"reason", now.reason},
+      {"last_trip", now.last_trip},
+      {"trips", static_cast<double>(now.step.trips)},
+      {"states", static_cast<double>(now.states)},
+      {"rate", rate_},
+      {"lowest_rate", kLowestRate},
+      {"needed_rate", kNeededRate},
+      {"mean_us", 1e6 * (now.compute_time - compute_time_) / calls},
+      {"longest_us", 1e6 * longest},
+      {"saturated", static_cast<double>(now.step.saturated)},
+      {"in_domain", now.step.in_domain ? "True" : "False"},
+      {"dry_run", settings.step.dry_run ? "True" : "False"}};
+    states_ = now.states;
+    compute_time_ = now.compute_time;
     Status status;
-    status.last_trip = step.trips ? describe(step.last_trip) : "";
-    status.values = {
-      {"state", law_mode_names[step.mode]},
-      {"reason", reason},
-      {"last_trip", status.last_trip},
-      {"trips", std::to_string(step.trips)},
-      {"states", std::to_string(now.states)},
-      {"measured_rate_hz", number(rate_, ".1f")},
-      {"lowest_stable_rate_hz", number(kLowestRate, ".1f")},
-      {"compute_time_mean_us", number(1e6 * mean, ".1f")},
-      {"compute_time_max_us", number(1e6 * loop.take_longest(), ".1f")},
-      {"saturation_count", std::to_string(step.saturated)},
-      {"in_domain", step.in_domain ? "True" : "False"},
-      {"dry_run", dry_run ? "True" : "False"}};
-    add_trim(status, step, settings);
-    status.message = reason + (dry_run ? " (dry run)" : "");
-    judge(status, step, reason);
+    for (const auto & row : kDiagnostics) status.values.emplace_back(row[0], filled(row[1], facts));
+    add_trim(status, now.step, settings);
+    const auto [level, remark] = judge(now, facts);
+    status.level = level;
+    status.message = now.reason + (settings.step.dry_run ? kDryRun : "") + remark;
     return status;
   }
 
 private:
+  void measure_rate(const Moment & now)
+  {
+    const double states = static_cast<double>(now.states - rated_states_);
+    const double span = now.clock - rated_clock_;
+    if (states < kRateStates || !(span >= kRateWindow)) return;
+    rate_ = states / span;
+    rated_states_ = now.states;
+    rated_clock_ = now.clock;
+  }
+
   static void add_trim(Status & status, const law_status & step, const Settings & settings)
   {
     for (int i = 0; law_trim_names[i]; i++)
-      status.values.emplace_back(law_trim_names[i], number(step.trim[i], ".4g"));
+      status.values.emplace_back(law_trim_names[i], filled(kTrimValue, {{"value", step.trim[i]}}));
     for (int joint = 0; joint < LAW_NUM_JOINTS; joint++)
       for (int i = 0; law_trim_names[i]; i++) {
         const std::string name = law_joint_names[joint];
-        if (law_trim_names[i] == "offset:" + name)
-          status.values.emplace_back(
-            "suggested joints." + name + ".offset",
-            number(settings.step.joint_offset[joint] - step.trim[i], ".5f"));
+        if (law_trim_names[i] != "offset:" + name) continue;
+        const Facts facts = {{"joint", name}, {"value", settings.step.joint_offset[joint] - step.trim[i]}};
+        status.values.emplace_back(filled(kSuggestionKey, facts), filled(kSuggestionValue, facts));
       }
   }
 
-  void judge(Status & status, const law_status & step, const std::string & reason) const
+  // Return the level, and what the message adds to the reason.
+  std::pair<Status::Level, std::string> judge(const Moment & now, const Facts & facts) const
   {
-    status.level = step.faulty ? Status::kError : Status::kWarn;
+    const law_status & step = now.step;
     if (step.faulty) {
-      if (step.trips && status.last_trip != reason) status.message += "; last trip: " + status.last_trip;
-      return;
+      const bool untold = !now.last_trip.empty() && now.last_trip != now.reason;
+      return {Status::kError, untold ? filled(kLastTrip, facts) : ""};
     }
-    if (rate_ > 0 && rate_ < kNeededRate) {
-      status.message += "; states come too slowly: " + number(rate_, ".0f") +
-                        " Hz, where this controller should have " + number(kNeededRate, ".0f") +
-                        " Hz and is unstable below " + number(kLowestRate, ".0f") + " Hz";
-      return;
-    }
+    if (rate_ > 0 && rate_ < kNeededRate) return {Status::kWarn, filled(kTooSlow, facts)};
     for (int i = 0; law_trim_names[i]; i++)
-      if (std::fabs(step.trim[i]) > 0.99 * law_trim_bounds[i]) {
-        status.message += std::string("; trim has reached its bound for ") + law_trim_names[i];
-        return;
-      }
-    if (step.mode == LAW_ENGAGED || step.mode == LAW_SWINGING || step.resting) status.level = Status::kOk;
+      if (std::fabs(step.trim[i]) > kTrimShare * law_trim_bounds[i])
+        return {Status::kWarn, filled(kTrimAtBound, {{"name", law_trim_names[i]}})};
+    const bool fine = step.mode == LAW_ENGAGED || step.mode == LAW_SWINGING || step.resting;
+    return {fine ? Status::kOk : Status::kWarn, ""};
   }
 
   std::int64_t states_ = 0, rated_states_ = 0;

@@ -48,6 +48,13 @@ public:
     share();
   }
 
+  // Count states and time from zero, at the next prepare. The loop must be stopped.
+  void forget()
+  {
+    now_ = Snapshot{};
+    longest_ = 0.0;
+  }
+
   void start() { running_ = true; }
 
   // One period: read(readings), step, write(command). It neither allocates, blocks nor logs.

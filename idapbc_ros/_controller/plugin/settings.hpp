@@ -32,7 +32,7 @@ struct Parameter
   int target_of;
 };
 
-// parameters(), reason_texts(), and the rates in Hz kLowestRate and kNeededRate.
+// parameters(), reason_texts(), and the constants whose names start with k.
 #include "tables.inc"
 
 inline std::string number(double value, const std::string & format = "g")

@@ -2,9 +2,7 @@
 #pragma once
 
 #include <chrono>
-#include <cmath>
 #include <string>
-#include <tuple>
 
 #include <diagnostic_msgs/msg/diagnostic_array.hpp>
 #include <rclcpp/rclcpp.hpp>
@@ -13,7 +11,7 @@
 #include <std_msgs/msg/float64.hpp>
 #include <std_msgs/msg/float64_multi_array.hpp>
 
-#include "health.hpp"
+#include "core.hpp"
 #include "wheel_topics.hpp"
 
 namespace IDAPBC_PACKAGE
@@ -24,9 +22,9 @@ namespace IDAPBC_PACKAGE
 class Telemetry
 {
 public:
-  Telemetry(rclcpp_lifecycle::LifecycleNode & node, Loop & loop)
+  Telemetry(rclcpp_lifecycle::LifecycleNode & node, Core & core)
   : node_(node),
-    wheels_(node, loop),
+    wheels_(node, core),
     diagnostics_(rclcpp::create_publisher<Diagnostics>(node, "/diagnostics", 10)),
     energy_(rclcpp::create_publisher<std_msgs::msg::Float64>(node, "~/energy", 10)),
     effort_(rclcpp::create_publisher<std_msgs::msg::Float64MultiArray>(node, "~/effort", 10)),
@@ -34,43 +32,36 @@ public:
   {
   }
 
-  void tick(Loop & loop, const Settings & settings)
+  void tick(Core & core)
   {
-    Snapshot & snapshot = loop.latest();
-    law_status step;
-    law_inspect(&snapshot.runner, &step);
-    if (snapshot.states != states_ && step.has_state) show(step), wheels_.show(step, settings);
-    wheels_.tick();
-    states_ = snapshot.states;
-    const Situation situation{loop.running(), step.mode, step.trips, step.faulty};
-    const bool changed = situation != situation_;
-    const auto now = Clock::now();
-    if (now - reported_ < std::chrono::milliseconds(changed ? 50 : 500)) return;
-    const Status status = health_.status(loop, settings);
-    report(status);
-    if (step.trips > std::get<2>(situation_) && status.level != Status::kError)
-      RCLCPP_ERROR(node_.get_logger(), "trip: %s", status.last_trip.c_str());
-    if ((changed || now - logged_ > std::chrono::seconds(5)) && status.message != message_) {
-      logged_ = now, message_ = status.message;
-      if (status.level == Status::kError) {
-        RCLCPP_ERROR(node_.get_logger(), "%s", message_.c_str());
+    const double now = std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+    const News news = core.tick(now);
+    if (news.energy) show_energy(*news.energy);
+    if (news.state) show(*news.state);
+    if (news.odometry) wheels_.show(*news.odometry);
+    wheels_.tick(now);
+    if (news.status) report(*news.status);
+    for (const LogLine & line : news.log) {
+      if (line.is_error) {
+        RCLCPP_ERROR(node_.get_logger(), "%s", line.text.c_str());
       } else {
-        RCLCPP_INFO(node_.get_logger(), "%s", message_.c_str());
+        RCLCPP_INFO(node_.get_logger(), "%s", line.text.c_str());
       }
     }
-    reported_ = now, situation_ = situation;
   }
 
 private:
-  using Clock = std::chrono::steady_clock;
   using Diagnostics = diagnostic_msgs::msg::DiagnosticArray;
-  using Situation = std::tuple<bool, int, long, int>;
+
+  void show_energy(double value)
+  {
+    std_msgs::msg::Float64 energy;
+    energy.data = value;
+    energy_->publish(energy);
+  }
 
   void show(const law_status & step)
   {
-    std_msgs::msg::Float64 energy;
-    energy.data = step.energy;
-    if (std::isfinite(energy.data)) energy_->publish(energy);
     std_msgs::msg::Float64MultiArray effort;
     effort.data.assign(step.effort, step.effort + LAW_NUM_INPUTS);
     effort_->publish(effort);
@@ -88,9 +79,9 @@ private:
     array.header.stamp = node_.now();
     auto & entry = array.status.emplace_back();
     entry.level = static_cast<unsigned char>(status.level);
-    entry.name = std::string(node_.get_name()) + ": control";
+    entry.name = filled(kStatusName, {{"node", std::string(node_.get_name())}});
     entry.message = status.message;
-    entry.hardware_id = "none";
+    entry.hardware_id = kHardwareId;
     for (const auto & [key, value] : status.values) {
       auto & pair = entry.values.emplace_back();
       pair.key = key, pair.value = value;
@@ -104,11 +95,6 @@ private:
   rclcpp::Publisher<std_msgs::msg::Float64>::SharedPtr energy_;
   rclcpp::Publisher<std_msgs::msg::Float64MultiArray>::SharedPtr effort_;
   rclcpp::Publisher<sensor_msgs::msg::JointState>::SharedPtr state_;
-  Health health_;
-  std::int64_t states_ = 0;
-  Situation situation_{};
-  Clock::time_point reported_{}, logged_{};
-  std::string message_;
 };
 
 }  // namespace IDAPBC_PACKAGE

@@ -1,8 +1,10 @@
 // The topics of a robot on wheels: cmd_vel in, and odom out.
 #pragma once
 
-#include "loop.hpp"
-#include "settings.hpp"
+#include <string>
+#include <vector>
+
+#include "core.hpp"
 
 #include <rclcpp/rclcpp.hpp>
 #include <rclcpp_lifecycle/lifecycle_node.hpp>
@@ -16,52 +18,38 @@
 namespace IDAPBC_PACKAGE
 {
 
-// cmd_vel takes whichever of Twist and TwistStamped is being published on it.
 class WheelTopics
 {
 public:
-  WheelTopics(rclcpp_lifecycle::LifecycleNode & node, Loop & loop)
+  WheelTopics(rclcpp_lifecycle::LifecycleNode & node, Core & core)
   : node_(node),
-    loop_(loop),
+    core_(core),
     odometry_(rclcpp::create_publisher<nav_msgs::msg::Odometry>(node, "odom", 10)),
     transforms_(rclcpp::create_publisher<tf2_msgs::msg::TFMessage>(node, "/tf", 100))
   {
     listen();
   }
 
-  void follow_publishers()
+  void tick(double now)
   {
-    bool wanted = false, other = false;
-    for (const auto & found : node_.get_publishers_info_by_topic(commands_->get_topic_name())) {
-      wanted |= found.topic_type() == kind(stamped_);
-      other |= found.topic_type() == kind(!stamped_);
-    }
-    if (wanted || !other) return;
-    // The executor may still hold the old subscription, and a topic has one type at a time.
-    retired_ = commands_, stamped_ = !stamped_;
-    commands_.reset();
-  }
-
-  void tick()
-  {
-    if (commands_ && ++ticks_ % 10 == 0) follow_publishers();
+    if (commands_ && type_.due(now)) follow_publishers(now);
     if (!commands_ && retired_.expired()) listen();
   }
 
-  void show(const law_status & step, const Settings & settings)
+  void show(const Odometry & odometry)
   {
     nav_msgs::msg::Odometry message;
     message.header.stamp = node_.now();
-    message.header.frame_id = settings.get<std::string>("odom_frame_id");
-    message.child_frame_id = settings.get<std::string>("base_frame_id");
+    message.header.frame_id = odometry.frame;
+    message.child_frame_id = odometry.child_frame;
     auto & pose = message.pose.pose;
-    pose.position.x = step.odometry[0], pose.position.y = step.odometry[1];
-    pose.orientation.z = std::sin(step.odometry[2] / 2);
-    pose.orientation.w = std::cos(step.odometry[2] / 2);
-    message.twist.twist.linear.x = step.velocity[0];
-    message.twist.twist.angular.z = step.velocity[1];
+    pose.position.x = odometry.x, pose.position.y = odometry.y;
+    pose.orientation.z = odometry.quaternion_z;
+    pose.orientation.w = odometry.quaternion_w;
+    message.twist.twist.linear.x = odometry.speed;
+    message.twist.twist.angular.z = odometry.turn_rate;
     odometry_->publish(message);
-    if (!settings.get<bool>("enable_odom_tf")) return;
+    if (!odometry.with_transform) return;
     tf2_msgs::msg::TFMessage tree;
     auto & moved = tree.transforms.emplace_back();
     moved.header = message.header, moved.child_frame_id = message.child_frame_id;
@@ -74,13 +62,22 @@ private:
   using Twist = geometry_msgs::msg::Twist;
   using Stamped = geometry_msgs::msg::TwistStamped;
 
-  static std::string kind(bool stamped) { return stamped ? "geometry_msgs/msg/TwistStamped" : "geometry_msgs/msg/Twist"; }
+  void follow_publishers(double now)
+  {
+    std::vector<std::string> types;
+    for (const auto & found : node_.get_publishers_info_by_topic(commands_->get_topic_name()))
+      types.push_back(found.topic_type());
+    if (!type_.follow(now, types)) return;
+    // The executor may still hold the old subscription, and a topic has one type at a time.
+    retired_ = commands_;
+    commands_.reset();
+  }
 
   void listen()
   {
-    const auto steer = [&loop = loop_](const Twist & twist) { loop.drive(twist.linear.x, twist.angular.z); };
+    const auto steer = [&core = core_](const Twist & twist) { core.drive(twist.linear.x, twist.angular.z); };
     const auto latest = rclcpp::QoS(1).best_effort();
-    if (stamped_) {
+    if (type_.stamped()) {
       commands_ = node_.create_subscription<Stamped>(
         "cmd_vel", latest, [steer](const Stamped & message) { steer(message.twist); });
     } else {
@@ -89,13 +86,12 @@ private:
   }
 
   rclcpp_lifecycle::LifecycleNode & node_;
-  Loop & loop_;
+  Core & core_;
   rclcpp::Publisher<nav_msgs::msg::Odometry>::SharedPtr odometry_;
   rclcpp::Publisher<tf2_msgs::msg::TFMessage>::SharedPtr transforms_;
   rclcpp::SubscriptionBase::SharedPtr commands_;
   rclcpp::SubscriptionBase::WeakPtr retired_;
-  bool stamped_ = false;
-  unsigned ticks_ = 0;
+  CommandType type_;
 };
 
 }  // namespace IDAPBC_PACKAGE
@@ -107,9 +103,9 @@ namespace IDAPBC_PACKAGE
 
 struct WheelTopics
 {
-  WheelTopics(rclcpp_lifecycle::LifecycleNode &, Loop &) {}
-  void tick() {}
-  void show(const law_status &, const Settings &) {}
+  WheelTopics(rclcpp_lifecycle::LifecycleNode &, Core &) {}
+  void tick(double) {}
+  void show(const Odometry &) {}
 };
 
 }  // namespace IDAPBC_PACKAGE

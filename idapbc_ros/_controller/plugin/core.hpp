@@ -1,0 +1,231 @@
+// All that the plugin decides. controller.cpp only carries it to and from ROS, which is not in this file.
+#pragma once
+
+#include <chrono>
+#include <cmath>
+#include <cstdint>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "interfaces.hpp"
+#include "reporter.hpp"
+#include "spelling.hpp"
+#include "wheels.hpp"
+
+namespace IDAPBC_PACKAGE
+{
+
+// A parameter as ROS gives it. It has no value if its type is none of ours.
+struct Given
+{
+  std::string name;
+  std::optional<Value> value;
+  std::string type_name;
+};
+
+// A service's answer.
+struct Answer
+{
+  bool success;
+  std::string message;
+};
+
+// What one tick has to publish.
+struct News
+{
+  std::optional<law_status> state;
+  std::optional<double> energy;
+  std::optional<Odometry> odometry;
+  std::optional<Status> status;
+  std::vector<LogLine> log;
+};
+
+// Each function that can refuse returns the cause, or else an empty text.
+class Core
+{
+public:
+  // Take every parameter's value, and the names of all that the user has given.
+  std::string configure(const std::vector<Given> & values, const std::vector<std::string> & names)
+  {
+    for (const auto & name : names)
+      if (std::string problem = misspelling(name); !problem.empty()) return problem;
+    Settings settings;
+    for (const auto & given : values)
+      if (std::string problem = set(settings, given); !problem.empty()) return problem;
+    if (std::string problem = settings.problem(); !problem.empty()) return problem;
+    const std::lock_guard<std::mutex> lock(mutex_);
+    settings_ = settings;
+    claims_.clear();
+    if (!settings.step.dry_run)
+      for (const std::string input : law_input_names)
+        claims_.push_back(input + "/" + settings.get<std::string>("motors." + input + ".interface"));
+    loop_.forget();
+    loop_.prepare(settings_.step);
+    configured_.emplace();
+    return "";
+  }
+
+  // The command interfaces to claim.
+  const std::vector<std::string> & claims() const { return claims_; }
+
+  // Take all of these changes, or none. Once configured, only targets can change.
+  std::string change(const std::vector<Given> & changes)
+  {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    Settings changed = settings_;
+    std::vector<int> moved;
+    for (const auto & given : changes) {
+      const Parameter * const parameter = find_parameter(given.name);
+      if (configured_ && parameter && parameter->target_of < 0)
+        return given.name + " can change only while the controller is unconfigured";
+      if (std::string problem = set(changed, given); !problem.empty()) return problem;
+      if (parameter) moved.push_back(parameter->target_of);
+    }
+    if (!configured_) return "";
+    if (std::string problem = changed.problem(); !problem.empty()) return problem;
+    settings_ = changed;
+    for (const int joint : moved) loop_.aim(joint, changed.step.joint_target[joint]);
+    return "";
+  }
+
+  template <class States, class Drives>
+  std::string activate(const States & states, const Drives & drives)
+  {
+    if (std::string problem = wiring_.connect(states, drives, claims_); !problem.empty()) return problem;
+    const std::lock_guard<std::mutex> lock(mutex_);
+    if (!configured_) return "the controller is not configured";
+    configured_->earlier = moment();
+    loop_.prepare(settings_.step);
+    loop_.start();
+    return "";
+  }
+
+  // One period, in the real-time thread. A command that meets a lock is followed by another in the next.
+  template <class States, class Drives>
+  void update(double period, const States & states, Drives & drives)
+  {
+    loop_.update(
+      period, [&](Readings & sensed) { wiring_.read(states, sensed); },
+      [&](const Commands & command) { wiring_.write(drives, command); });
+  }
+
+  // Write the safe command, from any thread.
+  template <class Drives>
+  void let_go(Drives & drives)
+  {
+    const bool pending = loop_.stop([&](const Commands & safe) {
+      for (int tries = 0; !wiring_.write(drives, safe) && tries < 100; tries++)
+        std::this_thread::sleep_for(std::chrono::microseconds(100));
+    });
+    // A manager that is shutting down stops the hardware next, so give its loop time to write.
+    if (pending) std::this_thread::sleep_for(std::chrono::duration<double>(0.05 + 3 / LAW_RATE));
+  }
+
+  // Let go, and become unconfigured.
+  template <class Drives>
+  void release(Drives & drives)
+  {
+    let_go(drives);
+    const std::lock_guard<std::mutex> lock(mutex_);
+    configured_.reset();
+  }
+
+  Answer reset()
+  {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    if (!configured_ || moment().step.mode != LAW_LATCHED) return {true, kNoTrip};
+    loop_.reset();
+    return {true, kTripCleared};
+  }
+
+  Answer rest()
+  {
+    if (!LAW_HAS_SWING_UP) return {false, "this controller has no swing-up, and so no way down"};
+    loop_.rest();
+    return {true, kComingToRest};
+  }
+
+  void drive(double speed, double turn_rate) { loop_.drive(speed, turn_rate); }
+
+  // Call this every kTickPeriod, outside the real-time thread. now is a steady clock in seconds.
+  News tick(double now)
+  {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    News news;
+    if (!configured_) return news;
+    const Moment latest = moment();
+    if (latest.states != configured_->shown_states && latest.step.has_state) {
+      news.state = latest.step;
+      if (std::isfinite(latest.step.energy)) news.energy = latest.step.energy;
+#if LAW_HAS_WHEELS
+      news.odometry = odometry_of(latest.step, settings_);
+#endif
+    }
+    configured_->shown_states = latest.states;
+    if (configured_->reporter.due(now, latest.step)) {
+      news.status = configured_->health.status(latest, loop_.take_longest(), settings_);
+      news.log = configured_->reporter.report(now, latest, *news.status);
+    }
+    return news;
+  }
+
+private:
+  // What lasts from configuring to releasing.
+  struct Configured
+  {
+    Configured() : shown_states(0) {}
+
+    Health health;
+    Reporter reporter;
+    std::int64_t shown_states;
+    // The moment of the last activation, which started the step afresh.
+    std::optional<Moment> earlier;
+  };
+
+  static std::string set(Settings & settings, const Given & given)
+  {
+    const Parameter * const parameter = find_parameter(given.name);
+    if (!parameter) return misspelling(given.name);
+    if (!given.value) return "the parameter " + given.name + " cannot be a " + given.type_name;
+    return settings.set(*parameter, *given.value);
+  }
+
+  // The newest moment. As in the node, counts and odometry go on across activations.
+  // The caller holds the mutex, and the controller is configured.
+  Moment moment()
+  {
+    Snapshot & snapshot = loop_.latest();
+    Moment now{{}, "", "", snapshot.states, snapshot.clock, snapshot.compute_time};
+    law_inspect(&snapshot.runner, &now.step);
+    now.reason = describe(now.step.reason);
+    if (now.step.trips) now.last_trip = describe(now.step.last_trip);
+    const std::optional<Moment> & earlier = configured_->earlier;
+    if (earlier) {
+      if (!now.step.trips) now.last_trip = earlier->last_trip;
+      now.step.trips += earlier->step.trips;
+      now.step.saturated += earlier->step.saturated;
+#if LAW_HAS_WHEELS
+      continue_from(earlier->step.odometry, now.step.odometry);
+#endif
+    }
+    if (!loop_.running()) {
+      now.step.mode = LAW_INACTIVE;
+      now.step.faulty = now.step.resting = 0;
+      now.reason = earlier ? kDeactivated : kNotActive;
+    }
+    return now;
+  }
+
+  Loop loop_;
+  Wiring wiring_;
+  std::vector<std::string> claims_;
+  // Guards settings_, configured_ and the reading of snapshots. update() never takes it.
+  std::mutex mutex_;
+  Settings settings_;
+  std::optional<Configured> configured_;
+};
+
+}  // namespace IDAPBC_PACKAGE

@@ -1,0 +1,60 @@
+// When to publish the diagnostics, and what to log. No ROS is in this file.
+#pragma once
+
+#include <cmath>
+#include <string>
+#include <tuple>
+#include <vector>
+
+#include "health.hpp"
+
+namespace IDAPBC_PACKAGE
+{
+
+struct LogLine
+{
+  bool is_error;
+  std::string text;
+};
+
+// Reports at a steady pace, and sooner after a change. now is a steady clock in seconds.
+class Reporter
+{
+public:
+  bool due(double now, const law_status & step) const
+  {
+    return now - reported_ >= (situation(step) != last_situation_ ? kShortestReportPeriod : kReportPeriod);
+  }
+
+  // Note a report, and return the log's lines for what is new in it.
+  std::vector<LogLine> report(double now, const Moment & moment, const Status & status)
+  {
+    const bool is_error = status.level == Status::kError;
+    std::vector<LogLine> lines;
+    // A trip that was followed at once by engaging has left no trace in the message.
+    if (moment.step.trips > trips_ && !is_error)
+      lines.push_back({true, filled(kPastTrip, {{"last_trip", moment.last_trip}})});
+    const bool may_log = situation(moment.step) != last_situation_ || now - logged_ > kLogPeriod;
+    if (may_log && status.message != message_) {
+      lines.push_back({is_error, status.message});
+      logged_ = now;
+      message_ = status.message;
+    }
+    reported_ = now;
+    last_situation_ = situation(moment.step);
+    trips_ = moment.step.trips;
+    return lines;
+  }
+
+private:
+  using Situation = std::tuple<int, long, int>;
+
+  static Situation situation(const law_status & step) { return {step.mode, step.trips, step.faulty}; }
+
+  double reported_ = -HUGE_VAL, logged_ = -HUGE_VAL;
+  Situation last_situation_{-1, 0, 0};
+  long trips_ = 0;
+  std::string message_;
+};
+
+}  // namespace IDAPBC_PACKAGE

@@ -1,0 +1,63 @@
+"""What the node and the plugin report, in which words, and how often.
+
+Each constant here is exported to the plugin's ``tables.inc``: ``LOG_PERIOD`` as ``kLogPeriod``.
+A field in a text is ``{name}`` for a text, or ``{name:FORMAT}`` for a number, in a format that
+Python and printf share.
+"""
+
+# Seconds between turns of the periodic work, at most.
+TICK_PERIOD = 0.02
+# Seconds between reports, and the least between them when the mode changes or there is a trip.
+REPORT_PERIOD = 0.5
+SHORTEST_REPORT_PERIOD = 0.05
+# In an unchanged mode, a new message is logged no more often than this, in seconds.
+LOG_PERIOD = 5.0
+# Seconds between looks at which type is being published on cmd_vel.
+LOOKING_PERIOD = 0.2
+# The rate is measured over at least this many seconds and states, so that a simulator's first steps
+# do not count.
+RATE_WINDOW = 0.2
+RATE_STATES = 5
+# Trim has reached its bound at this share of it.
+TRIM_SHARE = 0.99
+
+# The diagnostics' keys and values, in order. The rows for trim follow them.
+DIAGNOSTICS = (
+    ("state", "{mode}"),
+    ("reason", "{reason}"),
+    ("last_trip", "{last_trip}"),
+    ("trips", "{trips:.0f}"),
+    ("states", "{states:.0f}"),
+    ("measured_rate_hz", "{rate:.1f}"),
+    ("lowest_stable_rate_hz", "{lowest_rate:.1f}"),
+    ("compute_time_mean_us", "{mean_us:.1f}"),
+    ("compute_time_max_us", "{longest_us:.1f}"),
+    ("saturation_count", "{saturated:.0f}"),
+    ("in_domain", "{in_domain}"),
+    ("dry_run", "{dry_run}"),
+)
+TRIM_VALUE = "{value:.4g}"
+SUGGESTION_KEY = "suggested joints.{joint}.offset"
+SUGGESTION_VALUE = "{value:.5f}"
+STATUS_NAME = "{node}: control"
+HARDWARE_ID = "none"
+
+# What the diagnostics' message adds to the reason.
+DRY_RUN = " (dry run)"
+LAST_TRIP = "; last trip: {last_trip}"
+TOO_SLOW = (
+    "; states come too slowly: {rate:.0f} Hz, where this controller should "
+    "have {needed_rate:.0f} Hz and is unstable below {lowest_rate:.0f} Hz"
+)
+TRIM_AT_BOUND = "; trim has reached its bound for {name}"
+# The log's line for a trip that is already over.
+PAST_TRIP = "trip: {last_trip}"
+
+# The reason before the first activation, and after a deactivation.
+NOT_ACTIVE = "not active"
+DEACTIVATED = "deactivated"
+
+# The services' answers.
+TRIP_CLEARED = "the trip is cleared"
+NO_TRIP = "no trip was latched"
+COMING_TO_REST = "coming to rest; reset to start again"

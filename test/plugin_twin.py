@@ -1,0 +1,134 @@
+"""The plugin's C++ in plugin_driver.cpp, and the node's Python as its twin on the same run."""
+
+import json
+import subprocess
+from dataclasses import astuple
+
+import numpy as np
+import pytest
+from feed import named
+from support import ROOT
+
+from idapbc_ros._runtime import reporting
+from idapbc_ros._runtime.health import Health
+from idapbc_ros._runtime.odometry import odometry_of
+from idapbc_ros._runtime.reporter import Reporter
+from idapbc_ros._runtime.supervisor import Supervisor
+
+STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror"]
+# With the flags that the package's CMakeLists.txt gives to the step.
+OPTIMISED = ["-O2", "-fno-math-errno", "-ffp-contract=off"]
+LEVELS = ["OK", "WARN", "ERROR"]
+
+
+def built(package):
+    """Compile an exported package, and return a function from the driver's lines to its answers."""
+    build = {"cwd": package, "check": True}
+    subprocess.run(["cc", "-std=c99", *STRICT, *OPTIMISED, "-c", "src/law.c"], **build)
+    sources = [ROOT / "test/plugin_driver.cpp", "law.o", "-Isrc", "-DIDAPBC_PACKAGE=tried"]
+    subprocess.run(["c++", "-std=c++17", *STRICT, *sources, "-pthread", "-o", "driver"], **build)
+
+    def run(lines, *arguments):
+        command = [package / "driver", *arguments]
+        output = subprocess.check_output(command, input="\n".join(lines), text=True)
+        return [json.loads(line) for line in output.splitlines()]
+
+    return run
+
+
+def words(parameters):
+    return " ".join(f"{name} {type(value).__name__} {value}" for name, value in parameters.items())
+
+
+def step(q=(0, 0.05), qd=(0, 0), imu=(), period=0.002):
+    return f"step {' '.join(repr(float(x)) for x in (*q, *qd, *imu, period))}"
+
+
+def close_to(numbers):
+    return pytest.approx(np.asarray(numbers).tolist(), abs=1e-6, nan_ok=True)
+
+
+def untimed(pairs):
+    return [[key, "" if key.startswith("compute_time") else value] for key, value in pairs]
+
+
+class Twin:
+    """Runs the node's code, and notes each event for the driver with the answer that it needs."""
+
+    def __init__(self, name, parameters):
+        self.supervisor = Supervisor(named(name)._blueprint, parameters)
+        self.machine, self.reporter = self.supervisor.machine, Reporter(Health(self.supervisor))
+        self.script = [(f"configure {words(parameters)}", "")]
+        self.modes, self.messages = set(), ""
+        self.time, self.steps = 1.0, 0
+        self.tick(new_state=False)
+
+    def activate(self):
+        self.supervisor.activate()
+        self.script.append(("activate", ""))
+
+    def deactivate(self):
+        self.script.append(("deactivate", self.supervisor.deactivate(reporting.DEACTIVATED)))
+        self.time += 1
+        self.tick(new_state=False)
+
+    def aim(self, joint, position):
+        self.machine.aim(joint, position)
+        self.script.append((f"change {words({f'joints.{joint}.target': position})}", ""))
+
+    def reset(self):
+        message = reporting.TRIP_CLEARED if self.supervisor.reset() else reporting.NO_TRIP
+        self.script.append(("reset", [True, message]))
+
+    def rest(self):
+        self.machine.rest()
+        self.script.append(("rest", [True, reporting.COMING_TO_REST]))
+
+    def drive(self, speed, turn_rate):
+        self.machine.steer(speed, turn_rate)
+        self.script.append((f"drive {speed} {turn_rate}", close_to(self.machine.command)))
+
+    def step(self, q, qd, imu=(), period=0.002):
+        """Return the node's command. A tick follows every tenth step."""
+        # Both sides get the very same period, which the node takes from the stamps.
+        before, self.time = self.time, self.time + period
+        period = self.time - before if self.steps else 1 / self.machine.blueprint.design.rate
+        if len(imu):
+            self.supervisor.on_imu(imu, "")
+        names = self.machine.plant.encoders
+        self.supervisor.on_state(names, list(q), list(qd), self.time, self.time)
+        command = self.machine.command.copy()
+        sent = [] if self.machine.settings["dry_run"] else command
+        self.script.append((step(q, qd, imu, period), close_to(sent)))
+        self.steps += 1
+        if self.steps % 10 == 0:
+            self.tick(new_state=True)
+        return command
+
+    def tick(self, new_state):
+        machine, news = self.machine, {"log": []}
+        if new_state and machine.count("seen"):
+            news |= {x: close_to(machine.values[x]) for x in ("position", "velocity", "effort")}
+            if np.isfinite(energy := machine.inspect()[0]):
+                news["energy"] = close_to(energy)
+            if machine.plant.rolling:
+                news["odometry"] = close_to(astuple(odometry_of(machine)))
+                frames = ("odom_frame_id", "base_frame_id", "enable_odom_tf")
+                news["frames"] = [machine.settings[name] for name in frames]
+        if self.reporter.due(self.time):
+            status, lines = self.reporter.report(self.time)
+            news["level"] = LEVELS.index(status.level)
+            news["message"] = status.message
+            news["values"] = untimed(status.values.items())
+            news["log"] = [[line.is_error, line.text] for line in lines]
+            self.modes.add(status.values["state"])
+            self.messages += "\n".join(["", status.message, *(line.text for line in lines)])
+        self.script.append((f"tick {self.time!r}", news))
+
+    def compare(self, driver, *arguments):
+        """Replay the run through the plugin, and require the node's answer to every line."""
+        answers = driver([line for line, _ in self.script], *arguments)
+        for (line, expected), answer in zip(self.script, answers, strict=True):
+            if isinstance(answer, dict) and "values" in answer:
+                answer["values"] = untimed(answer["values"])
+            assert answer == expected, f"{line}: the plugin gives {answer}, the node {expected}"

@@ -2,43 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._arrays import Array
 from idapbc_ros._description import rotations
 from idapbc_ros._description.robot import Joint
 from idapbc_ros._graphs import graphs
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.rolling import COORDINATES, FORWARD, LEFT, UP, Rolling
-from idapbc_ros._plant.tree import Tree
+from idapbc_ros._plant.tree import Stage, Tree
 
 # An axis whose sine from the vertical is under this gets its angle from the gyro alone.
 _STEEP = 0.25
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """A joint, placed by ``turn`` and ``origin`` in the body before it."""
-
-    joint: Joint
-    turn: Array
-    origin: Array
-
-
-def _stages(tree: Tree, link: str) -> list[Stage]:
-    index = tree.place(link)[0]
-    stages: list[Stage] = []
-    while (body := tree.bodies[index]).joint:
-        index, stages = body.parent, [Stage(body.joint, body.turn, body.origin), *stages]
-    return stages
-
-
 def carriers(tree: Tree, link: str) -> list[Joint]:
     """Return the moving joints from the root to a link."""
-    return [stage.joint for stage in _stages(tree, link)]
+    return [stage.joint for stage in tree.stages(link)]
 
 
 class ImuChain:
@@ -51,7 +31,7 @@ class ImuChain:
         tree, imu = plant.mechanism, plant.hardware.imu
         if imu is None or not isinstance(tree, Tree):
             raise ValueError("the plant has no IMU")
-        self.plant, self.imu, self.stages = plant, imu, _stages(tree, imu.link)
+        self.plant, self.imu, self.stages = plant, imu, tree.stages(imu.link)
         turn, origin = np.eye(3), np.zeros(3)
         if isinstance(tree, Rolling):
             travel, heading, pitch = COORDINATES

@@ -15,12 +15,13 @@ from idapbc_ros._description.description import read_description
 from idapbc_ros._description.expressions import evaluate
 from idapbc_ros._description.fields import Field
 from idapbc_ros._description.packages import resolve
-from idapbc_ros._description.robot import ZERO, Robot, Thruster
+from idapbc_ros._description.robot import Robot
 from idapbc_ros._description.urdf import read_robot
 from idapbc_ros._errors import InputError, unknown
+from idapbc_ros._plant.bases.fixed import read_thruster
+from idapbc_ros._plant.bases.two_wheels import read_rolling
 from idapbc_ros._plant.formulas import GRAPHS, Formulas, Solution, graph_names
 from idapbc_ros._plant.plant import Mechanism
-from idapbc_ros._plant.rolling_keys import read_rolling
 from idapbc_ros._plant.tree import Tree
 
 
@@ -89,7 +90,7 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
     joints = [joint.name for joint in robot.free]
     actuated = top["actuated"].names("joint", joints)
     thrusters = [
-        _thruster(name, field, robot, parameters)
+        read_thruster(name, field, robot, parameters)
         for name, field in top["thrusters"].pairs("name").items()
     ]
     if not actuated and not thrusters:
@@ -106,22 +107,6 @@ def _lock(robot: Robot, top: Field, parameters: dict[str, float]) -> Robot:
         field = section[name] if isinstance(section.value, dict) else given_pose(top)[name]
         positions[name] = field.number(parameters) if field else 0.0
     return robot.locked(positions)
-
-
-def _thruster(name: str, field: Field, robot: Robot, parameters: dict[str, float]) -> Thruster:
-    field.pairs("key", ("link", "position", "direction"))
-    if any(joint.name == name for joint in robot.moving):
-        field.fail(f"a joint is already called '{name}'")
-    link, links = field["link"].text(), [link.name for link in robot.links]
-    if link not in links:
-        field["link"].fail(unknown("link", link, links))
-    position = ZERO
-    if field["position"]:
-        position = tuple(item.number(parameters) for item in field["position"].items(3))
-    direction = [item.number(parameters) for item in field["direction"].items(3)]
-    if not (length := math.hypot(*direction)):
-        field["direction"].fail("the direction is zero")
-    return Thruster(name, link, position, tuple(part / length for part in direction))
 
 
 def read_formulas(top: Field, parameters: dict[str, float]) -> Formulas:

@@ -16,7 +16,8 @@ from idapbc_ros._description import fields, limits, vendor_tags
 from idapbc_ros._description.fields import Field
 from idapbc_ros._errors import unknown
 from idapbc_ros._files import read_text
-from idapbc_ros._plant import hardware_keys, imu_keys, mechanisms, poses, rolling_keys
+from idapbc_ros._plant import hardware_keys, imu_keys, mechanisms, poses
+from idapbc_ros._plant.bases import two_wheels
 from idapbc_ros._plant.equilibrium import check_terms, settle
 from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
@@ -90,7 +91,7 @@ def load_spec(source: SpecSource) -> Spec:
     plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
     plant = imu_keys.with_imu(top, _with_free(top, plant), description)
     if rolling := plant.rolling:
-        notes += rolling_keys.notes_on(rolling, plant.effort_limits)
+        notes += two_wheels.notes_on(rolling, plant.effort_limits)
         gripping = np.clip(plant.effort_limits, -rolling.traction, rolling.traction)
         plant = replace(plant, effort_limits=gripping)
     elif isinstance(mechanism, Tree):

@@ -33,6 +33,15 @@ class Body:
     inertia: Array = field(default_factory=lambda: np.zeros((3, 3)))
 
 
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A joint, placed by ``turn`` and ``origin`` in the body before it."""
+
+    joint: Joint
+    turn: Array
+    origin: Array
+
+
 def _snap(values: Array) -> ca.SX:
     clean = np.where(np.abs(values) < 1e-14 * np.abs(values).max(), 0.0, values)
     return ca.SX(ca.DM(np.where(np.abs(np.abs(clean) - 1) < 1e-15, np.sign(clean), clean)))
@@ -88,6 +97,15 @@ class Tree:
     def place(self, link: str) -> tuple[int, Array, Array]:
         """Return the number of a link's body, and the link's rotation and origin in that body."""
         return self._welded[1][link]
+
+    def stages(self, link: str) -> list[Stage]:
+        """Return the moving joints from the root to a link."""
+        index = self.place(link)[0]
+        stages: list[Stage] = []
+        while (body := self.bodies[index]).joint:
+            stages.insert(0, Stage(body.joint, body.turn, body.origin))
+            index = body.parent
+        return stages
 
     def terms(self, q: ca.SX, inertias: Sequence[Any] = ()) -> tuple[ca.SX, ca.SX, ca.SX]:
         """Return M, V and G at the joint positions ``q``.

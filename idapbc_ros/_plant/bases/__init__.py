@@ -1,0 +1,1 @@
+"""How a robot meets the ground: one file for each kind, behind ``base.Base``."""

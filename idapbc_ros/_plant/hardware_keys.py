@@ -12,17 +12,9 @@ from idapbc_ros._description import vendor_tags
 from idapbc_ros._description.fields import Field
 from idapbc_ros._errors import unknown
 from idapbc_ros._plant.hardware import COMMANDS, MOST_DELAYED_PERIODS, Drive
+from idapbc_ros._plant.keys import KEYS, or_default
 from idapbc_ros._plant.plant import Plant
 
-KEYS = (
-    "joint_limits",
-    "velocity_limits",
-    "rotor_inertia",
-    "springs",
-    "drives",
-    "resolution",
-    "delay",
-)
 _VOLTAGE_KEYS = ("effort_per_volt", "back_emf", "supply")
 Parameters = dict[str, float]
 
@@ -53,7 +45,7 @@ def with_mechanics(top: Field, plant: Plant, parameters: Parameters) -> Plant:
     for index, field in _each(top["rotor_inertia"], plant):
         hardware.rotor_inertia[index] = _amount(field, parameters)
     for index, field in _each(top["springs"], plant):
-        given = field.pairs("key", ("stiffness", "rest"))
+        given = KEYS["springs"].read(field)
         if "stiffness" in given or not hardware.stiffness[index]:
             hardware.stiffness[index] = _amount(_required(field, "stiffness"), parameters)
         if "rest" in given:
@@ -76,7 +68,7 @@ def with_drives_and_sensors(top: Field, plant: Plant, parameters: Parameters, ra
         resolution[index] = _amount(field, parameters)
         if (plant.rolling or plant.revolute[index]) and resolution[index] > 0.5:
             field.fail("expected the size of one count in radians, such as 2*pi/1024")
-    delay = _amount(top["delay"], parameters)
+    delay = _amount(or_default(top["delay"], KEYS["delay"]), parameters)
     if delay * rate > MOST_DELAYED_PERIODS:
         top["delay"].fail(
             f"{delay:g} s is more than the limit of {MOST_DELAYED_PERIODS} control periods; "
@@ -107,8 +99,8 @@ def with_drives_and_sensors(top: Field, plant: Plant, parameters: Parameters, ra
 
 
 def _drive(field: Field, parameters: Parameters) -> Drive:
-    given = field.pairs("key", ("command", "dead_zone", *_VOLTAGE_KEYS))
-    command = field["command"].text() if field["command"] else "effort"
+    given = KEYS["drives"].read(field)
+    command = or_default(field["command"], KEYS["drives"].keys["command"]).text()
     if command not in COMMANDS:
         field["command"].fail(unknown("command", command, COMMANDS))
     dead_zone = _amount(field["dead_zone"], parameters)

@@ -12,6 +12,7 @@ from idapbc_ros._description.fields import Field
 from idapbc_ros._errors import unknown
 from idapbc_ros._plant.hardware import Imu
 from idapbc_ros._plant.imu_chain import ImuChain, carriers
+from idapbc_ros._plant.keys import KEYS
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.rolling import COORDINATES, PITCH
 from idapbc_ros._plant.tree import Tree
@@ -26,7 +27,7 @@ def imu_link(description: Element, links: list[str]) -> str | None:
 def with_imu(top: Field, plant: Plant, description: Element | None) -> Plant:
     """Return the plant with the IMU that the spec names. One on wheels always has an IMU."""
     section, tree = top["imu"], plant.mechanism
-    given = section.pairs("key", ("link", "joints"))
+    given = KEYS["imu"].read(section)
     if not given and not plant.rolling:
         return plant
     if not isinstance(tree, Tree) or description is None:

@@ -21,6 +21,7 @@ from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._plant.bases.fixed import read_thruster
 from idapbc_ros._plant.bases.two_wheels import read_rolling
 from idapbc_ros._plant.formulas import GRAPHS, Formulas, Solution, graph_names
+from idapbc_ros._plant.keys import KEYS, MODEL, check_allowed
 from idapbc_ros._plant.plant import Mechanism
 from idapbc_ros._plant.tree import Tree
 
@@ -111,11 +112,9 @@ def _lock(robot: Robot, top: Field, parameters: dict[str, float]) -> Robot:
 
 def read_formulas(top: Field, parameters: dict[str, float]) -> Formulas:
     """Read ``model``."""
-    for key in ("xacro_args", "actuated", "thrusters", "locked", "gravity", "wheels"):
-        if top[key]:
-            top[key].fail(f"'{key}' goes with 'robot'; a 'model' states its own forces and inputs")
+    check_allowed(top, MODEL)
     model = top["model"]
-    model.pairs("key", ("coordinates", "mass", "potential", "inputs"))
+    KEYS["model"].read(model)
     joints = model["coordinates"].names("coordinate")
     with model["coordinates"].blamed():
         check_joint_count(len(joints))
@@ -130,7 +129,7 @@ def read_formulas(top: Field, parameters: dict[str, float]) -> Formulas:
 
 def read_solution(design: Field, mechanism: Mechanism, parameters: dict[str, float]) -> Solution:
     """Read ``design``."""
-    design.pairs("key", ("mass", "potential", "damping"))
+    KEYS["design"].read(design)
     names = _variables(design, list(mechanism.joints), parameters)
     return Solution(
         parameters,

@@ -20,6 +20,7 @@ from idapbc_ros._description import rotations
 from idapbc_ros._description.robot import Robot, Shape
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import graphs
+from idapbc_ros._plant.keys import KEYS
 from idapbc_ros._plant.tree import Body, Tree
 
 COORDINATES = ("travel", "heading", "pitch")
@@ -38,7 +39,7 @@ class Wheels:
     left: str
     right: str
     radius: float
-    grip: float = 0.8
+    grip: float = KEYS["wheels"].keys["grip"].default
 
 
 @dataclass(frozen=True, eq=False)

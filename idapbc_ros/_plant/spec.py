@@ -1,4 +1,4 @@
-"""The spec: a plant, and what the user asks of its controller. docs/spec.md lists the keys."""
+"""The spec: a plant, and what the user asks of its controller. ``keys`` declares the keys."""
 
 from __future__ import annotations
 
@@ -21,19 +21,13 @@ from idapbc_ros._plant.bases import two_wheels
 from idapbc_ros._plant.equilibrium import check_terms, settle
 from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
+from idapbc_ros._plant.keys import KEYS, or_default
 from idapbc_ros._plant.plant import Mechanism, Plant, shafts_of
 from idapbc_ros._plant.rolling import PITCH, Rolling
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._plant.uncertainty import Deviation, read_uncertainty
 from idapbc_ros._plant.wheel_finding import note_on_root
 
-KEYS = (
-    *("robot", "xacro_args", "actuated", "thrusters", "locked", "gravity", "wheels"),
-    *("model", "parameters", "design"),
-    *("equilibrium", "effort_limits", "friction", "rate", "tolerances", "envelope", "tuning"),
-    *hardware_keys.KEYS,
-    *("trim", "swing_up", "uncertainty", "free", "imu"),
-)
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -76,11 +70,9 @@ def load_spec(source: SpecSource) -> Spec:
         mechanism, description, file = mechanisms.read_tree(top, folder, parameters)
     else:
         mechanism = mechanisms.read_formulas(top, parameters)
-    joints, inputs = list(mechanism.joints), list(mechanism.inputs)
-    rate = top["rate"].positive(parameters) if top["rate"] else 500.0
-    groups = {"position": joints, "velocity": joints}
-    tolerances = _sizes(top["tolerances"], groups | {"effort": inputs}, parameters)
-    envelope = _sizes(top["envelope"], groups, parameters)
+    rate = or_default(top["rate"], KEYS["rate"]).positive(parameters)
+    tolerances = _sizes(top, "tolerances", mechanism, parameters)
+    envelope = _sizes(top, "envelope", mechanism, parameters)
     solution = None
     if top["design"]:
         solution = mechanisms.read_solution(top["design"], mechanism, parameters)
@@ -105,8 +97,8 @@ def load_spec(source: SpecSource) -> Spec:
         solution,
         cost_factor,
         seed,
-        top["trim"].truth(),
-        top["swing_up"].truth(),
+        or_default(top["trim"], KEYS["trim"]).truth(),
+        or_default(top["swing_up"], KEYS["swing_up"]).truth(),
         read_uncertainty(top["uncertainty"], plant.n),
         notes,
         description,
@@ -163,7 +155,7 @@ def _plant(
         plant.effort_limits[:, inputs.index(name)] = lower, upper
     for name, field in top["friction"].pairs("joint", hardware_keys.joints_of(plant)).items():
         kinds = {"viscous": plant.viscous, "dry": plant.dry}
-        for kind, amount in field.pairs("kind of friction", kinds).items():
+        for kind, amount in KEYS["friction"].read(field, "kind of friction").items():
             if (value := amount.number(parameters)) < 0:
                 amount.fail("friction cannot be negative")
             kinds[kind][plant.shafts.index(name)] = value
@@ -208,19 +200,23 @@ def narrow_efforts(plant: Plant, description: Element) -> None:
         limits_of_one[:] = np.clip(limits_of_one, *vendor_tags.effort_range(description, name))
 
 
-def _sizes(section: Field, groups: dict[str, list[str]], parameters: dict[str, float]) -> Array:
-    section.pairs("key", groups)
+def _sizes(top: Field, key: str, mechanism: Mechanism, parameters: dict[str, float]) -> Array:
+    """Read ``tolerances`` or ``envelope`` as one vector, with NaN for what is left out."""
+    section = top[key]
+    KEYS[key].read(section)
     sizes = []
-    for group, names in groups.items():
+    for group in KEYS[key].keys:
+        names = mechanism.inputs if group == "effort" else mechanism.joints
         given = section[group].pairs("input" if group == "effort" else "joint", names)
         sizes += [given[name].positive(parameters) if name in given else np.nan for name in names]
     return np.array(sizes)
 
 
 def _tuning(section: Field) -> tuple[float, int]:
-    section.pairs("key", ("cost_factor", "seed"))
-    factor = section["cost_factor"].number() if section["cost_factor"] else 1.0
-    seed = section["seed"].number() if section["seed"] else 0.0
+    tuning = KEYS["tuning"]
+    tuning.read(section)
+    factor = or_default(section["cost_factor"], tuning.keys["cost_factor"]).number()
+    seed = or_default(section["seed"], tuning.keys["seed"]).number()
     if factor < 1:
         section["cost_factor"].fail("expected 1 or more: no gain costs less than LQR's")
     if not (0 <= seed < 2**31 and seed.is_integer()):

@@ -8,6 +8,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._description.fields import Field
+from idapbc_ros._plant.keys import KEYS
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ def read_uncertainty(section: Field, n: int) -> list[Deviation]:
 
     deviations = []
     for each in section.items():
-        each.pairs("key", ("mass", "stiffness", "viscous"))
+        KEYS["uncertainty"].read(each)
         deviations.append(
             Deviation(
                 square(each["mass"]), square(each["stiffness"]), np.array(row(each["viscous"]))

@@ -10,15 +10,8 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._description.fields import Field
 from idapbc_ros._description.robot import Link, Robot
 from idapbc_ros._errors import unknown
+from idapbc_ros._plant.keys import KEYS, check_allowed
 from idapbc_ros._plant.rolling import COORDINATES, Rolling, Wheels, axle_of
-
-_NOT_WITH_WHEELS = {
-    "thrusters": "its only inputs are the wheels",
-    "springs": "its wheels turn freely",
-    "joint_limits": "it rolls without end",
-    "design": "rolling adds a force that the check of a design by hand leaves out",
-    "uncertainty": "it cannot be identified",
-}
 
 
 def without_scenery(robot: Robot, joint: str) -> Robot:
@@ -41,15 +34,8 @@ def read_rolling(
 ) -> Rolling:
     """Return the robot on its wheels. If ``grounded``, or called world, the root is the ground."""
     section, names = top["wheels"], [joint.name for joint in robot.free]
-    given = section.pairs("key", ("left", "right", "radius", "grip"))
-    for key in ("left", "right", "radius"):
-        if key not in given:
-            section.fail(f"'{key}' is missing")
-    for key, why in _NOT_WITH_WHEELS.items():
-        if top[key].value:
-            top[key].fail(f"a robot on 'wheels' takes no '{key}': {why}")
-    if top["swing_up"].truth():
-        top["swing_up"].fail("a robot on 'wheels' falls onto the floor, and cannot swing up")
+    given = KEYS["wheels"].read(section)
+    check_allowed(top, "two_wheels")
     pair = left, right = given["left"].text(), given["right"].text()
     for side, name in zip(("left", "right"), pair, strict=True):
         if name not in names or name in COORDINATES:

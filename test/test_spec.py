@@ -127,7 +127,8 @@ def test_a_far_pose_names_the_joint_the_torque_and_the_nearest_equilibrium(tmp_p
 def test_the_specs_friction_overrides_the_files(tmp_path):
     rubbing = ('<axis xyz="0 1 0"/>', '<axis xyz="0 1 0"/><dynamics damping="0.7" friction="0.2"/>')
     plant = load_spec(cartpole_spec(tmp_path, rubbing, friction={"hinge": {"viscous": 0.01}})).plant
-    assert (plant.viscous[1], plant.dry[1]) == (0.01, 0.2)
+    assert plant.viscous[1] == 0.01
+    assert plant.dry[1] == 0.2
 
 
 @pytest.mark.parametrize(

@@ -25,14 +25,25 @@ _PUSH = 1.5
 
 def _scene(blueprint: Blueprint, tilt: float | None) -> dict[str, Any]:
     """Return the simulator's parameters: for a tilt or a swing, and perhaps a push."""
-    design, plan, plant = blueprint.design, blueprint.plan, blueprint.design.plant
-    settling = float(np.clip(np.ceil(8 * decay_time(design)), 5, 20))
-    if plant.rolling and tilt is None:
-        pushes = zip(plant.joints[1:], design.envelope[plant.n + 1 :].tolist(), strict=True)
-        knock = {f"joints.{name}.push": 0.5 * speed for name, speed in pushes}
-        return {"tilt": 0.4, "push_time": 2.0, **knock, "duration": 2 + settling}
-    if plan is None or tilt is not None:
-        return {"tilt": 0.1 if tilt is None else tilt, "duration": settling}
+    settling = float(np.clip(np.ceil(8 * decay_time(blueprint.design)), 5, 20))
+    if tilt is not None:
+        return {"tilt": tilt, "duration": settling}
+    return SCENES[blueprint.design.plant.base.kind](blueprint, settling)
+
+
+def _lean_and_knock(blueprint: Blueprint, settling: float) -> dict[str, Any]:
+    """Start a robot on two wheels from a tilt, and then knock its heading and its pitch."""
+    design, plant = blueprint.design, blueprint.design.plant
+    pushes = zip(plant.joints[1:], design.envelope[plant.n + 1 :].tolist(), strict=True)
+    knock = {f"joints.{name}.push": 0.5 * speed for name, speed in pushes}
+    return {"tilt": 0.4, "push_time": 2.0, **knock, "duration": 2 + settling}
+
+
+def _swing_or_tilt(blueprint: Blueprint, settling: float) -> dict[str, Any]:
+    """Swing up and get pushed over, or start from a small tilt if there is no swing-up."""
+    plan, plant = blueprint.plan, blueprint.design.plant
+    if plan is None:
+        return {"tilt": 0.1, "duration": settling}
     joint = int(np.argmax(2 * plant.swinging + ~plant.driven))
     pushed = float(np.ceil(plan.up[0].duration + 1.5))
     # A cyclic angle that a swing leaves far from its target has to glide home.
@@ -43,6 +54,10 @@ def _scene(blueprint: Blueprint, tilt: float | None) -> dict[str, Any]:
         f"joints.{plant.joints[joint]}.push": float(_PUSH * plan.sizes[plant.n + joint]),
         "duration": float(2 * pushed + settling + gliding),
     }
+
+
+# For each kind of base, the scene that shows it best, given the seconds that it takes to settle.
+SCENES = {"fixed": _swing_or_tilt, "two_wheels": _lean_and_knock}
 
 
 def run(options: Namespace) -> int:

@@ -14,19 +14,17 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._controller import migration, validation
 from idapbc_ros._description import limits
-from idapbc_ros._description.robot import Robot, Thruster
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import read_text, write_atomically
 from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design, LinearPart, Stiction
 from idapbc_ros._law.law import Law
 from idapbc_ros._law.plan import Plan
-from idapbc_ros._plant.formulas import Formulas, Solution
+from idapbc_ros._plant.bases.kinds import mechanism_from_data
+from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.mechanisms import check_joint_count
-from idapbc_ros._plant.plant import Mechanism, Plant
-from idapbc_ros._plant.rolling import Rolling, Wheels
-from idapbc_ros._plant.tree import Tree
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.findings import Findings
 
@@ -90,7 +88,7 @@ def text_of(blueprint: Blueprint) -> str:
             "hardware": plant.hardware.to_data(),
             "sampled_only": plant.sampled_only,
             "free": plant.free,
-            "tree" if isinstance(plant.mechanism, Tree) else "formulas": asdict(plant.mechanism),
+            **plant.mechanism.to_data(),
         },
         "design": {
             "kind": design.kind,
@@ -168,16 +166,7 @@ def is_controller_file(path: Path) -> bool:
 
 def _design(data: dict[str, Any]) -> Design:
     model, design = data["model"], data["design"]
-    mechanism: Mechanism
-    if tree := model.get("tree"):
-        thrusters = tuple(Thruster(**thruster) for thruster in tree["thrusters"])
-        robot = Robot.from_data(tree["robot"])
-        mechanism = Tree(robot, tuple(tree["actuated"]), thrusters, tree["gravity"])
-        if "wheels" in tree:
-            wheels = Wheels(**tree["wheels"])
-            mechanism = Rolling(robot, mechanism.actuated, (), tree["gravity"], wheels=wheels)
-    else:
-        mechanism = Formulas(**model["formulas"])
+    mechanism = mechanism_from_data(model)
     check_joint_count(len(mechanism.joints))
     plant = Plant(
         mechanism,

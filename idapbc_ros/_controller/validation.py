@@ -81,9 +81,9 @@ def _check_hardware(design: Design) -> None:
     hardware, n = design.plant.hardware, design.plant.n
     for name in ("rotor_inertia", "stiffness", "velocity_limits", "resolution"):
         require(name, getattr(hardware, name), _NOT_NEGATIVE, (n,))
-    if rolling := design.plant.rolling:
-        require("wheels", (rolling.wheels.radius, rolling.wheels.grip), (1e-12, 1e12), (2,))
-    if (rolling or hardware.imu) and not ImuChain(design.plant).measured:
+    for name, sizes in design.plant.base.sizes.items():
+        require(name, sizes, (1e-12, 1e12), (len(sizes),))
+    if (design.plant.base.mobile or hardware.imu) and not ImuChain(design.plant).measured:
         raise ValueError("its IMU measures no joint")
     require("rest", hardware.rest, _ANY, (n,))
     require("delay", hardware.delay, (0, MOST_DELAYED_PERIODS / design.rate))

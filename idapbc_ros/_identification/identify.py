@@ -111,10 +111,11 @@ class Identified:
 
 def require_fittable(plant: Plant, weighed: Sequence[str]) -> Tree:
     """Return the plant's tree, or refuse a plant that logs cannot improve."""
-    if not isinstance(tree := plant.mechanism, Tree):
-        raise InputError("identify fits a robot with a URDF; the spec gives a 'model' instead")
-    if plant.rolling:
-        raise InputError("identify fits a robot with a fixed base, not one on 'wheels'")
+    tree = plant.mechanism.as_tree(
+        "identify fits a robot with a URDF; the spec gives a 'model' instead"
+    )
+    if why := plant.base.refusal("identify"):
+        raise InputError(why)
     if drives.speed_loops(plant):
         raise InputError("a drive that takes velocities hides its effort, so no mass can be fitted")
     if plant.n > _MOST_JOINTS:

@@ -6,7 +6,7 @@ chosen as a field d(q), and with b = νᵀM d they become
     d·∇ ln a = (dᵀ(ν·∇M) d + 2 (d·∇ν)ᵀM d) / b        d·∇V̂ = b (ν·∇V) / a
 
 which are integrated from q back to the plane cᵀq = 0. Then M̂ = a e eᵀ + G Σ Gᵀ with e = M d / b.
-On wheels, ν·∇M also takes in the Hessian of ν·f, where f(q, q̇) is the force that rolling adds.
+ν·∇M also takes in the Hessian of ν·f, where f(q, q̇) is the base's constraint force, as on wheels.
 docs/theory.md derives the form of the law that is used here.
 """
 

@@ -6,12 +6,13 @@ drive gives u = dz(k V) − k b q̇. A velocity drive gives whatever effort make
 
 from __future__ import annotations
 
+from functools import partial
+
 import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._plant.tree import Tree
 
 # A drive's push fades out over this last share of its velocity limit.
 _FADE = 0.02
@@ -60,22 +61,9 @@ def effort_bounds(plant: Plant, velocity: ca.SX) -> tuple[ca.SX, ca.SX]:
 
 
 def gripping_share(plant: Plant, offset: ca.SX, velocity: ca.SX, effort: ca.SX) -> ca.SX:
-    """Return the largest share s of an effort, up to 1, with which no tyre slips.
-
-    Each wheel needs |s u| ≤ grip · radius · N, where its load N is N₀ + s (N₁ − N₀). A robot that
-    pitches fast or turns takes weight off its wheels.
-    """
-    if not (rolling := plant.rolling):
-        return ca.SX(1)
-    lever, pose = rolling.wheels.grip * rolling.wheels.radius, offset + plant.equilibrium
-    idle, full = (
-        lever * rolling.loads(pose, velocity, plant.acceleration(offset, velocity, 0, u))
-        for u in (0 * effort, effort)
-    )
-    needed = ca.fabs(effort) - (full - idle)
-    return ca.mmin(
-        ca.if_else(ca.fabs(effort) > full, clip(idle / ca.fmax(needed, 1e-300), 0, 1), 1)
-    )
+    """Return the largest share of an effort, up to 1, with which the base does not slip."""
+    response = partial(plant.acceleration, offset, velocity, 0)
+    return plant.base.gripping_share(offset + plant.equilibrium, velocity, effort, response)
 
 
 def command_for(plant: Plant, effort: ca.SX, velocity: ca.SX) -> ca.SX:
@@ -119,7 +107,7 @@ def holding_command(plant: Plant) -> Array:
 
 def too_fast(plant: Plant, speeds: Array) -> list[str]:
     """Warn of each driven shaft whose ``speeds`` pass a limit that only its description states."""
-    stated = plant.mechanism.robot.free if isinstance(plant.mechanism, Tree) else []
+    stated = [joint for joint in plant.mechanism.described_joints if joint.leader is None]
     return [
         f"'{joint.name}' reaches a speed of {speeds[i]:.3g}, past the {joint.velocity:g} in its "
         "description; if its drive really stops pushing there, say so under 'velocity_limits'"

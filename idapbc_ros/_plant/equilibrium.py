@@ -12,7 +12,6 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import graphs
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._plant.tree import Tree
 
 # Wide enough for 3.14 in two places, too narrow to hide a pose that was meant to be tilted.
 ROUNDING = 5e-3
@@ -31,7 +30,7 @@ def check_terms(plant: Plant) -> None:
     if any(np.abs(m - m.T).max() > 1e-9 * np.abs(m).max() for m in (mass, near)):
         raise InputError("the mass matrix is not symmetric")
     diagonal = np.diag(mass)
-    weak = diagonal <= (1e-15 * diagonal.max() if isinstance(plant.mechanism, Tree) else 0)
+    weak = diagonal <= plant.mechanism.least_mass_share * diagonal.max()
     if not weak.any():
         scale = np.sqrt(diagonal)
         sizes, shapes = np.linalg.eigh(mass / np.outer(scale, scale))
@@ -39,9 +38,7 @@ def check_terms(plant: Plant) -> None:
     if weak.any():
         joints = [name for name, is_weak in zip(plant.joints, weak, strict=True) if is_weak]
         cause = f"the mass matrix is not positive definite along {', '.join(joints)}"
-        if isinstance(plant.mechanism, Tree):
-            moved = (b for b in plant.mechanism.bodies if b.joint and b.joint.name in joints)
-            links = ", ".join(body.links[0] for body in moved)
+        if links := ", ".join(plant.mechanism.links_moved_by(joints)):
             cause += f": the moving links {links} lack mass or inertia; check their <inertial>"
         raise InputError(cause)
     columns = inputs / scale[:, None]

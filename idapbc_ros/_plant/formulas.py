@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar, NoReturn
 
 import casadi as ca
 
 from idapbc_ros._description.expressions import Algebra, evaluate
+from idapbc_ros._errors import InputError
 
 GRAPHS = Algebra(lambda text: ca.SX(float(text)), ca.SX(ca.pi), ca, is_number=ca.SX.is_constant)
 TextMatrix = Sequence[Sequence[str]]
@@ -27,7 +28,16 @@ def graph_matrix(rows: TextMatrix, names: Mapping[str, Any]) -> ca.SX:
 
 @dataclass(frozen=True)
 class Formulas:
-    """M, V and the columns of G as text, in the coordinates ``joints``."""
+    """A ``Mechanism``: M, V and the columns of G as text, in the coordinates ``joints``."""
+
+    base_kind: ClassVar[str] = "fixed"
+    trigonometric: ClassVar[bool] = False
+    least_mass_share: ClassVar[float] = 0.0
+    # Formulas have no links, joints or frames to tell these from.
+    revolute = None
+    described_joints = ()
+    thrusters = ()
+    round_off = 0.0
 
     joints: list[str]
     inputs: list[str]
@@ -41,6 +51,18 @@ class Formulas:
         names = graph_names(self.joints, q, self.parameters)
         potential = evaluate(self.potential, names, GRAPHS)
         return graph_matrix(self.mass, names), potential, graph_matrix(self.columns, names).T
+
+    def links_moved_by(self, joints: Collection[str]) -> list[str]:
+        """Return no link."""
+        return []
+
+    def as_tree(self, refusal: str) -> NoReturn:
+        """Raise an InputError with this text, since there is no tree."""
+        raise InputError(refusal)
+
+    def to_data(self) -> dict[str, Any]:
+        """Return what a controller file stores in its ``model``."""
+        return {"formulas": asdict(self)}
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ Parameters = dict[str, float]
 
 def joints_of(plant: Plant) -> list[str]:
     """Return the shafts that are real joints."""
-    return plant.inputs if plant.rolling else plant.shafts
+    return plant.base.joint_shafts
 
 
 def _each(section: Field, plant: Plant) -> Iterator[tuple[int, Field]]:
@@ -66,7 +66,7 @@ def with_drives_and_sensors(top: Field, plant: Plant, parameters: Parameters, ra
         speeds[index] = 0.0 if field.bound(parameters) == np.inf else field.positive(parameters)
     for index, field in _each(top["resolution"], plant):
         resolution[index] = _amount(field, parameters)
-        if (plant.rolling or plant.revolute[index]) and resolution[index] > 0.5:
+        if plant.revolute_shafts[index] and resolution[index] > 0.5:
             field.fail("expected the size of one count in radians, such as 2*pi/1024")
     delay = _amount(or_default(top["delay"], KEYS["delay"]), parameters)
     if delay * rate > MOST_DELAYED_PERIODS:

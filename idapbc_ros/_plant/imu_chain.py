@@ -9,8 +9,8 @@ from idapbc_ros._description import rotations
 from idapbc_ros._description.robot import Joint
 from idapbc_ros._graphs import graphs
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._plant.rolling import COORDINATES, FORWARD, LEFT, UP, Rolling
-from idapbc_ros._plant.tree import Stage, Tree
+from idapbc_ros._plant.rolling import UP
+from idapbc_ros._plant.tree import Tree
 
 # An axis whose sine from the vertical is under this gets its angle from the gyro alone.
 _STEEP = 0.25
@@ -22,26 +22,14 @@ def carriers(tree: Tree, link: str) -> list[Joint]:
 
 
 class ImuChain:
-    """The IMU's body is the last of ``stages``. ``mountings`` places each link in that body.
-
-    A robot on wheels turns, rolls forward and pitches, in that order.
-    """
+    """The IMU's body is the last of ``stages``. ``mountings`` places each link in that body."""
 
     def __init__(self, plant: Plant) -> None:
-        tree, imu = plant.mechanism, plant.hardware.imu
-        if imu is None or not isinstance(tree, Tree):
+        if (imu := plant.hardware.imu) is None:
             raise ValueError("the plant has no IMU")
-        self.plant, self.imu, self.stages = plant, imu, tree.stages(imu.link)
-        turn, origin = np.eye(3), np.zeros(3)
-        if isinstance(tree, Rolling):
-            travel, heading, pitch = COORDINATES
-            joints = (
-                Joint(heading, "revolute", "", "", axis=tuple(UP)),
-                Joint(travel, "prismatic", "", "", axis=tuple(FORWARD)),
-                Joint(pitch, "revolute", "", "", axis=tuple(LEFT)),
-            )
-            self.stages = [Stage(joint, turn, origin) for joint in joints]
-            turn, origin = tree.axle.turn, tree.axle.origin
+        self.plant, self.imu = plant, imu
+        tree = plant.mechanism.as_tree("the plant has no IMU")
+        self.stages, (turn, origin) = plant.base.imu_stages(tree, imu.link)
         places = {link.name: tree.place(link.name) for link in tree.robot.links}
         self.mountings = {
             name: (turn.T @ own_turn, turn.T @ (own_origin - origin))
@@ -81,13 +69,14 @@ class ImuChain:
         spin, velocity = ca.SX.zeros(3, self.plant.n), ca.SX.zeros(3, self.plant.n)
         for stage, turn in zip(self.stages, self.turns(q), strict=True):
             joint, arm = stage.joint, graphs.constant(stage.origin)
-            # Travel is a distance along a path, and no lever for the heading.
-            if joint.kind == "prismatic" and not self.plant.rolling:
+            index = self.plant.joints.index(joint.leader or joint.name)
+            # Travel over a floor is a distance along a path, and no lever for the heading.
+            if joint.kind == "prismatic" and not self.plant.base.on_floor[index]:
                 arm += graphs.constant(stage.turn @ joint.axis) * self._position(joint, q)
             spin, velocity = turn.T @ spin, turn.T @ (velocity - ca.skew(arm) @ spin)
             own = graphs.constant(joint.axis) * joint.multiplier
             moved = spin if joint.kind == "revolute" else velocity
-            moved[:, self.plant.joints.index(joint.leader or joint.name)] += own
+            moved[:, index] += own
         return spin, velocity
 
     def angle(self, name: str, q: ca.SX, up: ca.SX) -> ca.SX:

@@ -11,39 +11,36 @@ from idapbc_ros._description import vendor_tags
 from idapbc_ros._description.fields import Field
 from idapbc_ros._errors import unknown
 from idapbc_ros._plant.hardware import Imu
-from idapbc_ros._plant.imu_chain import ImuChain, carriers
-from idapbc_ros._plant.keys import KEYS
+from idapbc_ros._plant.imu_chain import ImuChain
+from idapbc_ros._plant.keys import KEYS, MODEL, refusal
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._plant.rolling import COORDINATES, PITCH
-from idapbc_ros._plant.tree import Tree
 
 
-def imu_link(description: Element, links: list[str]) -> str | None:
+def imu_link(description: Element | None, links: list[str]) -> str | None:
     """Return the one of these links that a sensor tag or its own name marks as an IMU's."""
     named = (name for name in links if "imu" in name.lower().replace("simu", ""))
-    return next((x for x in (*vendor_tags.imu_links(description), *named) if x in links), None)
+    tagged = [] if description is None else vendor_tags.imu_links(description)
+    return next((x for x in (*tagged, *named) if x in links), None)
 
 
 def with_imu(top: Field, plant: Plant, description: Element | None) -> Plant:
-    """Return the plant with the IMU that the spec names. One on wheels always has an IMU."""
-    section, tree = top["imu"], plant.mechanism
+    """Return the plant with the IMU that the spec names. A mobile base always has one."""
+    section, base = top["imu"], plant.base
     given = KEYS["imu"].read(section)
-    if not given and not plant.rolling:
+    if not given and not base.mobile:
         return plant
-    if not isinstance(tree, Tree) or description is None:
-        section.fail("an IMU is fixed to a link, and a 'model' has none")
-    links = [link.name for link in tree.robot.links]
-    links = tree.bodies[0].links if plant.rolling else links
+    tree = plant.mechanism.as_tree(refusal("imu", MODEL))
+    links = base.imu_links(tree)
     if "link" in given and (link := given["link"].text()) not in links:
         given["link"].fail(unknown("link for an IMU", link, links))
     if "link" not in given:
-        link = imu_link(description, links) or (links[0] if plant.rolling else "")
+        link = imu_link(description, links) or (links[0] if base.mobile else "")
     if not link:
         section.fail("'link' is missing, and the description marks no link as an IMU's")
-    carrying = [j.name for j in carriers(tree, link) if j.kind == "revolute" and not j.leader]
+    stages, _ = base.imu_stages(tree, link)
+    hinges = [s.joint.name for s in stages if s.joint.kind == "revolute" and not s.joint.leader]
+    carrying = [name for name in hinges if not base.on_floor[plant.joints.index(name)]]
     joints = [name for name in carrying if name not in plant.inputs]
-    if plant.rolling:
-        carrying = joints = [COORDINATES[PITCH]]
     if "joints" in given:
         joints = given["joints"].names("hinge that carries the IMU", carrying)
     if not joints:

@@ -21,8 +21,8 @@ def _null_columns(rows: Array) -> Array:
 class Linearisation:
     """M q̈ + K q = G (u − u₀), where ``holding`` is u₀ and K = ∂q(∂qV − G u₀).
 
-    ``free`` lists the coordinates whose position does not matter. ``gearing`` is the plant's, if
-    it is not the identity.
+    ``free`` lists the coordinates whose position does not matter. ``gearing`` is the plant's, and
+    None stands for the identity.
     """
 
     mass: Array

@@ -18,11 +18,10 @@ from idapbc_ros._description.packages import resolve
 from idapbc_ros._description.robot import Robot
 from idapbc_ros._description.urdf import read_robot
 from idapbc_ros._errors import InputError, unknown
-from idapbc_ros._plant.bases.fixed import read_thruster
-from idapbc_ros._plant.bases.two_wheels import read_rolling
+from idapbc_ros._plant.bases.kinds import asked_for
+from idapbc_ros._plant.dynamics import Mechanism
 from idapbc_ros._plant.formulas import GRAPHS, Formulas, Solution, graph_names
 from idapbc_ros._plant.keys import KEYS, MODEL, check_allowed
-from idapbc_ros._plant.plant import Mechanism
 from idapbc_ros._plant.tree import Tree
 
 
@@ -54,7 +53,7 @@ def check_joint_count(count: int) -> None:
 
 
 def refuse_floating(description: Element) -> None:
-    """Refuse a description whose root is loose, for a plant that has no wheels."""
+    """Refuse a description whose root is loose, for a plant whose base is fixed."""
     if floating := vendor_tags.free_joint(description):
         kind = "a free joint" if vendor_tags.converted(description) else "floating"
         raise InputError(
@@ -72,7 +71,8 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
     description = read_description(path, {k: v.text() if v else "" for k, v in arguments.items()})
     with Field(None, str(path)).blamed():
         robot = read_robot(description)
-    if not top["wheels"]:
+    base = asked_for([key for key, value in top.pairs().items() if value])
+    if not base.mobile:
         with top["robot"].blamed():
             refuse_floating(description)
     robot = _lock(robot, top, parameters)
@@ -80,23 +80,8 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
     gravity = (
         top["gravity"].number(parameters) if top["gravity"] else vendor_tags.gravity(description)
     )
-    if top["wheels"]:
-        grounded = bool(vendor_tags.free_joint(description)) or vendor_tags.converted(description)
-        return read_rolling(top, robot, grounded, gravity, parameters), description, path
-    for item in top["actuated"].items():
-        for joint in robot.joints:
-            if joint.name == item.text() and (joint.leader or joint.kind == "fixed"):
-                state = f"mimics '{joint.leader}'" if joint.leader else "is fixed or locked"
-                item.fail(f"'{joint.name}' {state}, so it cannot be driven")
-    joints = [joint.name for joint in robot.free]
-    actuated = top["actuated"].names("joint", joints)
-    thrusters = [
-        read_thruster(name, field, robot, parameters)
-        for name, field in top["thrusters"].pairs("name").items()
-    ]
-    if not actuated and not thrusters:
-        top.fail(f"name the driven joints under 'actuated'. Choices: {', '.join(joints)}")
-    return Tree(robot, tuple(actuated), tuple(thrusters), gravity), description, path
+    has_scenery = bool(vendor_tags.free_joint(description)) or vendor_tags.converted(description)
+    return base.read(top, robot, has_scenery, gravity, parameters), description, path
 
 
 def _lock(robot: Robot, top: Field, parameters: dict[str, float]) -> Robot:

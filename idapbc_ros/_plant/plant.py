@@ -3,29 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._description.robot import Robot
-from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import dependence, graphs, series
-from idapbc_ros._plant.formulas import Formulas
+from idapbc_ros._plant.bases.base import Base
+from idapbc_ros._plant.bases.kinds import base_of
+from idapbc_ros._plant.dynamics import Mechanism
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.linearisation import Linearisation
 from idapbc_ros._plant.rolling import Rolling
-from idapbc_ros._plant.tree import Tree
 
-Mechanism = Tree | Formulas
 _MOST_JOINTS_AS_SERIES = 4
-
-
-def shafts_of(mechanism: Mechanism) -> list[str]:
-    """Return the names of the parts that carry friction, drives and encoders."""
-    rolls = isinstance(mechanism, Rolling)
-    return [*mechanism.inputs, mechanism.joints[-1]] if rolls else list(mechanism.joints)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +29,8 @@ class Plant:
     ``sampled_only``, as in files of format 1, samples alone decide what the dynamics depend on.
     ``free`` lists the coordinates whose position does not matter.
 
-    Friction, rotors, drives and encoders belong to ``shafts``. Those are the coordinates, except on
-    wheels, where they are the left joint, the right joint and the pitch.
+    Friction, rotors, drives and encoders belong to ``shafts``. The ``base`` says what those are,
+    and all else that depends on how the robot meets the ground.
     """
 
     mechanism: Mechanism
@@ -51,9 +44,14 @@ class Plant:
     free: tuple[int, ...] = ()
 
     @cached_property
+    def base(self) -> Base:
+        """How the robot meets the ground."""
+        return base_of(self.mechanism)
+
+    @cached_property
     def joints(self) -> list[str]:
         """The names of the coordinates."""
-        return list(self.mechanism.joints)
+        return self.base.coordinates
 
     @cached_property
     def inputs(self) -> list[str]:
@@ -78,12 +76,12 @@ class Plant:
     @cached_property
     def shafts(self) -> list[str]:
         """The names of the shafts."""
-        return shafts_of(self.mechanism)
+        return self.base.shafts
 
     @cached_property
     def gearing(self) -> Array:
         """The matrix from the coordinates to the shafts."""
-        return self.rolling.gearing if self.rolling else np.eye(self.n)
+        return self.base.gearing
 
     def at_shafts(self, velocity: ca.SX) -> ca.SX:
         """Return the shafts' speeds, or their accelerations, from the coordinates'."""
@@ -96,7 +94,7 @@ class Plant:
     @cached_property
     def shaft_inputs(self) -> Array:
         """The matrix from the inputs to the efforts on the shafts, at the equilibrium."""
-        return np.eye(self.n, self.m) if self.rolling else self.linearisation.inputs
+        return self.base.shaft_inputs(self.linearisation.inputs)
 
     @cached_property
     def shaft_mobility(self) -> Array:
@@ -147,16 +145,11 @@ class Plant:
     @cached_property
     def round_off(self) -> float:
         """The size of a gravity torque that is no more than the noise of rotated frames."""
-        if not isinstance(self.mechanism, Tree):
-            return 0.0
-        bodies = self.mechanism.bodies[0 if self.rolling else 1 :]
-        reach = sum(float(np.linalg.norm(body.origin)) for body in bodies[1:])
-        weight = sum(body.mass * (reach + 1e-2) + np.linalg.norm(body.moment) for body in bodies)
-        return float(1e-13 * abs(self.mechanism.gravity) * weight)
+        return self.mechanism.round_off
 
     @cached_property
     def _beyond_sampling(self) -> tuple[Array, Array]:
-        if isinstance(self.mechanism, Tree) or self.sampled_only:
+        if self.mechanism.trigonometric or self.sampled_only:
             return np.zeros((3, self.n), bool), np.zeros((3, self.n), bool)
         return dependence.beyond_sampling(self._raw)
 
@@ -175,18 +168,20 @@ class Plant:
     def angular(self) -> Array:
         """True for each coordinate in which a whole turn changes nothing."""
         periodic = np.array([all(self._unchanged(2 * np.pi * e)) for e in np.eye(self.n)])
-        if isinstance(self.mechanism, Tree):
-            return np.asarray(periodic & self.revolute)
+        if (stated := self.mechanism.revolute) is not None:
+            return np.asarray(periodic & stated)
         return np.asarray(periodic & ~self.cyclic & ~self._beyond_sampling[1].any(axis=0))
 
     @cached_property
     def revolute(self) -> Array:
         """True for each angle, whether or not a spring or a gear makes its turns count."""
-        if self.rolling:
-            return np.array([False, True, True])
-        if isinstance(self.mechanism, Tree):
-            return np.array([joint.kind == "revolute" for joint in self.mechanism.robot.free])
-        return self.angular
+        stated = self.mechanism.revolute
+        return self.angular if stated is None else stated
+
+    @property
+    def revolute_shafts(self) -> Array:
+        """True for each shaft that is an angle."""
+        return self.base.revolute_shafts(self.revolute)
 
     @property
     def limited(self) -> Array:
@@ -219,8 +214,8 @@ class Plant:
         q = ca.SX.sym("q", self.n)
         values = [self._raw(q * ~ignored)[index] for index, ignored in enumerate(self._ignores)]
         terms = graphs.function([q], values)
-        small_tree = isinstance(self.mechanism, Tree) and self.n <= _MOST_JOINTS_AS_SERIES
-        return series.shortened(terms) if small_tree else terms
+        as_series = self.mechanism.trigonometric and self.n <= _MOST_JOINTS_AS_SERIES
+        return series.shortened(terms) if as_series else terms
 
     @cached_property
     def linearisation(self) -> Linearisation:
@@ -236,8 +231,7 @@ class Plant:
         nearby = graphs.rows(slope, np.random.default_rng(0).normal(0, 1e-2, (4, self.n)))[0]
         noise = 1e-12 * np.nan_to_num(np.abs(nearby)).max(axis=0).reshape(self.n, self.n).T
         stiffness[np.abs(stiffness) <= noise + self.round_off] = 0.0
-        gearing = self.gearing if self.rolling else None
-        return Linearisation(mass, stiffness, inputs, holding, self.free, gearing)
+        return Linearisation(mass, stiffness, inputs, holding, self.free, self.gearing)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -268,10 +262,11 @@ class Plant:
 
     def robot(self) -> Robot:
         """Return the robot with the spec's figures for its joints in place of the description's."""
-        if not isinstance(self.mechanism, Tree):
-            raise InputError("this needs a robot with a URDF; the spec gives a 'model' instead")
+        tree = self.mechanism.as_tree(
+            "this needs a robot with a URDF; the spec gives a 'model' instead"
+        )
         joints = []
-        for joint in self.mechanism.robot.joints:
+        for joint in tree.robot.joints:
             changed = replace(joint, viscous=0.0, dry=0.0, lower=None, upper=None, effort=None)
             changed = replace(changed, velocity=None, rotor=0.0, stiffness=0.0)
             if joint.name in self.shafts and joint.kind != "fixed":
@@ -288,18 +283,22 @@ class Plant:
                     stiffness=float(self.hardware.stiffness[index]),
                     rest=float(self.hardware.rest[index]),
                 )
-            if joint.name in self.mechanism.actuated:
+            if joint.name in tree.actuated:
                 motor = self.inputs.index(joint.name)
                 effort = float(np.abs(self.effort_limits[:, motor]).max())
                 effort += self.hardware.drives[motor].dead_zone
                 changed = replace(changed, effort=effort if np.isfinite(effort) else None)
             joints.append(changed)
-        robot = replace(self.mechanism.robot, joints=tuple(joints))
-        return self.rolling.drawn(robot) if self.rolling else robot
+        return self.base.drawn(replace(tree.robot, joints=tuple(joints)))
 
     def turning(self, q: ca.SX, qd: ca.SX) -> ca.SX:
-        """Return the force that rolling adds. It is quadratic in q̇."""
-        return self.rolling.turning(q + self.equilibrium, qd) if self.rolling else ca.SX(self.n, 1)
+        """Return the base's constraint force. It is quadratic in q̇."""
+        return self.base.constraint_force(q + self.equilibrium, qd)
+
+    def lifts_off(self, q: ca.SX, qd: ca.SX, effort: ca.SX, share: float) -> ca.SX:
+        """Return whether a contact with the floor bears less than ``share`` of its usual load."""
+        response = partial(self.acceleration, q, qd, 0)
+        return self.base.lifts_off(q + self.equilibrium, qd, effort, response, share)
 
     def bias(self, q: ca.SX, qd: ca.SX) -> ca.SX:
         """Return the Coriolis, centrifugal and potential forces, for a symbol ``q``."""

@@ -1,4 +1,4 @@
-"""A robot whose root link rolls on two wheels, without slipping, on level ground.
+"""The equations of a robot whose root link rolls on two wheels, without slip, on level ground.
 
 Vectors are in the axle's frame: at the middle of the axle, with x forward, y to the left and z up
 while the pitch is zero.
@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
@@ -100,12 +100,24 @@ def axle_of(tree: Tree, left: str, right: str) -> Axle:
 class Rolling(Tree):
     """The wheels are the only joints that move, and ``actuated`` names them, left first."""
 
+    base_kind: ClassVar[str] = "two_wheels"
+
     wheels: Wheels = field(kw_only=True)
 
     @property
     def joints(self) -> list[str]:
         """The distance that the axle's middle has rolled, and the angles about z and then y."""
         return list(COORDINATES)
+
+    @property
+    def revolute(self) -> Array:
+        """The heading and the pitch are angles."""
+        return np.array([False, True, True])
+
+    @property
+    def moving_bodies(self) -> list[Body]:
+        """Every body, since the root moves too."""
+        return self.bodies
 
     @cached_property
     def axle(self) -> Axle:

@@ -17,16 +17,14 @@ from idapbc_ros._description.fields import Field
 from idapbc_ros._errors import unknown
 from idapbc_ros._files import read_text
 from idapbc_ros._plant import hardware_keys, imu_keys, mechanisms, poses
-from idapbc_ros._plant.bases import two_wheels
+from idapbc_ros._plant.bases.kinds import base_of
+from idapbc_ros._plant.dynamics import Mechanism
 from idapbc_ros._plant.equilibrium import check_terms, settle
 from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.keys import KEYS, or_default
-from idapbc_ros._plant.plant import Mechanism, Plant, shafts_of
-from idapbc_ros._plant.rolling import PITCH, Rolling
-from idapbc_ros._plant.tree import Tree
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.uncertainty import Deviation, read_uncertainty
-from idapbc_ros._plant.wheel_finding import note_on_root
 
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -82,12 +80,8 @@ def load_spec(source: SpecSource) -> Spec:
     plant = settle(plant, mechanisms.given_pose(top).pairs(), notes)
     plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
     plant = imu_keys.with_imu(top, _with_free(top, plant), description)
-    if rolling := plant.rolling:
-        notes += two_wheels.notes_on(rolling, plant.effort_limits)
-        gripping = np.clip(plant.effort_limits, -rolling.traction, rolling.traction)
-        plant = replace(plant, effort_limits=gripping)
-    elif isinstance(mechanism, Tree):
-        notes += note_on_root(mechanism.robot)
+    notes += plant.base.notes(plant.effort_limits)
+    plant = _within_traction(plant)
     notes += [] if description is None else hardware_keys.notes_on(description, plant)
     return Spec(
         plant,
@@ -108,11 +102,12 @@ def load_spec(source: SpecSource) -> Spec:
 
 def bare_plant(mechanism: Mechanism) -> Plant:
     """Return the plant at zero, with all that its description says of its joints."""
-    names, n, m = shafts_of(mechanism), len(mechanism.joints), len(mechanism.inputs)
+    base = base_of(mechanism)
+    names, n, m = base.shafts, len(mechanism.joints), len(mechanism.inputs)
     unbounded = np.array([[-np.inf], [np.inf]])
     efforts, bounds = np.tile(unbounded, m), np.tile(unbounded, n)
     viscous, dry, hardware = np.zeros(n), np.zeros(n), Hardware.ideal(n, m)
-    for joint in mechanism.robot.moving if isinstance(mechanism, Tree) else []:
+    for joint in mechanism.described_joints:
         index = names.index(joint.leader or joint.name)
         viscous[index] += joint.viscous * joint.multiplier**2
         dry[index] += joint.dry * abs(joint.multiplier)
@@ -128,10 +123,7 @@ def bare_plant(mechanism: Mechanism) -> Plant:
             bounds[1, index] = np.inf if joint.upper is None else joint.upper
         if joint.name in mechanism.inputs and joint.effort is not None:
             efforts[:, mechanism.inputs.index(joint.name)] = -joint.effort, joint.effort
-    pose = np.zeros(n)
-    if isinstance(mechanism, Rolling):
-        pose[PITCH] = mechanism.balancing_pitch
-    return Plant(mechanism, pose, efforts, bounds, viscous, dry, hardware)
+    return Plant(mechanism, base.defaults.pose, efforts, bounds, viscous, dry, hardware)
 
 
 def _plant(
@@ -192,6 +184,14 @@ def _with_free(top: Field, plant: Plant) -> Plant:
     if free and top["design"]:
         section.fail("a 'design' by hand has its minimum at one pose, so no joint can be free")
     return replace(plant, free=tuple(free)) if free else plant
+
+
+def _within_traction(plant: Plant) -> Plant:
+    """Hold the effort limits to what the base can put through the ground."""
+    most = plant.base.traction
+    if np.abs(plant.effort_limits).max() <= most:
+        return plant
+    return replace(plant, effort_limits=np.clip(plant.effort_limits, -most, most))
 
 
 def narrow_efforts(plant: Plant, description: Element) -> None:

@@ -6,10 +6,10 @@ Terms that cancel in a world frame, such as sin² + cos², then never enter the 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
@@ -49,7 +49,11 @@ def _snap(values: Array) -> ca.SX:
 
 @dataclass(frozen=True)
 class Tree:
-    """A robot with its inputs, under gravity along −z of the root link."""
+    """A ``Mechanism``: a robot with its inputs, under gravity along −z of the root link."""
+
+    base_kind: ClassVar[str] = "fixed"
+    trigonometric: ClassVar[bool] = True
+    least_mass_share: ClassVar[float] = 1e-15
 
     robot: Robot
     actuated: tuple[str, ...]
@@ -65,6 +69,46 @@ class Tree:
     def inputs(self) -> list[str]:
         """The driven joints, then the thrusters."""
         return [*self.actuated, *(thruster.name for thruster in self.thrusters)]
+
+    @property
+    def revolute(self) -> Array:
+        """True for each coordinate that is an angle."""
+        return np.array([joint.kind == "revolute" for joint in self.robot.free])
+
+    @property
+    def described_joints(self) -> Sequence[Joint]:
+        """The moving joints, with the mimics."""
+        return self.robot.moving
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Nothing: a description holds plain numbers."""
+        return {}
+
+    @property
+    def moving_bodies(self) -> list[Body]:
+        """The bodies whose weight acts on a coordinate."""
+        return self.bodies[1:]
+
+    @property
+    def round_off(self) -> float:
+        """The size of a gravity torque that is no more than the noise of rotated frames."""
+        bodies = self.moving_bodies
+        reach = sum(float(np.linalg.norm(body.origin)) for body in bodies[1:])
+        weight = sum(body.mass * (reach + 1e-2) + np.linalg.norm(body.moment) for body in bodies)
+        return float(1e-13 * abs(self.gravity) * weight)
+
+    def links_moved_by(self, joints: Collection[str]) -> list[str]:
+        """Return the link that each of these joints carries."""
+        return [body.links[0] for body in self.bodies if body.joint and body.joint.name in joints]
+
+    def as_tree(self, refusal: str) -> Tree:
+        """Return this tree."""
+        return self
+
+    def to_data(self) -> dict[str, Any]:
+        """Return what a controller file stores in its ``model``."""
+        return {"tree": asdict(self)}
 
     @cached_property
     def _welded(self) -> tuple[list[Body], dict[str, tuple[int, Array, Array]]]:

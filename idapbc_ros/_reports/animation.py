@@ -14,7 +14,6 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._description import rotations
 from idapbc_ros._description.robot import Shape
 from idapbc_ros._description.urdf_writer import with_shapes
-from idapbc_ros._plant.rolling import HEADING, TRAVEL
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._simulation.run import Run
@@ -50,20 +49,15 @@ def _poses(run: Run, rows: Array) -> list[dict[str, tuple[Array, Array]]]:
         robot.frames(dict(zip(plant.shafts, (plant.gearing @ q).tolist(), strict=True)))
         for q in positions[rows]
     ]
-    if plant.rolling:
-        steps = np.diff(positions[:, TRAVEL], prepend=0) * np.exp(1j * positions[:, HEADING])
-        for pose, q, place in zip(poses, positions[rows], np.cumsum(steps)[rows], strict=True):
-            turn, origin = plant.rolling.root_frame(q, (place.real, place.imag))
-            pose.update({name: (turn @ r, origin + turn @ x) for name, (r, x) in pose.items()})
+    for pose, (turn, origin) in zip(poses, plant.base.root_frames(positions, rows), strict=True):
+        pose.update({name: (turn @ r, origin + turn @ x) for name, (r, x) in pose.items()})
     return poses
 
 
 def _robot_frames(run: Run, rows: Array) -> list[_Scene]:
     """Colour 0 is for a base that stands still."""
-    robot, first = (
-        with_shapes(run.design.plant.robot(), meshes=False),
-        bool(run.design.plant.rolling),
-    )
+    robot = with_shapes(run.design.plant.robot(), meshes=False)
+    first = 1 if run.design.plant.base.mobile else 0
     solids = [
         (i, link.name, _corners(s))
         for i, link in enumerate(robot.links, first)

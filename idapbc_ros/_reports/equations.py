@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -12,7 +12,8 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
 from idapbc_ros._plant import symbolic
-from idapbc_ros._plant.formulas import Formulas
+from idapbc_ros._plant.bases.base import Base
+from idapbc_ros._plant.bases.two_wheels import TwoWheels
 from idapbc_ros._plant.spec import Spec
 from idapbc_ros.theory import Matching, annihilator
 
@@ -66,14 +67,31 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else _Printer({"full_prec": False}).doprint(value)
 
 
+def _no_force(base: Base, q: list[sp.Symbol], potential: sp.Expr) -> list[_Line]:
+    return []
+
+
+def _rolling_force(base: TwoWheels, q: list[sp.Symbol], potential: sp.Expr) -> list[_Line]:
+    return [
+        "Rolling adds the force f = c heading' (heading', -travel', 0), where",
+        ("c", sp.expand(-potential.diff(q[-1]) / base.gravity).evalf(8)),
+        "In the kinetic PDE below, add 2 Gperp f at q' = w to the right side.",
+    ]
+
+
+# For each kind of base, the lines that state its constraint force, from the base, q and V.
+CONSTRAINT_FORCES: dict[str, Callable[[Any, list[sp.Symbol], sp.Expr], list[_Line]]] = {
+    "fixed": _no_force,
+    "two_wheels": _rolling_force,
+}
+
+
 def _lines(spec: Spec, latex: bool) -> Iterator[_Line]:
     plant = spec.plant
     q = list(symbolic.symbols(plant.joints).values())
     mass, potential, inputs = symbolic.terms(plant)
     yield f"Coordinates: {', '.join(plant.joints)}. Inputs: {', '.join(plant.inputs)}."
-    parameters = spec.solution.parameters if spec.solution else {}
-    if isinstance(plant.mechanism, Formulas):
-        parameters = plant.mechanism.parameters
+    parameters = spec.solution.parameters if spec.solution else plant.mechanism.parameters
     yield from (
         (symbol, sp.Float(parameters[name]))
         for name, symbol in symbolic.symbols(list(parameters)).items()
@@ -87,10 +105,7 @@ def _lines(spec: Spec, latex: bool) -> Iterator[_Line]:
             index
         )
 
-    if plant.rolling:
-        yield "Rolling adds the force f = c heading' (heading', -travel', 0), where"
-        yield "c", sp.expand(-potential.diff(q[-1]) / plant.rolling.gravity).evalf(8)
-        yield "In the kinetic PDE below, add 2 Gperp f at q' = w to the right side."
+    yield from CONSTRAINT_FORCES[plant.base.kind](plant.base, q, potential)
     if plant.n == plant.m:
         yield "Every direction is driven, so there is no matching PDE."
     else:

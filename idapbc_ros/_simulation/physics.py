@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, runtime_checkable
 
 import casadi as ca
 import numpy as np
@@ -12,11 +13,10 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._plant import motion
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._plant.rolling import SPARE_GRIP
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
-from idapbc_ros._simulation.rolling_physics import RollingPhysics
+from idapbc_ros._simulation.rolling_physics import on_two_wheels
 
 _LONGEST_STEP = 0.001
 
@@ -34,6 +34,14 @@ class Physics(Protocol):
         """Advance by one time step."""
 
 
+@runtime_checkable
+class Liftable(Protocol):
+    """The physics of a robot that is not bolted down."""
+
+    def lift(self) -> None:
+        """Take the robot off the floor."""
+
+
 def time_step(plant: Plant, rate: float) -> float:
     """Return a whole fraction of the control period that is short enough for the plant."""
     fastest = motion.fastest_pole(plant)
@@ -42,22 +50,27 @@ def time_step(plant: Plant, rate: float) -> float:
 
 def physics(plant: Plant, step: float, flaws: Flaws) -> Physics:
     """Return the plant with the flaws' masses, on a base that leans as they say."""
-    mass_factor, tree = 1 + flaws.mass_error, plant.mechanism
-    if not plant.rolling and (flaws.lift_time or flaws.floor_grip):
+    return PHYSICS[plant.base.kind](plant, step, flaws)
+
+
+def _fixed(plant: Plant, step: float, flaws: Flaws) -> Physics:
+    if flaws.lift_time or flaws.floor_grip:
         raise InputError("lift_time and floor_grip are for a robot on 'wheels'")
-    if not isinstance(tree, Tree):
+    mass_factor = 1 + flaws.mass_error
+    if isinstance(plant.mechanism, Tree):
+        simulated = MujocoPhysics(plant, plant.mechanism, step, mass_factor)
         if flaws.base_tilt:
-            raise InputError("a 'model' has no base to tilt")
-        return FormulaPhysics(plant, step, mass_factor)
-    simulated: MujocoPhysics
-    if rolling := plant.rolling:
-        grip = flaws.floor_grip or SPARE_GRIP * rolling.wheels.grip
-        simulated = RollingPhysics(plant, rolling, step, mass_factor, grip)
-    else:
-        simulated = MujocoPhysics(plant, tree, step, mass_factor)
+            simulated.lean(np.append(plant.equilibrium, np.zeros(plant.n)), flaws.base_tilt)
+        return simulated
     if flaws.base_tilt:
-        simulated.lean(np.append(plant.equilibrium, np.zeros(plant.n)), flaws.base_tilt)
-    return simulated
+        raise InputError("a 'model' has no base to tilt")
+    return FormulaPhysics(plant, step, mass_factor)
+
+
+PHYSICS: dict[str, Callable[[Plant, float, Flaws], Physics]] = {
+    "fixed": _fixed,
+    "two_wheels": on_two_wheels,
+}
 
 
 class FormulaPhysics:

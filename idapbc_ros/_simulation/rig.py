@@ -22,8 +22,7 @@ from idapbc_ros._runtime.rules import Rules
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.imu import SimulatedImu
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
-from idapbc_ros._simulation.physics import physics, time_step
-from idapbc_ros._simulation.rolling_physics import RollingPhysics
+from idapbc_ros._simulation.physics import Liftable, physics, time_step
 
 
 class Rig:
@@ -44,9 +43,7 @@ class Rig:
         self._in_transit = deque([drives.holding_command(plant)] * late)
         self._count = plant.hardware.resolution
         if flaws.encoder_counts:
-            self._count = (
-                np.where(plant.revolute | bool(plant.rolling), TURN, 1.0) / flaws.encoder_counts
-            )
+            self._count = np.where(plant.revolute_shafts, TURN, 1.0) / flaws.encoder_counts
         self._zero, self._slip, self._freeze = (
             np.array([given.get(name, 0.0) for name in plant.shafts])
             for given in (flaws.zero_error, flaws.slip, flaws.freeze)
@@ -103,7 +100,7 @@ class Rig:
         plant = self.design.plant
         if self.flaws.push and self.time >= self.flaws.push_time and self._push.any():
             self._knock()
-        if self.time >= self._lift_time and isinstance(self.physics, RollingPhysics):
+        if self.time >= self._lift_time and isinstance(self.physics, Liftable):
             self._lift_time = np.inf
             self.physics.lift()
         limited = command if self._drives else np.clip(command, *plant.effort_limits)
@@ -128,7 +125,7 @@ class Rig:
         plant, rules = self.design.plant, Rules(self.design)
         q, qd = ca.SX.sym("q", plant.n), ca.SX.sym("qd", plant.n)
         # A cyclic angle, or a place on the floor, may be anywhere: the controller has its target.
-        anywhere = plant.cyclic & (plant.angular | bool(plant.rolling))
+        anywhere = plant.cyclic & (plant.angular | plant.base.on_floor)
         reference = ca.if_else(ca.DM(1.0 * anywhere), q, plant.equilibrium)
         causes = [*rules.near_limit(q, 0.0), *rules.fallen(q, reference)]
         return evaluation.buffered(graphs.function([q, qd], [first_of(causes)]))

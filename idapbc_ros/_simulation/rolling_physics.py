@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,13 +11,24 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._description import rotations
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._plant.rolling import HEADING, LEFT, PITCH, TRAVEL, UP, Rolling
+from idapbc_ros._plant.rolling import HEADING, LEFT, PITCH, SPARE_GRIP, TRAVEL, UP, Rolling
+from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 
 # A hand lifts for this many seconds, at this speed in m/s, and tips the robot at this in rad/s.
 _LIFTING, _RISING, _TIPPING = 0.5, 0.2, 0.1
 # A contact's time constant in seconds. On a much harder floor, the integrator's error is a hop.
 _SOFTNESS = 0.01
+
+
+def on_two_wheels(plant: Plant, step: float, flaws: Flaws) -> RollingPhysics:
+    """Return a plant with this kind of base, on a floor that grips and slopes as the flaws say."""
+    rolling = cast(Rolling, plant.mechanism)
+    grip = flaws.floor_grip or SPARE_GRIP * rolling.wheels.grip
+    simulated = RollingPhysics(plant, rolling, step, 1 + flaws.mass_error, grip)
+    if flaws.base_tilt:
+        simulated.lean(np.append(plant.equilibrium, np.zeros(plant.n)), flaws.base_tilt)
+    return simulated
 
 
 class RollingPhysics(MujocoPhysics):

@@ -101,10 +101,12 @@ class Run:
         )
 
     def _slipping(self) -> list[str]:
-        if self.slip is None or (np.abs(self.slip) < 0.01 * self.design.envelope[:3]).all():
+        plant = self.design.plant
+        if self.slip is None or (np.abs(self.slip) < 0.01 * self.design.envelope[: plant.n]).all():
             return []
-        metres, radians, _ = np.abs(self.slip)
-        return [f"the tyres' slip moved the target by {metres:.2g} m and {radians:.2g} rad"]
+        units = np.where(plant.revolute, "rad", "m")
+        sizes = [f"{abs(self.slip[i]):.2g} {units[i]}" for i in np.flatnonzero(plant.base.on_floor)]
+        return [f"the tyres' slip moved the target by {' and '.join(sizes)}"]
 
     def energy(self, blueprint: Blueprint) -> Array:
         """Return Ĥ along the run."""
@@ -173,7 +175,7 @@ def simulate(
         failure = f"{failure or 'the run ended'} (the controller never engaged: {refusal})"
     target, pushed = np.array(targets), flaws.push_time if flaws.push else None
     slip, n = None, design.plant.n
-    if design.plant.rolling:
+    if design.plant.base.mobile:
         slip = rig.physics.state[:n] - np.linalg.solve(design.plant.gearing, rig.physics.shafts[:n])
         target = target + slip
     record = np.array(states), np.array(efforts), failure, target, machine.trim, modes

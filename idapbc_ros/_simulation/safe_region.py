@@ -157,13 +157,13 @@ def energy_rays(law: Law, weights: ca.SX | None = None) -> Rays:
     ):
         backward = ca.substitute(law.shaping_effort, law.qd, -law.qd)
         needed = law.demand - (law.shaping_effort - backward) / 2
+    bounds = drives.effort_bounds(design.plant, law.qd)
+    bounded = drives.clip(law.demand, *bounds)
     rules = {
         "the domain": law.inside,
-        "the effort limits": _within(needed, drives.effort_bounds(design.plant, law.qd)),
+        "the effort limits": _within(needed, bounds),
+        "the tyres' grip": drives.gripping_share(design.plant, law.q, law.qd, bounded) >= 1,
     }
-    if design.plant.rolling:
-        bounded = drives.clip(law.demand, *drives.effort_bounds(design.plant, law.qd))
-        rules["the tyres' grip"] = drives.gripping_share(design.plant, law.q, law.qd, bounded) >= 1
     energy = law.energy - (law.least_energy if weights is None else 0.0)
     candidate = Candidate(design, ca.vertcat(law.q, law.qd), energy, law.command, rules)
     return Rays(candidate, design.energy_hessian, weights)

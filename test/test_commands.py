@@ -75,7 +75,9 @@ def test_check(cli, tmp_path, spec, code, verdict, reason):
     path = write(tmp_path / "spec.yaml", spec)
     status, printed = cli("check", path, "--json")
     answer = json.loads(printed)
-    assert (status, answer["verdict"], reason in answer["reason"]) == (code, verdict, True)
+    assert status == code
+    assert answer["verdict"] == verdict
+    assert reason in answer["reason"]
     assert answer["theorem"] in cli("check", path)[1]
 
 
@@ -83,7 +85,8 @@ def test_check_refuses_the_misprinted_potential(cli, tmp_path):
     spec = spec_of("cartpole_closed_form")
     spec["model"]["potential"] = "g*(1 - cos(theta))"
     code, printed = cli("check", write(tmp_path / "spec.yaml", spec))
-    assert (code, "potential matching condition fails" in printed) == (1, True)
+    assert code == 1
+    assert "potential matching condition fails" in printed
 
 
 def test_the_printed_terms_are_the_robots(tmp_path):
@@ -125,7 +128,8 @@ def test_the_printed_pdes_and_law_hold_for_the_published_design(cli):
 @pytest.mark.parametrize(("name", "count"), [("pvtol", 1), ("double_cartpole", 4), ("chain8", 1)])
 def test_latex_has_as_many_kinetic_pdes_as_the_theory_counts(cli, name, count):
     code, printed = cli("equations", name, "--latex")
-    assert (code, printed.split("kinetic matching PDEs")[1].count(r"\[")) == (0, count)
+    assert code == 0
+    assert printed.split("kinetic matching PDEs")[1].count(r"\[") == count
     assert printed.count("{") == printed.count("}")
 
 
@@ -133,7 +137,8 @@ def test_latex_has_as_many_kinetic_pdes_as_the_theory_counts(cli, name, count):
 def test_init_guesses_the_bundled_robots(cli, tmp_path, name):
     assert cli("init", ROOT / f"urdf/{name}.urdf", "-o", tmp_path / "spec.yaml")[0] == 0
     plant = load_spec(tmp_path / "spec.yaml").plant
-    assert (plant.inputs, plant.equilibrium.any()) == (spec_of(name)["actuated"], False)
+    assert plant.inputs == spec_of(name)["actuated"]
+    assert plant.equilibrium.tolist() == [0] * plant.n
     assert "GUESS" in (tmp_path / "spec.yaml").read_text()
 
 
@@ -148,11 +153,9 @@ def test_init_finds_upright_keeps_names_as_text_and_overwrites_nothing(cli, tmp_
     )
     assert cli(*arguments)[0] == 0
     spec = yaml.safe_load((tmp_path / "spec.yaml").read_text())
-    assert (spec["robot"], spec["actuated"], spec["equilibrium"]["hinge"]) == (
-        "r.urdf",
-        [name],
-        "pi",
-    )
+    assert spec["robot"] == "r.urdf"
+    assert spec["actuated"] == [name]
+    assert spec["equilibrium"]["hinge"] == "pi"
     assert quick(tmp_path / "spec.yaml").inputs == [name]
     assert cli(*arguments)[0] == 2
 
@@ -172,13 +175,12 @@ def test_simulate(cli, tmp_path):
         "-o",
         tmp_path,
     )
-    assert (code, "balanced" in printed) == (0, True)
+    assert code == 0
+    assert "balanced" in printed
     rows = list(csv.DictReader((tmp_path / "furuta.csv").read_text().splitlines()))
-    assert (len(rows), float(rows[0]["position:hinge"]), rows[0]["velocity:motor"]) == (
-        1501,
-        pytest.approx(np.pi / 18),
-        "1",
-    )
+    assert len(rows) == 1501
+    assert float(rows[0]["position:hinge"]) == pytest.approx(np.pi / 18)
+    assert rows[0]["velocity:motor"] == "1"
     assert float(rows[-1]["energy"]) < 1e-3 * float(rows[0]["energy"])
     assert {path.suffix for path in tmp_path.iterdir()} == {".csv", ".png", ".gif"}
     assert cli("simulate", "furuta", "--start", "hinge=2", "-o", tmp_path)[0] == 1
@@ -213,10 +215,7 @@ def test_the_report_is_self_contained_and_names_stay_text(cli, tmp_path, coarse_
     assert cli("report", tmp_path / "c.json", "-o", tmp_path / "page.html")[0] == 0
     page = Page((tmp_path / "page.html").read_text())
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
-    assert (len(sources), all(source.startswith("data:image/png") for source in sources)) == (
-        4,
-        True,
-    )
+    assert [source.partition(";")[0] for source in sources] == ["data:image/png"] * 4
     assert not {"script", "link", "a"} & {tag for tag, _ in page.tags}
     for text in (name, "exponential", "not a proof", "voids the safe region", "Margins", "LQR"):
         assert text in page.text

@@ -38,9 +38,11 @@ def test_a_cube_gets_its_wheels_as_motors_and_its_drift_set_free(init):
 
 def test_command_interfaces_and_their_ranges_are_believed_unless_they_cannot_work(init):
     _, keys, _ = init(commanding("slider", "hinge"))
-    assert (keys["actuated"], keys["effort_limits"]["slider"]) == (["slider", "hinge"], [-3, 5])
+    assert keys["actuated"] == ["slider", "hinge"]
+    assert keys["effort_limits"]["slider"] == [-3, 5]
     text, keys, _ = init(commanding("hinge"))
-    assert (keys["actuated"], "marks hinge, which cannot" in text) == (["slider"], True)
+    assert keys["actuated"] == ["slider"]
+    assert "marks hinge, which cannot" in text
 
 
 def test_upright_and_hanging_are_offered_and_taken_by_name(init):
@@ -65,11 +67,9 @@ def test_a_two_wheeler_is_recognised_with_its_radius_legs_and_imu(init, tmp_path
     text, keys, spec = init(edited((tmp_path / "rolling1.urdf").read_text(), ("</robot>", arm)))
     radius = pytest.approx(stated["wheels"]["radius"], rel=0.05)
     assert keys["wheels"] == stated["wheels"] | {"radius": radius}
-    assert (keys["locked"], keys["imu"], "MEASURE" in text) == (
-        {"shoulder": 0},
-        {"link": "imu"},
-        True,
-    )
+    assert keys["locked"] == {"shoulder": 0}
+    assert keys["imu"] == {"link": "imu"}
+    assert "MEASURE" in text
     assert np.linalg.eigvals(spec.plant.linearisation.state_space()[0]).real.max() > 1
 
 
@@ -86,4 +86,5 @@ def test_a_heavy_root_that_is_held_fixed_is_pointed_out_by_init_and_check(init, 
 @pytest.mark.parametrize("name", ["small_cart.xml", "small_cart.sdf"])
 def test_other_formats_get_their_motor_and_its_limit(init, name):
     _, keys, _ = init(ROBOTS / name)
-    assert (keys["actuated"], keys["effort_limits"]) == (["slide"], {"slide": 15})
+    assert keys["actuated"] == ["slide"]
+    assert keys["effort_limits"] == {"slide": 15}

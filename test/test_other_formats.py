@@ -106,7 +106,8 @@ def test_mjcf_friction_limits_includes_and_missing_assets_are_read(tmp_path):
     ]
     plant = cart(tmp_path, MJCF, *pairs).plant
     np.testing.assert_allclose(plant.joint_limits[:, 1], [-np.pi / 4, np.pi / 2])
-    assert (plant.dry.tolist(), plant.linearisation.mass[0, 0]) == ([0, 0.002], 0.72)
+    assert plant.dry.tolist() == [0, 0.002]
+    assert plant.linearisation.mass[0, 0] == 0.72
     off = ("<worldbody>", '<option><flag constraint="disable"/></option><worldbody>')
     assert not cart(tmp_path, MJCF, *pairs, off).plant.limited.any()
     weightless = ('<inertial pos="0 0 0.2" mass="0.12" diaginertia="0.0016 0.0016 1e-5"/>', "")

@@ -70,14 +70,17 @@ def test_planning_is_seeded_and_shows_progress(monkeypatch):
         library.plan_swing(plant, seed, lambda share, _: heard.append(share)).to_data()
         for seed in (0, 0, 1)
     )
-    assert (first == again, first == other, len(set(heard)) > 4) == (True, False, True)
+    assert first == again
+    assert first != other
+    assert len(set(heard)) > 4
 
 
 def test_with_no_plan_it_names_the_limit_and_still_writes_the_controller(cli, tmp_path):
     spec = spec_of("wheel", effort_limits={"motor": 0.002}, swing_up=True)
     file = tmp_path / "c.json"
     code, printed = cli("synth", write(tmp_path / "s.yaml", spec), "-o", file, "--no-tune")
-    assert (code, "the effort limit of 'motor' is in the way" in printed) == (0, True)
+    assert code == 0
+    assert "the effort limit of 'motor' is in the way" in printed
     assert load_controller(file).effort([0.001, 0], [0, 0]).any()
     assert cli("simulate", file, "--hanging")[0] == 2
 
@@ -130,9 +133,11 @@ def test_an_edited_plan_is_refused(tmp_path, change, cause):
 def test_simulate_and_the_report_show_the_swing(cli, coarse_maps, tmp_path):
     flags = "--hanging", "--push", "hinge=25", "--push-time", "1.5", "-o", tmp_path
     code, printed = cli("simulate", "furuta", *flags, "--duration", "4")
-    assert (code, printed.split("balancing law at")[1].splitlines()[0].count(" s")) == (0, 2)
+    assert code == 0
+    assert printed.split("balancing law at")[1].splitlines()[0].count(" s") == 2
     code, printed = cli("simulate", "furuta", *flags, "--duration", "0.2")
-    assert (code, "before the robot was up" in printed) == (1, True)
+    assert code == 1
+    assert "before the robot was up" in printed
     assert cli("report", "furuta", "-o", tmp_path / "page.html")[0] == 0
     page = (tmp_path / "page.html").read_text()
     order = [page.index(text) for text in ("What is caught", "Margins", "swung up", "in detail")]

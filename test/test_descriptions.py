@@ -10,6 +10,8 @@ from support import CARTPOLE, cartpole_spec, edited, joint, link, quick, untuned
 
 from idapbc_ros import InputError
 from idapbc_ros._description import limits
+from idapbc_ros._description.inertial_editor import with_inertials
+from idapbc_ros._description.robot import Link
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig, tilted
@@ -20,6 +22,7 @@ BOB = 'ixx="1e-06" iyy="1e-06" izz="1e-06"'
 WORLD = re.search(r'<link name="world">.*?</link>', CARTPOLE, re.S)[0]
 TOP = '<robot name="cartpole">'
 XACRO = '<robot name="cartpole" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+DASHES = '<!-- ----- rig -- <link name="old"/>\n------><!----><!-- é --->'
 TAGS = re.findall(r"<link .*?</link>|<joint .*?</joint>", CARTPOLE, re.S)
 
 
@@ -56,6 +59,9 @@ HARMLESS = {
     "missing mesh": [('<sphere radius="0.07"/>', '<mesh filename="package://absent/bob.stl"/>')],
     "faulty visual": [('radius="0.07"', 'radius="big"')],
     "massless link": added('<link name="tip"/>' + joint("tip", "pole", "tip", "fixed")),
+    "dashes in comments": [(TOP, DASHES + TOP + DASHES)],
+    "dashes in a xacro": [(TOP, DASHES + XACRO + DASHES + '<xacro:property name="a" value="1"/>')],
+    "a comment's start as data": [(TOP, TOP + "<a><![CDATA[<!--]]></a><?note <!-- ?>" + DASHES)],
     "blank first line": [("<?xml", "\n<?xml")],
     "xacro in a urdf": [
         (TOP, XACRO + '<xacro:property name="l" value="2"/>'),
@@ -102,6 +108,13 @@ def test_encodings(tmp_path, encoding, top):
     )
 
 
+def test_a_fitted_urdf_keeps_its_comments_as_they_were(tmp_path):
+    text = with_inertials(edited(CARTPOLE, (TOP, TOP + DASHES)), [Link("cart", 3.0)])
+    assert TOP + DASHES in text
+    plant = load_spec({"robot": write(tmp_path / "r.urdf", text), "actuated": "slider"}).plant
+    assert plant.linearisation.mass[0, 0] == pytest.approx(4)
+
+
 LAUGHS = '<!DOCTYPE r [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]>'
 FATAL = {
     "floating": ([('"continuous"', '"floating"')], "'hinge' is floating"),
@@ -121,6 +134,7 @@ FATAL = {
     "decimal comma": ([('"0 0 1"', '"0 0 1,5"')], "link 'pole'.*decimal comma"),
     "nan": ([('value="1"', 'value="nan"')], "link 'cart'"),
     "broken xml": ([("</robot>", "")], r"line \d+: not valid XML"),
+    "endless comment": (added("<!-- -- " * 50_000), r"line \d+: not valid XML"),
     "sdf": ([("<robot ", "<sdf "), ("</robot>", "</sdf>")], "no <model> with a joint"),
     "entities": ([(TOP, LAUGHS + TOP)], "entities"),
     "deep": (added("<a>" * 5000 + "</a>" * 5000), "nested deeper"),

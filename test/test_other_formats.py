@@ -42,6 +42,21 @@ def test_the_three_forms_of_the_small_cart_give_the_same_commands():
         np.testing.assert_allclose(other.effort(q, qd), first.effort(q, qd), atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("text", "place", "addition"),
+    [
+        (SDF, "</model>", "<!-- gz sim --verbose --->"),
+        (MJCF, "<actuator>", "<!------ motors ------>"),
+        (MJCF, "<actuator>", '<include file="more.xml"/>'),
+    ],
+    ids=["sdf", "mjcf", "included"],
+)
+def test_a_comment_may_have_dashes(tmp_path, text, place, addition):
+    write(tmp_path / "more.xml", "<mujoco><!-- a -- b --></mujoco>")
+    plant = cart(tmp_path, text, (place, addition + place)).plant
+    assert plant.linearisation.mass[0, 0] == pytest.approx(0.72)
+
+
 def random_mjcf(random):
     def body(index):
         joints = "".join(

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from xml.parsers import expat
 
+from idapbc_ros._description.markup import with_valid_comments
 from idapbc_ros._description.robot import Link
 from idapbc_ros._description.urdf import INERTIA_KEYS
 
@@ -59,7 +60,7 @@ def with_inertials(text: str, links: Iterable[Link]) -> str:
             )
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.Parse(data, True)
+    parser.Parse(with_valid_comments(data.decode()).encode(), True)
     for first, last, link in reversed(edits):
         indent = re.findall(rb"[ \t]*", data[data.rfind(b"\n", 0, first) + 1 : first])[0].decode()
         data = data[:first] + _inertial(link, indent).encode() + data[last:]

@@ -11,12 +11,31 @@ from idapbc_ros._description import limits
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import read_text
 
+# "<!--" opens no comment inside character data or a processing instruction, so those match too.
+_COMMENT = re.compile(
+    r"<!\[CDATA\[.*?(?:\]\]>|\Z)|<\?.*?(?:\?>|\Z)|<!--(?P<body>.*?)(?P<end>-->|\Z)", re.DOTALL
+)
+
+
+def with_valid_comments(text: str) -> str:
+    """Blank the dashes that XML forbids in a comment, and that ROS, Gazebo and MuJoCo allow.
+
+    Every other character keeps its place.
+    """
+
+    def valid(found: re.Match[str]) -> str:
+        if found["body"] is None:
+            return found[0]
+        return "<!--" + re.sub(r"-(?=-|\Z)", " ", found["body"]) + found["end"]
+
+    return _COMMENT.sub(valid, text)
+
 
 def read_markup(path: Path) -> str:
     """Read XML without its declaration, which is often misplaced. Lines keep their numbers."""
     text = read_text(path, "robot description", limits.DESCRIPTION_BYTES)
     text = re.sub(r"<\?xml\s[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text, count=1)
-    return text.replace("\u00a0", " ")
+    return with_valid_comments(text).replace("\u00a0", " ")
 
 
 def parse_markup(text: str, source: str) -> Element:

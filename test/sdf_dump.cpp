@@ -1,5 +1,5 @@
 // Prints how sdformat reads a model: each link's inertial frame and each joint's axis, in the
-// model's frame.
+// world's frame, and the world's gravity.
 #include <iostream>
 #include <sdf/sdf.hh>
 
@@ -17,6 +17,7 @@ static void dump(const sdf::Model &model, const std::string &scope, const Pose &
   }
   for (uint64_t i = 0; i < model.JointCount(); ++i) {
     const sdf::Joint &joint = *model.JointByIndex(i);
+    if (joint.Type() == sdf::JointType::FIXED) continue;
     ignition::math::Vector3d axis;
     joint.SemanticPose().Resolve(pose, "__model__");
     joint.Axis()->ResolveXyz(axis, "__model__");
@@ -35,6 +36,12 @@ int main(int, char **arguments) {
   const sdf::Errors errors = root.Load(arguments[1]);
   for (const auto &error : errors) std::cerr << error << "\n";
   std::cout.precision(12);
-  if (errors.empty()) dump(*root.Model(), "", Pose::Zero);
-  return !errors.empty();
+  if (!errors.empty()) return 1;
+  const sdf::World *world = root.WorldByIndex(0);
+  const sdf::Model &model = world ? *world->ModelByIndex(0) : *root.Model();
+  Pose pose;
+  model.SemanticPose().Resolve(pose);
+  dump(model, "", pose);
+  if (world) std::cout << "world gravity " << world->Gravity() << "\n";
+  return 0;
 }

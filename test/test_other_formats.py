@@ -1,5 +1,6 @@
 """MJCF against MuJoCo, and SDF against sdformat."""
 
+import cProfile
 import subprocess
 
 import mujoco
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from support import ROOT, edited, needs, quick, states, words, write
 
 from idapbc_ros import InputError
+from idapbc_ros._description import limits, vendor_tags
 from idapbc_ros._description.description import read_description
 from idapbc_ros._description.urdf import read_robot
 from idapbc_ros._graphs import graphs
@@ -17,6 +19,7 @@ from idapbc_ros._plant.spec import load_spec
 
 ROBOTS = ROOT / "test/robots"
 MJCF, SDF = ((ROBOTS / f"small_cart.{ending}").read_text() for ending in ("xml", "sdf"))
+POSE_FRAME = (ROBOTS / "pose_frame.sdf").read_text()
 SDFORMAT = subprocess.run(
     "pkg-config --cflags --libs sdformat12", shell=True, capture_output=True, text=True, check=False
 ).stdout.split()
@@ -28,8 +31,8 @@ def cart(folder, text, *pairs, **changes):
 
 
 def test_the_three_forms_of_the_small_cart_give_the_same_commands():
-    # Only the URDF states the rail's ends.
-    rest = {"actuated": ["slide"], "joint_limits": {"slide": [-0.3, 0.3]}}
+    # Only the URDF states the rail's ends, and SDF has a default gravity of its own.
+    rest = {"actuated": ["slide"], "joint_limits": {"slide": [-0.3, 0.3]}, "gravity": 9.81}
     first, *others = (
         quick({"robot": str(ROBOTS / f"small_cart.{ending}")} | rest)
         for ending in ("urdf", "xml", "sdf")
@@ -93,7 +96,7 @@ def test_any_mjcf_tree_moves_as_in_mujoco(tmp_path, seed):
 
 
 @pytest.mark.parametrize(
-    ("motor", "limits"),
+    ("motor", "bounds"),
     [
         ('<motor joint="slide" gear="-4" ctrlrange="-1 3"/>', [-12, 4]),
         ('<general joint="slide" gainprm="5" ctrlrange="-2 2" forcerange="-7 20"/>', [-7, 10]),
@@ -102,9 +105,9 @@ def test_any_mjcf_tree_moves_as_in_mujoco(tmp_path, seed):
         ('<motor joint="slide"/>', [-np.inf, np.inf]),
     ],
 )
-def test_an_actuator_gives_its_joint_the_effort_limits(tmp_path, motor, limits):
+def test_an_actuator_gives_its_joint_the_effort_limits(tmp_path, motor, bounds):
     spec = cart(tmp_path, MJCF, ('<motor joint="slide" ctrlrange="-15 15"/>', motor))
-    assert spec.plant.effort_limits[:, 0].tolist() == limits
+    assert spec.plant.effort_limits[:, 0].tolist() == bounds
     assert any("command: velocity" in note for note in spec.notes) == ("velocity" in motor)
 
 
@@ -183,12 +186,54 @@ def test_an_sdf_world_gives_its_gravity_and_its_one_robot(tmp_path):
     assert stiffness[1, 1] == pytest.approx(0.5 + 0.024 * 1.6)
 
 
+def test_an_old_sdf_names_the_frame_of_a_pose_and_has_sdfs_gravity():
+    description = read_description(ROBOTS / "pose_frame.sdf")
+    turn, origin = read_robot(description).frames({})["pole"]
+    assert origin == pytest.approx([0.5, 0, 1], abs=1e-6)
+    assert turn[:, 2] == pytest.approx([1, 0, 0], abs=1e-6)
+    assert vendor_tags.gravity(description) == 9.8
+
+
+def with_links(count):
+    """The cart with a row of welded links. Each pose rests on that of the next link in the file."""
+    parts = (
+        f'<link name="l{i}"><pose relative_to="l{i + 1}">0.001 0 0 0 0 0</pose></link>'
+        f'<joint name="j{i}" type="fixed"><parent>l{i + 1}</parent><child>l{i}</child>'
+        "<pose>0 0 1 0 0 0</pose></joint>"
+        for i in range(count - 2)
+    )
+    row = "".join(parts).replace(f'"l{count - 2}"', '"cart"').replace(f">l{count - 2}<", ">cart<")
+    return edited(SDF, ("</model>", f"{row}</model>"))
+
+
+def test_an_sdf_may_have_as_many_links_as_the_limit_and_no_more(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "LINKS", 1202)
+    robot = read_robot(read_description(write(tmp_path / "a.sdf", with_links(1202))))
+    assert robot.frames({})["l0"][1] == pytest.approx([1.2, 0, 0])
+    with pytest.raises(InputError, match="limit of 1202 links"):
+        read_description(write(tmp_path / "a.sdf", with_links(1203)))
+
+
+def test_the_work_of_reading_an_sdf_grows_as_its_size(tmp_path):
+    def calls(count):
+        path = write(tmp_path / "a.sdf", with_links(count))
+        with cProfile.Profile() as profile:
+            read_description(path)
+        return sum(entry.callcount for entry in profile.getstats())
+
+    assert calls(240) / calls(30) < 8.8
+
+
 def random_sdf(random, version):
     modern = version == "1.9"
+    attribute = {"1.4": None, "1.5": "frame", "1.6": "frame"}.get(version, "relative_to")
+
+    def placed(*frames):
+        return f' placement_frame="{random.choice(frames)}"' if modern else ""
 
     def pose(*frames):
         values, style = random.uniform(-1, 1, 7), random.integers(3) * modern
-        other = f' relative_to="{random.choice(frames)}"' if modern and frames else ""
+        other = f' {attribute}="{random.choice(frames)}"' if attribute and frames else ""
         form = ("", ' degrees="true"', ' rotation_format="quat_xyzw"')[style]
         values[3:] = (2.0, 100.0, 1 / np.linalg.norm(values[3:]))[style] * values[3:]
         return f"<pose{other}{form}>{words(values[: 6 + (style == 2)])}</pose>"
@@ -204,7 +249,7 @@ def random_sdf(random, version):
         return (
             f'<joint name="{name}" type="{random.choice(["revolute", "prismatic"])}">'
             f"<parent>{parent}</parent><child>{child}</child>{pose('', *frames)}"
-            f"<axis><xyz{seen}>{words(random.normal(size=3))}</xyz>{old * (version == '1.6')}"
+            f"<axis><xyz{seen}>{words(random.normal(size=3))}</xyz>{old * (attribute == 'frame')}"
             f"<dynamics><damping>{random.random()}</damping></dynamics></axis></joint>"
         )
 
@@ -213,10 +258,15 @@ def random_sdf(random, version):
         inner = link("c") + link("d", "", "c") + joint("jd", "c", "d", "c")
         parts += [
             f'<frame name="f" attached_to="b">{pose("", "a", "jb")}</frame>',
-            f'<model name="in">{pose("", "f", "b")}{inner}</model>',
+            f'<model name="in"{placed("", "d", "jd")}>{pose("", "f", "b")}{inner}</model>',
             joint("jc", random.choice(["f", "b", "jb"]), random.choice(["in", "in::c"]), "in::d"),
         ]
-    return f'<sdf version="{version}"><model name="m">{"".join(parts)}</model></sdf>'
+    top = f'<model name="m"{placed("", "b", "f", "in::d")}>'
+    if random.random() < 0.5:
+        return f'<sdf version="{version}">{top}{pose()}{"".join(parts)}</model></sdf>'
+    table = f'<frame name="table">{pose()}</frame>' if modern else ""
+    model = f"{top}{pose('table', 'world') if modern else pose()}{''.join(parts)}</model>"
+    return f'<sdf version="{version}"><world name="w">{table}{model}</world></sdf>'
 
 
 @needs(SDFORMAT, "libsdformat-dev")
@@ -224,9 +274,14 @@ def test_sdf_frames_are_read_as_sdformat_reads_them(tmp_path):
     program, source = tmp_path / "dump", ROOT / "test/sdf_dump.cpp"
     subprocess.run(["g++", "-std=c++17", source, "-o", program, *SDFORMAT], check=True)
     random = np.random.default_rng(0)
-    for version in ["1.4", "1.6", "1.6", *["1.9"] * 12]:
-        path = write(tmp_path / "model.sdf", random_sdf(random, version))
-        robot, ours = read_robot(read_description(path)), {}
+    versions = ["1.4", "1.5", "1.6", "1.6", "1.7"] * 2 + ["1.9"] * 14
+    texts = [random_sdf(random, version) for version in versions]
+    for text in [POSE_FRAME, edited(POSE_FRAME, ('"1.6"', '"1.7"')), *texts]:
+        path = write(tmp_path / "model.sdf", text)
+        description = read_description(path)
+        robot, ours = read_robot(description), {}
+        if "<world" in text:
+            ours["world", "gravity"] = [0, 0, -vendor_tags.gravity(description)]
         frames = robot.frames({})
         for link in (link for link in robot.links if link.mass):
             turn, origin = frames[link.name]

@@ -17,11 +17,16 @@ from idapbc_ros._description.robot import Joint, Link, Robot, Vector
 
 # Gravity within this many radians of −z is taken to be along it.
 _UPRIGHT = 1e-4
+# A name in use gets underscores, and after this many a number, which keeps the search short.
+_MOST_UNDERSCORES = 8
 
 
 def pose(turn: Array, origin: Array | Vector) -> Array:
     """Return the 4 × 4 matrix of a frame."""
-    return np.block([[turn, np.reshape(origin, (3, 1))], [np.zeros(3), 1.0]])
+    frame = np.eye(4)
+    frame[:3, :3] = turn
+    frame[:3, 3] = origin
+    return frame
 
 
 def origin_of(frame: Array) -> tuple[Vector, Vector]:
@@ -54,10 +59,13 @@ class Conversion:
 
     def unused(self, name: str) -> str:
         """Return a name like this one that nothing else has."""
-        while name in self.taken:
-            name += "_"
-        self.taken.add(name)
-        return name
+        fresh = name
+        while fresh in self.taken:
+            fresh += "_"
+            if len(fresh) == len(name) + _MOST_UNDERSCORES:
+                fresh += str(len(self.taken))
+        self.taken.add(fresh)
+        return fresh
 
     def weld(self, parent: str, link: Link, frame: Array) -> None:
         """Fix a link at a frame of its parent."""

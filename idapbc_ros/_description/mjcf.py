@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._description import rotations
+from idapbc_ros._description import limits, rotations
 from idapbc_ros._description.conversion import Conversion, Motor, origin_of, pose
 from idapbc_ros._description.mjcf_compiler import compiled
 from idapbc_ros._description.robot import Joint, Link, Shape
@@ -34,6 +34,7 @@ def _frame(quaternion: Array, origin: Array) -> Array:
 
 class _Reader:
     def __init__(self, model: Any, name: str) -> None:
+        limits.check_part_count("link", model.nbody - 1)
         self.model = model
         bodies = [model.body(i).name for i in range(model.nbody)]
         joints = [model.joint(i).name for i in range(model.njnt)]

@@ -11,12 +11,14 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._description.conversion import Conversion, Motor, origin_of
 from idapbc_ros._description.robot import Joint, Link, Shape
-from idapbc_ros._description.sdf_frames import Frames, is_true, numbers, own_pose, text
+from idapbc_ros._description.sdf_frames import Frames, is_true, numbers, own_pose, relative_to, text
 from idapbc_ros._description.urdf import INERTIA_KEYS, KINDS, SHAPE_KEYS
 from idapbc_ros._errors import InputError
 
 # The commands that Gazebo's systems give to the joints that they name.
 _SYSTEMS = {"apply.?joint.?force": "effort", "joint.?controller|diff.?drive": "velocity"}
+# SDF's default, in m/s².
+_GRAVITY = (0.0, 0.0, -9.8)
 
 
 def from_sdf(root: Element) -> Element:
@@ -29,9 +31,16 @@ def from_sdf(root: Element) -> Element:
             if models
             else "it has no <model> with a joint; if a world includes the robot, give that file"
         )
-    gravity = numbers(root, "world/gravity", *numbers(root, "world/physics/gravity", 0, 0, -9.81))
+    gravity = numbers(root, "world/gravity", *numbers(root, "world/physics/gravity", *_GRAVITY))
     version = [int(part) for part in re.findall(r"\d{1,4}", root.get("version", "1.7"))]
-    reader = _Reader(models[0], np.array(gravity), old_axes=version < [1, 5])
+    if version < [1, 7]:
+        # SDF 1.7 renamed this attribute.
+        for written in root.iter("pose"):
+            if "frame" in written.attrib:
+                written.set("relative_to", written.attrib["frame"])
+    frames = Frames(models[0])
+    in_world = _world_frame(root, relative_to(models[0])) @ frames.top_pose()
+    reader = _Reader(models[0], frames, in_world, np.array(gravity), old_axes=version < [1, 5])
     urdf = reader.made.to_urdf()
     urdf.extend(models[0].findall("ros2_control"))
     gazebo = Element("gazebo")
@@ -47,12 +56,26 @@ def _moves(model: Element) -> bool:
     return has_joints and not is_true(text(model, "static"))
 
 
+def _world_frame(root: Element, name: str) -> Array:
+    """Return the frame that a world's ``<frame>`` or ``<model>`` of this name has in the world."""
+    if name in ("", "world"):
+        return np.eye(4)
+    world = Element("model")
+    world.append(Element("frame", name="world"))
+    world.extend(root.findall("world/frame"))
+    world.extend(x for x in root.iterfind("world/model") if x.find(".//include") is None)
+    frames = Frames(world)
+    return frames.place(frames.full("", name))
+
+
 class _Reader:
-    def __init__(self, model: Element, gravity: Array, old_axes: bool) -> None:
-        self.frames, self._old_axes = Frames(model), old_axes
+    def __init__(
+        self, model: Element, frames: Frames, in_world: Array, gravity: Array, old_axes: bool
+    ) -> None:
+        self.frames, self._old_axes = frames, old_axes
         parts = self.frames.parts
         self.made = made = Conversion(model.get("name", "robot"), {*parts, "world"})
-        world = made.upright(gravity) @ own_pose(model)
+        world = made.upright(gravity) @ in_world
         links = {name: self._link(name) for name in self._named("link") if name != "world"}
         carried: dict[str, str] = {}
         for name in self._named("joint"):

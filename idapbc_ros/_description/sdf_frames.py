@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -13,6 +14,7 @@ from idapbc_ros._description.conversion import pose
 from idapbc_ros._errors import InputError, unknown
 
 _MODEL = "__model__"
+_PARTS = ("link", "joint", "frame", "model")
 
 
 def text(owner: Element, tag: str) -> str:
@@ -55,6 +57,12 @@ def own_pose(owner: Element, tag: str = "pose") -> Array:
     return pose(rotations.from_rpy(list(unit * values[3:])), values[:3])
 
 
+def relative_to(owner: Element) -> str:
+    """Return the name of the frame in which an element's ``<pose>`` is given, if it names one."""
+    written = owner.find("pose")
+    return "" if written is None else written.get("relative_to", "").strip()
+
+
 @dataclass(frozen=True)
 class Part:
     """An element with a frame. ``scope`` is the prefix of the names that it can see."""
@@ -67,9 +75,12 @@ class Frames:
     """``parts`` has each by its full name, such as ``arm::elbow``."""
 
     def __init__(self, model: Element) -> None:
+        for tag in _PARTS:
+            limits.check_part_count(tag, sum(len(x.findall(tag)) for x in model.iter("model")))
         self.parts: dict[str, Part] = {}
         self._top = model
-        self._places = {"": np.eye(4)}
+        # Each part's frame in that of the model which holds it.
+        self._local: dict[str, Array] = {}
         self._gather(model, "")
 
     def _gather(self, model: Element, scope: str) -> None:
@@ -78,24 +89,18 @@ class Frames:
                 f"<include> of '{text(include, 'uri')}' is not supported; "
                 "'gz sdf -p FILE' prints the model with it in place"
             )
+        links = {link.get("name") for link in model.iterfind("link")}
         for element in model:
-            if element.tag in ("link", "joint", "frame", "model"):
-                name = scope + element.get("name", "").strip()
+            if element.tag in _PARTS:
+                name = key = scope + element.get("name", "").strip()
                 # Before SDF 1.7 a joint could share a link's name.
-                key = (
-                    f"{name} " if element.tag == "joint" and self._is_link(model, element) else name
-                )
+                if element.tag == "joint" and element.get("name") in links:
+                    key = f"{name} "
                 if name == scope or key in self.parts:
                     raise InputError(f"a <{element.tag}> has no name, or one in use: '{name}'")
                 self.parts[key] = Part(element, scope)
-                if len(self.parts) > limits.LINKS:
-                    raise InputError(f"the model has more than the limit of {limits.LINKS} parts")
                 if element.tag == "model":
                     self._gather(element, f"{name}::")
-
-    @staticmethod
-    def _is_link(model: Element, joint: Element) -> bool:
-        return any(link.get("name") == joint.get("name") for link in model.iterfind("link"))
 
     def full(self, scope: str, name: str) -> str:
         """Return the full name of what is called ``name`` in a scope. The top model's is empty."""
@@ -105,27 +110,64 @@ class Frames:
             raise InputError(unknown("frame", name, self.parts))
         return name
 
-    def within(self, element: Element, scope: str, default: Array, depth: int = 0) -> Array:
+    def within(self, element: Element, scope: str, default: Array) -> Array:
         """Return an element's frame, whose ``<pose>`` is in ``default`` unless it names another."""
-        written = element.find("pose")
-        if other := "" if written is None else written.get("relative_to", "").strip():
-            default = self.place(self.full(scope, other), depth + 1)
+        if other := relative_to(element):
+            default = self.place(self.full(scope, other))
         return np.asarray(default @ own_pose(element))
 
-    def place(self, name: str, depth: int = 0) -> Array:
+    def place(self, name: str) -> Array:
         """Return a part's frame in the top model's."""
-        if name not in self._places:
-            if depth > limits.NESTING * 4:
-                raise InputError(f"the pose of '{name}' is relative to itself, in a circle")
+        for step in self._path("", name):
+            self._resolve(step)
+        return self._seen_from("", name)
+
+    def top_pose(self) -> Array:
+        """Return the top model's frame. Its ``<pose>`` is that of its ``placement_frame``."""
+        placed = self.place(self._placement(self._top, ""))
+        return np.asarray(own_pose(self._top) @ np.linalg.inv(placed))
+
+    def _placement(self, model: Element, inside: str) -> str:
+        return self.full(inside, model.get("placement_frame", "").strip() or _MODEL)
+
+    def _path(self, scope: str, name: str) -> list[str]:
+        """Return a part, and then the nested models that hold it, as far out as ``scope``."""
+        path = []
+        while name and name != scope.removesuffix("::"):
+            path.append(name)
+            name = self.parts[name].scope.removesuffix("::")
+        return path
+
+    def _seen_from(self, scope: str, name: str) -> Array:
+        frame: Array = np.eye(4)
+        for step in self._path(scope, name):
+            frame = self._local[step] @ frame
+        return frame
+
+    def _resolve(self, wanted: str) -> None:
+        """Work out a part's local frame, after those that it rests on.
+
+        A chain of poses may be as long as the model, so this keeps a stack of its own.
+        """
+        stack, waiting = [wanted], {wanted}
+        while wanted not in self._local:
+            name = stack[-1]
             element, scope = self.parts[name].element, self.parts[name].scope
-            written = element.find("pose")
-            other = "" if written is None else written.get("relative_to", "").strip()
-            other = other or text(element, "child") or element.get("attached_to", "").strip()
-            if element.get("placement_frame"):
-                raise InputError(f"the placement_frame of '{name}' is not supported")
-            base = self.place(self.full(scope, other or _MODEL), depth + 1)
-            self._places[name] = base @ own_pose(element)
-        return self._places[name]
+            default = text(element, "child") or element.get("attached_to", "").strip() or _MODEL
+            base = self.full(scope, relative_to(element) or default)
+            inside = f"{name}::"
+            placed = self._placement(element, inside) if element.tag == "model" else name
+            needed = self._path(scope, base) + self._path(inside, placed)
+            missing = next((step for step in needed if step not in self._local), None)
+            if missing in waiting:
+                raise InputError(f"the pose of '{name}' is relative to itself, in a circle")
+            if missing:
+                stack.append(missing)
+                waiting.add(missing)
+            else:
+                placement = self._seen_from(scope, base) @ own_pose(element)
+                self._local[name] = placement @ np.linalg.inv(self._seen_from(inside, placed))
+                stack.pop()
 
     def link_of(self, scope: str, name: str) -> str:
         """Return the link to which a frame is attached."""
@@ -136,9 +178,9 @@ class Frames:
             if element.tag == "link":
                 return name
             if element.tag == "model":
-                first = [*element.iterfind("link"), *element.iterfind("model"), element][0]
-                scope, name = f"{name}::" * bool(name), first.get("name", "")
-                name = element.get("canonical_link") or name
+                first = next(chain(element.iterfind("link"), element.iterfind("model")), element)
+                scope = f"{name}::" if name else ""
+                name = element.get("canonical_link") or first.get("name", "")
             else:
                 name = text(element, "child") or element.get("attached_to", "").strip()
         raise InputError(f"the frame '{name}' is attached to itself, in a circle")

@@ -29,9 +29,10 @@ def read_robot(root: Element) -> Robot:
     for element in root:
         if element.tag.rpartition(":")[2] in ("loop_joint", "loop", "linear_bushing_rpy"):
             raise InputError(f"<{element.tag}> makes a closed loop; only trees are supported")
-    for tag in ("link", "joint"):
-        if len(root.findall(tag)) > limits.LINKS:
-            raise InputError(f"the robot has more than the limit of {limits.LINKS} {tag}s")
+    # Another format's own parts have been counted, and converting it adds some.
+    if not vendor_tags.converted(root):
+        for tag in ("link", "joint"):
+            limits.check_part_count(tag, len(root.findall(tag)))
     links = _by_name("link", [_link(element) for element in root.findall("link")])
     carried = {child.get("link", "").strip() for child in root.iterfind("joint/child")}
     joints = _by_name("joint", [_joint(each, carried) for each in root.findall("joint")])

@@ -2,6 +2,7 @@ import csv
 import json
 import re
 from html.parser import HTMLParser
+from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -18,11 +19,13 @@ from support import (
     quick,
     random_tree,
     shipped,
+    shorten_region_search,
     spec_of,
     write,
 )
 
 from idapbc_ros import load_controller
+from idapbc_ros._cli import common
 from idapbc_ros._description.description import read_description
 from idapbc_ros._description.urdf import read_robot
 from idapbc_ros._plant import symbolic
@@ -47,6 +50,36 @@ def test_synth_prints_what_it_found_and_guards_its_inputs(cli, tmp_path):
     for output in (spec, tmp_path / "robot.urdf", tmp_path, spec / "c.json"):
         assert cli("synth", spec, "--no-tune", "-o", output)[0] == 2
     assert (tmp_path / "robot.urdf").read_text() == CARTPOLE
+
+
+@pytest.mark.parametrize(
+    ("file", "name"),
+    [
+        ("cart.yaml", "cart"),
+        ("cart.controller.json", "cart"),
+        ("cart.fitted.yaml", "cart.fitted"),
+        ("v1.2/cart_0.5kg.controller.json", "cart_0.5kg"),
+        ("cart_0.5kg", "cart_0.5kg"),
+        (".controller.json", "robot"),
+    ],
+)
+def test_a_name_loses_only_its_ending(file, name):
+    assert common.stem(Path(file)) == name
+
+
+def test_specs_with_dots_in_their_names_get_files_of_their_own(cli, tmp_path, monkeypatch):
+    shorten_region_search(monkeypatch)
+    monkeypatch.chdir(tmp_path)
+    model = {"coordinates": "a", "mass": 1, "potential": "cos(a)", "inputs": {"u": 1}}
+    for name in ("cart_0.5kg", "cart_0.8kg"):
+        assert cli("synth", write(Path(f"{name}.yaml"), {"model": model}), "--no-tune")[0] == 0
+        assert cli("export", f"{name}.controller.json")[0] == 0
+    cli("simulate", "cart_0.5kg.controller.json", "--duration", "0.1")
+    assert {path.name for path in tmp_path.iterdir()} == {
+        *(f"cart_0.5kg.{ending}" for ending in ("yaml", "controller.json", "csv", "png", "gif")),
+        *(f"cart_0.8kg.{ending}" for ending in ("yaml", "controller.json")),
+        *(f"idapbc_cart_0_{mass}kg.{ending}" for mass in "58" for ending in "ch"),
+    }
 
 
 def two_masses(potential):

@@ -43,8 +43,12 @@ def show(lines: dict[str, str], notes: Iterable[str] = (), warnings: Iterable[st
 
 
 def stem(path: Path) -> str:
-    """Return a file's name without any of its endings."""
-    return path.name.split(".")[0] or "robot"
+    """Return a file's name without its ending: ``cart_0.5kg`` for ``cart_0.5kg.controller.json``.
+
+    An ending has only letters, so a name keeps its decimals even if it has no ending.
+    """
+    name = path.stem if path.suffix[1:].isalpha() else path.name
+    return name.removesuffix(".controller") or "robot"
 
 
 def number(text: str, flag: str, lower: float = -1e9, upper: float = 1e9) -> float:

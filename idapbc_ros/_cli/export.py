@@ -29,7 +29,7 @@ def run(options: Namespace) -> int:
     """Write the source file and its header, or a package around them."""
     source = _bundled.controller_path(options.file)
     blueprint = storage.read(source)
-    prefix = options.prefix or c_export.default_prefix(source.stem.removesuffix(".controller"))
+    prefix = options.prefix or c_export.default_prefix(common.stem(source))
     if options.ros2_control:
         prefix = options.prefix or prefix.lower()
         folder = Path(options.output or prefix)

@@ -64,7 +64,8 @@ def run(options: Namespace) -> int:
         raise InputError(
             f"-o names the new spec, and its URDF and plot go beside it; {output} is no .yaml"
         )
-    urdf, plot = output.with_suffix(".urdf"), output.with_suffix(".png")
+    urdf = output.parent / f"{common.stem(output)}.urdf"
+    plot = output.parent / f"{common.stem(output)}.png"
     for written in (output, urdf, plot):
         for given in (source, robot, *paths):
             common.output_file(str(written), "", given)

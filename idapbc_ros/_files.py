@@ -6,7 +6,9 @@ import codecs
 import os
 import re
 import secrets
-from contextlib import suppress
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from idapbc_ros._errors import InputError
@@ -64,20 +66,73 @@ def encoding_of(data: bytes) -> str:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace ``path`` in one step, so that a failure leaves the old file whole."""
-    data = content.encode() if isinstance(content, str) else content
+    write_together({path: content})
+
+
+def write_together(files: Mapping[Path, str | bytes]) -> None:
+    """Write all of these files, or leave every file and folder as it was.
+
+    Each is first written in full beside its place. Only then do they take their places, and the
+    old files are kept until the last has.
+    """
+    with ExitStack() as undo, ExitStack() as scratch:
+        staged = []
+        for path, content in files.items():
+            with _naming_failures(path):
+                if path.exists() and not path.is_file():
+                    raise InputError(f"cannot write {path}: it is a folder or a device, not a file")
+                target = path.resolve()
+                _make_folder(target.parent, undo)
+                new = _scratch_beside(target, scratch)
+                with new.open("xb") as stream:
+                    stream.write(content.encode() if isinstance(content, str) else content)
+                    stream.flush()
+                    os.fsync(stream.fileno())
+                staged.append((path, new, target))
+        with ExitStack() as restore:
+            for path, new, target in staged:
+                with _naming_failures(path):
+                    if len(staged) > 1:
+                        _prepare_restoring(target, _scratch_beside(target, scratch), restore)
+                    new.replace(target)
+            restore.pop_all()
+        undo.pop_all()
+
+
+@contextmanager
+def _naming_failures(path: Path) -> Iterator[None]:
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"cannot write {path}: it is a folder or a device, not a file")
-        target = path.resolve()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
-        try:
-            with scratch.open("xb") as stream:
-                stream.write(data)
-                stream.flush()
-                os.fsync(stream.fileno())
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
+        yield
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def _quietly(action: Callable[..., object], *arguments: Path) -> None:
+    """Tidy up, without hiding the failure that made it needful."""
+    with suppress(OSError):
+        action(*arguments)
+
+
+def _make_folder(folder: Path, undo: ExitStack) -> None:
+    for each in (*reversed(folder.parents), folder):
+        if not each.is_dir():
+            each.mkdir(exist_ok=True)
+            undo.callback(_quietly, each.rmdir)
+
+
+def _scratch_beside(target: Path, scratch: ExitStack) -> Path:
+    path = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    scratch.callback(_quietly, path.unlink)
+    return path
+
+
+def _prepare_restoring(target: Path, spare: Path, restore: ExitStack) -> None:
+    """Make ``restore`` put back what is at ``target`` now. A second link takes no room."""
+    if not target.exists():
+        restore.callback(_quietly, target.unlink)
+        return
+    try:
+        os.link(target, spare)
+    except OSError:  # FAT, as on a memory card, has no links.
+        shutil.copy2(target, spare)
+    restore.callback(_quietly, spare.replace, target)

@@ -1,8 +1,13 @@
 import csv
+import errno
 import json
+import os
 import re
+import resource
+from contextlib import contextmanager
 from html.parser import HTMLParser
 from pathlib import Path
+from unittest.mock import Mock
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -24,10 +29,11 @@ from support import (
     write,
 )
 
-from idapbc_ros import load_controller
+from idapbc_ros import InputError, load_controller
 from idapbc_ros._cli import common
 from idapbc_ros._description.description import read_description
 from idapbc_ros._description.urdf import read_robot
+from idapbc_ros._files import write_together
 from idapbc_ros._plant import symbolic
 from idapbc_ros._plant.spec import load_spec
 
@@ -80,6 +86,65 @@ def test_specs_with_dots_in_their_names_get_files_of_their_own(cli, tmp_path, mo
         *(f"cart_0.8kg.{ending}" for ending in ("yaml", "controller.json")),
         *(f"idapbc_cart_0_{mass}kg.{ending}" for mass in "58" for ending in "ch"),
     }
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@contextmanager
+def no_file_larger_than(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("flags", [[], ["--ros2-control"]], ids=["c", "plugin"])
+def test_an_export_that_does_not_fit_changes_nothing(cli, tmp_path, flags):
+    def export(robot, folder):
+        return cli("export", robot, "--prefix", "rig", "-o", tmp_path / folder, *flags)
+
+    assert export("cartpole_closed_form", "old")[0] == 0
+    before = contents(tmp_path)
+    largest = max(len(content or b"") for content in before.values())
+    for folder in ("old", "new/rig"):
+        with no_file_larger_than(largest // 2):
+            code, printed = export("wheel_closed_form", folder)
+        assert code == 2
+        assert "File too large" in printed
+        assert "wrote" not in printed
+        assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize(
+    ("failure", "raised"),
+    [(OSError(errno.ENOSPC, "No space left"), InputError), (KeyboardInterrupt, KeyboardInterrupt)],
+    ids=["full", "interrupted"],
+)
+def test_files_that_took_their_places_give_way_if_the_last_cannot(
+    tmp_path, monkeypatch, links, failure, raised
+):
+    def replace(source, target):
+        if target.name == "last":
+            raise failure
+        os.replace(source, target)
+
+    files = {write(tmp_path / "first", "old"): "new", tmp_path / "more/second": "new"}
+    files[write(tmp_path / "last", "old")] = "new"
+    before = contents(tmp_path)
+    monkeypatch.setattr(Path, "replace", replace)
+    if not links:
+        monkeypatch.setattr(os, "link", Mock(side_effect=PermissionError))
+    with pytest.raises(raised):
+        write_together(files)
+    assert contents(tmp_path) == before
+    monkeypatch.undo()
+    write_together(files)
+    assert contents(tmp_path) == dict.fromkeys(files, b"new") | {tmp_path / "more": False}
 
 
 def two_masses(potential):

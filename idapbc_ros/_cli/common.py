@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from idapbc_ros._description import expressions
 from idapbc_ros._errors import InputError
+from idapbc_ros._files import write_together
 
 
 class ProgressLine:
@@ -72,3 +73,10 @@ def output_file(given: str | None, default: str, source: Path) -> Path:
     if any(parent.is_file() for parent in path.parents):
         raise InputError(f"cannot write {path}: part of its path is a file")
     return path
+
+
+def write_files(files: Mapping[Path, str | bytes]) -> None:
+    """Write all of a command's files or none, and list them."""
+    write_together(files)
+    for path in files:
+        print(f"wrote {path}")

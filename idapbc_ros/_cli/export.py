@@ -9,7 +9,6 @@ from idapbc_ros import _bundled
 from idapbc_ros._cli import common
 from idapbc_ros._controller import c_export, plugin_export, storage
 from idapbc_ros._errors import InputError
-from idapbc_ros._files import write_atomically
 from idapbc_ros._runtime.blueprint import Blueprint
 
 
@@ -37,9 +36,7 @@ def run(options: Namespace) -> int:
     else:
         folder, files = Path(options.output or "."), c_export.export(blueprint, prefix)
     paths = [common.output_file(None, str(folder / name), source) for name in files]
-    for path, content in zip(paths, files.values(), strict=True):
-        write_atomically(path, content)
-        print(f"wrote {path}")
+    common.write_files(dict(zip(paths, files.values(), strict=True)))
     if options.ros2_control:
         print(f"build it with colcon, and give a launch file plugin:={prefix}")
     return 0

@@ -12,7 +12,7 @@ from idapbc_ros._description import fields, limits
 from idapbc_ros._description.description import is_plain_urdf
 from idapbc_ros._description.inertial_editor import with_inertials
 from idapbc_ros._errors import DesignError, InputError
-from idapbc_ros._files import read_text, write_atomically
+from idapbc_ros._files import read_text
 from idapbc_ros._identification import bag_logs, csv_logs, new_spec
 from idapbc_ros._identification.identify import Identified, identify, require_fittable
 from idapbc_ros._identification.logs import Layout
@@ -86,9 +86,7 @@ def run(options: Namespace) -> int:
             urdf: _description(spec, found, robot),
             output: new_spec.new_spec(top, spec, found, urdf.name),
         }
-    for path, content in files.items():
-        write_atomically(path, content)
-        print(f"wrote {path}")
+    common.write_files(files)
     if objection:
         raise DesignError(f"{objection}, so no spec was written")
     common.show(

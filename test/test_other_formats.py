@@ -2,6 +2,7 @@
 
 import cProfile
 import subprocess
+from itertools import product
 
 import mujoco
 import numpy as np
@@ -109,6 +110,107 @@ def test_an_actuator_gives_its_joint_the_effort_limits(tmp_path, motor, bounds):
     spec = cart(tmp_path, MJCF, ('<motor joint="slide" ctrlrange="-15 15"/>', motor))
     assert spec.plant.effort_limits[:, 0].tolist() == bounds
     assert any("command: velocity" in note for note in spec.notes) == ("velocity" in motor)
+
+
+MOTOR = '<motor joint="slide" ctrlrange="-15 15"/>'
+DC = '<dcmotor name="p" joint="slide" motorconst="0.05" resistance="2" gear="100" {}/>'
+PID = '<pid joint="slide" {}/>'
+SPARE = '<motor name="spare" joint="slide" group="2" ctrlrange="-9 9" {}/>'
+WITHOUT_SPARE = ("<worldbody>", '<option actuatorgroupdisable="2"/><worldbody>')
+newer_actuators = pytest.mark.skipif(
+    not hasattr(mujoco.MjModel, "nactuator"), reason="needs a MuJoCo with <dcmotor> and <pid>"
+)
+
+
+def efforts_in_mujoco(file, speed=0.0):
+    """The least and the most effort on the slide, held still for 3 s under huge controls."""
+    model, efforts = mujoco.MjModel.from_xml_string(file.read_text()), []
+    for signs in product((-1, 1), repeat=model.nu):
+        data = mujoco.MjData(model)
+        data.ctrl = 1e6 * np.array(signs)
+        for _ in range(1500):
+            data.qpos, data.qvel = 0, (speed, 0)
+            mujoco.mj_step(model, data)
+        efforts.append(data.qfrc_actuator[0])
+    return [min(efforts), max(efforts)]
+
+
+@newer_actuators
+@pytest.mark.parametrize(
+    "motor",
+    [
+        DC.format('ctrlrange="-12 12"'),
+        DC.format('ctrlrange="-6 12" saturation="0.2"'),
+        DC.format('ctrlrange="-12 12" inductance="0.02 0"'),
+        DC.format('input="ff" ctrlrange="-0.1 1" controller="0 0 0 0 0 12"'),
+        DC.format('input="ff voltage" ctrlrange="-1 1" controller="0 0 0 0 0 12"'),
+        DC.format('input="pos vel" controller="3 0 1 0 0 12"'),
+        DC.format('input="none"') + MOTOR,
+        PID.format('kp="3" kv="2" forcerange="-5 6"'),
+        PID.format('kp="0" input="pos vel ff" ffrange="-2 3" gear="2"'),
+        '<pid joint="pivot" kp="3"/>' + MOTOR,
+        '<orientation site="tip" refsite="base"/><motor joint="slide" gear="3" ctrlrange="-1 2"/>',
+        '<damper joint="slide" kv="3" ctrlrange="0 1"/>' + MOTOR,
+        '<general joint="slide" dyntype="integrator" ctrlrange="-3 3" actrange="-7 5"/>',
+        '<general joint="slide" biastype="affine" biasprm="2" ctrlrange="-3 3"/>',
+        '<motor joint="slide" ctrlrange="-4 4" delay="0.01" nsample="8"/>',
+        SPARE.format("") + MOTOR,
+    ],
+    ids=range(16),
+)
+def test_the_effort_limits_are_what_mujoco_gives_at_rest(tmp_path, motor):
+    sites = (
+        ("<worldbody>", '<worldbody><site name="base"/>'),
+        ("</body></b", '<site name="tip"/></body></b'),
+    )
+    plant = cart(tmp_path, MJCF, (MOTOR, motor), WITHOUT_SPARE, *sites).plant
+    expected = efforts_in_mujoco(tmp_path / "robot.txt")
+    assert plant.effort_limits[:, 0] == pytest.approx(expected)
+
+
+@newer_actuators
+@pytest.mark.parametrize(
+    ("motor", "note"),
+    [
+        (DC.format('ctrlrange="-12 12"'), "effort_per_volt: 2.5, back_emf: 5, supply: 12}"),
+        (DC.format(""), "supply: VOLTS"),
+        (DC.format('cogging="0.1 6 0"'), "'p' has dynamics of its own"),
+        (DC.format('input="none"'), "'p' can only brake"),
+        (PID.format('kp="3"'), "only position"),
+        (PID.format('kp="0" kv="3" input="vel"'), "command: velocity"),
+        ('<motor joint="slide" delay="0.01" nsample="8"/>', "'delay: 0.01'"),
+        (SPARE.format(""), "'spare' is in the disabled group 2"),
+    ],
+    ids=range(8),
+)
+def test_what_an_actuator_has_besides_gets_a_note(tmp_path, motor, note):
+    assert note in "\n".join(cart(tmp_path, MJCF, (MOTOR, motor), WITHOUT_SPARE).notes)
+
+
+@newer_actuators
+def test_a_disabled_actuators_rotor_and_damping_count_as_in_mujoco(tmp_path):
+    spare = SPARE.format('gear="3" armature="0.1" damping="0.2"')
+    plant = cart(tmp_path, MJCF, (MOTOR, spare + MOTOR), WITHOUT_SPARE).plant
+    model = mujoco.MjModel.from_xml_string((tmp_path / "robot.txt").read_text())
+    data = mujoco.MjData(model)
+    data.qvel = speed = np.array([1.0, 0.0])
+    mujoco.mj_forward(model, data)
+    ours = graphs.numbers(plant.acceleration, data.qpos, speed, -plant.viscous * speed, 0)[0]
+    assert ours[:, 0] == pytest.approx(data.qacc)
+
+
+@newer_actuators
+def test_init_drafts_a_dc_motor_and_its_delay_and_no_disabled_motor(cli, tmp_path):
+    motors = DC.format('ctrlrange="-12 12" delay="0.006" nsample="8"')
+    motors += '<motor joint="pivot" group="2"/>'
+    file = write(tmp_path / "r.xml", edited(MJCF, (MOTOR, motors), WITHOUT_SPARE))
+    assert "disabled group 2" in cli("init", file, "-o", tmp_path / "s.yaml")[1]
+    plant = load_spec(tmp_path / "s.yaml").plant
+    assert plant.inputs == ["slide"]
+    assert plant.hardware.delay == 0.006
+    drive, speed = plant.hardware.drives[0], 0.7
+    volts = np.array([-drive.supply, drive.supply]) - drive.back_emf * speed
+    assert drive.effort_per_volt * volts == pytest.approx(efforts_in_mujoco(file, speed))
 
 
 def test_mjcf_friction_limits_includes_and_missing_assets_are_read(tmp_path):

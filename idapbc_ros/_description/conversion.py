@@ -36,11 +36,12 @@ def origin_of(frame: Array) -> tuple[Vector, Vector]:
 
 @dataclass(frozen=True)
 class Motor:
-    """A ``command`` such as ``effort``, and the range of the effort."""
+    """A ``command`` such as ``effort``, the range of the effort, and a voltage drive's keys."""
 
     command: str
     lower: float = -np.inf
     upper: float = np.inf
+    voltage_drive: dict[str, float] | None = None
 
 
 @dataclass
@@ -56,6 +57,7 @@ class Conversion:
     notes: list[str] = field(default_factory=list)
     gravity: float = 9.81
     floating: str = ""
+    delay: float = 0.0
 
     def unused(self, name: str) -> str:
         """Return a name like this one that nothing else has."""
@@ -121,6 +123,14 @@ class Conversion:
             SubElement(SubElement(root, "gazebo", reference=link), "sensor", name=link, type="imu")
         self._write_motors(root)
         own = SubElement(root, "idapbc", gravity=repr(self.gravity), floating=self.floating)
+        if self.delay:
+            SubElement(own, "delay").text = repr(self.delay)
+        for name, motor in self.motors.items():
+            if motor.command != "effort" and np.isfinite([motor.lower, motor.upper]).all():
+                SubElement(own, "servo", joint=name, min=repr(motor.lower), max=repr(motor.upper))
+            if motor.voltage_drive and np.isfinite(motor.voltage_drive["supply"]):
+                keys = {key: repr(value) for key, value in motor.voltage_drive.items()}
+                SubElement(own, "voltage_drive", keys, joint=name)
         for note in self.notes:
             SubElement(own, "note").text = note
         return root

@@ -12,6 +12,7 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._description import limits, rotations
 from idapbc_ros._description.conversion import Conversion, Motor, origin_of, pose
+from idapbc_ros._description.mjcf_actuators import Actuator, actuators
 from idapbc_ros._description.mjcf_compiler import compiled
 from idapbc_ros._description.robot import Joint, Link, Shape
 from idapbc_ros._errors import InputError
@@ -19,8 +20,7 @@ from idapbc_ros._errors import InputError
 # Values of MuJoCo's enumerations.
 _FREE, _BALL, _SLIDE = 0, 1, 2
 _SPHERE, _CAPSULE, _CYLINDER, _BOX = 2, 3, 5, 6
-_JOINT_EQUALITY, _ON_A_JOINT, _AFFINE, _GYRO = 2, (0, 1), 1, 3
-_ANY = (-np.inf, np.inf)
+_JOINT_EQUALITY, _GYRO = 2, 3
 
 
 def from_mjcf(root: Element, path: Path) -> Element:
@@ -46,9 +46,11 @@ class _Reader:
         ]
         self._refuse_what_is_no_tree()
         self.leaders = self._mimics()
+        self.actuators = actuators(model, clamped=self._on("CLAMPCTRL"))
         self._read_bodies()
-        for index in range(model.nu * self._on("ACTUATION")):
-            self._read_actuator(index)
+        if self._on("ACTUATION"):
+            for actuator in self.actuators:
+                self._read_actuator(actuator)
         self._read_imus()
         self._note_other_forces()
 
@@ -136,14 +138,10 @@ class _Reader:
     def _joint(self, index: int) -> Joint:
         model, dof = self.model, self.model.jnt_dofadr[index]
         damping, armature = float(model.dof_damping[dof]), float(model.dof_armature[dof])
-        # Newer releases of MuJoCo let an actuator bring its own.
-        for each in range(model.nu * hasattr(model, "actuator_armature")):
-            if (
-                model.actuator_trntype[each] in _ON_A_JOINT
-                and model.actuator_trnid[each, 0] == index
-            ):
-                damping += float(model.actuator_damping[each] * model.actuator_gear[each, 0] ** 2)
-                armature += float(model.actuator_armature[each] * model.actuator_gear[each, 0] ** 2)
+        for actuator in self.actuators:
+            if actuator.joint == index:
+                damping += actuator.damping
+                armature += actuator.armature
         joint = Joint(
             self.joints[index],
             "prismatic" if model.jnt_type[index] == _SLIDE else "revolute",
@@ -164,32 +162,36 @@ class _Reader:
             joint = replace(joint, leader=leader, multiplier=ratio, offset=offset)
         return joint
 
-    def _read_actuator(self, index: int) -> None:
-        """The effort is gear × gain × control, within the control's, force's and joint's ranges."""
-        model, made, name = self.model, self.made, self.model.actuator(index).name or index
-        if model.actuator_trntype[index] not in _ON_A_JOINT:
-            made.notes.append(
-                f"the actuator '{name}' acts on no joint, and is left out; see 'thrusters'"
-            )
+    def _read_actuator(self, actuator: Actuator) -> None:
+        """Add an actuator's effort to its joint's motor, within the joint's own range."""
+        model, made, joint = self.model, self.made, actuator.joint
+
+        def note(text: str) -> None:
+            made.notes.append(f"the actuator '{actuator.name}' {text}")
+
+        if cause := actuator.why_no_input():
+            note(cause)
             return
-        joint, bias = model.actuator_trnid[index, 0], model.actuator_biasprm[index, :3]
-        servo = model.actuator_biastype[index] == _AFFINE and bias[1:].any()
-        command = ("position" if bias[1] else "velocity") if servo else "effort"
-        force = np.array(_ANY)
-        if model.actuator_ctrllimited[index] and self._on("CLAMPCTRL") and not servo:
-            force = np.sort(model.actuator_gainprm[index, 0] * model.actuator_ctrlrange[index])
-        if model.actuator_forcelimited[index]:
-            force = np.clip(force, *model.actuator_forcerange[index])
-        effort = np.sort((model.actuator_gear[index, 0] or 1) * force)
-        if other := made.motors.get(self.joints[joint]):
+        assert joint is not None
+        name, effort, drive = self.joints[joint], actuator.effort_range(), actuator.voltage_drive()
+        if other := made.motors.get(name):
             effort += other.lower, other.upper
         if model.jnt_actfrclimited[joint]:
             effort = np.clip(effort, *model.jnt_actfrcrange[joint])
-        made.motors[self.joints[joint]] = Motor(command, *effort.tolist())
-        if model.actuator_dyntype[index] or model.actuator_gaintype[index]:
-            made.notes.append(
-                f"the actuator '{name}' has dynamics of its own, which are not modelled; "
-                "the spec has 'drives' and 'delay'"
+        lower, upper = effort.tolist()
+        made.motors[name] = Motor(actuator.command, lower, upper, None if other else drive)
+        if drive:
+            keys = ", ".join(f"{key}: {value:.8g}" for key, value in drive.items())
+            note(
+                "takes volts; its back-EMF is modelled only if the spec has "
+                f"'drives: {{{name}: {{command: voltage, {keys.replace('inf', 'VOLTS')}}}}}'"
+            )
+        if actuator.delay:
+            made.delay = max(made.delay, actuator.delay)
+            note(f"acts late, which is modelled only if the spec has 'delay: {actuator.delay:g}'")
+        if actuator.has_unread_dynamics():
+            note(
+                "has dynamics of its own, which are not modelled; the spec has 'drives' and 'delay'"
             )
 
     def _read_imus(self) -> None:

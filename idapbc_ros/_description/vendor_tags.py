@@ -130,8 +130,11 @@ def command_interfaces(root: Element, joint: str) -> list[str]:
 
 
 def effort_range(root: Element, joint: str) -> tuple[float, float]:
-    """Return the ``min`` and ``max`` of a joint's effort command, or infinities."""
+    """Return the ``min`` and ``max`` of a joint's effort command or MJCF servo, or infinities."""
     bounds = {"min": -math.inf, "max": math.inf}
+    for servo in root.iterfind("idapbc/servo"):
+        if servo.get("joint") == joint:
+            bounds = {key: expressions.number(servo.get(key, "")) for key in bounds}
     for element in root.iterfind("ros2_control/joint"):
         found = element.iterfind("command_interface[@name='effort']/param")
         for each in found if element.get("name") == joint else ():
@@ -150,6 +153,19 @@ def converted(root: Element) -> bool:
 def gravity(root: Element) -> float:
     """Return the gravity of an MJCF or SDF model, or else the Earth's."""
     return next((expressions.number(x.get("gravity", "")) for x in root.iterfind("idapbc")), 9.81)
+
+
+def delay(root: Element) -> float:
+    """Return the longest delay of an MJCF model's actuators, in seconds."""
+    return expressions.number(root.findtext("idapbc/delay", "0"))
+
+
+def voltage_drive(root: Element, joint: str) -> dict[str, float]:
+    """Return the spec's keys for an MJCF model's DC motor on a joint, if it has one."""
+    for drive in root.iterfind("idapbc/voltage_drive"):
+        if drive.get("joint") == joint:
+            return {key: expressions.number(text) for key, text in drive.items() if key != "joint"}
+    return {}
 
 
 def free_joint(root: Element) -> str:

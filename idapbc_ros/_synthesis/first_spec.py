@@ -57,22 +57,35 @@ def _pose(names: list[str], values: Array) -> str:
     )
 
 
-def _rig(description: Element, plant: Plant) -> list[str]:
-    """Return the keys for the real rig: as comments, except for what the description tells."""
-    motor, joint = _quoted(plant.inputs[0]), _quoted(joints_of(plant)[-1])
+def _drives(description: Element, plant: Plant) -> list[str]:
+    """Return the drives that the description tells of, or else an example as a comment."""
     drives = []
     for name in plant.inputs:
         offered = vendor_tags.command_interfaces(description, name)
-        drives += [f"{_quoted(name)}: {{command: velocity}}"] * (
-            "velocity" in offered and "effort" not in offered
-        )
-    known = ["# <ros2_control> offers no effort command here.", f"drives: {{{', '.join(drives)}}}"]
-    offered = [
+        if keys := vendor_tags.voltage_drive(description, name):
+            values = ", ".join(f"{key}: {value:.8g}" for key, value in keys.items())
+            drives.append(f"{_quoted(name)}: {{command: voltage, {values}}}")
+        elif "velocity" in offered and "effort" not in offered:
+            drives.append(f"{_quoted(name)}: {{command: velocity}}")
+    if drives:
+        return [
+            "# The description offers no effort command here.",
+            f"drives: {{{', '.join(drives)}}}",
+        ]
+    return [
         "# A drive that takes volts, or has a dead zone; 'command: velocity' is for a stepper.",
         "# drives:",
-        f"#   {motor}: {{command: voltage, effort_per_volt: 1, back_emf: 1, supply: 12, "
-        "dead_zone: 0}",
+        f"#   {_quoted(plant.inputs[0])}: {{command: voltage, effort_per_volt: 1, back_emf: 1, "
+        "supply: 12, dead_zone: 0}",
     ]
+
+
+def _rig(description: Element, plant: Plant) -> list[str]:
+    """Return the keys for the real rig: as comments, except for what the description tells."""
+    motor, joint = _quoted(plant.inputs[0]), _quoted(joints_of(plant)[-1])
+    delay = "# delay: 0.004    # seconds from a reading to its effort"
+    if seconds := vendor_tags.delay(description):
+        delay = f"delay: {seconds:.8g}    # the description's, in seconds"
     fixed_base = [
         f"# joint_limits: {{{motor}: [-1, 1]}}",
         f"# springs: {{{joint}: {{stiffness: 0.1, rest: 0}}}}",
@@ -83,11 +96,11 @@ def _rig(description: Element, plant: Plant) -> list[str]:
         "",
         *["# Also plan how to get up from hanging, and after a fall.", "# swing_up: true", ""]
         * (not plant.rolling),
-        *(known if drives else offered),
+        *_drives(description, plant),
         "",
         "# More about the real rig. The figures are only examples.",
         f"# resolution: {{{joint}: 2*pi/1024}}    # one encoder count",
-        "# delay: 0.004    # seconds from a reading to its effort",
+        delay,
         f"# rotor_inertia: {{{motor}: 0.001}}    # the rotor's, times the gear ratio squared",
         f"# velocity_limits: {{{motor}: 50}}    # where the drive stops pushing",
         *fixed_base * (not plant.rolling),
@@ -167,6 +180,7 @@ def first_spec(
     else:
         refuse_floating(description)
         notes, (plant, body) = note_on_root(robot), _fixed(description, tree)
+    notes += vendor_tags.notes_on_unmodelled(description)
     lines = [f"robot: {_quoted(reference)}"]
     if xacro_args:
         pairs = (f"{_quoted(name)}: {_quoted(value)}" for name, value in xacro_args.items())

@@ -105,13 +105,14 @@ def no_file_larger_than(size):
 @pytest.mark.parametrize("flags", [[], ["--ros2-control"]], ids=["c", "plugin"])
 def test_an_export_that_does_not_fit_changes_nothing(cli, tmp_path, flags):
     def export(robot, folder):
-        return cli("export", robot, "--prefix", "rig", "-o", tmp_path / folder, *flags)
+        return cli("export", robot, "--prefix", "my_rig", "-o", tmp_path / folder, *flags)
 
-    assert export("chain3", "old")[0] == 0
+    assert export("ballbeam", "whole")[0] == 0
+    largest = max(len(content or b"") for content in contents(tmp_path).values())
+    assert export("cartpole_closed_form", "old")[0] == 0
     before = contents(tmp_path)
-    largest = max(len(content or b"") for content in before.values())
     for folder in ("old", "new/rig"):
-        with no_file_larger_than(largest // 2):
+        with no_file_larger_than(largest - 1):
             code, printed = export("ballbeam", folder)
         assert code == 2
         assert "File too large" in printed

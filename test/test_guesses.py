@@ -1,9 +1,10 @@
 """What ``idapbc init`` makes of descriptions that are not a plain pendulum."""
 
+import mujoco
 import numpy as np
 import pytest
 import yaml
-from support import CARTPOLE, ROOT, edited, joint, link, random_two_wheeler, write
+from support import CARTPOLE, ROOT, edited, joint, link, random_two_wheeler, robot, write
 
 from idapbc_ros import InputError
 from idapbc_ros._plant.spec import load_spec
@@ -13,11 +14,12 @@ ROBOTS = ROOT / "test/robots"
 
 @pytest.fixture
 def init(cli, tmp_path):
-    def run(robot):
-        if isinstance(robot, str):
-            robot = write(tmp_path / "robot.urdf", robot)
-        code, text = cli("init", robot)
+    def run(source):
+        if isinstance(source, str):
+            source = write(tmp_path / "robot.urdf", source)
+        code, text = cli("init", source)
         assert code == 0, text
+        assert "refuses" not in text
         return text, yaml.safe_load(text), load_spec(write(tmp_path / "spec.yaml", text))
 
     return run
@@ -57,6 +59,54 @@ def test_upright_and_hanging_are_offered_and_taken_by_name(init):
         assert plant.linearisation.holding == pytest.approx([0, 0, 9.81])
     with pytest.raises(InputError, match="hanging"):
         load_spec(keys | {"equilibrium": "hangng"})
+
+
+def test_a_crane_whose_sway_is_limited_hangs(init, cli, tmp_path):
+    text, keys, _ = init(ROBOTS / "limited_crane.urdf")
+    assert keys["equilibrium"] == {"long": 0, "across": 0, "roll": 0, "tilt": 0}
+    assert "pi/2" not in text
+    assert cli("check", tmp_path / "spec.yaml")[0] == 0
+
+
+def arm(lower, upper, effort=20, xyz=(0, 0, 0.5)):
+    limit = f'<limit lower="{lower}" upper="{upper}" effort="{effort}"/>'
+    return robot(link("arm", xyz=xyz), joint("lift", "world", "arm", "revolute", extra=limit))
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "held"), [(0, 4, np.pi), (0, 1, 0.5), (0, 6.2832, 0), (-0.1, 3.14, 0)]
+)
+def test_the_pose_that_is_drafted_leaves_room_on_both_sides(init, lower, upper, held):
+    angle = init(arm(lower, upper))[2].plant.equilibrium[0]
+    assert np.cos(angle) == pytest.approx(np.cos(held))
+
+
+LATE = edited((ROBOTS / "small_cart.xml").read_text(), ("<motor ", '<motor delay="2" nsample="9" '))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (arm(0.5, 1.5, effort=1), "no room within its effort limits"),
+        pytest.param(
+            LATE,
+            "control periods",
+            marks=pytest.mark.skipif(
+                not hasattr(mujoco.MjModel, "actuator_delay"), reason="needs a MuJoCo with delays"
+            ),
+        ),
+    ],
+    ids=["a design that cannot work", "a spec that is refused"],
+)
+def test_init_says_so_when_check_refuses_its_draft(cli, tmp_path, text, cause):
+    spec = tmp_path / "spec.yaml"
+    code, printed = cli("init", write(tmp_path / "robot.txt", text), "-o", spec)
+    assert code == 0
+    assert cause in printed
+    assert spec.read_text().startswith("# WARNING: 'idapbc check' refuses")
+    code, printed = cli("check", spec)
+    assert code != 0
+    assert cause in printed
 
 
 def test_a_two_wheeler_is_recognised_with_its_radius_legs_and_imu(init, tmp_path):

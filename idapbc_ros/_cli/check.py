@@ -8,7 +8,7 @@ from argparse import Namespace
 from idapbc_ros import _bundled
 from idapbc_ros._cli import common
 from idapbc_ros._errors import DesignError
-from idapbc_ros._plant.spec import load_spec
+from idapbc_ros._plant.spec import Spec, load_spec
 from idapbc_ros._synthesis.feasibility import judge
 from idapbc_ros._synthesis.pipeline import outline, require_holding
 
@@ -16,24 +16,28 @@ from idapbc_ros._synthesis.pipeline import outline, require_holding
 _MOST_JOINTS_DESIGNED = 12
 
 
+def obstacle_to(spec: Spec) -> str | None:
+    """Return what would make synthesis refuse a plant that is not impossible."""
+    try:
+        if spec.plant.n > _MOST_JOINTS_DESIGNED and spec.plant.m > 1 and not spec.solution:
+            spec.notes.append(
+                f"with more than {_MOST_JOINTS_DESIGNED} joints no gain is designed here, so "
+                "only 'idapbc synth' can tell whether the rate and the friction allow one"
+            )
+            require_holding(spec.plant)
+        else:
+            outline(spec)
+    except DesignError as error:
+        return str(error)
+    return None
+
+
 def run(options: Namespace) -> int:
     """Print the verdict, and anything else that would make synthesis refuse."""
     spec = load_spec(_bundled.spec_path(options.spec))
-    found, obstacle = judge(spec.plant), None
+    found = judge(spec.plant)
     possible = found.verdict.kind != "impossible"
-    large = spec.plant.n > _MOST_JOINTS_DESIGNED and spec.plant.m > 1 and not spec.solution
-    if possible:
-        try:
-            if large:
-                spec.notes.append(
-                    f"with more than {_MOST_JOINTS_DESIGNED} joints no gain is designed here, so "
-                    "only 'idapbc synth' can tell whether the rate and the friction allow one"
-                )
-                require_holding(spec.plant)
-            else:
-                outline(spec)
-        except DesignError as error:
-            obstacle = str(error)
+    obstacle = obstacle_to(spec) if possible else None
     lines = {"verdict": found.verdict.kind, "theorem": found.theorem, "reason": found.reason}
     if options.json:
         details = {

@@ -25,8 +25,20 @@ def _undriven(plant: Plant) -> Plant:
     return replace(plant, mechanism=replace(plant.mechanism, actuated=(), thrusters=()))
 
 
+def _has_room(plant: Plant, pose: Array) -> bool:
+    """Say whether each joint can move both ways from a pose, as a controller needs.
+
+    Limits that span a whole turn, as from 0 to 2π, are ignored when a pose lies on them.
+    """
+    lower, upper = plant.joint_limits
+    room, span = np.minimum(pose - lower, upper - pose), upper - lower
+    whole_turn = plant.swinging & (span > 2 * (np.pi - ROUNDING)) & np.isfinite(span)
+    needed = np.where(whole_turn, -ROUNDING, np.minimum(ROUNDING, span / 100))
+    return bool((room >= needed).all())
+
+
 def _all(plant: Plant) -> list[Array]:
-    """Return the distinct equilibria within the limits."""
+    """Return the distinct equilibria that the joints' limits leave room around."""
     lower, upper = plant.joint_limits
     middle = np.nan_to_num(plant.joint_limits, posinf=0, neginf=0).mean(axis=0)
     home = np.where((lower < 0) & (upper > 0), 0.0, middle)
@@ -49,9 +61,11 @@ def _all(plant: Plant) -> list[Array]:
                 pose - 2 * np.pi * np.ceil((pose - home - ROUNDING) / (2 * np.pi) - 0.5),
                 pose,
             )
-            within = ((lower - ROUNDING <= pose) & (pose <= upper + ROUNDING)).all()
-            if within and all(np.abs(pose - other).max() > ROUNDING for other in found):
+            new = all(np.abs(pose - other).max() > ROUNDING for other in found)
+            if new and _has_room(plant, pose):
                 found.append(pose)
+    if not found and plant.m == plant.n:
+        return [home]
     return found
 
 

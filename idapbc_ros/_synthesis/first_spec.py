@@ -112,7 +112,8 @@ def _list(names: Iterable[str]) -> str:
     return f"[{', '.join(map(_quoted, names))}]"
 
 
-def _comment(text: str) -> list[str]:
+def comment(text: str) -> list[str]:
+    """Return any text as the lines of a YAML comment."""
     return [f"# {line}" for line in textwrap.wrap(re.sub(r"[^ -~]", "?", text), 98)]
 
 
@@ -136,7 +137,7 @@ def _poses(guess: Guess) -> list[str]:
 def _fixed(description: Element, tree: Tree) -> tuple[Plant, list[str]]:
     """Return the plant of a robot with a fixed base, and the lines that say what it is."""
     guess = guess_motors(description, tree)
-    plant, lines = guess.plant, [*_comment(f"A GUESS at the driven joints: {guess.why}. Check it.")]
+    plant, lines = guess.plant, [*comment(f"A GUESS at the driven joints: {guess.why}. Check it.")]
     lines += [f"actuated: {_list(plant.inputs)}", "", *_poses(guess), ""]
     if free := [plant.joints[i] for i in plant.free] or reaction_wheels(plant, tree):
         lines += ["# A GUESS: these need only slow down, or may drift, wherever they stand."]
@@ -154,7 +155,7 @@ def _rolling(description: Element, tree: Tree, left: str, right: str) -> tuple[P
     others = [name for name in tree.joints if name not in (left, right)]
     robot, wheels = tree.robot.locked(dict.fromkeys(others, 0.0)), Wheels(left, right, radius)
     rolling = Rolling(robot, (left, right), (), tree.gravity, wheels=wheels)
-    lines = _comment(f"A GUESS: it balances on two wheels. The radius comes from {source}.")
+    lines = comment(f"A GUESS: it balances on two wheels. The radius comes from {source}.")
     lines += [f"wheels: {{left: {_quoted(left)}, right: {_quoted(right)}, radius: {radius:g}}}", ""]
     if others:
         lines += ["# Only the wheels may move. Give the positions in which the others are held."]
@@ -185,7 +186,7 @@ def first_spec(
     if xacro_args:
         pairs = (f"{_quoted(name)}: {_quoted(value)}" for name, value in xacro_args.items())
         lines.append(f"xacro_args: {{{', '.join(pairs)}}}")
-    lines += [line for note in notes for line in ("", *_comment(f"NOTE: {note}."))]
+    lines += [line for note in notes for line in ("", *comment(f"NOTE: {note}."))]
     lines += ["", "# The joints:"]
     for joint in robot.free:
         bounded = joint.lower is not None and joint.upper is not None

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from idapbc_ros import __version__
+from idapbc_ros import __version__, _interrupts
 from idapbc_ros._errors import DesignError, IdapbcError
 
 _JOINT_FLAGS = {
@@ -169,13 +170,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return int(import_module(f"idapbc_ros._cli.{options.command}").run(options))
+        with _interrupts.never_lost():
+            return int(import_module(f"idapbc_ros._cli.{options.command}").run(options))
     except IdapbcError as error:
         print(f"idapbc: error: {error}", file=sys.stderr)
         return 1 if isinstance(error, DesignError) else 2
     except KeyboardInterrupt:
-        print("idapbc: interrupted", file=sys.stderr)
-        return 130
+        print(_interrupts.MESSAGE, file=sys.stderr)
+        # Python would otherwise spend most of its exit searching the libraries for garbage.
+        gc.freeze()
+        return _interrupts.EXIT_CODE
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from contextlib import ExitStack
 
-from idapbc_ros import _bundled
+from idapbc_ros import _bundled, _interrupts
 from idapbc_ros._cli import common
 from idapbc_ros._controller import storage
 from idapbc_ros._plant.spec import Spec, load_spec
@@ -16,7 +17,15 @@ from idapbc_ros._synthesis.pipeline import build
 def build_with_progress(spec: Spec, tune: bool) -> Blueprint:
     """Synthesise, and show how far the tuning and the planning have come."""
     tuning, planning = common.ProgressLine("tuning"), common.ProgressLine("planning the swing-up")
-    blueprint = build(spec, tune, tuning, planning)
+    with ExitStack() as stack:
+
+        def on_planning(share: float, text: str) -> None:
+            # Planning comes last, and setting up one of its solvers can take many seconds.
+            if share == 0:
+                stack.enter_context(_interrupts.exit_if_slow_to_stop())
+            planning(share, text)
+
+        blueprint = build(spec, tune, tuning, on_planning)
     (planning if spec.swing_up else tuning).finish()
     return blueprint
 

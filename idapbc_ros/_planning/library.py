@@ -12,6 +12,7 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
 from idapbc_ros._graphs import graphs
+from idapbc_ros._interrupts import never_lost
 from idapbc_ros._law.design import TURN
 from idapbc_ros._law.plan import Plan, Trajectory
 from idapbc_ros._planning import obstacles, sizes
@@ -36,6 +37,7 @@ _SPARE_KNOTS, _LONGEST_RECOVERY = 8, 96
 _EXCESS = 0.8
 
 
+@never_lost()
 def plan_swing(plant: Plant, seed: int, progress: Callable[[float, str], None]) -> Plan:
     """Plan how to get up and how to come down.
 

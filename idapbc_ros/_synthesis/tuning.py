@@ -6,6 +6,7 @@ busy the machine is and however many cores it has.
 
 from __future__ import annotations
 
+import logging
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -16,6 +17,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
+from idapbc_ros._interrupts import never_lost
 from idapbc_ros._law.design import Design
 from idapbc_ros._simulation.margins import stable
 from idapbc_ros._simulation.residual import LEAST_COVERAGE
@@ -34,6 +36,7 @@ _STARTS = 192
 _FIRST_STEP = 0.5
 _BOUND = 8.0
 _PULL = 6e-5
+_LOG = logging.getLogger("idapbc_ros")
 
 
 def tune(
@@ -52,10 +55,12 @@ def tune(
         raise InputError("tuning needs cma: pip install cma, or pass --no-tune")
     tuner = None
     try:
-        progress(0.0, "compiling")
-        tuner = Tuner(Objective(design, cost_excess, lqr_size), seed)
-        tuner.search(progress)
+        with never_lost():
+            progress(0.0, "compiling")
+            tuner = Tuner(Objective(design, cost_excess, lqr_size), seed)
+            tuner.search(progress)
     except KeyboardInterrupt:
+        _LOG.warning("tuning stopped; going on with the best design so far. Ctrl-C again quits")
         notes.append("tuning was interrupted; this is the best design found until then")
     if tuner is None:
         return design

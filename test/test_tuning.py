@@ -108,7 +108,8 @@ def test_tuning_an_unseen_robot_gains_basin_keeps_its_promises_and_repeats(tmp_p
     monkeypatch.setattr(subprocess, "_time", lambda: 0.0)
     again = build(load_spec(spec), True, lambda done, text: shown.append(done))
     assert again.design.weights == controller._blueprint.design.weights
-    assert (shown == sorted(shown), shown[-1]) == (True, 1)
+    assert shown == sorted(shown)
+    assert shown[-1] == 1
 
 
 def test_cost_can_be_traded_for_basin_up_to_the_stated_factor():

@@ -16,7 +16,8 @@ TOP = CARTPOLE[CARTPOLE.index("<robot") :].split(">")[0] + ">"
 
 def test_a_rail_that_starts_at_zero_keeps_its_stop(tmp_path):
     spec = load_spec(cartpole_spec(tmp_path, RAIL))
-    assert (spec.plant.equilibrium[0], *spec.plant.joint_limits[:, 0]) == (0.4, 0, 0.8)
+    assert spec.plant.equilibrium[0] == 0.4
+    assert spec.plant.joint_limits[:, 0].tolist() == [0, 0.8]
     assert "midway" in spec.notes[0]
     with pytest.raises(InputError, match=r"'slider' lies at one of its limits, 0 to 0\.8"):
         load_spec(cartpole_spec(tmp_path, RAIL, equilibrium={"slider": 0}))
@@ -70,14 +71,17 @@ def test_a_far_feature_of_the_potential_is_kept(centre, rest):
     plant, x = load_spec({"model": model}).plant, centre - 0.35
     others = {"0": 0, "x^2": 2 * x, "cos(x)": -np.sin(x)}[rest]
     assert float(plant.terms(x)[1]) - others == pytest.approx(56 * np.exp(-0.49))
-    assert not (plant.cyclic[0] or plant.angular[0] or plant.is_linear)
+    assert not plant.cyclic[0]
+    assert not plant.angular[0]
+    assert not plant.is_linear
 
 
 def test_terms_that_cancel_still_leave_a_coordinate_free():
     model = {"coordinates": ["a", "b"], "inputs": {"u": [1, 0], "v": [0, 1]}}
     model |= {"mass": [["sin(a)^2 + cos(a)^2", 0], [0, 1]], "potential": "exp(cos(b))"}
     plant = load_spec({"model": model}).plant
-    assert (plant.cyclic.tolist(), plant.angular.tolist()) == ([True, False], [False, True])
+    assert plant.cyclic.tolist() == [True, False]
+    assert plant.angular.tolist() == [False, True]
 
 
 def test_check_answers_for_as_many_joints_as_the_limit(cli, tmp_path):
@@ -89,7 +93,8 @@ def test_check_answers_for_as_many_joints_as_the_limit(cli, tmp_path):
     spec["actuated"] = [f"j{i}" for i in range(1, 32)]
     code, printed = cli("check", write(tmp_path / "s.yaml", spec), "--json")
     answer = json.loads(printed)
-    assert (code, answer["verdict"]) == (0, "exponential")
+    assert code == 0
+    assert answer["verdict"] == "exponential"
     assert "no gain is designed" in answer["notes"][0]
 
 

@@ -10,6 +10,7 @@ from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._plant.hardware import Drive
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.observer_design import observer_for
+from idapbc_ros._simulation import sag
 from idapbc_ros._simulation.margins import LONGEST_DELAY, WIDEST_MASS_FACTOR
 
 
@@ -30,14 +31,33 @@ def margin_texts(blueprint: Blueprint) -> dict[str, str]:
     high = f"beyond {heaviest:g}" if heaviest >= WIDEST_MASS_FACTOR else f"{heaviest:.2f}"
     known = blueprint.design.plant.hardware.delay
     longest += f" more than the spec's {1e3 * known:.3g} ms" * bool(known)
-    fitted = {
-        "the fit's uncertainty": f"stable on {found.stable_share or 0:.1%} of the robots within it"
-    }
-    return {
+    texts = {
         "delay": f"up to {longest} at {blueprint.design.rate:g} Hz",
         "rate": f"down to {found.lowest_rate:.3g} Hz",
         "masses": f"from {low} to {high} times the model's",
-    } | ({} if found.stable_share is None else fitted)
+    }
+    if sag.weight(blueprint.design.plant).any():
+        texts["sag"] = _sag_text(blueprint)
+    if found.stable_share is not None:
+        texts["the fit's uncertainty"] = (
+            f"stable on {found.stable_share:.1%} of the robots within it"
+        )
+    return texts
+
+
+def _sag_text(blueprint: Blueprint) -> str:
+    """Name the joint that a heavier robot moves most, for its tolerance."""
+    plant = blueprint.design.plant
+    sizes = np.abs(sag.Sag(blueprint.law)(sag.HEAVIER))
+    cause = f"with {sag.HEAVIER - 1:.0%} more mass"
+    if blueprint.design.trim:
+        cause += ", until trim finds the load"
+    if not np.isfinite(sizes).all():
+        return f"without end {cause}"
+    allowed = np.array(blueprint.findings.tolerances)[sag.sagging(plant)]
+    worst = int((sizes / allowed).argmax())
+    pace = "" if plant.held[worst] else " a second"
+    return f"of {sizes[worst]:.2g}{pace} in '{plant.joints[worst]}' {cause}"
 
 
 def _rig(blueprint: Blueprint) -> dict[str, str]:

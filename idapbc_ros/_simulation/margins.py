@@ -1,4 +1,4 @@
-"""How much delay, how low a rate and how wrong a mass the linearised loop tolerates."""
+"""How much delay, how low a rate and how wrong a mass the loop tolerates near its target."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
+from idapbc_ros._law.law import Law
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.linearisation import Linearisation
 from idapbc_ros._plant.uncertainty import Deviation
 from idapbc_ros._runtime.observer import delay_weights
 from idapbc_ros._runtime.observer_design import flow, model, observer_for
+from idapbc_ros._simulation import sag
 from idapbc_ros._simulation.loop import Loop, cancelling_gain
 
 _MOST_DELAYED_EFFORTS = 200
@@ -28,7 +30,8 @@ class Margins:
     """Each margin alone, with viscous friction, back-EMF and the observer if it is in the loop.
 
     ``delay`` is on top of the spec's. The mass factors scale every mass together, and end where
-    the loop turns unstable or the pose can no longer be held within the effort limits.
+    the loop turns unstable, the pose can no longer be held within the effort limits, or a joint
+    sags by more than its tolerance or as far as a stop.
     """
 
     delay: float
@@ -149,15 +152,21 @@ def _stable_on(design: Design, true: Linearisation, viscous: Array, extra_delay:
     return bool(np.isfinite(loop).all() and np.abs(np.linalg.eigvals(loop)).max() <= most)
 
 
-def margins(design: Design) -> Margins:
-    """Measure a design."""
-    plant, (lower, upper) = design.plant, design.plant.effort_limits
-    spring = plant.hardware.stiffness * (plant.equilibrium - plant.hardware.rest)
-    sprung = np.linalg.pinv(plant.linearisation.inputs) @ spring
+def margins(law: Law, tolerances: Array) -> Margins:
+    """Measure a law. ``tolerances`` are those on q, q̇ and u, and bound the sag."""
+    design, plant = law.design, law.design.plant
+    weakest, strongest = plant.effort_limits
+    allowed = tolerances[sag.sagging(plant)]
+    lowest = np.maximum(-allowed, plant.joint_limits[0] - plant.equilibrium)
+    highest = np.minimum(allowed, plant.joint_limits[1] - plant.equilibrium)
+    sag_at = sag.Sag(law)
 
     def with_mass(factor: float) -> bool:
-        holding = sprung + factor * (plant.linearisation.holding - sprung)
-        return bool(((lower < holding) & (holding < upper)).all()) and stable(design, factor)
+        holding = plant.linearisation.holding + (factor - 1) * sag.load(plant)
+        if not ((weakest < holding) & (holding < strongest)).all() or not stable(design, factor):
+            return False
+        offset = sag_at(factor)
+        return bool(((lowest < offset) & (offset < highest)).all())
 
     first = 1e-2 / design.rate if design.observed else 1e-7
     return Margins(

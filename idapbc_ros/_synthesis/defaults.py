@@ -11,6 +11,7 @@ from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.rolling import TRAVEL
+from idapbc_ros._simulation import sag
 from idapbc_ros._simulation.basin import Runs, decay_time, without_dry_friction
 from idapbc_ros._simulation.loop import Loop, cancelling_gain
 from idapbc_ros._simulation.sampling import box
@@ -21,6 +22,8 @@ _LARGEST_SWING = 1.0
 _CORNERS_CAUGHT = 0.9
 # A floor has no ends, and tyres have little grip to spare for hurrying home.
 _ROOM_ON_A_FLOOR = 3.0
+# Stiffening for a load keeps poles near or below this, in 1/s, to bear some 20 ms of delay.
+_FASTEST_FOR_A_LOAD = 50.0
 
 
 def headroom(plant: Plant) -> Array:
@@ -86,6 +89,25 @@ def tolerances(plant: Plant, rate: float, given: Array, speed_factor: float = 2.
         position[TRAVEL] *= _ROOM_ON_A_FLOOR
     push = np.linalg.norm(np.linalg.solve(linear.mass, linear.inputs) / velocity[:, None], axis=0)
     effort = np.where(np.isnan(given[2 * n :]), speed_factor * frequency / push, given[2 * n :])
+    return np.concatenate([position, velocity, effort])
+
+
+def stiffened(plant: Plant, rate: float, sizes: Array, given: Array, share: float) -> Array:
+    """Raise each derived effort tolerance in ``sizes`` to ``share`` of its input's load.
+
+    LQR gives a coordinate a pole near the acceleration that the effort tolerances cause in it,
+    over its velocity tolerance. So a light joint's derived velocity tolerance is raised as well.
+    """
+    n, linear = plant.n, plant.linearisation
+    position, velocity, effort = np.split(sizes, [n, 2 * n])
+    effort = np.where(
+        np.isnan(given[2 * n :]), np.maximum(effort, share * np.abs(sag.load(plant))), effort
+    )
+    acceleration = np.linalg.norm(np.linalg.solve(linear.mass, linear.inputs) * effort, axis=1)
+    fastest = max(min(_FASTEST_FOR_A_LOAD, rate / 10), 2 * _frequency(plant, rate))
+    velocity = np.where(
+        np.isnan(given[n : 2 * n]), np.maximum(velocity, acceleration / fastest), velocity
+    )
     return np.concatenate([position, velocity, effort])
 
 

@@ -197,7 +197,7 @@ def _findings(
 ) -> Findings:
     design, feasibility = law.design, start.feasibility
     plant, linear_gain = design.plant, design.linear.gain
-    measured, margin = residual(law, 1024), margins(design)
+    measured, margin = residual(law, 1024), margins(law, start.choice.tolerances)
     region = _region(law)
     poles: Array = Loop.real(plant, linear_gain).poles()
     return Findings(

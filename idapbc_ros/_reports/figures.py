@@ -21,7 +21,7 @@ from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import Mode
-from idapbc_ros._simulation.basin import Runs
+from idapbc_ros._simulation.fates import Fates
 from idapbc_ros._simulation.run import Run
 
 _OUTCOMES = {
@@ -169,8 +169,8 @@ def potential(blueprint: Blueprint) -> Figure:
     return figure
 
 
-def basins(design: Design, ours: Runs, rival: Runs, count: int) -> Figure:
-    """Map which starts each law catches, on two slices through the envelope."""
+def basins(design: Design, ours: Fates, rival: Fates, count: int) -> Figure:
+    """Map which starts each law catches, however slowly, on two slices through the envelope."""
     first, *others = _main_joints(design)
     pairs = [(first, design.plant.n + first), *((first, other) for other in others[:1])]
     figure = Figure((5 * len(pairs), 4.2), layout="constrained")

@@ -7,11 +7,11 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from idapbc_ros._law.law import Law
 from idapbc_ros._reports import figures
 from idapbc_ros._reports.summary import margin_texts, summary
 from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._simulation.basin import Runs, decay_time, horizon, lqr_design, without_dry_friction
+from idapbc_ros._simulation.basin import decay_time, lqr_design
+from idapbc_ros._simulation.fates import Fates, Sorted
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.rig import hanging, tilted
@@ -35,7 +35,9 @@ th { white-space: nowrap; }
 .warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .5rem 1rem; }
 </style>
 """
-_MAP_SIDE = 71
+_MAP_SIDE, _LEAST_MAP_SIDE = 71, 17
+# Maps are drawn coarser where a run takes more control steps than this, on average.
+_STEPS_FOR_A_FINE_MAP = 10_000
 
 
 def _tag(name: str, text: str, attributes: str = "") -> str:
@@ -52,12 +54,34 @@ def _table(rows: dict[str, str]) -> str:
     return f"<table>{''.join(cells)}</table>"
 
 
+def _fate_texts(fates: Fates, starts: Sorted) -> dict[str, str]:
+    """Word the share of the starts that meets each fate, leaving out rare fates that none meets."""
+    texts = {f"home within {fates.horizon:.0f} s": f"{starts.prompt.mean():.1%}"}
+    if starts.slow.any():
+        texts["slow"] = (
+            f"{starts.slow.mean():.1%} come home later, "
+            f"the last after {starts.seconds[starts.slow].max():.0f} s"
+        )
+    if starts.safe.any():
+        texts["slower still"] = (
+            f"{starts.safe.mean():.1%} are on their way after {fates.patience:.0f} s, "
+            "within the safe region"
+        )
+    if starts.unsettled.any():
+        texts["unsettled"] = (
+            f"{starts.unsettled.mean():.1%} are neither home nor lost after {fates.patience:.0f} s"
+        )
+    return texts | {"lost": f"{starts.lost.mean():.1%}"}
+
+
 def _basin_section(blueprint: Blueprint) -> list[str]:
     design, plain = blueprint.design, lqr_design(blueprint)
-    ours, rival = (Runs(Law(without_dry_friction(d))) for d in (design, plain))
+    ours, rival = Fates(design, blueprint.findings.safe_level), Fates(plain)
     quick = ours.native and design.plant.n <= 3
     starts = box(design.envelope, 1024 if quick else 128, seed=0)
-    shares = [runs(starts).caught.mean() for runs in (ours, rival)]
+    own, lqr = ours(starts), rival(starts)
+    steps = design.rate * max(own.seconds.mean(), lqr.seconds.mean())
+    side = round(_MAP_SIDE * min(1, (_STEPS_FOR_A_FINE_MAP / steps) ** 0.5)) if quick else 0
     remark = ""
     if not Loop.real(design.plant, plain.linear.gain).stable(design.rate):
         remark = " Plain LQR is unstable on this robot, with its friction and at this rate."
@@ -65,14 +89,16 @@ def _basin_section(blueprint: Blueprint) -> list[str]:
         _tag("h2", "What is caught"),
         _tag(
             "p",
-            f"This controller catches {shares[0]:.1%} of {len(starts)} starts, and LQR "
-            f"{shares[1]:.1%}. The starts are spread over the envelope, which is the box of states "
-            f"that matter: {summary(blueprint)['envelope']}. Caught means within 1% of that box in "
-            f"{horizon(design):.0f} s, clear of the joint limits and without letting go. Both run "
-            "in the node's own step, with no swing-up and no dry friction. In the maps, all other "
-            "coordinates start at zero." + remark,
+            f"This controller catches {own.caught.mean():.1%} of {len(starts)} starts, and LQR "
+            f"{lqr.caught.mean():.1%}. The starts are spread over the envelope, which is the box "
+            f"of states that matter: {summary(blueprint)['envelope']}. Caught means that the robot "
+            "comes home, to within 1% of that box, however slowly. Lost means that the controller "
+            "lets go or does not engage. Both run in the node's own step, with no swing-up and no "
+            "dry friction. In the maps, all other coordinates start at zero." + remark,
         ),
-        _image(figures.basins(design, ours, rival, _MAP_SIDE if quick else 17), "Basin maps"),
+        _tag("p", "With this controller, the starts end as follows."),
+        _table(_fate_texts(ours, own)),
+        _image(figures.basins(design, ours, rival, max(side, _LEAST_MAP_SIDE)), "Basin maps"),
     ]
 
 
@@ -123,8 +149,8 @@ def report(blueprint: Blueprint, title: str) -> str:
         _tag(
             "p",
             "V̂ is Ĥ at rest. In the domain the law shapes the energy exactly. From the safe "
-            "region it cannot leave the domain or pass a limit, so it comes home. Positions are "
-            "measured from the target, and all other coordinates are zero.",
+            "region it cannot leave the domain or pass a limit, so it comes home if every mode is "
+            "damped. Positions are measured from the target, and all other coordinates are zero.",
         ),
         _image(figures.potential(blueprint), "Contours of the shaped potential"),
         _tag("h2", "The design in detail"),

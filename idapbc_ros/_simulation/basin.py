@@ -48,11 +48,12 @@ def horizon(design: Design) -> float:
 
 @dataclass(frozen=True)
 class Outcomes:
-    """For each start: whether it was caught, whether it engaged, and how many steps it ran."""
+    """For each start: whether it was caught and engaged, the steps it ran, and its last state."""
 
     caught: Array
     engaged: Array
     steps: Array
+    ends: Array
 
 
 class Runs:
@@ -108,7 +109,7 @@ class Runs:
             m.done = ca.if_else(lost, -1, ca.if_else(home, 1, -out_of_time))
         moves = 1 + design.observed * (1 + len(delay_weights(plant.hardware.delay, period)[1]))
         self.operations = program.operations("law") + moves * model.operations(design, period)
-        self._batch = Batch(program, "loop", ("done", "engaged", "steps"))
+        self._batch = Batch(program, "loop", ("done", "engaged", "steps", "start"))
 
     @property
     def native(self) -> bool:
@@ -120,8 +121,9 @@ class Runs:
     ) -> Outcomes:
         """Run from each start, which is measured from the equilibrium."""
         values = {} if weights is None else {"weights": weights}
-        done, engaged, steps = self._batch(starts, heavier=mass_factor, **values).T
-        return Outcomes(done > 0, engaged > 0, steps)
+        table = self._batch(starts, heavier=mass_factor, **values)
+        done, engaged, steps = table[:, :3].T
+        return Outcomes(done > 0, engaged > 0, steps, table[:, 3:])
 
 
 def caught(design: Design, starts: Array) -> Array:

@@ -28,7 +28,7 @@ _NOISE, _COUNTS = 0.25, 4.0
 
 @dataclass(frozen=True)
 class Possible:
-    """For each reading: the ``speed`` that it cannot leap past, and the most that ``noise`` adds."""
+    """For each reading: the ``speed`` that it cannot leap past, and what ``noise`` may add."""
 
     speed: Array
     noise: Array

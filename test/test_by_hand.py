@@ -15,7 +15,8 @@ def closed_form_cartpole(q, qd, u):
 def test_the_published_cartpole_is_used_wherever_its_mass_is_definite():
     controller = shipped("cartpole_closed_form")
     angles = np.linspace(-1.5, 1.5, 201)
-    assert (controller.in_domain(np.column_stack([angles, angles])) == (np.cos(angles) > 0.5)).all()
+    inside = controller.in_domain(np.column_stack([angles, angles]))
+    np.testing.assert_array_equal(angles[inside], angles[np.cos(angles) > 0.5])
     odd, even = energy_rates(controller, closed_form_cartpole, 1)
     assert max(odd.max(), even.max()) < 1e-7
     assert controller.shaped_potential([0, 1]) == pytest.approx(-19)

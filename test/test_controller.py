@@ -33,7 +33,9 @@ def test_every_command_is_finite_and_within_limits(state):
             controller.effort(state[:2], state[2:]),
             controller.effort([state[:2]], [state[2:]]),
         ):
-            assert (np.isfinite(effort) & (lower <= effort) & (effort <= upper)).all()
+            assert np.abs(effort).max() < np.inf
+            assert (effort - lower).min() >= 0
+            assert (effort - upper).max() <= 0
 
 
 def test_a_state_that_is_not_finite_gives_zero():
@@ -47,7 +49,8 @@ def test_a_state_that_is_not_finite_gives_zero():
 def test_shapes():
     controller = shipped("pvtol")
     q, qd = states(controller, 0.2, 5)
-    assert (controller.joints, controller.inputs) == (["x", "z", "pitch"], ["left", "right"])
+    assert controller.joints == ["x", "z", "pitch"]
+    assert controller.inputs == ["left", "right"]
     for method, arguments, shape in (
         (controller.effort, (q, qd), (2,)),
         (controller.energy, (q, qd), ()),
@@ -100,13 +103,19 @@ def test_loading_needs_neither_ros_nor_the_robots_files(tmp_path):
     assert float(printed) == pytest.approx(controller.effort([0.1, 0.1], [0, 0])[0])
 
 
-def holds(new, old):
-    """Whether all of ``old`` is in ``new``. A migration may add keys, and brackets in text."""
+def assert_holds(new, old, place):
+    """All of ``old`` must be in ``new``. A migration may add keys, and brackets in text."""
     if isinstance(old, dict):
-        return all(holds(new[key], value) for key, value in old.items())
-    if isinstance(old, list):
-        return len(new) == len(old) and all(map(holds, new, old))
-    return new == old or re.sub("[()]", "", new) == re.sub("[()]", "", old)
+        for key, value in old.items():
+            assert_holds(new[key], value, f"{place}.{key}")
+    elif isinstance(old, list):
+        assert len(new) == len(old), place
+        for index, value in enumerate(old):
+            assert_holds(new[index], value, f"{place}[{index}]")
+    elif isinstance(old, str):
+        assert re.sub("[()]", "", new) == re.sub("[()]", "", old), place
+    else:
+        assert new == old, place
 
 
 @pytest.mark.parametrize(
@@ -119,7 +128,7 @@ def test_a_stored_sample_of_each_format_opens_whole(path, tmp_path):
     controller.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
     for section in stored.keys() & {"model", "design", "findings", "swing_up"}:
-        assert holds(again[section], stored[section])
+        assert_holds(again[section], stored[section], section)
     assert load_controller(tmp_path / "again.json").effort(
         checks["q"], checks["qd"]
     ) == pytest.approx(np.array(checks["effort"]))
@@ -129,13 +138,12 @@ def test_the_stored_specs_still_open():
     assert quick(ROOT / "test/formats/v2/every_rig_key.yaml")._blueprint.design.observed
     for name in ("wheels", "free_imu"):
         plant = load_spec(ROOT / f"test/formats/v2/{name}.yaml").plant
-        assert (plant.free, plant.hardware.imu is None) == ((1,), False)
+        assert plant.free == (1,)
+        assert plant.hardware.imu is not None
     assert quick(ROOT / "test/formats/v1/by_hand.yaml")._blueprint.design.kind == "by_hand"
     controller = quick(ROOT / "test/formats/v1/every_key.yaml")
-    assert (controller.joints, controller.inputs) == (
-        ["slider", "hinge", "spin"],
-        ["slider", "fan"],
-    )
+    assert controller.joints == ["slider", "hinge", "spin"]
+    assert controller.inputs == ["slider", "fan"]
 
 
 def changed(change, reseal=False):
@@ -214,7 +222,7 @@ def test_the_same_results_without_a_working_compiler(name, variable, monkeypatch
     plain = load_controller(ROOT / f"config/controllers/{name}.json")
     for result in (batch, list(map(native.effort, q, qd)), list(map(plain.effort, q, qd))):
         assert np.array(result) == pytest.approx(plain.effort(q, qd), rel=1e-9, abs=1e-9)
-    assert not list(tmp_path.rglob("*.so"))
+    assert list(tmp_path.rglob("*.so")) == []
 
 
 def test_every_function_and_its_derivative_compiles_for_one_state_and_for_many():

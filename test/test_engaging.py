@@ -26,10 +26,11 @@ def hand(name):
 def test_a_pendulum_lifted_by_hand_is_caught(name, engage, flaws):
     loop = Loop(name, np.zeros(4), {"engage": engage, "latch": True}, **flaws)
     loop.lift(*hand(name), speed=0.5)
-    assert not loop.commands[:-1].any()
+    assert np.abs(loop.commands[:-1]).max(initial=0) == 0
     if engage == "gentle":
         assert abs(loop.commands[-1, 0]) < loop.design.plant.effort_limits[1, 0] / 2
-    assert (loop.run(7).runner.mode, loop.error() < 0.02) == ("engaged", True)
+    assert loop.run(7).runner.mode == "engaged"
+    assert loop.error() < 0.02
 
 
 def test_the_desktop_rig_is_checked_and_then_caught_with_the_hardware_defaults():
@@ -39,7 +40,8 @@ def test_the_desktop_rig_is_checked_and_then_caught_with_the_hardware_defaults()
     assert "passed" in loop.run(4, until="latched").runner.reason
     loop = Loop("desktop", np.zeros(4), hardware, **flaws)
     loop.lift(1, 3.1, 0.5, rest=0.8)
-    assert (loop.run(10).runner.mode, loop.error() < 0.05) == ("engaged", True)
+    assert loop.run(10).runner.mode == "engaged"
+    assert loop.error() < 0.05
 
 
 def test_the_small_cart_waits_for_a_state_that_it_can_catch():
@@ -75,7 +77,7 @@ def test_it_decides_within_ten_steps_and_at_once_in_the_safe_region(name):
         waits.append([mode for mode, _ in modes].count("waiting"))
         shares = np.linspace(0, 1, 20)[:, None]
         if (controller.energy(shares * q, shares * qd) < found.safe_level).all():
-            assert waits[-1] == 0 or not controller.in_domain(shares * q).all()
+            assert waits[-1] == 0 or not controller.in_domain(shares * q).all(), start
     assert {0, 10} < set(waits)
 
 
@@ -91,7 +93,8 @@ def test_a_verdict_is_dropped_if_the_robot_has_moved_since():
 
 def test_a_robot_with_no_safe_region_engages_too():
     loop = Loop("double_cartpole", [0.1, 0.04, 0.03, 0, 0, 0]).run(8)
-    assert (loop.modes[10], loop.error() < 0.01) == ("engaged", True)
+    assert loop.modes[10] == "engaged"
+    assert loop.error() < 0.01
     with pytest.raises(InputError, match="no safe region"):
         shipped("double_cartpole").start({"engage": "safe_region"})
 
@@ -120,7 +123,7 @@ def test_the_safe_region_does_not_reach_past_a_stop_near_the_target():
 
 def test_too_fast_a_joint_does_not_engage():
     loop = Loop("furuta", [0, 0, 0, 12], {"engage": "envelope"}).run(0.05)
-    assert not loop.commands.any()
+    assert np.abs(loop.commands).max() == 0
     assert "velocity of 'hinge' is outside the envelope" in loop.runner.reason
 
 
@@ -132,15 +135,18 @@ def test_it_does_not_engage_at_a_stop_or_on_its_way_there(start, reason):
     wide = spec_of("ballbeam") | {"envelope": {"position": {"slide": 1.9}}}
     controller = quick(wide) if reason.startswith("near") else "small_cart"
     loop = Loop(controller, start, {"engage": "envelope"}).run(0.006)
-    assert (set(loop.modes), reason in loop.runner.reason) == ({"waiting"}, True)
+    assert set(loop.modes) == {"waiting"}
+    assert reason in loop.runner.reason
 
 
 def test_it_waits_for_a_velocity_estimate():
     """A pole that falls through upright looks at rest in the first sample."""
     loop = Loop("cartpole", [0, 0, 0, 9], sense=lambda q, qd: (q, None)).run(0.1)
-    assert not loop.commands.any()
+    assert np.abs(loop.commands).max() == 0
     loop = Loop("cartpole", [0, 0.05, 0, 0], sense=lambda q, qd: (q, None)).run(5)
-    assert (loop.modes[0], loop.modes[10], loop.error() < 0.01) == ("waiting", "engaged", True)
+    assert loop.modes[0] == "waiting"
+    assert loop.modes[10] == "engaged"
+    assert loop.error() < 0.01
 
 
 @pytest.mark.parametrize("estimating", [True, False])
@@ -155,7 +161,8 @@ def test_velocities_that_are_wrong_can_be_replaced_by_estimates(estimating):
 def test_a_cart_that_starts_on_its_target_stays_there(engage, target):
     parameters = {"engage": engage, "joints.slider.target": target}
     loop = Loop("cartpole", [target, 0, 0, 0], parameters).run(1)
-    assert (loop.modes[0], np.abs(loop.commands).max()) == ("engaged", 0)
+    assert loop.modes[0] == "engaged"
+    assert np.abs(loop.commands).max() == 0
 
 
 def test_a_cart_glides_to_a_target_that_is_given_at_start_up():
@@ -166,7 +173,8 @@ def test_a_cart_glides_to_a_target_that_is_given_at_start_up():
 
 def test_a_gentle_start_takes_the_cart_from_where_it_stands():
     loop = Loop("cartpole", [1.9, 0, 0, 0], {"engage": "gentle"}).run(15)
-    assert (loop.modes[0], np.abs(loop.commands).max() < 3) == ("engaged", True)
+    assert loop.modes[0] == "engaged"
+    assert np.abs(loop.commands).max() < 3
     assert loop.error() < 0.01
 
 
@@ -183,7 +191,8 @@ def limited_furuta(folder, joint, limit):
 def test_a_limited_angle_unwinds(tmp_path, engage):
     controller = limited_furuta(tmp_path, "motor", 6)
     loop = Loop(controller, [5, 0, 0, 0], {"engage": engage}).run(12)
-    assert (loop.states[:, 0].max() < 5.1, loop.error() < 0.01) == (True, True)
+    assert loop.states[:, 0].max() < 5.1
+    assert loop.error() < 0.01
     assert controller.effort([5, 0], [0, 0]) * controller.effort([1, 0], [0, 0]) > 0
 
 
@@ -200,7 +209,7 @@ def test_a_pole_wraps_only_where_its_stops_allow(tmp_path, limit, wraps):
 def test_a_pole_with_a_whole_turn_of_envelope_still_wraps_and_falls(tmp_path):
     controller = quick(cartpole_spec(tmp_path, envelope={"position": {"hinge": "180 deg"}}))
     parameters = {"engage": "envelope", "latch": True}
-    assert not Loop(controller, [0, 3.1, 0, 0], parameters).run(0.5).commands.any()
+    assert np.abs(Loop(controller, [0, 3.1, 0, 0], parameters).run(0.5).commands).max() == 0
     loop = Loop(controller, [0, 2 * np.pi + 0.02, 0, 0], parameters).run(2)
     assert loop.states[-1, 1] == pytest.approx(2 * np.pi, abs=0.01)
     assert loop.push([0, 2.3, 0, 0]).run(0.01).runner.reason.startswith("the robot fell")

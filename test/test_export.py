@@ -46,9 +46,9 @@ def test_c_agrees_with_python_inside_and_outside_the_domain(cli, tmp_path, name)
     q[-1, 0], qd[-2, 0] = np.nan, np.inf
     inside, effort, _ = run_in_c(cli, tmp_path, name, q, qd)
     assert effort == pytest.approx(controller.effort(q, qd), rel=1e-9, abs=1e-9)
-    assert (inside == controller.in_domain(q))[:-1].all()
-    assert not inside.all()
-    assert inside.any() == (name != "double_cartpole")
+    np.testing.assert_array_equal(inside[:-1], controller.in_domain(q)[:-1])
+    assert inside.sum() < len(inside)
+    assert (inside.sum() == 0) == (name == "double_cartpole")
 
 
 def test_it_needs_only_libm_and_prefixes_every_symbol(cli, tmp_path):

@@ -30,12 +30,11 @@ def test_an_impossible_cube_is_told_the_cure_and_the_cure_works(cli, tmp_path):
     def check(**changes):
         return json.loads(cli("check", write(tmp_path / "s.yaml", CUBE | changes), "--json")[1])
 
-    assert (check()["verdict"], "'free: [yaw]'" in check()["reason"]) == ("impossible", True)
+    assert check()["verdict"] == "impossible"
+    assert "'free: [yaw]'" in check()["reason"]
     assert check(free=["spin_x"])["verdict"] == "impossible"
-    assert (check(free=["yaw"])["verdict"], check(free=["yaw"])["obstacle"]) == (
-        "exponential",
-        None,
-    )
+    assert check(free=["yaw"])["verdict"] == "exponential"
+    assert check(free=["yaw"])["obstacle"] is None
     assert "cures" not in check(actuated=["spin_z"])["reason"]
 
 
@@ -46,7 +45,8 @@ def test_the_cubes_momentum_ends_where_it_may_and_all_else_comes_to_rest(free, t
     for _ in range(2000):
         rig.advance(-design.linear.gain @ (end := rig.physics.state))
     settled = np.delete(end, [*design.plant.free, taker])
-    assert (np.abs(settled).max() < 1e-3, abs(end[taker]) > 0.1) == (True, True)
+    assert np.abs(settled).max() < 1e-3
+    assert abs(end[taker]) > 0.1
 
 
 def test_the_gain_is_lqrs_for_the_state_without_the_wheels_angle(wheel):
@@ -70,7 +70,8 @@ def test_no_tuning_can_make_the_energy_depend_on_a_free_angle(wheel):
 
 def test_a_slow_wheel_with_a_biased_tilt_sensor_slows_down_and_stays_up(wheel):
     loop = Loop(wheel, [0, 1000, 0, 0], {"sensor_check": True}, zero_error={"pivot": 0.05}).run(8)
-    assert (loop.runner.mode, abs(loop.states[-1, 3]) < 0.2) == ("engaged", True)
+    assert loop.runner.mode == "engaged"
+    assert abs(loop.states[-1, 3]) < 0.2
     biased = {"joints.pivot.offset": 0.05}
     ten_minutes = Runs(wheel._blueprint.law, settled=0, seconds=600, parameters=biased)
     assert ten_minutes(np.zeros((1, 4))).steps[0] == 600 * 500

@@ -34,6 +34,10 @@ def test_friction_on_a_driven_joint_is_cancelled():
     )
 
 
+def warnings_of(controller):
+    return "\n".join(controller._blueprint.findings.warnings)
+
+
 @functools.cache
 def rubbing(viscous):
     return quick(spec_of("pendubot", friction={"elbow": {"viscous": viscous}}))
@@ -43,7 +47,7 @@ def rubbing(viscous):
 def test_the_sampled_loop_is_stable_with_passive_friction(viscous, kind):
     controller, reference = rubbing(viscous), Reference(spec_of("pendubot"), ["shoulder", "elbow"])
     assert controller._blueprint.design.kind == kind
-    assert any("friction on elbow" in text for text in controller._blueprint.findings.warnings)
+    assert "friction on elbow" in warnings_of(controller)
 
     def acceleration(q, qd, u):
         return reference.acceleration(q, qd, u) - np.linalg.solve(
@@ -68,12 +72,9 @@ def test_a_design_by_hand_that_friction_upsets_is_refused():
 
 def test_the_user_is_told_when_dry_friction_or_a_weak_motor_is_in_the_way():
     sticking = quick(spec_of("acrobot", friction={"shoulder": {"dry": 1}}))
-    assert any(
-        "dry friction on shoulder may prevent balancing" in text
-        for text in sticking._blueprint.findings.warnings
-    )
+    assert "dry friction on shoulder may prevent balancing" in warnings_of(sticking)
     weak = quick(spec_of("wheel", effort_limits={"motor": 0.01}))
-    assert any("more than about 0.017 rad" in text for text in weak._blueprint.findings.warnings)
+    assert "more than about 0.017 rad" in warnings_of(weak)
     assert untuned("wheel")._blueprint.findings.warnings == []
 
 
@@ -83,14 +84,16 @@ def test_the_nonlinear_law_is_kept_with_a_correction_only_where_it_catches_more(
     design = controller._blueprint.design
     starts, plain = box(design.envelope, 256, seed=5), lqr_design(controller._blueprint)
     assert caught(design, starts).mean() >= caught(plain, starts).mean() - 0.01
-    assert (design.kind, gain_of(controller)) == (kind, pytest.approx(design.linear.gain, rel=1e-4))
+    assert design.kind == kind
+    assert gain_of(controller) == pytest.approx(design.linear.gain, rel=1e-4)
 
 
 def test_a_robot_whose_passive_joint_sticks_is_kept_up_by_that_friction():
     controller = quick(spec_of("acrobot", friction={"shoulder": {"dry": 5}}))
     blueprint, start = controller._blueprint, tilted(controller._blueprint.design, 0.1)
     run = simulate(blueprint, start, 6, Flaws(), {"sensor_check": True})
-    assert (run.fell, run.final_error < 0.15) == (False, True)
+    assert not run.fell
+    assert run.final_error < 0.15
     hunting = replace(blueprint, law=Law(replace(blueprint.design, stiction=None)))
     run = simulate(hunting, start, 6, Flaws(), {"engage": "envelope"})
     assert run.fell or run.final_error > 0.5

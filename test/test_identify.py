@@ -38,11 +38,9 @@ def hurried(monkeypatch):
 def check_accuracy(name, file):
     plant = load_spec(file).plant
     mass, gravity, friction = errors(name, plant)
-    assert (mass < 0.03, gravity < 0.03, friction.max() < 0.15) == (True, True, True), (
-        mass,
-        gravity,
-        friction,
-    )
+    assert mass < 0.03
+    assert gravity < 0.03
+    assert friction.max() < 0.15
     for link in (link for link in plant.robot().links if link.mass):
         a, b, c = np.linalg.eigvalsh(link.inertia_matrix())
         assert 0 <= a <= c <= (a + b) * (1 + 1e-7)
@@ -58,7 +56,9 @@ def test_a_description_that_is_30_percent_off_is_put_right(cli, tmp_path, name):
         "identify", write(tmp_path / "s.yaml", spec), log, "-o", tmp_path / "new.yaml"
     )
     plant = check_accuracy(name, tmp_path / "new.yaml")
-    assert (code, printed.count("fitting") > 4, "joints." in printed) == (0, True, False)
+    assert code == 0
+    assert printed.count("fitting") > 4
+    assert "joints." not in printed
     assert plant.hardware.rotor_inertia[1:] == pytest.approx(TRUE[name][3][1:], abs=1e-3)
 
 
@@ -68,13 +68,15 @@ def test_it_finds_the_delay_and_the_zero_and_the_uncertainty_reaches_the_report(
     new, before = tmp_path / "new.yaml", [path.read_text() for path in cartpole]
     code, printed = cli("identify", *cartpole, "-o", new)
     plant = check_accuracy("cartpole", new)
-    assert (code, plant.hardware.delay) == (0, pytest.approx(0.006, abs=0.001))
+    assert code == 0
+    assert plant.hardware.delay == pytest.approx(0.006, abs=0.001)
     assert float(re.search(r"add (\S+) to joints.hinge.offset", printed)[1]) == pytest.approx(
         -0.03, abs=0.004
     )
     mass, spread = map(float, re.search(r"cart: mass, lumped +\S+ +(\S+) +(\S+)", printed).groups())
     assert abs(mass - 2) < 5 * spread + 5e-4 < 0.02
-    assert ("held-out" in printed, new.with_suffix(".png").stat().st_size > 1e4) == (True, True)
+    assert "held-out" in printed
+    assert new.with_suffix(".png").stat().st_size > 1e4
     # What the motion does not depend on stays as it was described.
     assert [link.xyz[1] for link in plant.robot().links] == pytest.approx([0] * 3, abs=1e-9)
     assert [path.read_text() for path in cartpole] == before
@@ -113,7 +115,9 @@ def test_a_controller_that_falls_balances_after_identification(cli, tmp_path, hu
 )
 def test_a_mislabelled_log_gets_a_message_and_no_fit(cli, tmp_path, cartpole, flags, cause):
     code, printed = cli("identify", *cartpole, "-o", tmp_path / "new.yaml", *flags.split())
-    assert (code, cause in printed, list(tmp_path.iterdir())) == (2, True, []), printed
+    assert code == 2, printed
+    assert cause in printed
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_fit_that_is_no_better_writes_no_spec(cli, tmp_path, hurried):
@@ -126,7 +130,9 @@ def test_a_fit_that_is_no_better_writes_no_spec(cli, tmp_path, hurried):
     code, printed = cli(
         "identify", write(tmp_path / "s.yaml", spec), log, "-o", tmp_path / "new.yaml"
     )
-    assert (code, "no better" in printed, (tmp_path / "new.yaml").exists()) == (1, True, False)
+    assert code == 1
+    assert "no better" in printed
+    assert not (tmp_path / "new.yaml").exists()
 
 
 def test_a_free_swing_gives_what_it_can_and_says_what_it_cannot(cli, tmp_path, cartpole, hurried):
@@ -140,7 +146,8 @@ def test_a_free_swing_gives_what_it_can_and_says_what_it_cannot(cli, tmp_path, c
     )
     code, printed = cli("identify", cartpole[0], log, "-o", tmp_path / "new.yaml")
     linear = load_spec(tmp_path / "new.yaml").plant.linearisation
-    assert (code, linear.stiffness[1, 1] / linear.mass[1, 1]) == (0, pytest.approx(-9.81, rel=0.02))
+    assert code == 0
+    assert linear.stiffness[1, 1] / linear.mass[1, 1] == pytest.approx(-9.81, rel=0.02)
     assert re.search("not excited: .*cart: mass.*drive the motors", printed)
 
 
@@ -156,7 +163,8 @@ def test_weighed_links_reveal_a_drives_gain(cli, tmp_path, cartpole, hurried):
 @pytest.mark.parametrize("output", ["spec.yaml", "rough.yaml", "x.urdf"])
 def test_no_input_is_overwritten(cli, cartpole, output):
     code, printed = cli("identify", *cartpole, "-o", cartpole[0].with_name(output))
-    assert (code, "would replace the input" in printed or "no .yaml" in printed) == (2, True)
+    assert code == 2
+    assert "would replace the input" in printed or "no .yaml" in printed
 
 
 def test_the_derivatives_agree_with_finite_differences(cartpole):
@@ -181,8 +189,9 @@ def test_every_value_of_the_unknowns_gives_real_bodies():
     for unknowns in random.normal(0, 5, (50, bodies.count)):
         for link in bodies.changed(unknowns).robot.links[1:]:
             a, b, c = np.linalg.eigvalsh(link.inertia_matrix())
-            assert (link.mass > 0, 0 <= a <= c <= (a + b) * (1 + 1e-9)) == (True, True)
-    assert (possible(np.diag([1.0, 2, 2.5])) == np.diag([1.0, 2, 2.5])).all()
+            assert link.mass > 0
+            assert 0 <= a <= c <= (a + b) * (1 + 1e-9)
+    np.testing.assert_array_equal(possible(np.diag([1.0, 2, 2.5])), np.diag([1.0, 2, 2.5]))
 
 
 def test_only_the_inertial_values_of_a_urdf_change():
@@ -191,4 +200,5 @@ def test_only_the_inertial_values_of_a_urdf_change():
     new = with_inertials(text, [Link("pole", 3.0, (0.1, 0, 0.5), inertia=(1, 0, 0, 2, 0, 3))])
     masses = [x.get("value") for x in ElementTree.fromstring(new).findall("link/inertial/mass")]
     old, kept = (re.sub("<inertial>\n.*?</inertial>", "", x, flags=re.S) for x in (text, new))
-    assert (masses[-1], kept) == ("3", old)
+    assert masses[-1] == "3"
+    assert kept == old

@@ -26,7 +26,8 @@ def test_a_cube_balances_on_a_crooked_imu_with_a_biased_gyro_while_its_yaw_drift
     start = [0, 0.05, -0.05, 0, 0, 0, 0.5, 0, 0, 0, 0, 0]
     flaws = {"zero_error": {"pitch": 0.02}, "gyro_bias": 0.02}
     loop = ImuLoop(cube(), start, {"sensor_check": True}, raw=raw, **flaws).run(7)
-    assert (cube().encoders, loop.runner.mode) == (WHEELS, "engaged")
+    assert cube().encoders == WHEELS
+    assert loop.runner.mode == "engaged"
     assert np.abs(loop.states[-1, 1:3]).max() < 1e-3
     assert np.abs(loop.states[-1, 9:]).max() < 2
     assert loop.states[-1, 6] == pytest.approx(0.51, abs=0.03)
@@ -61,9 +62,10 @@ def test_a_dead_imu_ends_in_the_safe_effort(spoil, parameters, cause):
     first = loop.rig.read()[2]
     loop.spoil = lambda imu: spoil(imu, first)
     assert loop.run(0.09).runner.mode == "engaged"
-    assert (loop.run(0.02).runner.mode, cause in loop.runner.reason) == ("latched", True)
-    assert np.isfinite(loop.commands).all()
-    assert not loop.commands[-1].any()
+    assert loop.run(0.02).runner.mode == "latched"
+    assert cause in loop.runner.reason
+    assert np.abs(loop.commands).max() < np.inf
+    assert np.abs(loop.commands[-1]).max() == 0
 
 
 def test_freezing_a_joint_that_the_imu_measures_silences_the_simulated_imu():
@@ -75,11 +77,12 @@ def test_freezing_a_joint_that_the_imu_measures_silences_the_simulated_imu():
 def test_nothing_engages_on_an_accelerometer_in_g_or_on_bad_encoders():
     runner, level = shipped("two_wheeler").start(), np.array(LEVEL, float)
     for _ in range(100):
-        assert not runner.step_imu([0, 0], [0, 0], [*level[:9], 1], 0.002).any()
+        assert np.abs(runner.step_imu([0, 0], [0, 0], [*level[:9], 1], 0.002)).max() == 0
     assert "m/s^2" in runner.reason
     for _ in range(100):
-        assert not runner.step_imu([np.nan, 0], [0, 0], level, 0.002).any()
-    assert [runner.step_imu([0, 0], None, level, 0.002).any() for _ in range(40)][-1]
+        assert np.abs(runner.step_imu([np.nan, 0], [0, 0], level, 0.002)).max() == 0
+    commands = [runner.step_imu([0, 0], None, level, 0.002) for _ in range(40)]
+    assert np.abs(commands[-1]).max() > 0
     with pytest.raises(InputError, match=r"shape \(10,\)"):
         runner.step_imu([0, 0], None, level[:6], 0.002)
     assert runner.mode == "waiting"

@@ -20,20 +20,23 @@ def test_the_small_cart_brakes_in_time(side, flaws):
     braking = np.array(loop.modes) == "braking"
     assert np.abs(loop.states[:, 2]).max() > 1.8
     assert np.abs(loop.states[:, 0]).max() < 0.3
-    assert (loop.commands[braking, 0] * loop.states[braking, 2] <= 0).all()
+    assert (loop.commands[braking, 0] * loop.states[braking, 2]).max() <= 0
     assert 0.1 < braking.sum() / 500 <= 1
-    assert (loop.runner.mode, "too fast" in loop.runner.reason) == ("latched", True)
-    assert not loop.commands[np.flatnonzero(braking)[-1] + 1 :].any()
+    assert loop.runner.mode == "latched"
+    assert "too fast" in loop.runner.reason
+    assert np.abs(loop.commands[np.flatnonzero(braking)[-1] + 1 :]).max() == 0
 
 
 def test_without_the_brake_it_hits_the_stop():
     loop = Loop("small_cart", TOO_FAR, RASH | {"brake_time": 0}).run(1)
-    assert (loop.states[:, 0].max() > 0.3, "braking" in loop.modes) == (True, False)
+    assert loop.states[:, 0].max() > 0.3
+    assert "braking" not in loop.modes
 
 
 def test_a_cart_is_braked_after_a_fall_too():
     loop = Loop("cartpole", [-1.5, 1.4, -1, 4], RASH).run(3)
-    assert ("fell" in loop.runner.reason, "braking" in loop.modes) == (True, True)
+    assert "fell" in loop.runner.reason
+    assert "braking" in loop.modes
     assert np.abs(loop.states[:, 0]).max() < 3
 
 
@@ -42,12 +45,13 @@ def test_a_heavy_pole_that_goes_on_pulling_is_allowed_for():
     loops = [Loop("cartpole", start, RASH, delay=0.006, mass_error=0.1) for start in starts]
     reached = [np.abs(loop.run(1.6, until="latched").states[:, 0]).max() for loop in loops]
     assert sum("braking" in loop.modes for loop in loops) > 12
-    assert sum(position >= 3 for position in reached) <= 2
+    assert len([position for position in reached if position >= 3]) <= 2
 
 
 def test_a_law_that_brakes_as_hard_as_the_brake_is_left_alone():
     runner = Loop("cartpole", np.zeros(4), RASH).run(0.01).runner
-    assert (runner.step([2.6, -0.9], [4, -2], 0.002), runner.mode) == ([-40], "engaged")
+    assert runner.step([2.6, -0.9], [4, -2], 0.002) == [-40]
+    assert runner.mode == "engaged"
 
 
 def braking_cart(parameters=None):
@@ -69,7 +73,9 @@ def test_braking_ends_in_time_even_if_the_readings_never_change():
 def test_a_fault_of_the_states_ends_braking_at_once(fault):
     runner, q, qd = braking_cart()
     good = {"q": q, "qd": qd, "dt": 0.002}
-    assert (runner.step(**good | fault), runner.step(**good), runner.mode) == (0, 0, "latched")
+    assert runner.step(**good | fault) == 0
+    assert runner.step(**good) == 0
+    assert runner.mode == "latched"
 
 
 @pytest.mark.parametrize(
@@ -97,7 +103,8 @@ def test_a_reversed_motor_is_not_driven_into_the_stop_by_the_brake():
 def test_it_lets_go_when_a_passive_angle_falls():
     loop = Loop("wheel", [1.0, 0, 0, 0], RASH).run(2, until="latched")
     assert "fell: 'hinge'" in loop.runner.reason
-    assert (loop.states[-1, 0], loop.commands[-1]) == (pytest.approx(0.7 * np.pi, abs=0.03), 0)
+    assert loop.states[-1, 0] == pytest.approx(0.7 * np.pi, abs=0.03)
+    assert loop.commands[-1] == 0
 
 
 def test_it_lets_go_when_a_driven_angle_runs_away():
@@ -128,7 +135,9 @@ def test_simulate_fails_when_the_pole_meets_its_stop(cli, tmp_path):
     quick(cartpole_spec(tmp_path, stops, effort_limits={"slider": 5})).save(tmp_path / "c.json")
     arguments = "simulate", tmp_path / "c.json", "-o", tmp_path, "--start"
     code, printed = cli(*arguments, "hinge=0.45")
-    assert (code, "'hinge' hit its joint limit" in printed, "never engaged" in printed) == (1, 1, 1)
+    assert code == 1
+    assert "'hinge' hit its joint limit" in printed
+    assert "never engaged" in printed
     code, printed = cli(*arguments, "hinge=0.3", "--set", "engage=envelope", "latch=true")
     assert code == 1
 
@@ -142,10 +151,11 @@ def test_simulate_fails_when_the_pole_meets_its_stop(cli, tmp_path):
 )
 def test_the_bringup_check_stops_when_the_robot_strays(start, reason):
     loop = Loop("small_cart", start, {"bringup_check": True}).run(0.6)
-    assert (loop.modes[0], loop.runner.mode) == ("checking", "latched")
+    assert loop.modes[0] == "checking"
+    assert loop.runner.mode == "latched"
     assert loop.runner.reason.startswith("bring-up check stopped")
     assert reason in loop.runner.reason
-    assert not loop.commands[-100:].any()
+    assert np.abs(loop.commands[-100:]).max() == 0
 
 
 def test_frozen_stamps_do_not_wind_up_the_velocity_estimate():
@@ -158,7 +168,8 @@ def test_frozen_stamps_do_not_wind_up_the_velocity_estimate():
             feed.send((0, 0.01 + 4e-5 * i), [], stamp=stamp + creep * i) for i in range(1, 100)
         ]
         assert max(abs(answer[0]) for answer in answers if answer) < 2.5
-        assert (answers[-1] in (None, [0]), "time stands still" in feed.machine.reason) == (1, 1)
+        assert answers[-1] in (None, [0])
+        assert "time stands still" in feed.machine.reason
 
 
 def test_coarse_stamps_still_give_the_right_velocity():

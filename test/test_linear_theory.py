@@ -15,7 +15,8 @@ def test_worked_example_with_one_coordinate():
     matching = theory.Matching.from_expressions([q], 1, -(q**2) / 2, 1, 1, q**2 / 2)
     assert sp.expand(matching.law(p, b)[0]) == -2 * q - b * p
     design = theory.linear_design(1, -1, 1, [1], damping=b)
-    assert (design.position_gain[0], design.momentum_gain[0]) == (2, b)
+    assert design.position_gain[0] == 2
+    assert design.momentum_gain[0] == b
 
 
 @pytest.mark.parametrize("kind", [np.array, sp.Matrix])

@@ -38,13 +38,13 @@ def test_recording_is_bounded_clear_of_the_stops_and_logs_what_was_applied(tmp_p
     write(tmp_path / "log.csv", "older")
     loop = shaken(tmp_path, name).run(11)
     limits, log = loop.design.plant, np.loadtxt(tmp_path / "log-2.csv", delimiter=",", skiprows=1)
-    assert (loop.modes[5], loop.runner.mode, loop.commands[-1]) == ("recording", "latched", 0)
+    assert loop.modes[5] == "recording"
+    assert loop.runner.mode == "latched"
+    assert loop.commands[-1] == 0
     assert 0.1 < np.abs(loop.states[:, 0]).max() / limits.joint_limits[1, 0] < 0.6
     assert 0 < np.abs(log[:, -1]).max() <= 0.4 * limits.effort_limits[1, 0] + 1e-9
-    assert (log[-1, 0], (tmp_path / "log.csv").read_text()) == (
-        pytest.approx(10, abs=0.01),
-        "older",
-    )
+    assert log[-1, 0] == pytest.approx(10, abs=0.01)
+    assert (tmp_path / "log.csv").read_text() == "older"
     if name == "small_cart":
         gaps = log[:-1, 1:] - np.array(loop.rows)[: len(log) - 1]
         assert np.abs(np.sin(gaps / 2)).max() < 1e-6
@@ -56,7 +56,8 @@ def test_recording_is_bounded_clear_of_the_stops_and_logs_what_was_applied(tmp_p
 )
 def test_recording_stops_on_a_reversed_motor_or_a_frozen_encoder(tmp_path, options, cause):
     loop = shaken(tmp_path, **options).run(10, until="latched")
-    assert (cause in loop.runner.reason, np.abs(loop.states[:, 0]).max() < 0.24) == (True, True)
+    assert cause in loop.runner.reason
+    assert np.abs(loop.states[:, 0]).max() < 0.24
     assert loop.run(0.02).commands[-1] == 0
 
 
@@ -69,7 +70,8 @@ def test_friction_that_the_spec_lacks_is_not_taken_for_a_frozen_encoder(tmp_path
 def test_a_fault_ends_the_recording_and_keeps_its_rows(tmp_path):
     loop = shaken(tmp_path).run(1)
     assert loop.runner.step([0, np.pi], None, 1.0) == 0
-    assert (loop.runner.mode, (tmp_path / "log.csv").read_text().count("\n")) == ("latched", 501)
+    assert loop.runner.mode == "latched"
+    assert (tmp_path / "log.csv").read_text().count("\n") == 501
     for more, cause in (
         ({"swing_up": True}, "must be off"),
         ({"record": "absent/a.csv"}, "folder"),
@@ -179,7 +181,8 @@ def test_a_bag_gives_the_same_log(tmp_path, storage, commands):
                 )
     for path in (bag, next(file for file in bag.iterdir() if file.suffix != ".yaml")):
         log = read_bag(path, Layout(plant(), {"position:hinge": "theta"}))
-        assert (table_of(log), log.commands) == (pytest.approx(rows, abs=1e-8), commands)
+        assert table_of(log) == pytest.approx(rows, abs=1e-8)
+        assert log.commands == commands
     with pytest.raises(InputError, match="unknown joint 'hinge'"):
         read_bag(bag, Layout(plant()))
     with pytest.raises(InputError, match="cannot read the bag"):

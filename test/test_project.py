@@ -61,8 +61,8 @@ def test_each_shipped_controller_belongs_to_its_spec(name):
     plant, stored = load_spec(spec_of(name)).plant, shipped(name)._blueprint.design.plant
     assert stored.linearisation.mass == pytest.approx(plant.linearisation.mass)
     assert stored.linearisation.stiffness == pytest.approx(plant.linearisation.stiffness)
-    assert (stored.effort_limits == plant.effort_limits).all()
-    assert (stored.joint_limits == plant.joint_limits).all()
+    assert stored.effort_limits.tolist() == plant.effort_limits.tolist()
+    assert stored.joint_limits.tolist() == plant.joint_limits.tolist()
 
 
 def test_the_worked_example_runs(tmp_path):
@@ -75,7 +75,8 @@ def test_the_readmes_spec_works(tmp_path):
     (tmp_path / "spec.yaml").write_text(re.search(r"```yaml\n(.*?)```", DOCS["README.md"], re.S)[1])
     shutil.copy(ROOT / "urdf/cartpole.urdf", tmp_path / "my_robot.urdf")
     spec = load_spec(tmp_path / "spec.yaml")
-    assert (outline(spec).feasibility.verdict.kind, spec.swing_up) == ("exponential", True)
+    assert outline(spec).feasibility.verdict.kind == "exponential"
+    assert spec.swing_up
 
 
 def test_every_public_name_is_documented():

@@ -77,11 +77,10 @@ def test_trim_does_not_wind_up_under_a_hand_or_on_fixed_states():
     assert pushed.run(10).errors().max() < 0.005
     runner = made("cart", trim=True).start()
     commands = [runner.step([0.02, 0.01], [0, 0], 0.002)[0] for _ in range(30_000)]
-    assert (runner.mode, np.abs(commands).max() <= 15) == ("engaged", True)
-    assert (abs(runner.trim["offset:pivot"]) <= 0.15, abs(runner.trim["load:slide"]) <= 4.5) == (
-        1,
-        1,
-    )
+    assert runner.mode == "engaged"
+    assert np.abs(commands).max() <= 15
+    assert abs(runner.trim["offset:pivot"]) <= 0.15
+    assert abs(runner.trim["load:slide"]) <= 4.5
 
 
 @pytest.mark.parametrize(("name", "mass"), [("cart", 1.05), ("furuta", 0.95), ("furuta", 1.05)])
@@ -99,7 +98,9 @@ def test_coarse_encoders_and_no_velocities_give_a_quiet_effort(name):
     quiet, noisy = (rig(name, c, count=count).run(8) for c in (controller, made(name)))
     assert quiet.errors().max() < 0.03
     rms = [np.sqrt(np.mean(np.square(each.commands[-2000:]))) / limit for each in (quiet, noisy)]
-    assert (rms[0] < 0.05, rms[1] > 2 * rms[0], noisy.runner.mode) == (True, True, "engaged"), rms
+    assert rms[0] < 0.05
+    assert rms[1] > 2 * rms[0]
+    assert noisy.runner.mode == "engaged"
 
 
 @both
@@ -161,7 +162,8 @@ def test_a_velocity_command_ramps_down_after_a_fault():
     ).run(0.12)
     speeds = [moving.commands[-1][0]]
     speeds += [moving.runner.step([np.nan, 0], None, 0.002)[0] for _ in range(100)]
-    assert (speeds[0] > 0.3, speeds[-1]) == (True, 0)
+    assert speeds[0] > 0.3
+    assert speeds[-1] == 0
     assert -0.05 < np.diff(speeds).min() <= np.diff(speeds).max() <= 0
 
 
@@ -180,7 +182,8 @@ def test_a_frozen_encoder_trips_before_any_joint_limit(name, joints, coarse):
     frozen.freeze(joints).run(10)
     assert frozen.runner.mode == "latched"
     assert frozen.runner.reason.startswith("sensor check"), frozen.runner.reason
-    assert (np.abs(frozen.rows)[:, :2] < frozen.design.plant.joint_limits[1]).all()
+    reached = np.abs(frozen.rows)[:, :2].max(axis=0)
+    assert (frozen.design.plant.joint_limits[1] - reached).min() > 0
 
 
 def test_sensors_that_all_die_under_a_tiny_effort_are_found_by_a_shake():
@@ -216,10 +219,8 @@ def test_a_robot_that_friction_holds_still_is_not_taken_for_dead():
 
 def test_a_stable_robot_at_rest_is_left_alone():
     resting = rig("crane", made("crane"), 0.005, dry=[2, 2, 0.05, 0.05, 2]).run(10)
-    assert (
-        resting.errors().max() < 0.01,
-        np.ptp(resting.commands[-1000:], axis=0).max() < 0.1,
-    ) == (1, 1)
+    assert resting.errors().max() < 0.01
+    assert np.ptp(resting.commands[-1000:], axis=0).max() < 0.1
 
 
 @both

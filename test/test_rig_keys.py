@@ -72,7 +72,9 @@ def test_the_matching_conditions_hold_with_rotors_and_springs():
 )
 def test_a_tag_that_changes_the_dynamics_is_never_dropped_without_a_note(tmp_path, tag, noted):
     notes = load_spec(cartpole_spec(tmp_path, ("</robot>", tag + "</robot>"))).notes
-    assert [noted in note for note in notes] == ([True] if noted else [])
+    assert len(notes) == (1 if noted else 0)
+    for note in notes:
+        assert noted in note
 
 
 @pytest.mark.parametrize(
@@ -110,14 +112,14 @@ def test_a_wheel_that_passes_its_speed_limit(cli, tmp_path):
         )
 
     warnings, code, printed = outcome(0.16)
-    assert ("past the 50" in printed, any("past the 50" in text for text in warnings), code) == (
-        1,
-        1,
-        0,
-    )
+    assert "past the 50" in printed
+    assert "past the 50" in "\n".join(warnings)
+    assert code == 0
     limited = {"velocity_limits": {"spin": 50}}
     warnings, code, printed = outcome(0.16, **limited)
-    assert (warnings, code, "never engaged" in printed) == ([], 1, True)
+    assert warnings == []
+    assert code == 1
+    assert "never engaged" in printed
     assert outcome(0.09, **limited)[1] == 0
 
 
@@ -126,7 +128,9 @@ def test_a_stepper_is_noticed_by_check_and_by_init(cli, tmp_path):
     assert "drives: {slide: {command: velocity}}" in printed
     assert cli("init", ROBOTS / "stepper_cart.urdf", "-o", tmp_path / "b.yaml")[0] == 0
     spec = load_spec(tmp_path / "b.yaml")
-    assert (spec.plant.hardware.drives[0].command, spec.trim, spec.notes) == ("velocity", True, [])
+    assert spec.plant.hardware.drives[0].command == "velocity"
+    assert spec.trim
+    assert spec.notes == []
 
 
 def test_the_keys_that_init_offers_work_when_uncommented(cli, tmp_path):
@@ -156,7 +160,7 @@ def test_the_margins_know_the_delay_the_drive_and_the_observer(factor, unstable)
         Flaws(mass_error=factor * found.mass_range[1] - 1),
     ):
         run = simulate(blueprint, start, 12, flaws)
-        assert (run.fell or run.final_error > 1e-3) == unstable
+        assert (run.fell or run.final_error > 1e-3) == unstable, (run.fell, run.final_error)
 
 
 @pytest.mark.parametrize(
@@ -172,7 +176,8 @@ def test_the_margins_know_the_delay_the_drive_and_the_observer(factor, unstable)
 )
 def test_simulate_injects_each_flaw(cli, tmp_path, flags, code, expected):
     status, printed = cli("simulate", "desktop", "--duration", 5, *flags, "-o", tmp_path)
-    assert (status, bool(re.search(expected, printed))) == (code, True), printed
+    assert status == code, printed
+    assert re.search(expected, printed), printed
 
 
 def plan(name, folder, spec, **arguments):
@@ -203,7 +208,8 @@ def test_gazebo_gets_the_rotor_the_spring_and_the_drive(tmp_path):
     true = load_spec(spec).plant.linearisation
     assert built.linearisation.mass == pytest.approx(true.mass, rel=1e-5)
     assert built.linearisation.stiffness == pytest.approx(true.stiffness, abs=1e-5)
-    assert (built.viscous[0], node["motors.slider.scale"]) == (10, 2)
+    assert built.viscous[0] == 10
+    assert node["motors.slider.scale"] == 2
     assert load_controller(node["controller"])._blueprint.design.plant.hardware.delay == 0
     plan("gazebo", tmp_path, spec_of("cartpole", drives={"slider": {"command": "velocity"}}))
     assert "cmd_vel" in (tmp_path / "bridge.yaml").read_text()
@@ -213,4 +219,5 @@ def test_gazebo_gets_the_rotor_the_spring_and_the_drive(tmp_path):
 
 def test_the_desktop_rig_keeps_its_whole_spec_in_its_file():
     stored, fresh = shipped("desktop")._blueprint.design, load_spec(spec_of("desktop"))
-    assert (stored.plant.hardware.to_data(), stored.trim) == (fresh.plant.hardware.to_data(), True)
+    assert stored.plant.hardware.to_data() == fresh.plant.hardware.to_data()
+    assert stored.trim

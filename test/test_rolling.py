@@ -69,10 +69,8 @@ def test_the_equations_and_the_loads_are_those_of_a_free_body_held_to_rolling(
 def test_the_small_one_has_its_known_pole_and_is_held_to_its_grip():
     spec = load_spec(SMALL)
     poles = np.linalg.eigvals(spec.plant.linearisation.state_space()[0])
-    assert (spec.plant.joints, spec.plant.inputs) == (
-        ["travel", "heading", "pitch"],
-        ["left_axle", "right_axle"],
-    )
+    assert spec.plant.joints == ["travel", "heading", "pitch"]
+    assert spec.plant.inputs == ["left_axle", "right_axle"]
     assert poles.real.max() == pytest.approx(13.1, abs=0.05)
     assert spec.plant.effort_limits[1] == pytest.approx([0.8 * 1.1 * 9.81 / 2 * 0.04] * 2)
     assert "would slip" in spec.notes[0]
@@ -92,7 +90,8 @@ def test_an_effort_is_cut_to_what_an_unloaded_tyre_can_take():
         arguments = map(graphs.constant, (np.zeros(3), velocity, plant.effort_limits[1]))
         return evaluated(drives.gripping_share(plant, *arguments))[0]
 
-    assert (share([0, 0, 0]), share([0, 0, 12])) == (1, 0)
+    assert share([0, 0, 0]) == 1
+    assert share([0, 0, 12]) == 0
     assert 0.2 < share([0, 0, 6]) < 0.9
 
 
@@ -105,13 +104,15 @@ def test_it_recovers_from_a_lean_and_a_twist_and_returns_to_its_place(name, tmp_
     controller = "two_wheeler" if name == "bundled" else quick(random_two_wheeler(8, tmp_path))
     for start, raw in ([0, 0, 0.3, 0, 0, 0], False), ([0, 0.4, -0.3, 0, 1.5, 0], True):
         loop = ImuLoop(controller, start, {"sensor_check": True}, raw=raw).run(4)
-        assert (loop.runner.mode, true_error(loop) < 0.02) == ("engaged", True)
+        assert loop.runner.mode == "engaged"
+        assert true_error(loop) < 0.02
 
 
 def test_pitching_fast_it_eases_off_and_is_caught_where_full_effort_would_spin_the_tyres():
     start, rash = [0, 0, -0.3, 0, 0, 6], {"engage": "envelope", "latch": True}
     loop = ImuLoop(quick(SMALL), start, rash, floor_grip=0.85).run(2)
-    assert (loop.runner.mode, true_error(loop) < 0.1) == ("engaged", True)
+    assert loop.runner.mode == "engaged"
+    assert true_error(loop) < 0.1
 
 
 def test_it_drives_a_circle_keeps_odometry_and_stops_when_commands_stop():
@@ -122,10 +123,8 @@ def test_it_drives_a_circle_keeps_odometry_and_stops_when_commands_stop():
     assert loop.run(0.4).states[-1, 3] == pytest.approx(0.5, rel=0.02)
     assert np.abs(loop.run(3).states[-1, 3:]).max() < 0.01
     assert loop.states[-1500:, 3].min() > -0.05
-    assert (loop.runner.mode, loop.runner.odometry[2]) == (
-        "engaged",
-        pytest.approx(loop.states[-1, 1], abs=0.02),
-    )
+    assert loop.runner.mode == "engaged"
+    assert loop.runner.odometry[2] == pytest.approx(loop.states[-1, 1], abs=0.02)
 
 
 def test_a_wild_command_is_slowed_along_its_curve_or_ignored():
@@ -142,27 +141,31 @@ def test_a_robot_that_cannot_follow_does_not_store_up_the_distance():
         runner.drive(0.5, 0)
         runner.step(runner._machine.plant.equilibrium, np.zeros(3), 0.002)
     reach = runner._machine.blueprint.design.envelope[0]
-    assert (runner.mode, runner._machine.values["reference"][0] < reach) == ("engaged", True)
+    assert runner.mode == "engaged"
+    assert runner._machine.values["reference"][0] < reach
 
 
 def test_a_command_beyond_the_motors_leaves_them_speed_to_balance_with():
     loop = ImuLoop("two_wheeler", STILL, {"max_speed": 10, "max_acceleration": 2})
     speed = loop.run(3.5, drive=(5, 0)).states[-1, 3]
-    assert (loop.runner.mode, speed) == ("engaged", pytest.approx(0.6 * 50 * 0.06, rel=0.05))
+    assert loop.runner.mode == "engaged"
+    assert speed == pytest.approx(0.6 * 50 * 0.06, rel=0.05)
 
 
 def test_a_command_from_before_a_fault_is_not_followed_after_it():
     loop = ImuLoop("two_wheeler", STILL, {"cmd_vel_timeout": 10}).run(0.02, drive=(0.5, 0))
     loop.runner.step_imu([0, 0], [0, 0], None, -1)
-    assert (loop.run(1.5).runner.mode, true_error(loop) < 0.02) == ("engaged", True)
+    assert loop.run(1.5).runner.mode == "engaged"
+    assert true_error(loop) < 0.02
 
 
 @pytest.mark.parametrize("top_speed", [True, False])
 def test_lifted_it_lets_go_and_stays_off(top_speed, tmp_path):
     controller = "two_wheeler" if top_speed else quick(random_two_wheeler(8, tmp_path))
     loop = ImuLoop(controller, STILL, lift_time=0.2).run(0.55)
-    assert (loop.runner.mode, "lifted" in loop.runner.reason) == ("latched", True)
-    assert not loop.run(1).commands[-500:].any()
+    assert loop.runner.mode == "latched"
+    assert "lifted" in loop.runner.reason
+    assert np.abs(loop.run(1).commands[-500:]).max() == 0
 
 
 def test_wheeled_far_away_by_hand_it_lets_go_and_stays_off():
@@ -173,7 +176,8 @@ def test_wheeled_far_away_by_hand_it_lets_go_and_stays_off():
         if loop.runner.mode != "engaged":
             break
     assert loop.runner.odometry[0] == pytest.approx(10 * loop.design.envelope[0], rel=0.02)
-    assert (loop.runner.mode, "lifted" in loop.runner.reason) == ("latched", True)
+    assert loop.runner.mode == "latched"
+    assert "lifted" in loop.runner.reason
 
 
 def test_a_frozen_wheel_encoder_trips_before_the_robot_has_spun_far():
@@ -215,7 +219,7 @@ def test_a_floating_joint_a_sideways_root_and_mjcf_give_the_same_plant(tmp_path)
         spec = load_spec(SMALL | {"robot": write(tmp_path / name, text)})
         assert spec.plant.linearisation.mass == pytest.approx(wanted.mass, abs=1e-9)
         assert spec.plant.linearisation.stiffness == pytest.approx(wanted.stiffness)
-        assert any("forward is" in note for note in spec.notes) == (name == "a.urdf")
+        assert ("forward is" in "\n".join(spec.notes)) == (name == "a.urdf")
         with pytest.raises(InputError, match="only for a robot on two 'wheels'"):
             load_spec({"robot": tmp_path / name, "actuated": ["left_axle"]})
 

@@ -59,7 +59,8 @@ def test_starts_on_the_boundary_engage_at_once_and_converge_as_the_energy_falls(
             return runner.step(q, qd, 0.002)
 
         end, efforts = reference.run(effort, *np.split(start, 2), 6)
-        assert (runner.mode, efforts[0].any()) == ("engaged", True)
+        assert runner.mode == "engaged"
+        assert np.abs(efforts[0]).max() > 0
         assert controller.energy(*np.hsplit(np.array(seen[::10]), 2)).max() < 1.02 * level
         assert np.abs(end / design.envelope).max() < 0.01
         saturated += np.abs(efforts).max() == design.plant.effort_limits.max()
@@ -74,7 +75,8 @@ def test_every_one_of_many_starts_on_the_boundary_is_caught(name):
     # A wheel beyond its envelope has its turns counted afresh, which makes it another start.
     recounted = (np.abs(starts) > design.envelope)[:, :2] & design.plant.angular & ~design.wrapped
     assert recounted.mean() < 0.2
-    assert runs(starts[~recounted.any(axis=1)]).caught.all()
+    kept = starts[~recounted.any(axis=1)]
+    assert kept[~runs(kept).caught].tolist() == []
 
 
 @pytest.mark.parametrize("name", SIX)
@@ -82,17 +84,22 @@ def test_the_level_is_kept_by_fresh_samples_and_is_nearly_the_largest(name):
     controller = shipped(name)
     plant, free = controller._blueprint.design.plant, unlimited(controller)
 
-    def all_fine(factor):
+    def worst(factor):
+        """The count of states outside the domain, and the largest shares of the limits."""
         q, qd = np.hsplit(boundary(controller, 4000, factor), 2)
         shaping = (free.effort(q, qd) + free.effort(q, -qd)) / 2
         return (
-            controller.in_domain(q).all()
-            and (np.abs(shaping) < plant.effort_limits[1]).all()
-            and (np.abs(q) < 0.95 * plant.joint_limits[1]).all()
+            np.count_nonzero(~controller.in_domain(q)),
+            (np.abs(shaping) / plant.effort_limits[1]).max(),
+            (np.abs(q) / plant.joint_limits[1]).max(),
         )
 
-    assert all_fine(1.0)
-    assert not all_fine(1.4)
+    outside, effort, position = worst(1.0)
+    assert outside == 0
+    assert effort < 1
+    assert position < 0.95
+    outside, effort, position = worst(1.4)
+    assert outside > 0 or effort >= 1 or position >= 0.95
 
 
 def test_the_safe_regions_are_as_large_as_stated_and_no_smaller_than_lqrs():

@@ -83,7 +83,8 @@ def test_repeated_and_zero_stamps_do_no_harm():
     for stamp in (0.0, 7.0):
         feed = Feed(settings={"latch": True})
         answers = [feed.send(stamp=stamp) for _ in range(500)]
-        assert all(answer in (None, law((0, 0.05))) for answer in answers)
+        for answer in answers:
+            assert answer in (None, law((0, 0.05)))
         assert feed.send(stamp=7.002) == law((0, 0.05))
 
 
@@ -95,7 +96,8 @@ def test_a_frozen_stamp_trips_when_pauses_are_not_expected():
 
 def test_at_most_rate_answers_and_jitter_skips_none():
     feed, jitter = Feed(), np.random.default_rng(0).uniform(-0.0009, 0.0009, 1000)
-    assert all(feed.send(stamp=1 + 0.002 * i + shift) for i, shift in enumerate(jitter))
+    for i, shift in enumerate(jitter):
+        assert feed.send(stamp=1 + 0.002 * i + shift), f"state {i} got no answer"
     feed = Feed()
     assert 500 <= sum(feed.send(step=0.0005) is not None for _ in range(2000)) <= 502
 
@@ -138,8 +140,10 @@ def test_an_exception_ends_in_the_safe_effort():
 
 def test_saturation_is_counted():
     feed = Feed()
-    assert (feed.send((0, 0.01)) != [40], feed.machine.count("saturated")) == (True, 0)
-    assert (feed.send((0, 0.7), (0, 2)), feed.machine.count("saturated")) == ([40], 1)
+    assert feed.send((0, 0.01)) != [40]
+    assert feed.machine.count("saturated") == 0
+    assert feed.send((0, 0.7), (0, 2)) == [40]
+    assert feed.machine.count("saturated") == 1
 
 
 def test_signs_offsets_and_scales_undo_a_rewired_robot():
@@ -217,7 +221,8 @@ def test_slow_states_give_a_warning_with_the_measured_rate(step, level):
     for _ in range(200):
         feed.send(step=step)
     status = health.status()
-    assert (status.level, "too slowly" in status.message) == (level, level == "WARN")
+    assert status.level == level
+    assert ("too slowly" in status.message) == (level == "WARN")
     assert float(status.values["measured_rate_hz"]) == pytest.approx(1 / step, rel=0.02)
 
 

@@ -21,7 +21,8 @@ def test_the_basis_spans_all_tensors_that_obey_the_identities(n):
         [(units - units.swapaxes(1, 2)).reshape(n**3, -1), cyclic.reshape(n**3, -1)]
     )
     basis = theory.gyroscopic_basis(n)
-    assert all(theory.is_gyroscopic(tensor) for tensor in basis)
+    for tensor in basis:
+        assert theory.is_gyroscopic(tensor)
     rank = np.linalg.matrix_rank(np.reshape(basis, (len(basis), -1)))
     assert (
         rank
@@ -43,11 +44,9 @@ def test_counts_of_the_older_form(n):
 
 def test_counts_of_equations():
     counts = theory.counts(3, 1)
-    assert (counts.potential_equations, counts.kinetic_equations, counts.unreduced_equations) == (
-        2,
-        4,
-        12,
-    )
+    assert counts.potential_equations == 2
+    assert counts.kinetic_equations == 4
+    assert counts.unreduced_equations == 12
 
 
 @given(sizes, seeds)

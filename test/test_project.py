@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from xml.etree import ElementTree
 
 import pytest
@@ -18,10 +19,19 @@ from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joints
 from idapbc_ros._runtime import settings
 from idapbc_ros._synthesis.pipeline import outline
 
-DOCS = {path.name: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = {page.name: page.read_text() for page in PAGES}
 
 
-def test_an_installed_wheel_runs_the_demo_outside_the_checkout(tmp_path):
+@pytest.mark.parametrize(
+    "robot",
+    [
+        "two_wheeler",
+        pytest.param("ballbeam", marks=pytest.mark.slow),
+        pytest.param("wheel", marks=pytest.mark.slow),
+    ],
+)
+def test_an_installed_wheel_runs_the_demo_outside_the_checkout(tmp_path, robot):
     source, home = tmp_path / "source", tmp_path / "home"
     shutil.copytree(
         ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "install", "log", "*.egg-info")
@@ -45,9 +55,7 @@ def test_an_installed_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     )
     assert found.strip() == str(home / "share/idapbc_ros")
     assert len(list(home.glob("share/idapbc_ros/launch/*.launch.py"))) == len(LAUNCHERS)
-    assert "balanced" in subprocess.check_output(
-        [home / "bin/idapbc", "demo", "two_wheeler"], **options
-    )
+    assert "balanced" in subprocess.check_output([home / "bin/idapbc", "demo", robot], **options)
     assert list(tmp_path.glob("demo_output/*.gif"))
 
 
@@ -109,10 +117,37 @@ def test_every_public_name_is_documented():
     assert missing == []
 
 
-def test_every_link_in_the_docs_leads_somewhere():
-    for name, text in DOCS.items():
-        for target in re.findall(r"\]\(([^):#]+)[)#]", text):
-            assert ((ROOT if name == "README.md" else ROOT / "docs") / target).exists(), (
-                name,
-                target,
-            )
+def prose(page):
+    """A page's text without its blocks of code, where a comment looks like a heading."""
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+
+
+def anchors(page):
+    """The anchors that GitHub gives a page's headings. A repeated one gets -1, -2 and so on."""
+    found, seen = [], Counter()
+    for heading in re.findall(r"^#+ (.+)$", prose(page), re.M):
+        anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+        found.append(f"{anchor}-{seen[anchor]}" if seen[anchor] else anchor)
+        seen[anchor] += 1
+    return found
+
+
+def assert_leads_somewhere(link, source, folder):
+    path, _, anchor = link.partition("#")
+    target = folder / path if path else source
+    assert target.exists(), f"{source} links to {link}"
+    if anchor:
+        assert anchor in anchors(target), f"{source} links to {link}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_in_the_docs_leads_to_a_file_and_a_heading(page):
+    for link in re.findall(r"\]\(([^):]+)\)", prose(page)):
+        assert_leads_somewhere(link, page, page.parent)
+
+
+def test_every_page_that_the_source_names_exists():
+    sources = [*ROOT.glob("idapbc_ros/**/*.py"), *ROOT.glob("benchmarks/*.py")]
+    for source in sources:
+        for link in re.findall(r"docs/[\w-]+\.md(?:#[\w-]+)?", source.read_text()):
+            assert_leads_somewhere(link, source, ROOT)

@@ -20,9 +20,8 @@ def hand(name):
 
 
 @pytest.mark.parametrize("name", [*SIX, "small_cart"])
-@pytest.mark.parametrize(
-    ("engage", "flaws"), [("catchable", FLAWS), ("gentle", {})], ids=["flawed", "gentle"]
-)
+@pytest.mark.parametrize("engage", ["catchable", "gentle"])
+@pytest.mark.parametrize("flaws", [{}, FLAWS], ids=["exact", "flawed"])
 def test_a_pendulum_lifted_by_hand_is_caught(name, engage, flaws):
     loop = Loop(name, np.zeros(4), {"engage": engage, "latch": True}, **flaws)
     loop.lift(*hand(name), speed=0.5)
@@ -52,11 +51,12 @@ def test_the_small_cart_waits_for_a_state_that_it_can_catch():
 
 
 @pytest.mark.parametrize("name", SIX)
-def test_nearly_all_that_engages_is_caught_and_most_of_the_basin_engages(name):
+@pytest.mark.parametrize("count", [1024, pytest.param(2048, marks=pytest.mark.slow)])
+def test_nearly_all_that_engages_is_caught_and_most_of_the_basin_engages(name, count):
     blueprint = shipped(name)._blueprint
-    starts = box(blueprint.design.envelope, 1024, seed=98)
+    starts = box(blueprint.design.envelope, count, seed=98)
     basin = caught(blueprint.design, starts)
-    for delay, mass_factor in [(0.006, 1.1)] + [(0, 1)] * (name == "pendubot"):
+    for delay, mass_factor in ((0, 1), (0.006, 1.1)):
         runs = Runs(
             blueprint.law, blueprint=blueprint, parameters={"engage": "catchable"}, delay=delay
         )

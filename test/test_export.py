@@ -9,7 +9,7 @@ STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2"]
 DRIVER = """
 #include <stdio.h>
 #include "law.h"
-#include "idapbc_ballbeam.h"
+#include "idapbc_OTHER.h"
 int main(void) {
   double state[2 * LAW_NUM_JOINTS], effort[LAW_NUM_INPUTS], zero[2] = {0, 0}, other[1];
   while (fread(state, sizeof state, 1, stdin)) {
@@ -18,17 +18,18 @@ int main(void) {
     puts("");
   }
   fputs(law_input_names[0], stderr);
-  return idapbc_ballbeam_effort(zero, zero, other) != 1;
+  return idapbc_OTHER_effort(zero, zero, other) != 1;
 }
 """
 
 
-def run_in_c(cli, folder, file, q, qd):
+def run_in_c(cli, folder, file, q, qd, other="ballbeam", optimisation="-O0"):
     """Link the law with a second controller, and return its answers and its first input's name."""
     assert cli("export", file, "-o", folder, "--prefix", "law")[0] == 0
-    assert cli("export", "ballbeam", "-o", folder)[0] == 0
-    write(folder / "main.c", DRIVER)
-    subprocess.run([*STRICT, "-O0", *folder.glob("*.c"), "-o", folder / "main", "-lm"], check=True)
+    assert cli("export", other, "-o", folder)[0] == 0
+    write(folder / "main.c", DRIVER.replace("OTHER", other))
+    build = [*STRICT, optimisation, *folder.glob("*.c"), "-o", folder / "main", "-lm"]
+    subprocess.run(build, check=True)
     done = subprocess.run(
         [folder / "main"], input=np.hstack([q, qd]).tobytes(), capture_output=True, check=True
     )
@@ -36,15 +37,23 @@ def run_in_c(cli, folder, file, q, qd):
     return table[:, 0] > 0, table[:, 1:], done.stderr.decode()
 
 
-@pytest.mark.parametrize("name", ["cartpole", "pvtol", "cartpole_closed_form", "double_cartpole"])
-def test_c_agrees_with_python_inside_and_outside_the_domain(cli, tmp_path, name):
+@pytest.mark.parametrize(
+    "name", ["cartpole", "pendubot", "pvtol", "cartpole_closed_form", "double_cartpole"]
+)
+@pytest.mark.parametrize(
+    ("other", "optimisation"),
+    [("ballbeam", "-O0"), pytest.param("furuta", "-O2", marks=pytest.mark.slow)],
+)
+def test_c_agrees_with_python_inside_and_outside_the_domain(
+    cli, tmp_path, name, other, optimisation
+):
     controller = shipped(name)
     q, qd = (
         np.vstack(parts)
         for parts in zip(*(states(controller, s, 300) for s in (0.1, 1, 5)), strict=True)
     )
     q[-1, 0], qd[-2, 0] = np.nan, np.inf
-    inside, effort, _ = run_in_c(cli, tmp_path, name, q, qd)
+    inside, effort, _ = run_in_c(cli, tmp_path, name, q, qd, other, optimisation)
     assert effort == pytest.approx(controller.effort(q, qd), rel=1e-9, abs=1e-9)
     np.testing.assert_array_equal(inside[:-1], controller.in_domain(q)[:-1])
     assert inside.sum() < len(inside)
@@ -73,12 +82,15 @@ def test_it_needs_only_libm_and_prefixes_every_symbol(cli, tmp_path):
     }
 
 
-def test_names_stay_text(cli, tmp_path):
+@pytest.mark.parametrize("optimisation", ["-O0", pytest.param("-O2", marks=pytest.mark.slow)])
+def test_names_stay_text(cli, tmp_path, optimisation):
     name = 'a"; */ #error out\n??/ \\ {0} %s é1'
     quick(cartpole_spec(tmp_path, ('"slider"', quoteattr(name)), actuated=[name])).save(
         tmp_path / "*c.json"
     )
-    assert (
-        run_in_c(cli, tmp_path, tmp_path / "*c.json", np.zeros((2, 2)), np.zeros((2, 2)))[2] == name
+    rest = np.zeros((2, 2))
+    _, _, printed = run_in_c(
+        cli, tmp_path, tmp_path / "*c.json", rest, rest, optimisation=optimisation
     )
+    assert printed == name
     assert cli("export", "cartpole", "-o", tmp_path, "--prefix", "../x")[0] == 2

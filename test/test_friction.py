@@ -39,13 +39,23 @@ def warnings_of(controller):
 
 
 @functools.cache
-def rubbing(viscous):
-    return quick(spec_of("pendubot", friction={"elbow": {"viscous": viscous}}))
+def rubbing(name, viscous):
+    passive = {"pendubot": "elbow", "ballbeam": "slide"}[name]
+    return quick(spec_of(name, friction={passive: {"viscous": viscous}}))
 
 
-@pytest.mark.parametrize(("viscous", "kind"), [(0.1, "matched"), (1, "corrected"), (8, "lqr")])
+@pytest.mark.parametrize(
+    ("viscous", "kind"),
+    [
+        (0.1, "matched"),
+        (1, "corrected"),
+        (8, "lqr"),
+        pytest.param(30, "lqr", marks=pytest.mark.slow),
+    ],
+)
 def test_the_sampled_loop_is_stable_with_passive_friction(viscous, kind):
-    controller, reference = rubbing(viscous), Reference(spec_of("pendubot"), ["shoulder", "elbow"])
+    controller = rubbing("pendubot", viscous)
+    reference = Reference(spec_of("pendubot"), ["shoulder", "elbow"])
     assert controller._blueprint.design.kind == kind
     assert "friction on elbow" in warnings_of(controller)
 
@@ -78,11 +88,21 @@ def test_the_user_is_told_when_dry_friction_or_a_weak_motor_is_in_the_way():
     assert untuned("wheel")._blueprint.findings.warnings == []
 
 
-@pytest.mark.parametrize(("viscous", "kind"), [(1, "corrected"), (8, "lqr")])
-def test_the_nonlinear_law_is_kept_with_a_correction_only_where_it_catches_more(viscous, kind):
-    controller = rubbing(viscous)
+@pytest.mark.parametrize(
+    ("name", "viscous", "kind"),
+    [
+        ("pendubot", 1, "corrected"),
+        ("pendubot", 8, "lqr"),
+        pytest.param("pendubot", 30, "lqr", marks=pytest.mark.slow),
+        pytest.param("ballbeam", 3, "corrected", marks=pytest.mark.slow),
+    ],
+)
+def test_the_nonlinear_law_is_kept_with_a_correction_only_where_it_catches_more(
+    name, viscous, kind
+):
+    controller = rubbing(name, viscous)
     design = controller._blueprint.design
-    starts, plain = box(design.envelope, 256, seed=5), lqr_design(controller._blueprint)
+    starts, plain = box(design.envelope, 1024, seed=5), lqr_design(controller._blueprint)
     assert caught(design, starts).mean() >= caught(plain, starts).mean() - 0.01
     assert design.kind == kind
     assert gain_of(controller) == pytest.approx(design.linear.gain, rel=1e-4)

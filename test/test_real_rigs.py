@@ -17,6 +17,7 @@ SPECS = {
     "crane": {"robot": str(ROOT / "test/robots/gantry_crane.urdf"), "actuated": ["x", "y", "rope"]},
 }
 both = pytest.mark.parametrize("name", ["cart", "furuta"])
+all_three = pytest.mark.parametrize("name", ["cart", "furuta", "ballbeam"])
 
 
 @functools.cache
@@ -83,7 +84,8 @@ def test_trim_does_not_wind_up_under_a_hand_or_on_fixed_states():
     assert abs(runner.trim["load:slide"]) <= 4.5
 
 
-@pytest.mark.parametrize(("name", "mass"), [("cart", 1.05), ("furuta", 0.95), ("furuta", 1.05)])
+@all_three
+@pytest.mark.parametrize("mass", [0.95, 1.05])
 def test_a_long_delay_is_predicted_across(name, mass):
     delay = round(1.5 * made(name)._blueprint.findings.delay_margin, 3)
     assert rig(name, made(name, delay=delay), delay=delay, mass=mass).run(8).errors().max() < 0.005
@@ -91,7 +93,7 @@ def test_a_long_delay_is_predicted_across(name, mass):
     assert unaware.run(8).runner.mode != "engaged" or unaware.errors().max() > 0.05
 
 
-@both
+@all_three
 def test_coarse_encoders_and_no_velocities_give_a_quiet_effort(name):
     (_, limit, count), joints = facts(name), made(name).joints
     controller = made(name, resolution=dict(zip(joints, count.tolist(), strict=True)))
@@ -167,9 +169,8 @@ def test_a_velocity_command_ramps_down_after_a_fault():
     assert -0.05 < np.diff(speeds).min() <= np.diff(speeds).max() <= 0
 
 
-@pytest.mark.parametrize(
-    ("name", "coarse"), [("cart", 0), ("cart", 1), ("furuta", 1), ("ballbeam", 0)]
-)
+@all_three
+@pytest.mark.parametrize("coarse", [False, True])
 @pytest.mark.parametrize("joints", [[0], [1], [0, 1]])
 def test_a_frozen_encoder_trips_before_any_joint_limit(name, joints, coarse):
     count, keys = facts(name)[2], {}
@@ -234,7 +235,7 @@ def test_pushes_and_flaws_that_nobody_declared_do_not_trip_the_check(name, decla
     pushed = rig(
         name, controller, dry=[0.03 * limit, 0.003 * -linear.stiffness[1, 1]], **flaws
     ).run(3)
-    for _ in range(6):
+    for _ in range(12):
         force = random.uniform(-1, 1, 2) * (0.3 * limit, 0.25 * linear.stiffness[1, 1])
         pushed.run(0.05, force).run(2.5)
     assert pushed.errors().max() < 0.6

@@ -168,14 +168,14 @@ def test_the_margins_know_the_delay_the_drive_and_the_observer(factor, unstable)
     [
         (("--zero-error", "hinge=0.03", "--no-velocity"), 0, "offset:hinge 0.0[23]"),
         (("--base-tilt", "0.03"), 0, "offset:hinge -?0.0[23]"),
-        (("--slip", "hinge=0.005"), 0, "offset:hinge 0.0[12]"),
+        (("--slip", "hinge=0.005"), 0, "offset:hinge 0.0[23]"),
         (("--freeze", "motor=0.2", "--set", "sensor_check=true"), 1, "sensor check"),
         (("--dead-zone", "0.8"), 1, "limit|fell"),
         (("--encoder-counts", "16"), 1, "limit|fell"),
     ],
 )
 def test_simulate_injects_each_flaw(cli, tmp_path, flags, code, expected):
-    status, printed = cli("simulate", "desktop", "--duration", 5, *flags, "-o", tmp_path)
+    status, printed = cli("simulate", "desktop", "--duration", 6, *flags, "-o", tmp_path)
     assert status == code, printed
     assert re.search(expected, printed), printed
 

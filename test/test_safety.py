@@ -7,6 +7,7 @@ import pytest
 from reference import Reference
 from support import SIX, shipped, spec_of, unlimited
 
+from idapbc_ros import synthesise
 from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._simulation.basin import Runs
 from idapbc_ros._simulation.flaws import Flaws
@@ -28,6 +29,11 @@ def directions(controller):
     return energy_rays(controller._law).directions
 
 
+def searched_afresh(name):
+    """An untuned controller with the full search for its safe region, which ``quick`` shortens."""
+    return synthesise(spec_of(name), tune=False)
+
+
 def boundary(controller, count, factor=1.0):
     """States at which Ĥ first reaches a multiple of the safe level, found from Ĥ alone."""
     rays = directions(controller)(np.random.default_rng(5).normal(size=(count, 4)))
@@ -39,7 +45,7 @@ def boundary(controller, count, factor=1.0):
 
     while (rising := below(high)).any():
         low, high = np.where(rising, high, low), np.where(rising, 1.1 * high, high)
-    for _ in range(20):
+    for _ in range(30):
         under = below(middle := (low + high) / 2)
         low, high = np.where(under, middle, low), np.where(under, high, middle)
     assert controller.energy(*np.hsplit((rays * low)[:16], 2)).max() == pytest.approx(level, 1e-4)
@@ -47,11 +53,12 @@ def boundary(controller, count, factor=1.0):
 
 
 @pytest.mark.parametrize("name", SIX)
-def test_starts_on_the_boundary_engage_at_once_and_converge_as_the_energy_falls(name):
+@pytest.mark.parametrize("count", [8, pytest.param(32, marks=pytest.mark.slow)])
+def test_starts_on_the_boundary_engage_at_once_and_converge_as_the_energy_falls(name, count):
     controller, saturated = shipped(name), 0
     reference, design = Reference(spec_of(name), controller.joints), controller._blueprint.design
     level = controller._blueprint.findings.safe_level
-    for start in boundary(controller, 8):
+    for start in boundary(controller, count):
         runner, seen = controller.start({"latch": True}), []
 
         def effort(q, qd, runner=runner, seen=seen):
@@ -68,10 +75,12 @@ def test_starts_on_the_boundary_engage_at_once_and_converge_as_the_energy_falls(
 
 
 @pytest.mark.parametrize("name", SIX)
-def test_every_one_of_many_starts_on_the_boundary_is_caught(name):
-    blueprint = shipped(name)._blueprint
+@pytest.mark.parametrize("make", [shipped, pytest.param(searched_afresh, marks=pytest.mark.slow)])
+def test_every_one_of_many_starts_on_the_boundary_is_caught(name, make):
+    controller = make(name)
+    blueprint = controller._blueprint
     runs = Runs(blueprint.law, blueprint=blueprint, parameters={"engage": "safe_region"})
-    starts, design = boundary(shipped(name), 2000), blueprint.design
+    starts, design = boundary(controller, 2000), blueprint.design
     # A wheel beyond its envelope has its turns counted afresh, which makes it another start.
     recounted = (np.abs(starts) > design.envelope)[:, :2] & design.plant.angular & ~design.wrapped
     assert recounted.mean() < 0.2
@@ -86,7 +95,7 @@ def test_the_level_is_kept_by_fresh_samples_and_is_nearly_the_largest(name):
 
     def worst(factor):
         """The count of states outside the domain, and the largest shares of the limits."""
-        q, qd = np.hsplit(boundary(controller, 4000, factor), 2)
+        q, qd = np.hsplit(boundary(controller, 5000, factor), 2)
         shaping = (free.effort(q, qd) + free.effort(q, -qd)) / 2
         return (
             np.count_nonzero(~controller.in_domain(q)),

@@ -101,6 +101,10 @@ def test_a_fast_spin_is_only_damped_and_then_it_gets_up():
     assert loop.runner.mode == "engaged"
 
 
+def test_a_spin_that_damping_hardly_slows_is_taken_up_all_the_same():
+    assert_gets_up(rig_for("acrobot", [0.72, -0.73, 3.34, 3.23], delay=0.004, mass=1.05), 12)
+
+
 def test_noisy_velocities_do_not_reach_the_motor():
     random = np.random.default_rng(0)
     loop = hanging(sense=lambda q, qd: (q, qd + random.normal(0, 0.5, 2))).run(4)

@@ -17,19 +17,24 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # The tests start many processes, and each would compile the package afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-jazzy lint bench controllers
+# ROS installs pytest plugins that newer pytest releases cannot load.
+export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
+PYTEST := -m pytest -q -p xdist.plugin -n 2 --dist worksteal
+
+.PHONY: demo test test-slow test-jazzy lint bench controllers
 
 demo: $(VENV)/.ready
 	$(BIN)/idapbc demo config/cartpole.yaml
 
-# ROS installs pytest plugins that newer pytest releases cannot load.
 test: $(VENV)/.ready-test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -q -p xdist.plugin -n 2 --dist worksteal
+	$(BIN)/python $(PYTEST) -m 'not slow'
+
+test-slow: $(VENV)/.ready-test
+	$(BIN)/python $(PYTEST) -m slow --durations 10
 
 # The nodes' tests again, on the wheels of ROS 2 Jazzy in place of Kilted's.
 test-jazzy: .venv-jazzy/.ready
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 .venv-jazzy/bin/python -m pytest -q -p xdist.plugin -n 2 \
-	  --dist worksteal test/test_nodes.py
+	.venv-jazzy/bin/python $(PYTEST) test/test_nodes.py
 
 .venv-jazzy/.ready: setup.py
 	$(PYTHON) -m venv .venv-jazzy

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("CC", shlex.join(["sh", str(Path(__file__).with_name("quick_cc"))]))
 import_module("idapbc_ros._ros.entry").stay_on_loopback()
 
 settings.register_profile(
@@ -20,6 +19,34 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def fail_if_skipped_in_ci(report):
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"CI may not skip a test: {report.longrepr}"
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report():
+    fail_if_skipped_in_ci((yield).get_result())
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    fail_if_skipped_in_ci((yield).get_result())
+
+
+@pytest.fixture(scope="session", autouse=True)
+def c_compiler(request):
+    """Build native code as users do if the run has a slow test, and otherwise with quick_cc.
+
+    The choice holds for the whole run, since its tests share what they build.
+    """
+    if any(test.get_closest_marker("slow") for test in request.session.items):
+        os.environ.setdefault("CC", "cc")
+    else:
+        os.environ.setdefault("CC", shlex.join(["sh", str(Path(__file__).with_name("quick_cc"))]))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -66,16 +66,19 @@ def test_gazebo_through_the_bridge(tmp_path, line, messages):
     folder = tmp_path / "a b;c"
     nodes = plan("gazebo", folder, gazebo=line, gui="false")[1]
     server = nodes[FLAVOURS[line].tool]
-    assert (server.arguments[1:], server.essential) == (("-s", str(folder / "world.sdf")), True)
+    assert server.arguments[1:] == ("-s", str(folder / "world.sdf"))
+    assert server.essential
     assert [name for name, node in nodes.items() if node.first] == ["idapbc_controller"]
     node = nodes["idapbc_controller"].parameters
-    assert (node["output"], node["joints.hinge.offset"]) == ("joints", pytest.approx(0.15))
+    assert node["output"] == "joints"
+    assert node["joints.hinge.offset"] == pytest.approx(0.15)
     rows = {
         row["ros_topic_name"]: row for row in yaml.safe_load((folder / "bridge.yaml").read_text())
     }
     force = rows["/" + nodes["_idapbc_gazebo_starter"].parameters["topic"]]
     assert force["gz_topic_name"] == "/model/robot/joint/slider/cmd_force"
-    assert (force["gz_type_name"], force["direction"]) == (f"{messages}.Double", "ROS_TO_GZ")
+    assert force["gz_type_name"] == f"{messages}.Double"
+    assert force["direction"] == "ROS_TO_GZ"
     assert rows["/joint_states"]["direction"] == "GZ_TO_ROS"
 
 
@@ -178,7 +181,7 @@ def test_sdformat_keeps_every_joint(tmp_path, name, interface):
     assert "world" in [element.findtext("parent") for element in model.findall("joint")]
     assert model.findall("plugin")
     springs = [float(element.text) for element in model.iter("spring_stiffness")]
-    assert max(springs) == (name == "awkward")
+    assert max(springs) == (1 if name == "awkward" else 0)
 
 
 @needs(SDF_TOOL, "the gz or ign command")
@@ -195,13 +198,16 @@ def test_a_two_wheeler_stands_loose_on_a_floor_with_its_imu(tmp_path, interface)
     assert len(model.findall("link/collision/geometry/sphere")) == 3
     sensor = np.array(model.findtext("link/sensor[@type='imu']/pose").split(), float)
     assert sensor == pytest.approx([0, 0.02, 0.1, 0, 0, np.pi / 2], abs=1e-4)
-    node, bridged = nodes["idapbc_controller"], "/imu" in (tmp_path / "bridge.yaml").read_text()
-    broadcast = "imu_sensor_broadcaster" in (nodes.get("spawner") or node).arguments
-    assert (bridged, broadcast, bool(node.remappings)) == (
-        interface == "bridge",
-        not bridged,
-        not bridged,
-    )
+    bridge = (tmp_path / "bridge.yaml").read_text()
+    remappings = nodes["idapbc_controller"].remappings
+    if interface == "bridge":
+        assert "/imu" in bridge
+        assert "spawner" not in nodes
+        assert remappings == ()
+    else:
+        assert "/imu" not in bridge
+        assert "imu_sensor_broadcaster" in nodes["spawner"].arguments
+        assert remappings == (("imu", "imu_sensor_broadcaster/imu"),)
 
 
 def test_mending_the_model_for_gazebo_keeps_its_dynamics(tmp_path):

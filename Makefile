@@ -13,6 +13,10 @@ EXTRAS := sim,ros
 endif
 BIN := $(VENV)/bin
 
+# The slow tests' Gazebo takes 3 GB, so all checkouts share one conda environment.
+GAZEBO_VERSION := 10.1
+export GAZEBO_ENV ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/idapbc_ros-gazebo-$(GAZEBO_VERSION)
+
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # The tests start many processes, and each would compile the package afresh.
 unexport PYTHONDONTWRITEBYTECODE
@@ -21,7 +25,7 @@ unexport PYTHONDONTWRITEBYTECODE
 export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
 PYTEST := -m pytest -q -p xdist.plugin -n 2 --dist worksteal
 
-.PHONY: demo test test-slow test-jazzy lint bench controllers
+.PHONY: demo test test-slow test-jazzy gazebo-env lint bench controllers
 
 demo: $(VENV)/.ready
 	$(BIN)/idapbc demo config/cartpole.yaml
@@ -29,8 +33,11 @@ demo: $(VENV)/.ready
 test: $(VENV)/.ready-test
 	$(BIN)/python $(PYTEST) -m 'not slow'
 
-test-slow: $(VENV)/.ready-test
+test-slow: gazebo-env $(VENV)/.ready-test
 	$(BIN)/python $(PYTEST) -m slow --durations 10
+
+gazebo-env:
+	@sh test/install_gazebo "$$GAZEBO_ENV" $(GAZEBO_VERSION)
 
 # The nodes' tests again, on the wheels of ROS 2 Jazzy in place of Kilted's.
 test-jazzy: .venv-jazzy/.ready

@@ -1,0 +1,136 @@
+"""The worlds that gazebo.launch.py writes, in real Gazebo, judged by the links' true poses."""
+
+import numpy as np
+import pytest
+from gazebo_loop import GAZEBO_ENV, Launch, WorldError
+from support import ROOT, cartpole_spec, needs, write
+
+pytestmark = [pytest.mark.slow, needs(GAZEBO_ENV, "the Gazebo that `make test-slow` installs")]
+
+SPEED = 0.5
+TURN_RATE = 1.0
+LAP_TIME = 2 * np.pi / TURN_RATE
+SETTLING_TIME = 3.0
+
+
+def check_swing_up(launch):
+    run = launch.run(6.0)
+    cart = run.position("cart")[:, 0]
+    # The bob has 1 kg, and is 1 m along the pole.
+    bob_height = run.rotation("pole").apply([0, 0, 1])[:, 2]
+    last_second = np.array(run.times) > 5.0
+    assert bob_height[0] == pytest.approx(-1)
+    assert run.mode_changes() == ["swinging", "engaged"]
+    assert run.rotation("pole").magnitude()[last_second].max() < 0.002
+    assert np.abs(cart[last_second]).max() < 0.005
+    # Feedback would hide a wrong mass, gravity or force. But with no friction, the work of the
+    # commanded force must be what lifts the bob by 2 m.
+    work = np.array(run.commands)[:-1, 0] @ np.diff(cart)
+    assert work == pytest.approx(1.0 * 9.81 * 2.0, rel=0.02)
+    assert run.log == ""
+
+
+def check_circle(launch):
+    run = launch.run(SETTLING_TIME + LAP_TIME, drive=(SPEED, TURN_RATE))
+    assert run.mode_changes() == ["engaged"]
+    times = np.array(run.times)
+    lap = times >= SETTLING_TIME
+    axle = run.position("base_link")
+    heading, pitch, _ = run.rotation("base_link").as_euler("ZYX").T
+    heading = np.unwrap(heading)
+    forward = np.column_stack([np.cos(heading), np.sin(heading)])
+    speed = np.sum(np.gradient(axle[:, :2], times, axis=0) * forward, axis=1)
+    assert np.abs(pitch).max() < 0.2
+    assert np.abs(axle[:, 2] - 0.06).max() < 0.001
+    assert speed[lap].mean() == pytest.approx(SPEED, rel=0.01)
+    assert np.gradient(heading, times)[lap].mean() == pytest.approx(TURN_RATE, rel=0.01)
+    radii = np.linalg.norm(axle[lap] - axle[lap].mean(axis=0), axis=1)
+    assert np.abs(radii - SPEED / TURN_RATE).max() < 0.01
+
+    moved = axle[-1, :2] - axle[0, :2]
+    left = [-forward[0, 1], forward[0, 0]]
+    travelled = [moved @ forward[0], moved @ left, heading[-1] - heading[0]]
+    assert run.odometry == pytest.approx(travelled, abs=0.01)
+    assert run.log == ""
+
+
+def test_the_cartpole_swings_up_and_balances(tmp_path):
+    check_swing_up(Launch(tmp_path, robot="cartpole", hanging=True))
+
+
+def test_the_two_wheeler_drives_a_circle(tmp_path):
+    check_circle(Launch(tmp_path, robot="two_wheeler"))
+
+
+WRONG_CARTPOLES = {
+    "reversed rail": ("robot.urdf", ('<axis xyz="1.0 0.0 0.0"', '<axis xyz="-1.0 0.0 0.0"')),
+    "weak gravity": ("world.sdf", ("0 0 -9.81", "0 0 -9.3")),
+}
+WRONG_TWO_WHEELERS = {
+    "reversed wheel": ("robot.urdf", ('<axis xyz="0.0 -1.0 0.0"', '<axis xyz="0.0 1.0 0.0"')),
+    "IMU back to front": ("robot.urdf", (" 1.5707963267948966</pose>", " -1.5707963</pose>")),
+    "slippery floor": ("world.sdf", ("<mu>1.0</mu>", "<mu>0.02</mu>"), ("2>1.0</", "2>0.02</")),
+}
+
+
+@pytest.mark.parametrize("mistake", WRONG_CARTPOLES)
+def test_a_wrong_world_fails_the_swing_up(tmp_path, mistake):
+    launch = Launch(tmp_path, robot="cartpole", hanging=True)
+    launch.edit(*WRONG_CARTPOLES[mistake])
+    with pytest.raises(AssertionError):
+        check_swing_up(launch)
+
+
+@pytest.mark.parametrize("mistake", WRONG_TWO_WHEELERS)
+def test_a_wrong_world_fails_the_circle(tmp_path, mistake):
+    launch = Launch(tmp_path, robot="two_wheeler")
+    launch.edit(*WRONG_TWO_WHEELERS[mistake])
+    with pytest.raises(AssertionError):
+        check_circle(launch)
+
+
+@pytest.mark.parametrize(
+    ("file", "change", "cause"),
+    [
+        ("bridge.yaml", ("cmd_force", "cmd_vel"), "listens to /model/robot/joint/left_wheel"),
+        ("world.sdf", ('name="idapbc"', 'name="other"'), "publishes /world/idapbc/model"),
+        ("robot.urdf", ("<topic>/imu<", "<topic>/gyro<"), "publishes /imu"),
+    ],
+    ids=["force", "joint states", "IMU"],
+)
+def test_a_wrong_topic_is_named(tmp_path, file, change, cause):
+    launch = Launch(tmp_path, robot="two_wheeler")
+    launch.edit(file, change)
+    with pytest.raises(WorldError, match=f"nothing in the world {cause}"):
+        launch.run(0.1)
+
+
+def test_two_runs_agree_to_the_last_bit(tmp_path):
+    launch = Launch(tmp_path, robot="two_wheeler")
+    first = launch.run(1.0, drive=(SPEED, TURN_RATE))
+    second = launch.run(1.0, drive=(SPEED, TURN_RATE))
+    np.testing.assert_array_equal(first.commands, second.commands)
+
+
+def check_that_the_pole_comes_upright(launch):
+    run = launch.run(5.0)
+    angle = run.rotation("pole").magnitude()
+    assert angle[0] > 0.05
+    assert run.modes[-1] == "engaged"
+    assert angle[np.array(run.times) > 4.5].max() < 0.005
+    assert run.log == ""
+
+
+def test_a_voltage_drive_with_a_rotor_swings_up(tmp_path):
+    check_that_the_pole_comes_upright(Launch(tmp_path, robot="desktop", hanging=True))
+
+
+def test_a_velocity_drive_balances(tmp_path):
+    spec = {"robot": str(ROOT / "test/robots/stepper_cart.urdf"), "actuated": ["slide"]}
+    spec["drives"] = {"slide": {"command": "velocity"}}
+    check_that_the_pole_comes_upright(Launch(tmp_path, robot=write(tmp_path / "s.yaml", spec)))
+
+
+def test_a_spring_keeps_its_rest_when_the_start_is_built_in(tmp_path):
+    spec = cartpole_spec(tmp_path / "own", springs={"hinge": {"stiffness": 3}})
+    check_that_the_pole_comes_upright(Launch(tmp_path, robot=write(tmp_path / "s.yaml", spec)))

@@ -134,3 +134,9 @@ def test_a_velocity_drive_balances(tmp_path):
 def test_a_spring_keeps_its_rest_when_the_start_is_built_in(tmp_path):
     spec = cartpole_spec(tmp_path / "own", springs={"hinge": {"stiffness": 3}})
     check_that_the_pole_comes_upright(Launch(tmp_path, robot=write(tmp_path / "s.yaml", spec)))
+
+
+def test_a_joint_whose_name_is_no_valid_topic_gets_its_force(tmp_path):
+    name = "the rail@1~a//b:=c"
+    spec = cartpole_spec(tmp_path / "own", ('"slider"', f'"{name}"'), actuated=[name])
+    check_that_the_pole_comes_upright(Launch(tmp_path, robot=write(tmp_path / "s.yaml", spec)))

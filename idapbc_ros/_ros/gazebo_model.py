@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -186,6 +187,11 @@ def world(plant: Plant, rate: float, model: Path, flavour: Flavour, pose: Array)
     return root
 
 
+def _valid_topic(topic: str) -> str:
+    """Return a topic as Gazebo's plugins spell it, without what gz-transport forbids."""
+    return re.sub("@|~|//|:=", "", topic.replace(" ", "_"))
+
+
 def bridge(plant: Plant, flavour: Flavour, joints: bool) -> list[dict[str, object]]:
     """Return ros_gz_bridge's configuration: the clock and, with ``joints``, states and forces."""
     rows = [("/clock", "/clock", "rosgraph_msgs/msg/Clock", "Clock", "GZ_TO_ROS")]
@@ -198,7 +204,7 @@ def bridge(plant: Plant, flavour: Flavour, joints: bool) -> list[dict[str, objec
         topics = names.joint_topics(plant.inputs)
         for name, topic, drive in zip(plant.inputs, topics, plant.hardware.drives, strict=True):
             kind = "vel" if drive.command == "velocity" else "force"
-            command = f"/model/{MODEL}/joint/{name.replace(' ', '_')}/cmd_{kind}"
+            command = _valid_topic(f"/model/{MODEL}/joint/{name}/cmd_{kind}")
             rows.append((f"/{topic}", command, "std_msgs/msg/Float64", "Double", "ROS_TO_GZ"))
     return [
         {

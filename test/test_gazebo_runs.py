@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gazebo_loop import GAZEBO_ENV, Launch, WorldError
-from support import ROOT, cartpole_spec, needs, write
+from support import ROOT, cartpole_spec, needs, spec_of, write
 
 pytestmark = [pytest.mark.slow, needs(GAZEBO_ENV, "the Gazebo that `make test-slow` installs")]
 
@@ -140,3 +140,13 @@ def test_a_joint_whose_name_is_no_valid_topic_gets_its_force(tmp_path):
     name = "the rail@1~a//b:=c"
     spec = cartpole_spec(tmp_path / "own", ('"slider"', f'"{name}"'), actuated=[name])
     check_that_the_pole_comes_upright(Launch(tmp_path, robot=write(tmp_path / "s.yaml", spec)))
+
+
+@pytest.mark.parametrize("rate", [1000, 2000])
+def test_an_imu_keeps_up_with_a_fast_controller(tmp_path, rate):
+    spec = write(tmp_path / "s.yaml", spec_of("two_wheeler", rate=rate))
+    run = Launch(tmp_path, robot=spec).run(1.5)
+    assert run.mode_changes() == ["engaged"]
+    pitch = run.rotation("base_link").as_euler("ZYX")[:, 1]
+    # At rest the centre of mass, which is 4 mm ahead and 140 mm up, is over the axle.
+    assert pitch[-1] == pytest.approx(-np.arctan(4 / 140), abs=0.005)

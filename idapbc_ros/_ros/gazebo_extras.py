@@ -13,6 +13,9 @@ from idapbc_ros._ros import names
 
 # Every real gyro has noise, and the sensor check takes a reading that never changes for a dead one.
 _GYRO_NOISE = 1e-6
+# Gazebo rounds a sensor's period down to whole milliseconds, and hangs if that leaves none.
+# A faster IMU is given a rate of zero, which means every step of the physics.
+_FASTEST_SENSOR = 1000.0
 
 
 def _put(parent: Element, path: str, text: object = None) -> Element:
@@ -42,7 +45,7 @@ def add_imu(root: Element, tree: Tree, imu: Imu, links: dict[str, str], rate: fl
     sensor = SubElement(block, "sensor", name=names.IMU, type="imu")
     _put(sensor, "pose", pose_text(turn, origin))
     _put(sensor, "always_on", 1)
-    _put(sensor, "update_rate", rate)
+    _put(sensor, "update_rate", rate if rate <= _FASTEST_SENSOR else 0)
     _put(sensor, "topic", f"/{names.IMU}")
     # Gazebo would otherwise report the orientation from that at the start.
     _put(sensor, "imu/orientation_reference_frame/localization", "ENU")

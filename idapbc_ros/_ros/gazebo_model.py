@@ -199,8 +199,9 @@ def bridge(plant: Plant, flavour: Flavour, joints: bool) -> list[dict[str, objec
         rows.append(
             (f"/{names.STATES}", _STATES, "sensor_msgs/msg/JointState", "Model", "GZ_TO_ROS")
         )
-        imu = (f"/{names.IMU}", f"/{names.IMU}", "sensor_msgs/msg/Imu", "IMU", "GZ_TO_ROS")
-        rows += [imu] * bool(plant.hardware.imu)
+        if plant.hardware.imu:
+            imu = f"/{names.IMU}"
+            rows.append((imu, imu, "sensor_msgs/msg/Imu", "IMU", "GZ_TO_ROS"))
         topics = names.joint_topics(plant.inputs)
         for name, topic, drive in zip(plant.inputs, topics, plant.hardware.drives, strict=True):
             kind = "vel" if drive.command == "velocity" else "force"

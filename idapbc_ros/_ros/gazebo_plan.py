@@ -63,7 +63,7 @@ def _server(flavour: gazebo_model.Flavour, world: str, gui: bool) -> Process:
         name: os.pathsep.join(filter(None, [os.environ.get(name), *more]))
         for name, more in paths.items()
     }
-    arguments = (flavour.verb, *["-s"] * (not gui), world)
+    arguments = (flavour.verb, world) if gui else (flavour.verb, "-s", world)
     return Process("", flavour.tool, arguments=arguments, essential=True, environment=environment)
 
 

@@ -122,7 +122,7 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
         "size": str(len(program.initial)),
         "has_plan": str(int(blueprint.plan is not None)),
         "has_imu": str(int(plant.hardware.imu is not None)),
-        "has_wheels": str(int(plant.rolling is not None)),
+        "has_wheels": str(int(not plant.base.refusal("steer"))),
         "encoder_count": str(len(plant.encoders)),
         "encoders": ", ".join(map(string, plant.encoders)),
         "rate": repr(float(law.design.rate)),

@@ -17,7 +17,6 @@ from idapbc_ros._description.fields import to_quoted_yaml
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.c_code import literal
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._plant.tree import Tree
 from idapbc_ros._runtime import health, reporting, settings, spelling
 from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._runtime.causes import Reason
@@ -111,7 +110,7 @@ def export(blueprint: Blueprint, package: str) -> dict[str, str]:
             f"the package's name '{package}' must be two or more words of small letters and "
             "digits, joined by _, such as my_balancer; --prefix sets it"
         )
-    if isinstance(plant.mechanism, Tree) and plant.mechanism.thrusters:
+    if plant.mechanism.thrusters:
         raise InputError("ros2_control drives joints, and this robot has thrusters")
     fields = {"package": package, "version": __version__}
     files = {

@@ -50,7 +50,7 @@ def _units(plant: Plant) -> tuple[list[str], list[str]]:
     """Return the unit of each position and each effort. A ``model`` states none but its angles'."""
     tree = isinstance(plant.mechanism, Tree)
     positions = ["rad" if angle else "m" * tree for angle in plant.revolute]
-    turning = dict(zip(plant.shafts, plant.revolute | bool(plant.rolling), strict=True))
+    turning = dict(zip(plant.shafts, plant.revolute_shafts, strict=True))
     return positions, [("N m" if turning.get(name) else "N") * tree for name in plant.inputs]
 
 

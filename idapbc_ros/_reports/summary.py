@@ -72,10 +72,7 @@ def _rig(blueprint: Blueprint) -> dict[str, str]:
     ):
         if values.any():
             lines[title] = _named(list(np.array(plant.shafts)[values > 0]), values[values > 0])
-    if rolling := plant.rolling:
-        lines["wheels"] = (
-            f"a radius of {rolling.wheels.radius:.4g} m, {2 * rolling.axle.half_track:.4g} m apart"
-        )
+    lines |= plant.base.summary
     if imu := hardware.imu:
         lines["IMU"] = f"on {imu.link}, for {', '.join(imu.joints)}"
     if set(hardware.drives) != {Drive()}:

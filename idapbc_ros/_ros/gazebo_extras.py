@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
 from idapbc_ros._arrays import Array
@@ -77,3 +78,28 @@ def add_floor(scene: Element, rolling: Rolling) -> None:
         _put(part, "geometry/plane/size", "200 200")
     for tag in ("mu", "mu2"):
         _put(part, f"surface/friction/ode/{tag}", SPARE_GRIP * rolling.wheels.grip)
+
+
+class Scenery:
+    """What a base adds to Gazebo's files. A fixed one adds nothing."""
+
+    def __init__(self, mechanism: Any) -> None:
+        self.mechanism = mechanism
+
+    def add_to_robot(self, root: Element, links: dict[str, str]) -> None:
+        """Add to the robot's description, in which ``links`` gives each link's name."""
+
+    def add_to_world(self, scene: Element, included: Element, pose: Array) -> None:
+        """Add to the world, and place the ``included`` robot in it at ``pose``."""
+
+
+class _TwoWheels(Scenery):
+    def add_to_robot(self, root: Element, links: dict[str, str]) -> None:
+        add_tyres(root, self.mechanism, links)
+
+    def add_to_world(self, scene: Element, included: Element, pose: Array) -> None:
+        add_floor(scene, self.mechanism)
+        SubElement(included, "pose").text = pose_text(*self.mechanism.root_frame(pose, (0, 0)))
+
+
+SCENERY = {"fixed": Scenery, "two_wheels": _TwoWheels}

@@ -122,10 +122,9 @@ def description(plant: Plant, start: Mapping[str, float], rate: float) -> Elemen
     robot = urdf_writer.with_shapes(replace(robot, name=MODEL, joints=tuple(joints)), meshes=True)
     placed = urdf_writer.anchored(robot)
     links = {old.name: new.name for old, new in zip(robot.links, placed.links[1:], strict=True)}
-    placed = urdf_writer.unanchored(placed) if plant.rolling else placed
+    placed = urdf_writer.unanchored(placed) if plant.base.mobile else placed
     root = urdf_writer.to_urdf(placed.flattened())
-    if plant.rolling:
-        gazebo_extras.add_tyres(root, plant.rolling, links)
+    gazebo_extras.SCENERY[plant.base.kind](plant.mechanism).add_to_robot(root, links)
     if plant.hardware.imu:
         gazebo_extras.add_imu(root, joint_driven(plant), plant.hardware.imu, links, rate)
     for joint in (joint for joint in joints if joint.stiffness):
@@ -179,11 +178,7 @@ def world(plant: Plant, rate: float, model: Path, flavour: Flavour, pose: Array)
     SubElement(included, "uri").text = str(model)
     if plant.hardware.imu:
         flavour.plugin(scene, "imu", "Imu")
-    if rolling := plant.rolling:
-        gazebo_extras.add_floor(scene, rolling)
-        SubElement(included, "pose").text = gazebo_extras.pose_text(
-            *rolling.root_frame(pose, (0, 0))
-        )
+    gazebo_extras.SCENERY[plant.base.kind](plant.mechanism).add_to_world(scene, included, pose)
     return root
 
 

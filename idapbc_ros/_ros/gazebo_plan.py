@@ -84,7 +84,7 @@ def gazebo_plan(values: Values, scratch: Path) -> Plan:
         hanging(storage.read(Path(path))) if values["hanging"] else tilted(design, values["tilt"])
     )
     pose, defaults = plant.equilibrium + away[: plant.n], _PATIENT | dict(for_start(values))
-    start = {} if plant.rolling else dict(zip(plant.joints, pose.tolist(), strict=True))
+    start = {} if plant.base.mobile else dict(zip(plant.joints, pose.tolist(), strict=True))
     model = gazebo_model.description(plant, start, design.rate)
     fixed: dict[str, Any] = {
         f"joints.{name}.offset": x for name, x in start.items() if name in plant.encoders

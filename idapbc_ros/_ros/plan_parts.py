@@ -113,7 +113,7 @@ def write(path: Path, content: Any) -> str:
 def drawing(design: Design) -> Element:
     """Return a URDF of the plant, with shapes to show."""
     robot = urdf_writer.anchored(urdf_writer.with_shapes(design.plant.robot(), meshes=True))
-    return urdf_writer.to_urdf(urdf_writer.unanchored(robot) if design.plant.rolling else robot)
+    return urdf_writer.to_urdf(urdf_writer.unanchored(robot) if design.plant.base.mobile else robot)
 
 
 def showing(
@@ -133,7 +133,7 @@ def showing(
         ),
         "world",
     )
-    base = names.ODOMETRY if design.plant.rolling else base
+    base = names.ODOMETRY if design.plant.base.mobile else base
     arguments = ("-d", str(_bundled.share() / "config/robot.rviz"), "-f", base)
     return [
         publisher,

@@ -28,7 +28,7 @@ class Telemetry:
         self._effort = node.create_publisher(Float64MultiArray, "~/effort", 10)
         self._state = node.create_publisher(JointState, "~/state", 10)
         machine = supervisor.machine
-        self._wheels = WheelTopics(node, machine) if machine.plant.rolling else None
+        self._wheels = None if machine.plant.base.refusal("steer") else WheelTopics(node, machine)
         self._stamp: Any = None
         self._reporter = Reporter(self._health)
 

@@ -10,7 +10,6 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._plant.rolling import TRAVEL
 from idapbc_ros._simulation import sag
 from idapbc_ros._simulation.basin import Runs, decay_time, without_dry_friction
 from idapbc_ros._simulation.loop import Loop, cancelling_gain
@@ -20,8 +19,6 @@ _ANGLE = 0.5
 _PLAIN_FREQUENCY = 3.0
 _LARGEST_SWING = 1.0
 _CORNERS_CAUGHT = 0.9
-# A floor has no ends, and tyres have little grip to spare for hurrying home.
-_ROOM_ON_A_FLOOR = 3.0
 # Stiffening for a load keeps poles near or below this, in 1/s, to bear some 20 ms of delay.
 _FASTEST_FOR_A_LOAD = 50.0
 
@@ -85,8 +82,7 @@ def tolerances(plant: Plant, rate: float, given: Array, speed_factor: float = 2.
     position = np.where(np.isnan(given[:n]), _positions(plant, frequency), given[:n])
     velocity = np.minimum(frequency * position, np.where(plant.held, np.inf, _top_speeds(plant)))
     velocity = np.where(np.isnan(given[n : 2 * n]), velocity, given[n : 2 * n])
-    if plant.rolling and np.isnan(given[TRAVEL]):
-        position[TRAVEL] *= _ROOM_ON_A_FLOOR
+    position *= np.where(np.isnan(given[:n]), plant.base.defaults.tolerance_factors, 1.0)
     push = np.linalg.norm(np.linalg.solve(linear.mass, linear.inputs) / velocity[:, None], axis=0)
     effort = np.where(np.isnan(given[2 * n :]), speed_factor * frequency / push, given[2 * n :])
     return np.concatenate([position, velocity, effort])
@@ -120,7 +116,7 @@ def envelope(plant: Plant, gain: Array, sizes: Array, given: Array) -> Array:
     """
     n, room = plant.n, _room(plant)
     swinging = plant.swinging
-    lean = 0.8 * np.arctan(plant.rolling.wheels.grip) if plant.rolling else 1.5
+    lean = plant.base.defaults.widest_lean
     widths = np.append(
         np.minimum(2 * sizes[:n], np.where(swinging, lean, np.inf)), sizes[n : 2 * n]
     )

@@ -86,16 +86,16 @@ def _rig(description: Element, plant: Plant) -> list[str]:
     delay = "# delay: 0.004    # seconds from a reading to its effort"
     if seconds := vendor_tags.delay(description):
         delay = f"delay: {seconds:.8g}    # the description's, in seconds"
-    fixed_base = [
-        f"# joint_limits: {{{motor}: [-1, 1]}}",
-        f"# springs: {{{joint}: {{stiffness: 0.1, rest: 0}}}}",
-    ]
+    swing_up = ["# Also plan how to get up from hanging, and after a fall.", "# swing_up: true", ""]
+    mechanics = {
+        "joint_limits": f"# joint_limits: {{{motor}: [-1, 1]}}",
+        "springs": f"# springs: {{{joint}: {{stiffness: 0.1, rest: 0}}}}",
+    }
     return [
         "# Find the sensors' zeros and any steady load while balancing.",
         "trim: true",
         "",
-        *["# Also plan how to get up from hanging, and after a fall.", "# swing_up: true", ""]
-        * (not plant.rolling),
+        *([] if plant.base.refusal("swing_up") else swing_up),
         *_drives(description, plant),
         "",
         "# More about the real rig. The figures are only examples.",
@@ -103,7 +103,7 @@ def _rig(description: Element, plant: Plant) -> list[str]:
         delay,
         f"# rotor_inertia: {{{motor}: 0.001}}    # the rotor's, times the gear ratio squared",
         f"# velocity_limits: {{{motor}: 50}}    # where the drive stops pushing",
-        *fixed_base * (not plant.rolling),
+        *(line for key, line in mechanics.items() if not plant.base.refusal(key)),
         "",
     ]
 

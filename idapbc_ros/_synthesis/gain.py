@@ -76,8 +76,7 @@ def _bears_half_the_rate(plant: Plant, gain: Array, rate: float) -> bool:
 def _soft_enough(spec: Spec, verdict: Verdict) -> Choice:
     """Soften the default effort tolerances until half the rate would do."""
     plant, choices = spec.plant, []
-    # A robot on wheels that snaps back lifts them off the floor.
-    factors = _SPEED_FACTORS[bool(plant.rolling) :]
+    factors = [x for x in _SPEED_FACTORS if x <= plant.base.defaults.speed_factor]
     for speed_factor in factors if np.isnan(spec.tolerances[2 * plant.n :]).any() else factors[:1]:
         sizes = defaults.tolerances(plant, spec.rate, spec.tolerances, speed_factor)
         choices.append(_design(plant, verdict, sizes, spec.rate))

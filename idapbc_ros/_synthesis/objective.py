@@ -12,7 +12,6 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.design import Design, LinearPart
 from idapbc_ros._law.law import Law
-from idapbc_ros._plant.rolling import PITCH
 from idapbc_ros._simulation.basin import Runs, caught, decay_time, horizon, without_dry_friction
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.margins import bare_delay_margin
@@ -93,9 +92,10 @@ class Objective:
     def _leans(self, count: int, seed: int) -> Array:
         """A robot on wheels mostly starts at rest and leaning, which a box hardly ever samples."""
         design = self.design
-        if not design.plant.rolling:
+        leaning = design.plant.base.defaults.leaning
+        if not leaning.any():
             return np.zeros((0, len(design.envelope)))
-        return box(design.envelope * (np.arange(len(design.envelope)) == PITCH), count, seed)
+        return box(design.envelope * np.append(leaning, np.zeros_like(leaning)), count, seed)
 
     def keeps_leans(self, design: Design) -> bool:
         """Say whether a design catches each modest lean that the first does, late and heavy."""

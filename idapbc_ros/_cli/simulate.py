@@ -13,7 +13,6 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._cli import common
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError, unknown
-from idapbc_ros._files import write_atomically
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._reports import animation, figures
 from idapbc_ros._runtime import settings
@@ -93,8 +92,6 @@ def save(blueprint: Blueprint, result: Run, folder: Path, name: str) -> int:
         "png": figures.png(figures.response(blueprint, result)),
         "gif": animation.gif(result),
     }
-    for ending, content in contents.items():
-        write_atomically(folder / f"{name}.{ending}", content)
-        print(f"wrote {folder / name}.{ending}")
+    common.write_files({folder / f"{name}.{ending}": each for ending, each in contents.items()})
     print(*result.remarks(), result.outcome(), sep="\n")
     return int(result.fell)

@@ -20,7 +20,7 @@ setup(
     package_data={
         NAME: ["py.typed"],
         f"{NAME}._graphs": ["lanes.h"],
-        f"{NAME}._controller": ["templates/*", "plugin/*"],
+        f"{NAME}._export": ["templates/*", "plugin/*"],
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

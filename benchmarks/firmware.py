@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks.common import bundled
-from idapbc_ros._controller import c_export
+from idapbc_ros._export import c_export
 
 _COMPILER = [
     "arm-none-eabi-gcc",

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from idapbc_ros._controller import c_export
+from idapbc_ros._export import c_export
 
 MODES = ["inactive", "waiting", "engaged", "braking", "checking", "latched", "swinging", "lowering"]
 STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]

@@ -6,7 +6,7 @@ import numpy as np
 from support import ROOT, SMALL_CART, quick, shipped
 
 from idapbc_ros import load_controller
-from idapbc_ros._runtime.supervisor import Supervisor
+from idapbc_ros._host.supervisor import Supervisor
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig
 

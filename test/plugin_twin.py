@@ -9,11 +9,11 @@ import pytest
 from feed import named
 from support import ROOT
 
-from idapbc_ros._runtime import reporting
-from idapbc_ros._runtime.health import Health
-from idapbc_ros._runtime.odometry import odometry_of
-from idapbc_ros._runtime.reporter import Reporter
-from idapbc_ros._runtime.supervisor import Supervisor
+from idapbc_ros._host import reporting
+from idapbc_ros._host.health import Health
+from idapbc_ros._host.odometry import odometry_of
+from idapbc_ros._host.reporter import Reporter
+from idapbc_ros._host.supervisor import Supervisor
 
 STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror"]
 # With the flags that the package's CMakeLists.txt gives to the step.

@@ -13,8 +13,8 @@ from support import cartpole_spec, quick, shipped, write
 from typos import slips
 
 from idapbc_ros._cli.main import main
-from idapbc_ros._controller import plugin_export
-from idapbc_ros._runtime.spelling import looks_like_ours
+from idapbc_ros._export import plugin_export
+from idapbc_ros._step.spelling import looks_like_ours
 
 CAUTIOUS = {"swing_up": True, "latch": True, "sensor_check": True, "joints.hinge.offset": 0.02}
 

@@ -16,7 +16,7 @@ from idapbc_ros import _bundled, theory
 from idapbc_ros._plant.spec import KEYS, load_spec
 from idapbc_ros._ros.plans import LAUNCHERS
 from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joints
-from idapbc_ros._runtime import settings
+from idapbc_ros._step import settings
 from idapbc_ros._synthesis.pipeline import outline
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -9,9 +9,9 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from support import shipped
 
 from idapbc_ros import InputError
-from idapbc_ros._runtime.causes import Mode
-from idapbc_ros._runtime.health import Health
+from idapbc_ros._host.health import Health
 from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._step.causes import Mode
 
 NAN = math.nan
 

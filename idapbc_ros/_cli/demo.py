@@ -16,8 +16,8 @@ from idapbc_ros._controller import storage
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._reports.summary import summary
 from idapbc_ros._ros.entry import require_ros
-from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.basin import decay_time
+from idapbc_ros._step.blueprint import Blueprint
 
 # The push, in the swing's usual speeds.
 _PUSH = 1.5

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from idapbc_ros import _bundled
 from idapbc_ros._cli import common
-from idapbc_ros._controller import c_export, plugin_export, storage
+from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError
-from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._export import c_export, plugin_export
+from idapbc_ros._step.blueprint import Blueprint
 
 
 def _package(blueprint: Blueprint, name: str, folder: Path) -> dict[str, str]:

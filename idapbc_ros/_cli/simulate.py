@@ -15,11 +15,11 @@ from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._reports import animation, figures
-from idapbc_ros._runtime import settings
-from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, Flaws, bearers
 from idapbc_ros._simulation.rig import hanging, tilted
 from idapbc_ros._simulation.run import Run, simulate
+from idapbc_ros._step import settings
+from idapbc_ros._step.blueprint import Blueprint
 
 _MOST_SAMPLES = 2_000_000
 

@@ -10,7 +10,7 @@ from idapbc_ros._cli import common
 from idapbc_ros._controller import storage
 from idapbc_ros._plant.spec import Spec, load_spec
 from idapbc_ros._reports.summary import summary
-from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._synthesis.pipeline import build
 
 

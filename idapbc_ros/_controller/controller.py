@@ -16,8 +16,8 @@ from idapbc_ros._controller import storage
 from idapbc_ros._controller.runner import Runner
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import evaluation
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.machine import Machine
+from idapbc_ros._host.machine import Machine
+from idapbc_ros._step.blueprint import Blueprint
 
 
 class Controller:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
-from idapbc_ros._runtime.machine import Machine
+from idapbc_ros._host.machine import Machine
 
 
 class Runner:

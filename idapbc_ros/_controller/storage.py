@@ -25,8 +25,8 @@ from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.mechanisms import check_joint_count
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.findings import Findings
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.findings import Findings
 
 FORMAT = "idapbc_ros controller"
 VERSION = 2

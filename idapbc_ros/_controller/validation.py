@@ -19,8 +19,8 @@ from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._plant.hardware import COMMANDS, MOST_DELAYED_PERIODS
 from idapbc_ros._plant.imu_chain import ImuChain
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._runtime.findings import Findings
-from idapbc_ros._runtime.rules import Rules
+from idapbc_ros._step.findings import Findings
+from idapbc_ros._step.safety.rules import Rules
 
 _MOST_STEPS = 16
 _POSITIVE, _NOT_NEGATIVE, _ANY = (1e-300, 1e300), (0.0, 1e300), (-1e300, 1e300)

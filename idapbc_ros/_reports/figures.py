@@ -19,10 +19,10 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import Mode
 from idapbc_ros._simulation.fates import Fates
 from idapbc_ros._simulation.run import Run
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import Mode
 
 _OUTCOMES = {
     "neither": "#f0f0f0",

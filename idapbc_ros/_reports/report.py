@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from idapbc_ros._reports import figures
 from idapbc_ros._reports.summary import margin_texts, summary
-from idapbc_ros._runtime.blueprint import Blueprint
 from idapbc_ros._simulation.basin import decay_time, lqr_design
 from idapbc_ros._simulation.fates import Fates, Sorted
 from idapbc_ros._simulation.flaws import Flaws
@@ -17,6 +16,7 @@ from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.rig import hanging, tilted
 from idapbc_ros._simulation.run import Run, simulate
 from idapbc_ros._simulation.sampling import box
+from idapbc_ros._step.blueprint import Blueprint
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">

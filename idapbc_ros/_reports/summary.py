@@ -8,10 +8,10 @@ import numpy as np
 
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._plant.hardware import Drive
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.observer_design import observer_for
 from idapbc_ros._simulation import sag
 from idapbc_ros._simulation.margins import LONGEST_DELAY, WIDEST_MASS_FACTOR
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.sensing.observer_design import observer_for
 
 
 def _named(names: list[str], values: Iterable[float]) -> str:

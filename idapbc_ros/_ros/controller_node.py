@@ -18,11 +18,12 @@ from std_srvs.srv import Trigger
 from idapbc_ros import _bundled
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import IdapbcError, InputError
+from idapbc_ros._host import reporting
+from idapbc_ros._host.supervisor import Command, Supervisor
 from idapbc_ros._ros import imu_messages, names, plumbing
 from idapbc_ros._ros.stop_signals import Stop
 from idapbc_ros._ros.telemetry import Telemetry
-from idapbc_ros._runtime import reporting, settings
-from idapbc_ros._runtime.supervisor import Command, Supervisor
+from idapbc_ros._step import settings
 
 # On stopping, a velocity command ramps down for at most a second, and then drops to zero.
 _RAMP_PERIOD, _RAMP_PIECES = 0.004, 250

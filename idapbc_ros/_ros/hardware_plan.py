@@ -6,7 +6,8 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from idapbc_ros import _bundled
-from idapbc_ros._controller import plugin_export, storage
+from idapbc_ros._controller import storage
+from idapbc_ros._export import plugin_export
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._ros import gazebo_model, plugins, ros2_control
@@ -20,7 +21,7 @@ from idapbc_ros._ros.plan_parts import (
     showing,
     without_shared_memory,
 )
-from idapbc_ros._runtime import settings
+from idapbc_ros._step import settings
 
 _PATIENCE = 30
 

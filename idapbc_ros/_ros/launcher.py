@@ -13,8 +13,8 @@ from typing import Any
 from idapbc_ros._errors import DesignError, InputError, unknown
 from idapbc_ros._files import write_atomically
 from idapbc_ros._ros import parameter_files
-from idapbc_ros._runtime import settings, spelling
-from idapbc_ros._runtime.settings import Parameter
+from idapbc_ros._step import settings, spelling
+from idapbc_ros._step.settings import Parameter
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,17 @@ from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
 from idapbc_ros import _bundled
-from idapbc_ros._controller import plugin_export, storage
+from idapbc_ros._controller import storage
 from idapbc_ros._description import urdf_writer
 from idapbc_ros._description.fields import to_quoted_yaml
 from idapbc_ros._errors import InputError
+from idapbc_ros._export import plugin_export
 from idapbc_ros._files import write_atomically
 from idapbc_ros._law.design import Design
 from idapbc_ros._ros import names, parameter_files, plugins
 from idapbc_ros._ros.launcher import Process, Values
-from idapbc_ros._runtime import settings
-from idapbc_ros._runtime.settings import Parameter
+from idapbc_ros._step import settings
+from idapbc_ros._step.settings import Parameter
 
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 _BROADCASTER = "imu_sensor_broadcaster"

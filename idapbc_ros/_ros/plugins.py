@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from idapbc_ros._controller import plugin_export
 from idapbc_ros._errors import InputError, unknown
+from idapbc_ros._export import plugin_export
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._ros import parameter_files
 from idapbc_ros._ros.launcher import Values
-from idapbc_ros._runtime import settings, spelling
+from idapbc_ros._step import settings, spelling
 
 
 def _prefixes() -> list[Path]:

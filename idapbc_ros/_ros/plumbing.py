@@ -14,8 +14,8 @@ from rclpy.parameter import Parameter as Value
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from idapbc_ros._errors import InputError, unknown
-from idapbc_ros._runtime.settings import Parameter
-from idapbc_ros._runtime.spelling import looks_like_ours
+from idapbc_ros._step.settings import Parameter
+from idapbc_ros._step.spelling import looks_like_ours
 
 # A best-effort subscriber and a reliable publisher each connect to anything.
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._runtime.settings import Parameter
 from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, bearers
+from idapbc_ros._step.settings import Parameter
 
 SIMULATOR = (
     Parameter("controller", "", "The controller file; its law is not used."),

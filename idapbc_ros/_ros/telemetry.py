@@ -11,11 +11,11 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
+from idapbc_ros._host import reporting
+from idapbc_ros._host.health import Health
+from idapbc_ros._host.reporter import Reporter
+from idapbc_ros._host.supervisor import Supervisor
 from idapbc_ros._ros.wheel_topics import WheelTopics
-from idapbc_ros._runtime import reporting
-from idapbc_ros._runtime.health import Health
-from idapbc_ros._runtime.reporter import Reporter
-from idapbc_ros._runtime.supervisor import Supervisor
 
 
 class Telemetry:

@@ -9,10 +9,10 @@ from geometry_msgs.msg import Quaternion, TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
+from idapbc_ros._host import reporting
+from idapbc_ros._host.machine import Machine
+from idapbc_ros._host.odometry import odometry_of
 from idapbc_ros._ros import names, plumbing
-from idapbc_ros._runtime import reporting
-from idapbc_ros._runtime.machine import Machine
-from idapbc_ros._runtime.odometry import odometry_of
 
 _KINDS = {"geometry_msgs/msg/Twist": Twist, "geometry_msgs/msg/TwistStamped": TwistStamped}
 

@@ -14,12 +14,12 @@ from idapbc_ros._graphs.batches import Batch
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant import drives, motion
-from idapbc_ros._runtime import model
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import Mode
-from idapbc_ros._runtime.observer import delay_weights
-from idapbc_ros._runtime.step import Step
 from idapbc_ros._simulation.loop import Loop, lqr
+from idapbc_ros._step import model
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import Mode
+from idapbc_ros._step.sensing.observer import delay_weights
+from idapbc_ros._step.step import Step
 
 SETTLED = 0.01
 # A start that has not engaged after this many steps counts as refused.

@@ -11,7 +11,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.linearisation import Linearisation
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._runtime.observer_design import flow
+from idapbc_ros._step.sensing.observer_design import flow
 
 
 def cancelling_gain(plant: Plant, emf: Array | float = 0.0) -> Array:

@@ -13,10 +13,10 @@ from idapbc_ros._law.law import Law
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.linearisation import Linearisation
 from idapbc_ros._plant.uncertainty import Deviation
-from idapbc_ros._runtime.observer import delay_weights
-from idapbc_ros._runtime.observer_design import flow, model, observer_for
 from idapbc_ros._simulation import sag
 from idapbc_ros._simulation.loop import Loop, cancelling_gain
+from idapbc_ros._step.sensing.observer import delay_weights
+from idapbc_ros._step.sensing.observer_design import flow, model, observer_for
 
 _MOST_DELAYED_EFFORTS = 200
 _DRAWS = 200

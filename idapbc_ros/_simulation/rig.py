@@ -15,14 +15,14 @@ from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.design import TURN, Design
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.hardware import Drive
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import REASONS, Reason, first_of
-from idapbc_ros._runtime.observer_design import typical_effort
-from idapbc_ros._runtime.rules import Rules
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.imu import SimulatedImu
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 from idapbc_ros._simulation.physics import Liftable, physics, time_step
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import REASONS, Reason, first_of
+from idapbc_ros._step.safety.rules import Rules
+from idapbc_ros._step.sensing.observer_design import typical_effort
 
 
 class Rig:

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._host.machine import Machine
 from idapbc_ros._law.design import TURN, Design
 from idapbc_ros._plant import drives
-from idapbc_ros._runtime import settings
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import Mode
-from idapbc_ros._runtime.machine import Machine
 from idapbc_ros._simulation.basin import PATIENCE
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig
+from idapbc_ros._step import settings
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import Mode
 
 # A run counts as balanced if its last fifth stays within this share of the envelope.
 BALANCED = 0.05

@@ -18,10 +18,10 @@ from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant import drives
-from idapbc_ros._runtime import settings
-from idapbc_ros._runtime.causes import any_of
-from idapbc_ros._runtime.rules import Rules
 from idapbc_ros._simulation.loop import cancelling_gain, lqr
+from idapbc_ros._step import settings
+from idapbc_ros._step.causes import any_of
+from idapbc_ros._step.safety.rules import Rules
 
 # Room for what the search missed, and for efforts being held between samples.
 _SHARE_KEPT = 0.95

@@ -19,8 +19,8 @@ from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant import motion
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._runtime.observer_design import flow, observer_for
 from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._step.sensing.observer_design import flow, observer_for
 
 # The mass factor at which a sag is designed for and quoted.
 HEAVIER = 1.1

@@ -12,10 +12,10 @@ from idapbc_ros._errors import DesignError
 from idapbc_ros._law.design import Design, LinearPart
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.spec import Spec
-from idapbc_ros._runtime.rules import LATENCY
 from idapbc_ros._simulation import sag
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.margins import lowest_rate, stable
+from idapbc_ros._step.safety.rules import LATENCY
 from idapbc_ros._synthesis import defaults
 from idapbc_ros._synthesis.linear import LinearStage
 from idapbc_ros.theory import Verdict

@@ -17,14 +17,14 @@ from idapbc_ros._law.law import Law
 from idapbc_ros._planning.library import plan_swing
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.spec import Spec, SpecSource, load_spec
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.findings import Findings
 from idapbc_ros._simulation import safe_region
 from idapbc_ros._simulation.basin import caught
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.margins import margins, stable, stable_share
 from idapbc_ros._simulation.residual import residual
 from idapbc_ros._simulation.sampling import box
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.findings import Findings
 from idapbc_ros._synthesis import cautions, defaults, domain, gain, stiction, tuning
 from idapbc_ros._synthesis.by_hand import Inspection
 from idapbc_ros._synthesis.feasibility import Feasibility, judge

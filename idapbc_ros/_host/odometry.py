@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from idapbc_ros._runtime.machine import Machine
+from idapbc_ros._host.machine import Machine
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._plant.drives import clip
 from idapbc_ros._plant.rolling import HEADING, TRAVEL, Rolling
-from idapbc_ros._runtime.causes import Cause, Mode, Reason
-from idapbc_ros._runtime.rules import Rules
+from idapbc_ros._step.causes import Cause, Mode, Reason
+from idapbc_ros._step.safety.rules import Rules
 
 # A moving target leads the robot by at most this share of the envelope.
 _LEASH = 0.7

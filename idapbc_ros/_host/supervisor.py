@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import Mode, Reason
-from idapbc_ros._runtime.machine import Machine
-from idapbc_ros._runtime.messages import Matcher, UnusableError
+from idapbc_ros._host.machine import Machine
+from idapbc_ros._host.messages import Matcher, UnusableError
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import Mode, Reason
 
 Command = list[float] | None
 

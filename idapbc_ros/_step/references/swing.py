@@ -12,13 +12,13 @@ from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._plant import drives
-from idapbc_ros._runtime.braking import Brakes
-from idapbc_ros._runtime.causes import REASONS, Cause, Mode, Reason, any_of, first_of
-from idapbc_ros._runtime.engaging import Engaging
-from idapbc_ros._runtime.follower import Follower
-from idapbc_ros._runtime.modes import Modes
-from idapbc_ros._runtime.output import Output
-from idapbc_ros._runtime.rules import Rules
+from idapbc_ros._step.causes import REASONS, Cause, Mode, Reason, any_of, first_of
+from idapbc_ros._step.drives import Output
+from idapbc_ros._step.modes import Modes
+from idapbc_ros._step.references.follower import Follower
+from idapbc_ros._step.safety.braking import Brakes
+from idapbc_ros._step.safety.engaging import Engaging
+from idapbc_ros._step.safety.rules import Rules
 
 # A change of law leaves the effort as it was, and the difference fades with this time constant.
 _FADE = 0.015

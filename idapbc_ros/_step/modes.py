@@ -5,8 +5,8 @@ from __future__ import annotations
 import casadi as ca
 
 from idapbc_ros._graphs.program import Program
-from idapbc_ros._runtime.causes import CONTROLLING, Cause, Mode, Reason
-from idapbc_ros._runtime.output import Output
+from idapbc_ros._step.causes import CONTROLLING, Cause, Mode, Reason
+from idapbc_ros._step.drives import Output
 
 
 class Modes:

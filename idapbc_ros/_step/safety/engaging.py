@@ -7,13 +7,13 @@ import numpy as np
 
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import whole_turns
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import Cause, Mode, Reason, any_of, first_of
-from idapbc_ros._runtime.lookahead import Lookahead
-from idapbc_ros._runtime.region import SafeRegion
-from idapbc_ros._runtime.rules import Rules
-from idapbc_ros._runtime.sensors import Sensors
-from idapbc_ros._runtime.settings import ENGAGE
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import Cause, Mode, Reason, any_of, first_of
+from idapbc_ros._step.safety.lookahead import Lookahead
+from idapbc_ros._step.safety.region import SafeRegion
+from idapbc_ros._step.safety.rules import Rules
+from idapbc_ros._step.sensing.sensors import Sensors
+from idapbc_ros._step.settings import ENGAGE
 
 _GENTLE_PICK_UP = 0.1
 

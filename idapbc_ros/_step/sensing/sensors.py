@@ -10,8 +10,8 @@ import numpy as np
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import TURN, Design, whole_turns
 from idapbc_ros._plant import drives
-from idapbc_ros._runtime.causes import Cause, Reason, any_of
-from idapbc_ros._runtime.plausibility import Doubts, Possible
+from idapbc_ros._step.causes import Cause, Reason, any_of
+from idapbc_ros._step.sensing.plausibility import Doubts, Possible
 
 LARGEST = 1e12
 # A velocity is estimated only across at least this share of a period.

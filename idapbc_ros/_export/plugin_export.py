@@ -12,15 +12,17 @@ from string import Template
 from typing import Any
 
 from idapbc_ros import __version__
-from idapbc_ros._controller import c_export, storage
+from idapbc_ros._controller import storage
 from idapbc_ros._description.fields import to_quoted_yaml
 from idapbc_ros._errors import InputError
+from idapbc_ros._export import c_export
 from idapbc_ros._graphs.c_code import literal
+from idapbc_ros._host import health, reporting
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._runtime import health, reporting, settings, spelling
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import Reason
-from idapbc_ros._runtime.settings import Parameter
+from idapbc_ros._step import settings, spelling
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import Reason
+from idapbc_ros._step.settings import Parameter
 
 NAME = "idapbc_controller"
 CONTROLLER_FILE, CONFIGURATION = "config/controller.json", "config/controllers.yaml"

@@ -7,7 +7,7 @@ import numpy as np
 
 from idapbc_ros._graphs import graphs
 from idapbc_ros._graphs.program import Program
-from idapbc_ros._runtime.rules import Rules
+from idapbc_ros._step.safety.rules import Rules
 
 # Shares of the envelope's speed.
 _STILL, _SLOW = 0.01, 0.1

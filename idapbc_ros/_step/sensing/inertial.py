@@ -9,11 +9,11 @@ from idapbc_ros._graphs import graphs
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._plant.imu_chain import ImuChain
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._runtime.attitude import Attitude
-from idapbc_ros._runtime.causes import Cause, Reason
-from idapbc_ros._runtime.output import Output
-from idapbc_ros._runtime.plausibility import Doubts, Possible
-from idapbc_ros._runtime.sensors import LARGEST, seam
+from idapbc_ros._step.causes import Cause, Reason
+from idapbc_ros._step.drives import Output
+from idapbc_ros._step.sensing.attitude import Attitude
+from idapbc_ros._step.sensing.plausibility import Doubts, Possible
+from idapbc_ros._step.sensing.sensors import LARGEST, seam
 
 
 class Inertial:

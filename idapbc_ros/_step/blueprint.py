@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._law.plan import Plan
-from idapbc_ros._runtime.findings import Findings
+from idapbc_ros._step.findings import Findings
 
 
 @dataclass(frozen=True, eq=False)

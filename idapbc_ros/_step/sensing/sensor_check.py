@@ -12,8 +12,8 @@ import numpy as np
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant.drives import clip
-from idapbc_ros._runtime.causes import Cause, Mode, Reason
-from idapbc_ros._runtime.observer_design import observer_for, typical_effort
+from idapbc_ros._step.causes import Cause, Mode, Reason
+from idapbc_ros._step.sensing.observer_design import observer_for, typical_effort
 
 # Seconds: over which forces and speeds are averaged, and for which a force may stay too large.
 _FORCE_TIME, _SPEED_TIME, _PATIENCE = 0.05, 0.02, 0.5

@@ -11,12 +11,12 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import c_code, program_code
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._runtime import settings
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import Mode, Reason
-from idapbc_ros._runtime.observer_design import observer_for
-from idapbc_ros._runtime.settings import Parameter
-from idapbc_ros._runtime.step import Step
+from idapbc_ros._step import settings
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import Mode, Reason
+from idapbc_ros._step.sensing.observer_design import observer_for
+from idapbc_ros._step.settings import Parameter
+from idapbc_ros._step.step import Step
 
 TEMPLATES = Path(__file__).with_name("templates")
 _PLACES = (

@@ -11,9 +11,9 @@ from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._runtime.observer_design import typical_effort
-from idapbc_ros._runtime.plausibility import Possible
-from idapbc_ros._runtime.sensors import SHORTEST_STEP
+from idapbc_ros._step.sensing.observer_design import typical_effort
+from idapbc_ros._step.sensing.plausibility import Possible
+from idapbc_ros._step.sensing.sensors import SHORTEST_STEP
 
 # A velocity command may lead its joint by the speed that full effort gives in this many seconds.
 _LEAD = 0.05

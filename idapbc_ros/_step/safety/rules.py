@@ -14,7 +14,7 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design
-from idapbc_ros._runtime.causes import Cause, Reason
+from idapbc_ros._step.causes import Cause, Reason
 
 # The stopping distance counts on this share of the effort limit, which allows for a heavier robot.
 _BRAKING_SHARE = 0.8

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._graphs.program import Program
-from idapbc_ros._runtime.blueprint import Blueprint
+from idapbc_ros._step.blueprint import Blueprint
 
 _POINTS = 8
 # Ĥ may be low in far places too. Those are where its quadratic part is this many times the level.

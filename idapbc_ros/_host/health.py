@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from idapbc_ros._runtime import reporting
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import Mode
-from idapbc_ros._runtime.observer_design import observer_for
-from idapbc_ros._runtime.supervisor import Supervisor
+from idapbc_ros._host import reporting
+from idapbc_ros._host.supervisor import Supervisor
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import Mode
+from idapbc_ros._step.sensing.observer_design import observer_for
 
 Level = Literal["OK", "WARN", "ERROR"]
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from idapbc_ros._runtime import reporting
-from idapbc_ros._runtime.health import Health, Status
+from idapbc_ros._host import reporting
+from idapbc_ros._host.health import Health, Status
 
 
 @dataclass(frozen=True)

@@ -15,21 +15,21 @@ import numpy as np
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant import drives
-from idapbc_ros._runtime import model, settings
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.braking import Brakes
-from idapbc_ros._runtime.causes import CONTROLLING, Cause, Mode, Reason, any_of, first_of
-from idapbc_ros._runtime.engaging import Engaging
-from idapbc_ros._runtime.inertial import Inertial
-from idapbc_ros._runtime.modes import Modes
-from idapbc_ros._runtime.observer import Estimator
-from idapbc_ros._runtime.output import Output
-from idapbc_ros._runtime.plausibility import Possible
-from idapbc_ros._runtime.rules import Rules
-from idapbc_ros._runtime.sensor_check import SensorCheck
-from idapbc_ros._runtime.sensors import Sensors
-from idapbc_ros._runtime.steering import Steering
-from idapbc_ros._runtime.swinging import Stages, Swinging
+from idapbc_ros._step import model, settings
+from idapbc_ros._step.bases.two_wheels import Steering
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import CONTROLLING, Cause, Mode, Reason, any_of, first_of
+from idapbc_ros._step.drives import Output
+from idapbc_ros._step.modes import Modes
+from idapbc_ros._step.references.swing import Stages, Swinging
+from idapbc_ros._step.safety.braking import Brakes
+from idapbc_ros._step.safety.engaging import Engaging
+from idapbc_ros._step.safety.rules import Rules
+from idapbc_ros._step.sensing.inertial import Inertial
+from idapbc_ros._step.sensing.observer import Estimator
+from idapbc_ros._step.sensing.plausibility import Possible
+from idapbc_ros._step.sensing.sensor_check import SensorCheck
+from idapbc_ros._step.sensing.sensors import Sensors
 
 ENTRIES = ("fault", "reset", "clear", "stop", "wait", "inspect", "reach", "rest", "step")
 # Seconds without a state for which a brake's effort is left on.

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.execution import Executable
+from idapbc_ros._host.bringup import SignCheck
+from idapbc_ros._host.recording import Recording
 from idapbc_ros._plant.imu_chain import ImuChain
-from idapbc_ros._runtime import settings
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.bringup import SignCheck
-from idapbc_ros._runtime.causes import REASONS, Mode, Reason, describe
-from idapbc_ros._runtime.observer_design import observer_for
-from idapbc_ros._runtime.recording import Recording
-from idapbc_ros._runtime.step import Step
+from idapbc_ros._step import settings
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import REASONS, Mode, Reason, describe
+from idapbc_ros._step.sensing.observer_design import observer_for
+from idapbc_ros._step.step import Step
 
 _BUILT: WeakKeyDictionary[Blueprint, Executable] = WeakKeyDictionary()
 _MODES = list(Mode)

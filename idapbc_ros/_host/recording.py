@@ -17,7 +17,7 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant import drives
-from idapbc_ros._runtime.observer_design import typical_effort
+from idapbc_ros._step.sensing.observer_design import typical_effort
 
 # Sine waves for each motor, between these multiples of the robot's own frequency.
 _WAVES, _BAND = 16, (0.25, 6.0)

@@ -14,8 +14,8 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant.drives import clip
-from idapbc_ros._runtime.model import LONGEST_GAP
-from idapbc_ros._runtime.observer_design import observer_for
+from idapbc_ros._step.model import LONGEST_GAP
+from idapbc_ros._step.sensing.observer_design import observer_for
 
 MOST_CHUNKS = 6
 _SHORTEST_CHUNK = 0.004

@@ -14,11 +14,11 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._graphs.program import Program
-from idapbc_ros._runtime import model
-from idapbc_ros._runtime.blueprint import Blueprint
-from idapbc_ros._runtime.causes import any_of
-from idapbc_ros._runtime.region import SafeRegion
-from idapbc_ros._runtime.rules import LATENCY, Rules
+from idapbc_ros._step import model
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import any_of
+from idapbc_ros._step.safety.region import SafeRegion
+from idapbc_ros._step.safety.rules import LATENCY, Rules
 
 _IDLE, _PROMPT, _LATE = 0, 1, 2
 _STEPS = 10

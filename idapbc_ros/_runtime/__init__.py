@@ -1,1 +1,0 @@
-"""The control step and what feeds it, with no ROS in it."""

@@ -41,7 +41,7 @@ gazebo-env:
 
 # The nodes' tests again, on the wheels of ROS 2 Jazzy in place of Kilted's.
 test-jazzy: .venv-jazzy/.ready
-	.venv-jazzy/bin/python $(PYTEST) test/test_nodes.py
+	.venv-jazzy/bin/python $(PYTEST) test/ros/test_nodes.py
 
 .venv-jazzy/.ready: setup.py
 	$(PYTHON) -m venv .venv-jazzy

@@ -1,1 +1,1 @@
-"""The controller object, its file and its C export."""
+"""The controller object, its runner and its file."""

@@ -7,7 +7,8 @@ import numpy as np
 from benchmarks.common import REPORTED_SEED, SIX, bundled
 from idapbc_ros import Controller
 from idapbc_ros._arrays import Array
-from idapbc_ros._simulation.basin import PATIENCE, SETTLED
+from idapbc_ros._simulation.basin import SETTLED
+from idapbc_ros._simulation.closed_loop import PATIENCE
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig
 from idapbc_ros._simulation.sampling import box

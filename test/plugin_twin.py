@@ -107,11 +107,11 @@ class Twin:
 
     def tick(self, new_state):
         machine, news = self.machine, {"log": []}
-        if new_state and machine.count("seen"):
+        if new_state and machine.count("has_state"):
             news |= {x: close_to(machine.values[x]) for x in ("position", "velocity", "effort")}
             if np.isfinite(energy := machine.inspect()[0]):
                 news["energy"] = close_to(energy)
-            if machine.plant.rolling:
+            if "odometry" in machine.values:
                 news["odometry"] = close_to(astuple(odometry_of(machine)))
                 frames = ("odom_frame_id", "base_frame_id", "enable_odom_tf")
                 news["frames"] = [machine.settings[name] for name in frames]

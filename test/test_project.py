@@ -17,6 +17,7 @@ from idapbc_ros._plant.spec import KEYS, load_spec
 from idapbc_ros._ros.plans import LAUNCHERS
 from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joints
 from idapbc_ros._step import settings
+from idapbc_ros._step.bases.two_wheels import OnTwoWheels
 from idapbc_ros._synthesis.pipeline import outline
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -114,7 +115,7 @@ def test_every_public_name_is_documented():
             )
         ],
         "wheels.md": [
-            re.sub(r"\.\w+\.", ".NAME.", p.name) for p in settings.on_wheels(plant.rolling)
+            re.sub(r"\.\w+\.", ".NAME.", p.name) for p in OnTwoWheels.own_parameters(plant)
         ],
         "python.md": [*idapbc_ros.__all__, *theory.__all__],
     }

@@ -20,6 +20,7 @@ from idapbc_ros._simulation.rig import hanging, tilted
 from idapbc_ros._simulation.run import Run, simulate
 from idapbc_ros._step import settings
 from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.parameter import from_text
 
 _MOST_SAMPLES = 2_000_000
 
@@ -70,7 +71,7 @@ def _parameters(pairs: list[str], plant: Plant) -> dict[str, Any]:
     if wrong := [pair for pair in pairs if "=" not in pair]:
         raise InputError(f"--set: expected NAME=VALUE, found '{wrong[0]}'")
     texts = {name.removesuffix(":"): text for name, _, text in (p.rpartition("=") for p in pairs)}
-    return settings.from_text([*settings.GENERAL, *settings.for_plant(plant)], texts)
+    return from_text([*settings.GENERAL, *settings.for_plant(plant)], texts)
 
 
 def _values(pairs: list[str], flag: str, joints: list[str], defaults: Array) -> Array:

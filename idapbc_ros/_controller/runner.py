@@ -117,4 +117,4 @@ class Runner:
 
     def reset(self) -> None:
         """Clear a trip, and with it all that the estimator has learnt."""
-        self._machine.clear()
+        self._machine.reset()

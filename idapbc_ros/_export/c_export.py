@@ -11,31 +11,27 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import c_code, program_code
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._step import settings
+from idapbc_ros._step import settings, status
+from idapbc_ros._step.assembly import whole_step
 from idapbc_ros._step.blueprint import Blueprint
-from idapbc_ros._step.causes import Mode, Reason
+from idapbc_ros._step.causes import Reason
+from idapbc_ros._step.parameter import Parameter
+from idapbc_ros._step.safety.engaging import ENGAGE
 from idapbc_ros._step.sensing.observer_design import observer_for
-from idapbc_ros._step.settings import Parameter
 from idapbc_ros._step.step import Step
+from idapbc_ros._step.transitions import Mode
 
 TEMPLATES = Path(__file__).with_name("templates")
-_PLACES = (
-    *(
-        "reading",
-        "speed",
-        "dt",
-        "waited",
-        "command",
-        "joint_target",
-        "lowest_target",
-        "highest_target",
-    ),
-    *("mode", "reason", "faulty", "resting", "seen", "inside", "trips", "saturated", "last_trip"),
-    *("energy", "position", "velocity", "effort", "unknowns"),
-    *("encoder", "encoder_speed", "imu", "imu_fresh", "wanted", "wanted_age", "odometry"),
-)
-# The bring-up check's shaking is the node's own.
-_NOT_IN_C = "bringup_check"
+# The header's macro for the length of each group of parameters.
+_EXTENTS = {"joints": "JOINTS", "motors": "INPUTS", "wheels": "INPUTS"}
+# For each kind of status: its type, and the statement that fills it from memory.
+_STATUS = {
+    "whole": ("int", "status->{name} = (int)m[{place}];"),
+    "flag": ("int", "status->{name} = m[{place}] > 0.0;"),
+    "count": ("long", "status->{name} = (long)fmin(m[{place}], 2e9);"),
+    "reason": ("{prefix}_reason", "read_reason(m + {place}, &status->{name});"),
+    "real": ("double", "status->{name} = m[{place}];"),
+}
 
 
 def default_prefix(stem: str) -> str:
@@ -71,31 +67,65 @@ def _allowed(parameter: Parameter, member: str, blueprint: Blueprint) -> str:
 def members(plant: Plant) -> dict[str, str]:
     """Return the member of the C struct that holds each parameter, such as ``joint_sign[1]``."""
     return {
-        parameter.name: name + f"[{index}]" * ("." in parameter.name)
+        parameter.name: f"{name}[{index}]" if parameter.group else name
         for name, group in settings.for_step(plant).items()
         for index, parameter in enumerate(group)
-        if name != _NOT_IN_C
     }
 
 
-def _parameters(blueprint: Blueprint, program: Program, upper: str) -> dict[str, str]:
+def _brackets(extent: str, prefix: str) -> str:
+    """Return an array's length as it is declared, or nothing for a plain number."""
+    if not extent:
+        return ""
+    return f"[{extent}]" if extent.isdigit() else f"[{prefix.upper()}_NUM_{extent}]"
+
+
+def _parameters(blueprint: Blueprint, program: Program, prefix: str) -> dict[str, str]:
     """Return the C that declares, fills, checks and stores the parameters."""
-    lines: dict[str, list[str]] = {"fields": [], "defaults": [], "checks": [], "stores": []}
-    for name, group in settings.for_step(blueprint.design.plant).items():
-        if name == _NOT_IN_C:
-            continue
-        size = {"joint": "JOINTS", "motor": "INPUTS", "wheel": "INPUTS"}.get(name.split("_")[0])
-        kind = "double" if isinstance(group[0].default, float) else "int"
-        extent = f"[{upper}_NUM_{size}]" if size else ""
-        lines["fields"].append(f"  /* {group[0].description} */\n  {kind} {name}{extent};")
-        for parameter, place in zip(group, program.places(name), strict=True):
-            member = f"parameters->{members(blueprint.design.plant)[parameter.name]}"
+    plant, fields, defaults, checks, stores = blueprint.design.plant, [], [], [], []
+    member_of = members(plant)
+    for name, group in settings.for_step(plant).items():
+        first = group[0]
+        kind = "double" if isinstance(first.default, float) else "int"
+        extent = _EXTENTS.get(first.group, str(len(group))) if first.group else ""
+        fields.append(f"  /* {first.description} */\n  {kind} {name}{_brackets(extent, prefix)};")
+        for place, parameter in enumerate(group, start=program.inputs[name].start):
+            member = f"parameters->{member_of[parameter.name]}"
             value = parameter.number(parameter.default)
-            lines["defaults"].append(f"  {member} = {value if kind == 'double' else int(value)!r};")
-            allowed = _allowed(parameter, member, blueprint)
-            lines["checks"].append(f'  if (!({allowed})) return "{name}";')
-            lines["stores"].append(f"    m[{place}] = {member};")
+            defaults.append(f"  {member} = {value if kind == 'double' else int(value)!r};")
+            checks.append(f'  if (!({_allowed(parameter, member, blueprint)})) return "{name}";')
+            stores.append(f"    m[{place}] = {member};")
+    lines = {"fields": fields, "defaults": defaults, "checks": checks, "stores": stores}
     return {key: "\n".join(each) for key, each in lines.items()}
+
+
+def _status(program: Program, prefix: str) -> dict[str, str]:
+    """Return the C that declares and fills the status."""
+    places, fields, fills = status.outputs(program), [], []
+    for field in (field for field in status.STATUS if field.name in places):
+        place, (kind, fill) = places[field.name], _STATUS[field.kind]
+        if field.description:
+            fields.append(f"  /* {field.description} */")
+        brackets = _brackets(field.extent, prefix)
+        fields.append(f"  {kind.format(prefix=prefix)} {field.name}{brackets};")
+        if field.extent:
+            fill = f"copy(status->{{name}}, m + {{place}}, {place.stop - place.start});"
+        fills.append("  " + fill.format(name=field.name, place=place.start))
+    return {"status_fields": "\n".join(fields), "status_fills": "\n".join(fills)}
+
+
+def _step(step: Step, source: str, prefix: str) -> dict[str, str]:
+    """Return the entry points that the template ``source`` calls, and the places that it uses."""
+    entries, program = step.record_entries(), step.program
+    called = [name for name in entries.values() if f"${{prefix}}_run_{name}(" in source]
+    places = program.inputs | status.outputs(program)
+    used = [name for name in places if re.search(rf"\bAT_{name.upper()}\b", source)]
+    return {
+        "step": program_code.emit(program, called, f"{prefix}_run"),
+        "places": ", ".join(f"AT_{name.upper()} = {places[name].start}" for name in used),
+        "size": str(len(program.initial)),
+        "initial": _numbers(program.initial),
+    }
 
 
 def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
@@ -103,23 +133,16 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", prefix):
         raise InputError(f"the prefix '{prefix}' must be a letter, then letters, digits or _")
     law, plant, upper = blueprint.law, blueprint.design.plant, prefix.upper()
-    program, observer = Step(law, blueprint).program, observer_for(blueprint.design)
-    places = (name for name in _PLACES if name in program.slots)
-    entries = (
-        "step",
-        "clear",
-        "reach",
-        "rest",
-        "inspect",
-        *["step_imu"] * bool(plant.hardware.imu),
-    )
+    step, observer = whole_step(blueprint), observer_for(blueprint.design)
+    templates = {ending: (TEMPLATES / f"controller.{ending}.in").read_text() for ending in "hc"}
     texts = (re.sub(r":[.\d]*[a-z]}", "}", reason.value) for reason in Reason)
-    fields = _parameters(blueprint, program, upper) | {
+    fields = _step(step, templates["c"], prefix) | _status(step.program, prefix)
+    fields |= _parameters(blueprint, step.program, prefix)
+    fields |= {
         "prefix": prefix,
         "upper": upper,
         "n": str(plant.n),
         "m": str(plant.m),
-        "size": str(len(program.initial)),
         "has_plan": str(int(blueprint.plan is not None)),
         "has_imu": str(int(plant.hardware.imu is not None)),
         "has_wheels": str(int(not plant.base.refusal("steer"))),
@@ -129,21 +152,12 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
         "joints": ", ".join(map(string, plant.joints)),
         "inputs": ", ".join(map(string, plant.inputs)),
         "equilibrium": _numbers(plant.equilibrium),
-        "initial": _numbers(program.initial),
         "modes": ", ".join(f"{upper}_{mode.name}" for mode in Mode),
         "mode_names": ", ".join(string(mode.name.lower()) for mode in Mode),
-        "trims": str(len(observer.names)),
         "trim_names": ", ".join([*map(string, observer.names), "0"]),
         "trim_bounds": _numbers([*observer.bounds, 0]),
-        "engage": ", ".join(f"{upper}_{choice.upper()}" for choice in settings.ENGAGE),
+        "engage": ", ".join(f"{upper}_{choice.upper()}" for choice in ENGAGE),
         "reasons": ",\n  ".join(map(string, texts)),
-        "places": ", ".join(f"AT_{name.upper()} = {program.slots[name].start}" for name in places),
         "law": c_code.emit(law.reported(law.command, law.inside), f"{prefix}_law"),
-        "step": program_code.emit(program, entries, f"{prefix}_run"),
     }
-    return {
-        f"{prefix}.{ending}": Template(
-            (TEMPLATES / f"controller.{ending}.in").read_text()
-        ).substitute(fields)
-        for ending in "hc"
-    }
+    return {f"{prefix}.{end}": Template(text).substitute(fields) for end, text in templates.items()}

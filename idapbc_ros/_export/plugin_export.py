@@ -22,7 +22,7 @@ from idapbc_ros._plant.plant import Plant
 from idapbc_ros._step import settings, spelling
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.causes import Reason
-from idapbc_ros._step.settings import Parameter
+from idapbc_ros._step.parameter import Parameter
 
 NAME = "idapbc_controller"
 CONTROLLER_FILE, CONFIGURATION = "config/controller.json", "config/controllers.yaml"

@@ -9,7 +9,8 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import compiler, graphs, program_code
-from idapbc_ros._graphs.program import Assignment, Loop, Program, Statement
+from idapbc_ros._graphs.program import Assignment, Repetition, Statement
+from idapbc_ros._graphs.stage import Stage
 
 # Each lane follows one start, and takes the next as soon as it is done.
 _DRIVER = """
@@ -38,18 +39,21 @@ void run(long count, const double *initial, const double *starts, double *ends)
 
 
 class Batch:
-    """Sets the variable ``start``, and repeats ``routine`` until it sets the variable ``done``.
+    """Sets a stage's ``start``, and repeats one of its routines until it sets its ``done``.
 
     The native code is vectorised, rounds a little differently, and releases Python's lock.
     It takes a second or more to build, so a short job may do without.
     """
 
     def __init__(
-        self, program: Program, routine: str, wanted: Sequence[str], native: bool = True
+        self, stage: Stage, method: str, wanted: Sequence[str], native: bool = True
     ) -> None:
+        getattr(stage, method)()
+        program, routine = stage.program, stage.routine_name(method)
         self._program, self._routine, self._library = program, routine, None
-        self._wanted = [place for name in wanted for place in program.places(name)]
-        self._done, start = program.slots["done"].start, program.places("start")
+        self._wanted = [i for name in wanted for i in program.places(stage.full_name(name))]
+        self._done = program.places(stage.full_name("done"))[0]
+        self._start = start = program.places(stage.full_name("start"))
         if native and compiler.compiler():
             sizes = {"SIZE": len(program.initial), "FIRST": start[0], "GIVEN": len(start)}
             sizes |= {"DONE": self._done, "WANTED": len(self._wanted)}
@@ -65,17 +69,17 @@ class Batch:
         return bool(self._library)
 
     def __call__(self, starts: Array, **values: Array | float) -> Array:
-        """Return a row of the wanted variables for each start. ``values`` set other variables."""
+        """Return a row of the wanted variables for each start. ``values`` set inputs."""
         initial, starts = np.array(self._program.initial), np.asarray(starts, float)
         for name, value in values.items():
-            initial[self._program.slots[name]] = value
+            initial[self._program.inputs[name]] = value
         if self._library:
             ends = np.zeros((len(starts), len(self._wanted)))
             count = ctypes.c_long(len(starts))
             self._library.run(count, initial.tobytes(), starts.tobytes(), ends.ctypes)
             return ends
         memory, rows = np.tile(initial, (len(starts), 1)), np.arange(len(starts))
-        memory[:, self._program.slots["start"]] = starts
+        memory[:, self._start] = starts
         while len(rows := rows[memory[rows, self._done] == 0]):
             self._interpret([self._routine], memory, rows)
         return memory[:, self._wanted]
@@ -85,7 +89,7 @@ class Batch:
             if isinstance(each, Assignment):
                 given = memory[rows[:, None], each.reads]
                 memory[rows[:, None], each.writes] = graphs.rows(each.function, given)[0]
-            elif isinstance(each, Loop):
+            elif isinstance(each, Repetition):
                 inner = rows
                 for _ in range(each.most):
                     if not len(inner := inner[memory[inner, each.guard] != 0]):

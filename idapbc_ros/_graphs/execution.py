@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import compiler, program_code
-from idapbc_ros._graphs.program import Assignment, Lookup, Loop, Program, Statement
+from idapbc_ros._graphs.program import Assignment, Lookup, Program, Repetition, Statement
 
 Action = Callable[[], object]
 
@@ -18,18 +18,19 @@ Action = Callable[[], object]
 class Executable:
     """A program's entry points, built once and then bound to any number of memories."""
 
-    def __init__(self, program: Program, entries: Sequence[str]) -> None:
+    def __init__(self, program: Program, entries: Mapping[str, str]) -> None:
+        """``entries`` gives the routine behind each entry point's name."""
         self.program, self._entries, self._library = program, entries, None
         if compiler.compiler():
-            exported = (f"void run_{name}(double *m) {{ p_{name}(m); }}\n" for name in entries)
-            source = program_code.emit(program, entries, "p")
+            exported = (f"void run_{x}(double *m) {{ p_{entries[x]}(m); }}\n" for x in entries)
+            source = program_code.emit(program, entries.values(), "p")
             self._library = compiler.build(f"#include <math.h>\n{source}{''.join(exported)}")
 
     def bind(self, memory: Array) -> dict[str, Action]:
         """Return each entry point as a function that works on ``memory`` in place."""
         if not self._library:
             interpreter = _Interpreter(self.program, memory)
-            return {name: interpreter.action(name) for name in self._entries}
+            return {name: interpreter.action(routine) for name, routine in self._entries.items()}
         view, actions = (ctypes.c_double * len(memory)).from_buffer(memory.data), {}
         for name in self._entries:
             # This prototype keeps the interpreter's lock: releasing it would cost more than a step.
@@ -47,7 +48,7 @@ class _Interpreter:
     def action(self, statement: Statement) -> Action:
         if isinstance(statement, Assignment):
             return self.assignment(statement)
-        if isinstance(statement, Loop):
+        if isinstance(statement, Repetition):
             return self.loop(statement)
         if isinstance(statement, Lookup):
             return self.lookup(statement)
@@ -74,7 +75,7 @@ class _Interpreter:
 
         return run
 
-    def loop(self, loop: Loop) -> Action:
+    def loop(self, loop: Repetition) -> Action:
         memory, body = self.memory, self.block(loop.body)
 
         def run() -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from idapbc_ros._graphs import c_code
-from idapbc_ros._graphs.program import Assignment, Lookup, Loop, Program, Statement
+from idapbc_ros._graphs.program import Assignment, Lookup, Program, Repetition, Statement
 
 
 def emit(
@@ -44,12 +44,12 @@ class _Writer:
         for each in statements:
             if isinstance(each, Assignment):
                 lines += self.assignment(each, depth)
-            elif isinstance(each, Loop):
+            elif isinstance(each, Repetition):
                 lines += self.loop(each, depth)
             elif isinstance(each, Lookup):
                 lines += self.lookup(each)
             else:
-                lines.append(f"{self.routine(each)}(m{f', mask{depth}' * self.lanes});")
+                lines.append(f"{self.routine(each)}({f'm, mask{depth}' if self.lanes else 'm'});")
         return lines
 
     def assignment(self, step: Assignment, depth: int) -> list[str]:
@@ -86,7 +86,7 @@ class _Writer:
             "}",
         ]
 
-    def loop(self, loop: Loop, depth: int) -> list[str]:
+    def loop(self, loop: Repetition, depth: int) -> list[str]:
         count, inner = f"i{depth}", f"mask{depth + 1}"
         test = [f"if (m[{loop.guard}] == 0.0) break;"]
         if self.lanes:

@@ -8,8 +8,8 @@ from typing import Any, Literal
 from idapbc_ros._host import reporting
 from idapbc_ros._host.supervisor import Supervisor
 from idapbc_ros._step.blueprint import Blueprint
-from idapbc_ros._step.causes import Mode
 from idapbc_ros._step.sensing.observer_design import observer_for
+from idapbc_ros._step.transitions import Mode
 
 Level = Literal["OK", "WARN", "ERROR"]
 

@@ -10,51 +10,71 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
+from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.execution import Executable
 from idapbc_ros._host.bringup import SignCheck
 from idapbc_ros._host.recording import Recording
 from idapbc_ros._plant.imu_chain import ImuChain
-from idapbc_ros._step import settings
+from idapbc_ros._step import settings, status
+from idapbc_ros._step.assembly import whole_step
 from idapbc_ros._step.blueprint import Blueprint
-from idapbc_ros._step.causes import REASONS, Mode, Reason, describe
+from idapbc_ros._step.causes import REASONS, Reason, describe
 from idapbc_ros._step.sensing.observer_design import observer_for
-from idapbc_ros._step.step import Step
+from idapbc_ros._step.transitions import Mode
 
 _BUILT: WeakKeyDictionary[Blueprint, Executable] = WeakKeyDictionary()
 _MODES = list(Mode)
 
 
+def _executable(blueprint: Blueprint) -> Executable:
+    if blueprint not in _BUILT:
+        step = whole_step(blueprint)
+        _BUILT[blueprint] = Executable(step.program, step.record_entries())
+    return _BUILT[blueprint]
+
+
+def _read_only(view: Array) -> Array:
+    view.flags.writeable = False
+    return view
+
+
 class Machine:
-    """It starts out waiting. ``values`` holds a view of each of the step's variables."""
+    """It starts out waiting.
+
+    Attributes:
+        values: A live, read-only view of each field in ``status``.
+        check: The bring-up check or the recording, if one is asked for.
+    """
 
     def __init__(self, blueprint: Blueprint, given: Mapping[str, Any]) -> None:
-        self.blueprint, self.plant = blueprint, blueprint.design.plant
+        self.blueprint = blueprint
+        self.plant = blueprint.design.plant
         self.settings = settings.resolve_all(self.plant, given)
         if self.settings["engage"] == "safe_region" and blueprint.findings.safe_level is None:
             raise InputError("engage is safe_region, but this controller file has no safe region")
         if self.settings["swing_up"]:
             self._require_plan("swing_up is on")
-        if blueprint not in _BUILT:
-            step = Step(blueprint.law, blueprint)
-            _BUILT[blueprint] = Executable(step.program, step.entries)
-        program = _BUILT[blueprint].program
-        memory = np.array(program.initial)
-        self.values = values = {name: memory[place] for name, place in program.slots.items()}
-        for name, value in settings.step_values(self.plant, self.settings).items():
-            values[name][:] = value
-        # To the step, a recording is a bring-up check with other efforts.
-        values["bringup_check"][0] += bool(self.settings["record"])
-        self._run = _BUILT[blueprint].bind(memory)
-        self._step, self.command, self._mode = self._run["step"], values["command"], values["mode"]
-        self._reading, self._speed = values["reading"], values["speed"]
-        self._dt, self._waited = values["dt"], values["waited"]
+        executable = _executable(blueprint)
+        memory = np.array(executable.program.initial)
+        self._run = executable.bind(memory)
+        self._inputs = {name: memory[place] for name, place in executable.program.inputs.items()}
+        outputs = status.outputs(executable.program)
+        self.values = {name: _read_only(memory[place]) for name, place in outputs.items()}
+        # These are used at every step, so they are looked up once.
+        self._step = self._run["step"]
+        self._reading, self._speed = self._inputs["reading"], self._inputs["speed"]
+        self._dt, self._waited = self._inputs["dt"], self._inputs["waited"]
+        self.command = self.values["command"]
+        self._mode = self.values["mode"]
         self._notes: dict[float, str] = {}
         self.check: SignCheck | Recording | None = None
-        self._run["reach"]()
+        for name, value in settings.step_values(self.plant, self.settings).items():
+            self._inputs[name][:] = value
+        self._run["find_range"]()
         for name in self.plant.joints:
             self.check_target(name, self.settings[f"joints.{name}.target"])
-        self.reset()
+        self.start()
 
     def _require_plan(self, request: str) -> None:
         if self.blueprint.plan is None:
@@ -76,7 +96,7 @@ class Machine:
 
     @property
     def reason(self) -> str:
-        """Why."""
+        """Why the step is in its mode."""
         return self._words("reason")
 
     @property
@@ -84,89 +104,95 @@ class Machine:
         """The reason for the last trip, if there was one."""
         return self._words("last_trip") if self.count("trips") else ""
 
+    @property
+    def trim(self) -> dict[str, float]:
+        """What the observer has found, by the names ``offset:JOINT`` and ``load:INPUT``."""
+        names = observer_for(self.blueprint.design).names
+        return dict(zip(names, self.values["trim"].tolist(), strict=True))
+
     def count(self, name: str) -> int:
-        """Return a variable that is a count or a flag."""
+        """Return a field that is a count or a flag."""
         return int(self.values[name][0])
 
     def _words(self, name: str) -> str:
         record = self.values[name].tolist()
-        text = describe(record, self.plant.joints, self._notes.get(record[2], ""))
-        reason, task = (
-            REASONS[int(record[0])],
-            "recording" if self.settings["record"] else "bring-up check",
-        )
+        reason = REASONS[int(record[0])]
+        task = "recording" if self.settings["record"] else "bring-up check"
         if reason is Reason.CHECKING:
             return f"{task} running"
+        text = describe(record, self.plant.joints, self._notes.get(record[2], ""))
         return f"{task} stopped: {text}" if self.check and reason is Reason.NEAR_LIMIT else text
 
-    def note(self, name: str, text: str, reason: Reason = Reason.NOTE) -> None:
-        """Put a reason in the caller's own words into a variable. The memory holds its number."""
-        used = {self.values[each][2] for each in ("reason", "last_trip", "problem")}
+    def _call_with(self, entry: str, text: str, reason: Reason = Reason.NOTE) -> None:
+        """Call an entry with a cause in our own words. The memory holds only their number."""
+        in_use = {self.values[each][2] for each in ("reason", "last_trip", "problem")}
         number = max(self._notes, default=0.0) + 1
-        self._notes = {key: old for key, old in self._notes.items() if key in used} | {number: text}
-        self.values[name][:] = REASONS.index(reason), 0, number, 0
+        self._notes = {key: old for key, old in self._notes.items() if key in in_use}
+        self._notes[number] = text
+        self._inputs["cause"][:] = REASONS.index(reason), 0, number, 0
+        self._run[entry]()
+        self._close_log()
 
     def step(self, reading: Any, speed: Any, dt: float, waited: float) -> None:
         """Take in a state, ``dt`` after the last by its clock and ``waited`` by a steady one."""
-        self._reading[:], self._speed[:], self._dt[0], self._waited[0] = reading, speed, dt, waited
+        self._reading[:] = reading
+        self._speed[:] = speed
+        self._dt[0] = dt
+        self._waited[0] = waited
         self._step()
-        self._go_on_checking(dt)
+        if self.check:
+            self._go_on_shaking(self.check, dt)
 
     def sense(self, position: Any, speed: Any, dt: float, waited: float) -> None:
         """Like ``step``, for the readings of the plant's ``encoders``."""
         if not self.plant.hardware.imu:
             self.step(position, speed, dt, waited)
             return
-        self.values["encoder"][:], self.values["encoder_speed"][:] = position, speed
-        self._dt[0], self._waited[0] = dt, waited
+        self._inputs["encoder"][:] = position
+        self._inputs["encoder_speed"][:] = speed
+        self._dt[0] = dt
+        self._waited[0] = waited
         self._run["step_imu"]()
-        self._go_on_checking(dt)
+        if self.check:
+            self._go_on_shaking(self.check, dt)
 
     def take_imu(self, reading: Any) -> None:
         """Keep a quaternion (x, y, z, w), a gyro and an accelerometer for the next ``sense``."""
-        self.values["imu"][:], self.values["imu_fresh"][0] = reading, 1
+        self._inputs["imu"][:] = reading
+        self._inputs["imu_fresh"][0] = True
 
     def mount(self, frame: str) -> None:
         """Take the IMU to be on this link, if it is part of the right body, or else the spec's."""
         chain = ImuChain(self.plant)
         turn, lever = chain.mountings.get(frame.lstrip("/"), chain.mountings[chain.imu.link])
-        self.values["mounting"][:], self.values["lever"][:] = turn.T.ravel(), lever
+        self._inputs["mounting"][:] = turn.T.ravel()
+        self._inputs["lever"][:] = lever
 
     def steer(self, speed: float, turn: float) -> None:
         """Ask a robot on wheels for a speed and a turn rate, until the command is old."""
-        if not self.plant.rolling:
-            raise InputError("only a robot on 'wheels' can be driven")
-        self.values["wanted"][:], self.values["wanted_age"][0] = (speed, turn), 0
+        if refusal := self.plant.base.refusal("steer"):
+            raise InputError(refusal)
+        self._inputs["cmd_vel"][:] = speed, turn
+        self._inputs["cmd_vel_age"][0] = 0
 
-    def _go_on_checking(self, dt: float) -> None:
-        if self.check:
-            if self.mode is Mode.CHECKING and self.count("usable"):
-                self._shake(self.check, dt)
-            self._close_log()
+    def _go_on_shaking(self, check: SignCheck | Recording, dt: float) -> None:
+        if self.mode is Mode.CHECKING and self.count("usable"):
+            effort = self._next_shake(check, dt)
+            self._inputs["shaking_effort"][:] = 0 if effort is None else effort
+            if effort is None:
+                self._inputs["shaking_failed"][0] = not check.passed
+                self._call_with("finish_shaking", check.result)
+        self._close_log()
+
+    def _next_shake(self, check: SignCheck | Recording, dt: float) -> ArrayLike | None:
+        position = self.values["measured"]
+        if isinstance(check, SignCheck):
+            return check.step(position.tolist(), dt)
+        return check.step(position, self.values["measured_velocity"], self.values["effort"], dt)
 
     def _close_log(self) -> None:
         if isinstance(self.check, Recording) and self.mode is not Mode.CHECKING:
             self.check.close()
-
-    def _shake(self, check: SignCheck | Recording, dt: float) -> None:
-        values = self.values
-        effort: ArrayLike | None
-        if isinstance(check, Recording):
-            effort = check.step(
-                values["measured"], values["measured_velocity"], values["effort"], dt
-            )
-        else:
-            effort = check.step(values["measured"].tolist(), dt)
-        values["request"][:] = 0 if effort is None else effort
-        if effort is None:
-            self.stop(check.result)
-            self._mode[0], self.values["faulty"][0] = Mode.LATCHED, not check.passed
-
-    @property
-    def trim(self) -> dict[str, float]:
-        """What the observer has found, by the names ``offset:JOINT`` and ``load:INPUT``."""
-        names = observer_for(self.blueprint.design).names
-        return dict(zip(names, self.values["unknowns"].tolist(), strict=True))
 
     def wait(self, waited: float) -> None:
         """Let time pass with no state."""
@@ -174,36 +200,47 @@ class Machine:
         self._run["wait"]()
         self._close_log()
 
+    def hear(self) -> None:
+        """Note that a state has come, though the step is not given it."""
+        self._run["hear"]()
+
+    def explain(self, text: str) -> None:
+        """Give another reason for the present mode."""
+        self._call_with("explain", text)
+
+    def complain(self, text: str) -> None:
+        """Say why a message could not be used, in case that lasts until the timeout."""
+        self._call_with("complain", text, Reason.BAD_MESSAGE)
+
     def fault(self, text: str) -> None:
         """Let go, with no braking."""
-        self.note("cause", text)
-        self._run["fault"]()
-        self._close_log()
+        self._call_with("fault", text)
 
     def stop(self, text: str) -> None:
-        """Become inactive until ``reset``."""
-        self.note("cause", text)
-        self._run["stop"]()
-        self._close_log()
+        """Become inactive until ``start``."""
+        self._call_with("stop", text)
+
+    def start(self) -> None:
+        """Wait for a state to engage on, or to start shaking from, whatever came before."""
+        self._run["start"]()
+        design, values = self.blueprint.design, self.settings
+        if values["bringup_check"]:
+            self.check = SignCheck(design, values["check_effort"])
+        if values["record"]:
+            file = Path(values["record"])
+            self.check = Recording(design, file, values["record_time"], values["record_effort"])
+        self._inputs["shaking_wanted"][0] = self.check is not None
+        self._inputs["shaking_effort"][:] = 0
 
     def reset(self) -> None:
-        """Wait for a state to engage on."""
-        self._run["reset"]()
-        self.values["request"][:] = 0
-        if self.settings["bringup_check"]:
-            self.check = SignCheck(self.blueprint.design, self.settings["check_effort"])
-        if file := self.settings["record"]:
-            limits = self.settings["record_time"], self.settings["record_effort"]
-            self.check = Recording(self.blueprint.design, Path(file), *limits)
-
-    def clear(self) -> None:
-        """Reset a step that is latched, or that waits after a fault."""
+        """Start again, if the step is latched or waits after a fault."""
         if self.mode is Mode.LATCHED:
-            self.reset()
-        self._run["clear"]()
+            self.start()
+        else:
+            self._run["reset"]()
 
     def rest(self) -> None:
-        """Bring the robot down gently, and then latch."""
+        """Stop any shaking, or else bring the robot down gently. Then latch."""
         if not self.check:
             self._require_plan("the robot was asked to rest")
         self._run["rest"]()
@@ -212,12 +249,12 @@ class Machine:
     def inspect(self) -> tuple[float, bool]:
         """Return Ĥ at the last state, and whether that state is in the domain."""
         self._run["inspect"]()
-        return float(self.values["energy"][0]), bool(self.count("inside"))
+        return float(self.values["energy"][0]), bool(self.count("in_domain"))
 
     def check_target(self, joint: str, position: float) -> None:
         """Refuse a target that is no equilibrium of the same law, or too near a limit."""
         plant, index = self.plant, self.plant.joints.index(joint)
-        lower, upper = (self.values[f"{end}_target"][index] for end in ("lowest", "highest"))
+        lower, upper = self.values["lowest_target"][index], self.values["highest_target"][index]
         if lower <= position <= upper:
             return
         if plant.movable[index]:
@@ -231,4 +268,4 @@ class Machine:
     def aim(self, joint: str, position: float) -> None:
         """Set where one joint should go."""
         self.check_target(joint, position)
-        self.values["joint_target"][self.plant.joints.index(joint)] = position
+        self._inputs["joint_target"][self.plant.joints.index(joint)] = position

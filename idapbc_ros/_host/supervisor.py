@@ -12,7 +12,7 @@ from typing import Any
 from idapbc_ros._host.machine import Machine
 from idapbc_ros._host.messages import Matcher, UnusableError
 from idapbc_ros._step.blueprint import Blueprint
-from idapbc_ros._step.causes import Mode, Reason
+from idapbc_ros._step.transitions import Mode
 
 Command = list[float] | None
 
@@ -28,10 +28,8 @@ class Supervisor:
     def __init__(self, blueprint: Blueprint, given: Mapping[str, Any]) -> None:
         self.machine = Machine(blueprint, given)
         self.settings, self._period = self.machine.settings, 1 / blueprint.design.rate
-        self._matcher, self._usable = (
-            Matcher(self.machine.plant.encoders),
-            self.machine.values["usable"],
-        )
+        self._matcher = Matcher(self.machine.plant.encoders)
+        self._usable = self.machine.values["usable"]
         self.states, self.clock = 0, 0.0
         self._stamp = self._due = self._progress = self._answered = 0.0
         self._heard: float | None = None
@@ -43,12 +41,12 @@ class Supervisor:
         """Start watching for a state to engage on. A latched trip needs ``reset`` or this."""
         self._heard, self._stamp = None, 0.0
         self.machine.stop("not active")
-        self.machine.reset()
+        self.machine.start()
 
     def reset(self) -> bool:
         """Clear a latched trip, and say whether there was one."""
         latched = self.machine.mode is Mode.LATCHED
-        self.machine.clear()
+        self.machine.reset()
         return latched
 
     def deactivate(self, reason: str) -> Command:
@@ -109,16 +107,16 @@ class Supervisor:
         try:
             state = self._matcher.read(names, position, velocity)
             if state and machine.plant.hardware.imu and self._frame is None:
-                machine.note("reason", "waiting for the IMU's first message")
+                machine.explain("waiting for the IMU's first message")
                 return None
             if state:
                 return self._answer(state, stamp, now, mode)
             if self._heard is None:
                 joints = ", ".join(machine.plant.encoders)
-                machine.note("reason", f"waiting for joint states that name {joints}")
+                machine.explain(f"waiting for joint states that name {joints}")
             return None
         except UnusableError as error:
-            machine.note("problem", str(error), Reason.BAD_MESSAGE)
+            machine.complain(str(error))
             self._heard = now if self._heard is None else self._heard
             return self._trip(str(error)) if mode is Mode.BRAKING else self.on_tick(now)
         except Exception as error:
@@ -135,7 +133,7 @@ class Supervisor:
         if stamp and stamp <= self._stamp:
             pause = self.settings["pause_timeout"]
             if pause and now - self._progress > pause:
-                machine.values["silence"][0] = 0
+                machine.hear()
                 return self._trip(f"the stamp has stood still for {pause:g} s")
             elapsed = 0.0
             due = repr(state) != repr(self._last) or now - self._answered >= _REMINDER

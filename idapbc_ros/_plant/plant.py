@@ -16,7 +16,6 @@ from idapbc_ros._plant.bases.kinds import base_of
 from idapbc_ros._plant.dynamics import Mechanism
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.linearisation import Linearisation
-from idapbc_ros._plant.rolling import Rolling
 
 _MOST_JOINTS_AS_SERIES = 4
 
@@ -67,11 +66,6 @@ class Plant:
     def m(self) -> int:
         """The number of inputs."""
         return len(self.inputs)
-
-    @property
-    def rolling(self) -> Rolling | None:
-        """The mechanism, if it is on wheels."""
-        return self.mechanism if isinstance(self.mechanism, Rolling) else None
 
     @cached_property
     def shafts(self) -> list[str]:

@@ -16,7 +16,7 @@ from idapbc_ros._description.robot import Shape
 from idapbc_ros._description.urdf_writer import with_shapes
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._simulation.run import Run
-from idapbc_ros._step.causes import Mode
+from idapbc_ros._step.transitions import Mode
 
 _WIDTH, _HEIGHTS, _CAPTION = 560, (120, 320), 28
 _FRAMES_PER_SECOND, _MOST_FRAMES, _GHOSTS = 25, 300, 3

@@ -22,7 +22,7 @@ from idapbc_ros._plant.tree import Tree
 from idapbc_ros._simulation.fates import Fates
 from idapbc_ros._simulation.run import Run
 from idapbc_ros._step.blueprint import Blueprint
-from idapbc_ros._step.causes import Mode
+from idapbc_ros._step.transitions import Mode
 
 _OUTCOMES = {
     "neither": "#f0f0f0",

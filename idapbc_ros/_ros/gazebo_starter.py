@@ -17,7 +17,7 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._ros import names, plumbing
 from idapbc_ros._ros.gazebo_model import FLAVOURS, WORLD, Flavour
 from idapbc_ros._ros.stop_signals import Stop
-from idapbc_ros._step.settings import Parameter
+from idapbc_ros._step.parameter import Parameter
 
 _PARAMETERS = (
     Parameter("gazebo", "gz", "The line of Gazebo releases.", choices=tuple(FLAVOURS)),

@@ -14,7 +14,7 @@ from idapbc_ros._errors import DesignError, InputError, unknown
 from idapbc_ros._files import write_atomically
 from idapbc_ros._ros import parameter_files
 from idapbc_ros._step import settings, spelling
-from idapbc_ros._step.settings import Parameter
+from idapbc_ros._step.parameter import Parameter, from_text, resolve
 
 
 @dataclass(frozen=True)
@@ -116,9 +116,9 @@ class Launcher:
         for name, text in texts.items():
             if text and name not in known:
                 _refuse_if_meant_for_us(name, known)
-        given = settings.from_text(self.arguments, {k: x for k, x in texts.items() if k in known})
+        given = from_text(self.arguments, {k: x for k, x in texts.items() if k in known})
         try:
-            values = settings.resolve(self.arguments, given)
+            values = resolve(self.arguments, given)
         except InputError as error:
             raise InputError(f"{error}. {_FOR_A_PARENT}") from error
         return self.function(values | {"given": given}, scratch)

@@ -19,7 +19,7 @@ from idapbc_ros._law.design import Design
 from idapbc_ros._ros import names, parameter_files, plugins
 from idapbc_ros._ros.launcher import Process, Values
 from idapbc_ros._step import settings
-from idapbc_ros._step.settings import Parameter
+from idapbc_ros._step.parameter import Parameter
 
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 _BROADCASTER = "imu_sensor_broadcaster"

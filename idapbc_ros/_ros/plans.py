@@ -19,7 +19,7 @@ from idapbc_ros._ros.plan_parts import (
     showing,
 )
 from idapbc_ros._ros.simulator_settings import SIMULATOR
-from idapbc_ros._step.settings import Parameter
+from idapbc_ros._step.parameter import Parameter
 
 _SIMULATOR = tuple(parameter for parameter in SIMULATOR if parameter.name != "controller")
 _COMMON = (

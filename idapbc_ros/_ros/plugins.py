@@ -13,7 +13,8 @@ from idapbc_ros._export import plugin_export
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._ros import parameter_files
 from idapbc_ros._ros.launcher import Values
-from idapbc_ros._step import settings, spelling
+from idapbc_ros._step import spelling
+from idapbc_ros._step.parameter import from_text, resolve
 
 
 def _prefixes() -> list[Path]:
@@ -61,8 +62,8 @@ def section(values: Values, plant: Plant, defaults: Values, overriding: Values) 
         for name, x in texts.items()
         if spelling.looks_like_ours(name, [p.name for p in known])
     }
-    given = {**defaults, **settings.from_text(known, ours), **overriding}
-    checked = settings.resolve(known, given)
+    given = {**defaults, **from_text(known, ours), **overriding}
+    checked = resolve(known, given)
     for name in filter(checked.get, ("bringup_check", "record")):
         raise InputError(f"{name} needs the Python node; launch without plugin:=")
     return {plugin_export.NAME: {"ros__parameters": {name: checked[name] for name in given}}}

@@ -14,7 +14,7 @@ from rclpy.parameter import Parameter as Value
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from idapbc_ros._errors import InputError, unknown
-from idapbc_ros._step.settings import Parameter
+from idapbc_ros._step.parameter import Parameter
 from idapbc_ros._step.spelling import looks_like_ours
 
 # A best-effort subscriber and a reliable publisher each connect to anything.

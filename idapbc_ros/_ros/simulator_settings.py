@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, bearers
-from idapbc_ros._step.settings import Parameter
+from idapbc_ros._step.parameter import Parameter
 
 SIMULATOR = (
     Parameter("controller", "", "The controller file; its law is not used."),

@@ -47,7 +47,7 @@ class Telemetry:
     def tick(self, now: float) -> None:
         """Publish the newest state to whoever listens, and the diagnostics when due or changed."""
         machine = self._supervisor.machine
-        if self._stamp is not None and machine.count("seen"):
+        if self._stamp is not None and machine.count("has_state"):
             if self._energy.get_subscription_count() and math.isfinite(h := machine.inspect()[0]):
                 self._energy.publish(Float64(data=h))
             if self._effort.get_subscription_count():

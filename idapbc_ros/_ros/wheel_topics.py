@@ -55,7 +55,7 @@ class WheelTopics:
             if kinds and self._commands.msg_type not in kinds:
                 self._node.destroy_subscription(self._commands)
                 self._commands = self._listen(kinds[0])
-        if stamp is not None and self._machine.count("seen"):
+        if stamp is not None and self._machine.count("has_state"):
             self._publish(stamp)
 
     def _publish(self, stamp: Any) -> None:

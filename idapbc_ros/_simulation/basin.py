@@ -13,20 +13,14 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._graphs.batches import Batch
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
-from idapbc_ros._plant import drives, motion
+from idapbc_ros._simulation.closed_loop import ClosedLoop
 from idapbc_ros._simulation.loop import Loop, lqr
-from idapbc_ros._step import model
+from idapbc_ros._step import motion
+from idapbc_ros._step.assembly import balancing_step
 from idapbc_ros._step.blueprint import Blueprint
-from idapbc_ros._step.causes import Mode
-from idapbc_ros._step.sensing.observer import delay_weights
-from idapbc_ros._step.step import Step
+from idapbc_ros._step.sensing.effort_history import delay_weights
 
 SETTLED = 0.01
-# A start that has not engaged after this many steps counts as refused.
-PATIENCE = 10
-_LONGEST_STEP = 0.0125
-# A wheel that bears less than this share of its usual load counts as off the floor.
-_LEAST_LOAD = 0.3
 
 
 def without_dry_friction(design: Design) -> Design:
@@ -85,31 +79,14 @@ class Runs:
         design, plant, period = law.design, law.design.plant, 1 / law.design.rate
         self.most_steps = max(1, round((seconds or horizon(design)) / period))
         fixed = {"engage": "envelope", "state_timeout": 3600, "brake_time": 0, **(parameters or {})}
-        step = Step(law, blueprint, fixed, weights)
-        program = step.program
-        m, count = program.variables, motion.substeps(plant, period, _LONGEST_STEP)
-        late = delay_weights(plant.hardware.delay + delay, period)[0]
-        program.declare(start=np.zeros(2 * plant.n), done=0, steps=0, engaged=0, heavier=1)
-        program.declare(in_transit=np.tile(drives.holding_command(plant), len(late)), moving=1)
-        with program.routine("loop"):
-            m.reading, m.speed = m.start[: plant.n] + plant.equilibrium, m.start[plant.n :]
-            m.dt = period
-            program.call("step")
-            m.in_transit = ca.vertcat(m.command, m.in_transit)[: -plant.m]
-            with program.repeat("moving", count):
-                command = ca.reshape(m.in_transit, plant.m, -1) @ ca.DM(late)
-                effort = drives.delivered(plant, command, m.start[plant.n :], period)
-                m.start = motion.advance(plant, m.start, effort, period / count, 0.0, m.heavier)
-            m.steps += 1
-            m.engaged = ca.fmax(m.engaged, ca.logic_or(m.mode == int(Mode.ENGAGED), m.trips))
-            home = m.engaged * (design.distance(m.start) < settled)
-            out_of_time = m.steps >= ca.if_else(m.engaged, self.most_steps, PATIENCE)
-            error, velocity = ca.vertsplit(m.start, plant.n)
-            lost = m.trips + step.rules.hopping(error, velocity, m.effort, _LEAST_LOAD)
-            m.done = ca.if_else(lost, -1, ca.if_else(home, 1, -out_of_time))
+        step = balancing_step(law, blueprint, fixed, weights)
         moves = 1 + design.observed * (1 + len(delay_weights(plant.hardware.delay, period)[1]))
-        self.operations = program.operations("law") + moves * model.operations(design, period)
-        self._batch = Batch(program, "loop", ("done", "engaged", "steps", "start"))
+        self.operations = step.core.law.operations() + moves * motion.operations(design, period)
+        self._batch = Batch(
+            ClosedLoop(step, delay, settled, self.most_steps),
+            "run_period",
+            ("done", "engaged", "steps", "start"),
+        )
 
     @property
     def native(self) -> bool:
@@ -121,7 +98,7 @@ class Runs:
     ) -> Outcomes:
         """Run from each start, which is measured from the equilibrium."""
         values = {} if weights is None else {"weights": weights}
-        table = self._batch(starts, heavier=mass_factor, **values)
+        table = self._batch(starts, mass_factor=mass_factor, **values)
         done, engaged, steps = table[:, :3].T
         return Outcomes(done > 0, engaged > 0, steps, table[:, 3:])
 

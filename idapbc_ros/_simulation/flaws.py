@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._step.settings import Parameter
+from idapbc_ros._step.parameter import Parameter
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from idapbc_ros._plant.linearisation import Linearisation
 from idapbc_ros._plant.uncertainty import Deviation
 from idapbc_ros._simulation import sag
 from idapbc_ros._simulation.loop import Loop, cancelling_gain
-from idapbc_ros._step.sensing.observer import delay_weights
+from idapbc_ros._step.sensing.effort_history import delay_weights
 from idapbc_ros._step.sensing.observer_design import flow, model, observer_for
 
 _MOST_DELAYED_EFFORTS = 200

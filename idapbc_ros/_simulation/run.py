@@ -15,12 +15,13 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._host.machine import Machine
 from idapbc_ros._law.design import TURN, Design
 from idapbc_ros._plant import drives
-from idapbc_ros._simulation.basin import PATIENCE
+from idapbc_ros._simulation.closed_loop import PATIENCE
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig
 from idapbc_ros._step import settings
 from idapbc_ros._step.blueprint import Blueprint
-from idapbc_ros._step.causes import Mode
+from idapbc_ros._step.parameter import resolve
+from idapbc_ros._step.transitions import Mode
 
 # A run counts as balanced if its last fifth stays within this share of the envelope.
 BALANCED = 0.05
@@ -141,7 +142,7 @@ def simulate(
     """
     design, period = blueprint.design, 1 / blueprint.design.rate
     # Simulated states are never late, however low the rate.
-    timeout = min(max(settings.resolve(settings.GENERAL, {})["state_timeout"], 3 * period), 3600)
+    timeout = min(max(resolve(settings.GENERAL, {})["state_timeout"], 3 * period), 3600)
     machine = Machine(blueprint, {"state_timeout": timeout, **(parameters or {})})
     rig, states, efforts, modes = Rig(design, start, flaws), [], [], []
     targets: list[Array] = []

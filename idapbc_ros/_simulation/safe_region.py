@@ -14,18 +14,19 @@ from scipy import optimize, special
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs.batches import Batch
-from idapbc_ros._graphs.program import Program
+from idapbc_ros._graphs.logic import both, not_
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant import drives
 from idapbc_ros._simulation.loop import cancelling_gain, lqr
+from idapbc_ros._simulation.ray_walk import RayWalk
 from idapbc_ros._step import settings
 from idapbc_ros._step.causes import any_of
+from idapbc_ros._step.parameter import resolve
 from idapbc_ros._step.safety.rules import Rules
 
 # Room for what the search missed, and for efforts being held between samples.
 _SHARE_KEPT = 0.95
-_STRIDE = 1.4
 _RAYS, _GENERATIONS = 1024, 5
 _RIDGE = "a ridge of the energy"
 
@@ -63,41 +64,24 @@ class Rays:
     """
 
     def __init__(self, candidate: Candidate, hessian: Array, weights: ca.SX | None = None) -> None:
-        design, state, program = candidate.design, candidate.state, Program()
-        plant, step_rules, m = design.plant, Rules(design), program.variables
+        design, state = candidate.design, candidate.state
+        plant, step_rules = design.plant, Rules(design)
         self.envelope, self._kept = design.envelope, plant.linearisation.kept
         root = np.linalg.cholesky(hessian[np.ix_(self._kept, self._kept)])
         self.frame = np.linalg.inv(root) @ np.eye(2 * plant.n)[self._kept]
         self.nearest = 1e-4 / (np.linalg.norm(self.frame, axis=0) / self.envelope).max()
         position, velocity = state[: plant.n] + plant.equilibrium, state[plant.n :]
-        margin = settings.resolve(settings.GENERAL, {})["limit_margin"]
+        margin = resolve(settings.GENERAL, {})["limit_margin"]
         stops = step_rules.near_limit(position, margin)
         stops += step_rules.overrun(position, velocity, candidate.command, margin)
         searched = ca.mmax(ca.fabs(state) / design.envelope) <= 10
         rules = candidate.rules | {
-            "the joint limits": 1 - any_of(stops),
-            "a fall": searched * (1 - any_of(step_rules.fallen(position, plant.equilibrium))),
+            "the joint limits": not_(any_of(stops)),
+            "a fall": both(searched, not_(any_of(step_rules.fallen(position, plant.equilibrium)))),
         }
         self._names, symbols = [_RIDGE, *rules], ca.SX(0, 1) if weights is None else weights
-        program.declare(start=np.zeros(2 * plant.n), weights=np.zeros(symbols.numel()), done=0)
-        program.declare(level=np.inf, nearest=0, halvings=0, good=0, bad=np.inf, energy=0, broken=0)
-        with program.routine("probe"):
-            growing = m.bad == ca.inf
-            radius = ca.if_else(growing, ca.fmax(_STRIDE * m.good, m.nearest), (m.good + m.bad) / 2)
-            energy, *kept = ca.substitute(
-                [candidate.energy, *map(ca.SX, rules.values())],
-                [ca.vertcat(state, symbols)],
-                [ca.vertcat(radius * m.start, m.weights)],
-            )
-            broken = ca.SX(0)
-            for number, rule in reversed(list(enumerate(kept, start=1))):
-                broken = ca.if_else(rule, broken, number)
-            fine = (broken == 0) * (energy > m.energy) * (energy <= m.level)
-            m.good, m.energy = ca.if_else(fine, radius, m.good), ca.if_else(fine, energy, m.energy)
-            m.bad, m.broken = ca.if_else(fine, m.bad, radius), ca.if_else(fine, m.broken, broken)
-            m.halvings -= 1 - growing
-            m.done = m.halvings <= 0
-        self._batch = Batch(program, "probe", ("good", "energy", "broken"), weights is not None)
+        walk = RayWalk(state, symbols, candidate.energy, list(rules.values()))
+        self._batch = Batch(walk, "probe", ("good", "energy", "broken"), weights is not None)
 
     def directions(self, raw: Array) -> Array:
         """Turn any vectors into states at unit distance."""

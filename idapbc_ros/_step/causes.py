@@ -1,31 +1,15 @@
-"""The step's modes, and the reasons that it gives for them."""
+"""The reasons that the step gives for its mode. In memory, each is a record of four numbers."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, IntEnum
+from enum import Enum
 from typing import Any
 
 import casadi as ca
 
-
-class Mode(IntEnum):
-    """``INACTIVE``, ``WAITING`` and ``LATCHED`` send nothing but the safe effort."""
-
-    INACTIVE = 0
-    WAITING = 1
-    ENGAGED = 2
-    BRAKING = 3
-    CHECKING = 4
-    LATCHED = 5
-    SWINGING = 6
-    LOWERING = 7
-
-
-# The modes in which a fault is a trip.
-CONTROLLING = (Mode.ENGAGED, Mode.CHECKING, Mode.SWINGING, Mode.LOWERING)
-
+from idapbc_ros._graphs.logic import either
 
 _SILENT = "timeout: no usable joint state for {bound:g} s"
 _LEAP = "the reading of '{joint}' jumped by {value:.3g}, which is further than it can move"
@@ -33,7 +17,10 @@ _OUTSIDE = " of '{joint}' is outside the envelope: {value:.3g} against {bound:.3
 
 
 class Reason(Enum):
-    """Each text may name a ``joint``, a ``value``, a ``bound``, or the caller's ``note``."""
+    """Each text may name a ``joint``, a ``value``, a ``bound``, or the caller's ``note``.
+
+    A reason's place is its code in the exported C, so add new ones at the end.
+    """
 
     NOTE = "{note}"
     NO_STATES = "waiting for joint states"
@@ -99,8 +86,13 @@ class Cause:
 
 
 def any_of(causes: Sequence[Cause]) -> ca.SX:
-    """Return 1 where any cause applies."""
-    return sum((cause.condition for cause in causes), ca.SX(0)) > 0
+    """Return whether any cause applies."""
+    return either(*(cause.condition for cause in causes))
+
+
+def is_for(record: ca.SX, reason: Reason) -> ca.SX:
+    """Return whether a record stands for this reason."""
+    return record[0] == REASONS.index(reason)
 
 
 def first_of(causes: Sequence[Cause]) -> ca.SX:

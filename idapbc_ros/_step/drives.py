@@ -1,19 +1,23 @@
-"""The step's last stage: an effort turned into each drive's command."""
+"""The step's last stage: an effort turned into each drive's command, through one gate."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs.graphs import finite, limit
-from idapbc_ros._graphs.program import Program
-from idapbc_ros._law.design import Design
+from idapbc_ros._graphs.logic import both, choose, not_
+from idapbc_ros._graphs.stage import Output, State, routine
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._step.clock import SHORTEST_STEP
+from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.sensing.observer import Observer
 from idapbc_ros._step.sensing.observer_design import typical_effort
 from idapbc_ros._step.sensing.plausibility import Possible
-from idapbc_ros._step.sensing.sensors import SHORTEST_STEP
 
 # A velocity command may lead its joint by the speed that full effort gives in this many seconds.
 _LEAD = 0.05
@@ -21,9 +25,8 @@ _LEAD = 0.05
 
 def command_limits(plant: Plant, possible: Possible) -> Array:
     """Return the least and the most command of each drive, in its own units."""
-    limits = np.array(
-        [np.minimum(plant.effort_limits[0], 0), np.maximum(plant.effort_limits[1], 0)]
-    )
+    lower, upper = plant.effort_limits
+    limits = np.array([np.minimum(lower, 0), np.maximum(upper, 0)])
     sides = np.array([-1.0, 1.0])
     for j, drive in enumerate(plant.hardware.drives):
         limits[:, j] += sides * drive.dead_zone
@@ -35,69 +38,108 @@ def command_limits(plant: Plant, possible: Possible) -> Array:
     return limits
 
 
-class Output:
-    """From ``effort`` to ``command``. Unless ``powered``, no state is trusted."""
+class Drives(StepStage):
+    """Other stages ask for an effort, and ``send`` alone writes the command.
 
-    def __init__(self, program: Program, design: Design, possible: Possible) -> None:
-        self.m, self.design, self.plant = program.variables, design, design.plant
-        efforts = np.zeros(self.plant.m)
-        program.declare(effort=efforts, command=efforts, cruise=efforts, powered=0, drive_time=0)
-        program.declare(last_effort=efforts, friction=efforts, ramp_time=0, taking_over=0)
-        self._limits = command_limits(design.plant, possible)
+    Attributes:
+        effort: What was asked for, in N or N m.
+        powered: Whether that was worked out from a good state, and is not the safe effort.
+        last_effort: What was asked for when the last command was sent.
+        sent: The effort that the observer should expect, without what dry friction takes.
+        command: What each drive gets, in its own units.
+    """
+
+    effort = Output()
+    powered = Output()
+    last_effort = Output()
+    sent = Output()
+    command = Output()
+    _friction = State()
+    _unscaled_command = State()
+    _taking_over = State()
+    _drive_time = State()
+    _ramp_time = State()
+
+    def __init__(self, context: Context, observer: Observer, possible: Possible) -> None:
+        super().__init__(context, "drives")
+        self._observer = observer
+        self._limits = command_limits(self.plant, possible)
+        zeros = np.zeros(self.plant.m)
+        self.effort = self.last_effort = self.sent = self.command = zeros
+        self._friction = self._unscaled_command = zeros
+        self.powered = self._taking_over = False
+        self._drive_time = self._ramp_time = 0
 
     def rest(self) -> None:
         """Ask for the safe effort."""
-        self.m.effort, self.m.powered = self.m.motor_safe_effort, 0
+        self.effort = self.parameters.motor_safe_effort
+        self.powered = False
 
-    def apply(self, effort: ca.SX, friction: ca.SX | float = 0.0) -> None:
+    def apply(self, effort: ca.SX, friction: Any = 0) -> None:
         """Ask for an effort, of which the part ``friction`` only overcomes dry friction."""
-        self.m.effort, self.m.friction, self.m.powered = effort, friction, 1
+        self.effort = effort
+        self._friction = friction
+        self.powered = True
 
     def take_over(self) -> None:
-        """Start each velocity command from its joint's speed."""
-        self.m.taking_over = 1
+        """Have the next velocity command start from its joint's speed."""
+        self._taking_over = True
 
-    def let_time_pass(self, dt: ca.SX) -> None:
+    def count_step(self, dt: ca.SX) -> None:
         """Count a step's time. A ramp to zero must end even if the clock has stopped."""
-        m, period = self.m, 1 / self.design.rate
-        m.drive_time = ca.fmin(ca.fmax(dt, 0), m.state_timeout)
-        m.ramp_time = ca.if_else(m.drive_time >= SHORTEST_STEP * period, m.drive_time, period)
+        self._drive_time = ca.fmin(ca.fmax(dt, 0), self.parameters.state_timeout)
+        timed = self._drive_time >= SHORTEST_STEP * self.period
+        self._ramp_time = choose(timed, self._drive_time, self.period)
 
-    def drive(self) -> None:
-        """command = sign × scale × the drive's inverse. This is the only way to a drive.
+    def count_wait(self, waited: ca.SX) -> None:
+        """Count time that has passed with no state, in which only a ramp to zero moves on."""
+        self._ramp_time = waited
 
-        A command is sent only if it, its effort and the state behind it are all finite. Otherwise,
-        and in a dry run, the safe command is. Either is then held within the drive's limits.
-        It also sets ``sent``, the effort that the observer should expect, less dry friction's.
+    @routine
+    def send(self) -> None:
+        """Set command = sign × scale × the drive's inverse.
+
+        That is sent only if it, its effort and the state behind it are all finite. Otherwise, and
+        in a dry run, the safe command is. Either is then held within the drive's limits.
         """
-        m, plant, gain = self.m, self.plant, self.m.motor_sign * self.m.motor_scale
-        wanted = drives.command_for(plant, m.effort, m.velocity)
-        safe = drives.command_for(plant, m.motor_safe_effort, ca.SX.zeros(plant.n))
-        idle = drives.delivered(plant, safe, m.velocity, 1.0)
-        for joint, j in drives.speed_loops(plant):
-            wanted[j], safe[j] = self._velocity_commands(joint, j)
-            idle[j] = plant.linearisation.holding[j]
-        sound = finite(ca.vertcat(gain * wanted, m.effort, m.position, m.velocity))
-        live = m.powered * sound * (1 - m.dry_run)
-        m.cruise = limit(ca.if_else(live, wanted, safe), *self._limits)
-        m.sent = ca.if_else(live, m.effort - m.friction, idle)
-        m.last_effort = ca.if_else(sound, m.effort, m.motor_safe_effort)
-        m.command = gain * m.cruise + 0.0
-        m.drive_time = m.ramp_time = m.taking_over = 0
+        plant, parameters, state = self.plant, self.parameters, self._observer
+        gain = parameters.motor_sign * parameters.motor_scale
+        wanted = drives.command_for(plant, self.effort, state.velocity)
+        safe = drives.command_for(plant, parameters.motor_safe_effort, ca.SX.zeros(plant.n))
+        idle_effort = drives.delivered(plant, safe, state.velocity, 1.0)
+        for shaft, j in drives.speed_loops(plant):
+            wanted[j] = self._speeding_up(shaft, j)
+            safe[j] = self._slowing_down(shaft, j)
+            idle_effort[j] = plant.linearisation.holding[j]
+        sound = finite(ca.vertcat(gain * wanted, self.effort, state.position, state.velocity))
+        live = both(self.powered, sound, not_(parameters.dry_run))
+        self._unscaled_command = limit(choose(live, wanted, safe), *self._limits)
+        self.command = gain * self._unscaled_command + 0.0
+        self.sent = choose(live, self.effort - self._friction, idle_effort)
+        self.last_effort = choose(sound, self.effort, parameters.motor_safe_effort)
+        self._drive_time = self._ramp_time = 0
+        self._taking_over = False
 
-    def _velocity_commands(self, joint: int, j: int) -> tuple[ca.SX, ca.SX]:
-        """Return the integral of the acceleration that the effort gives, and a ramp to zero."""
-        m, plant = self.m, self.plant
-        strength = plant.shaft_mobility[joint] * typical_effort(self.design)[j]
+    def _strength(self, shaft: int, j: int) -> float:
+        """Return the acceleration that full effort gives a shaft."""
+        return float(self.plant.shaft_mobility[shaft] * typical_effort(self.design)[j])
+
+    def _speeding_up(self, shaft: int, j: int) -> ca.SX:
+        """Return a velocity command: the integral of the acceleration that the effort gives."""
+        plant, state = self.plant, self._observer
         acceleration = plant.acceleration(
-            m.position - plant.equilibrium,
-            m.velocity,
-            plant.viscous_force(m.velocity),
-            m.effort + m.load,
+            state.position - plant.equilibrium,
+            state.velocity,
+            plant.viscous_force(state.velocity),
+            self.effort + state.load,
         )
-        speed = plant.at_shafts(m.velocity)[joint]
-        start = ca.if_else(m.taking_over, speed, m.cruise[j])
-        onward = start + plant.at_shafts(acceleration)[joint] * m.drive_time
-        onward = limit(onward, speed - _LEAD * strength, speed + _LEAD * strength)
-        most = strength * m.ramp_time
-        return onward, m.cruise[j] - limit(m.cruise[j], -most, most)
+        speed = plant.at_shafts(state.velocity)[shaft]
+        start = choose(self._taking_over, speed, self._unscaled_command[j])
+        onward = start + plant.at_shafts(acceleration)[shaft] * self._drive_time
+        lead = _LEAD * self._strength(shaft, j)
+        return limit(onward, speed - lead, speed + lead)
+
+    def _slowing_down(self, shaft: int, j: int) -> ca.SX:
+        """Return a velocity command that ramps to zero, as steeply as the effort limit allows."""
+        last, most = self._unscaled_command[j], self._strength(shaft, j) * self._ramp_time
+        return last - limit(last, -most, most)

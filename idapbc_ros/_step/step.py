@@ -1,344 +1,305 @@
-"""The control step: sensors, observer, supervisor, law and drive, as one program with memory.
+"""The control step: sense, estimate, supervise, follow a reference, and drive.
 
 The node, the Python runner, the simulations, the tuner and the exported C all run this program.
-Its entry points read their arguments from variables, and leave their result in ``command``.
+Its entry points take their arguments from the stages' inputs, and leave a command in the drives.
+assembly.py chooses the stages for a robot.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import casadi as ca
-import numpy as np
 
-from idapbc_ros._graphs.program import Program
-from idapbc_ros._law.law import Law
-from idapbc_ros._plant import drives
-from idapbc_ros._step import model, settings
-from idapbc_ros._step.bases.two_wheels import Steering
-from idapbc_ros._step.blueprint import Blueprint
-from idapbc_ros._step.causes import CONTROLLING, Cause, Mode, Reason, any_of, first_of
-from idapbc_ros._step.drives import Output
-from idapbc_ros._step.modes import Modes
-from idapbc_ros._step.references.swing import Stages, Swinging
-from idapbc_ros._step.safety.braking import Brakes
-from idapbc_ros._step.safety.engaging import Engaging
-from idapbc_ros._step.safety.rules import Rules
-from idapbc_ros._step.sensing.inertial import Inertial
-from idapbc_ros._step.sensing.observer import Estimator
-from idapbc_ros._step.sensing.plausibility import Possible
-from idapbc_ros._step.sensing.sensor_check import SensorCheck
-from idapbc_ros._step.sensing.sensors import Sensors
+from idapbc_ros._graphs.logic import both, choose, either, not_
+from idapbc_ros._graphs.stage import Input, Output, State, routine
+from idapbc_ros._step.bases.base import Base
+from idapbc_ros._step.causes import Cause, Reason, any_of, first_of
+from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.references.reference import Reference, Shared
+from idapbc_ros._step.safety.shaking import Shaking
+from idapbc_ros._step.transitions import CONTROLLING, Event, Mode
 
-ENTRIES = ("fault", "reset", "clear", "stop", "wait", "inspect", "reach", "rest", "step")
+_AnyStep = TypeVar("_AnyStep", bound="Step")
 # Seconds without a state for which a brake's effort is left on.
 _BLIND_BRAKING = 0.02
-# An estimate that passes the fastest possible speed by this factor has run away.
-_RUNAWAY = 2.0
 
 
-class Step:
-    """Records the step's routines in ``program``.
+def entry(method: Callable[[_AnyStep], None]) -> Callable[[_AnyStep], None]:
+    """Make a method a routine that Python and C can call."""
+    recorded = routine(method)
+    recorded.__dict__["is_entry"] = True
+    return recorded
 
-    Args:
-        law: The balancing law.
-        blueprint: The law's findings. Without them, only ``engage: envelope`` works.
-        fixed: Parameter values to build in as constants. Without them, parameters are variables.
-        weights: The law's free symbols, which then become the variable ``weights``.
+
+class Step(StepStage):
+    """Calls the stages in their order.
+
+    Attributes:
+        cause: A record that the caller gives as the reason for an entry.
+        usable: Whether the last state could be used.
     """
 
+    cause = Input()
+    usable = Output()
+    _was_driving = State()
+
     def __init__(
-        self,
-        law: Law,
-        blueprint: Blueprint | None,
-        fixed: Mapping[str, Any] | None = None,
-        weights: ca.SX | None = None,
+        self, context: Context, shared: Shared, base: Base, references: Sequence[Reference]
     ) -> None:
-        self.design, self.plant, self.program = law.design, law.design.plant, Program()
-        self.m, self.rules, program = self.program.variables, Rules(law.design), self.program
-        values = settings.step_values(self.plant, settings.resolve_all(self.plant, fixed or {}))
-        if self.plant.rolling:
-            program.declare(joint_target=values.pop("joint_target"))
-        (program.declare if fixed is None else program.fix)(**values)
-        program.declare(saturated=0, usable=0, driving=0, encoders_seen=0)
-        program.declare(waited=0, silence=0, problem=Cause(Reason.SILENCE).numbers, elapsed=0)
-        program.declare(reference=self.plant.equilibrium, request=np.zeros(self.plant.m))
-        program.declare(lowest_target=self.plant.equilibrium, highest_target=self.plant.equilibrium)
-        model.record_law(program, law, weights)
-        model.record_move(program, self.design)
-        self._possible = possible = Possible.of(self.design, blueprint.plan if blueprint else None)
-        self._estimator = Estimator(program, self.design)
-        self._output = Output(program, self.design, possible)
-        self._modes = Modes(program, self._output)
-        self._in, self._become = self._modes.among, self._modes.become
-        self._check = SensorCheck(program, self.design)
-        self.sensors = Sensors(program, self.design, possible)
-        self._brakes = Brakes(program, self.rules)
-        self._engaging = Engaging(program, self.rules, self.sensors, blueprint)
-        rolling = self.plant.rolling
-        self._steering = Steering(program, self.rules, rolling) if rolling else None
-        self._record("drive", "inspect")
-        self._swinging: Swinging | None = None
-        if blueprint and blueprint.plan and fixed is None:
-            stages = Stages(self._modes, self._output, self._brakes, self._engaging, self.rules)
-            self._swinging = Swinging(program, blueprint.plan, stages)
-        self._inertial: Inertial | None = None
-        if self.plant.hardware.imu and fixed is None:
-            self._inertial = Inertial(program, self.plant, possible, self._output)
-        self._record(*(name for name in ENTRIES if name not in program.routines))
-        self.entries: tuple[str, ...] = ENTRIES
-        if self._inertial:
-            self._inertial.record()
-            self.entries += ("step_imu",)
+        super().__init__(context, "entry")
+        self.core = shared.core
+        self._shared = shared
+        self._base = base
+        self._references = references
+        self._shaking = Shaking(context, shared.core)
+        self.cause = Cause(Reason.NO_STATES).numbers
+        self.usable = self._was_driving = False
 
-    def _record(self, *names: str) -> None:
+    def record_entries(self) -> dict[str, str]:
+        """Record every entry point, and return the name of each one's routine."""
+        kind = type(self)
+        names = [name for name in dir(kind) if hasattr(getattr(kind, name), "is_entry")]
         for name in names:
-            with self.program.routine(name):
-                getattr(self, f"_{name}")()
+            getattr(self, name)()
+        return {name: self.routine_name(name) for name in names}
 
-    def _rest(self) -> None:
-        """With no plan there is no way down, but any shaking can stop."""
-        with self.program.when(self.m.bringup_check * self._in(Mode.WAITING, Mode.CHECKING)):
-            self.m.resting = 1
-            self._become(Mode.LATCHED, Cause(Reason.RESTED).record)
+    @entry
+    def step(self) -> None:
+        """Answer a state. One that comes with a fault gets the safe effort."""
+        core = self.core
+        core.drives.count_step(core.clock.dt)
+        core.drives.rest()
+        self._screen()
+        with self.when(both(self.usable, not_(core.modes.among(Mode.INACTIVE)))):
+            self._sense()
+            self._estimate()
+            self._supervise()
+            self._act()
+        core.drives.send()
 
-    def _drive(self) -> None:
-        self._output.drive()
-
-    def _forget(self) -> None:
-        self.sensors.forget()
-        self._estimator.forget()
-        self._engaging.forget()
-        if self._steering:
-            self._steering.forget()
-
-    def _fault(self) -> None:
-        """Let go for the reason in ``cause``, and trust no earlier state."""
-        self._forget()
-        self.program.call("let_go")
-        self.program.call("drive")
-
-    def _reset(self) -> None:
-        """Wait for a state to engage on, whatever came before."""
-        self.sensors.restart()
-        self._estimator.reset()
-        self._engaging.forget()
-        if self._steering:
-            self._steering.forget()
-        if self._inertial:
-            self._inertial.reset()
-        self._become(Mode.WAITING, Cause(Reason.NO_STATES).record)
-        self.m.resting = 0
-        if self._swinging:
-            self.m.tries = 0
-        self._drive()
-
-    def _clear(self) -> None:
-        """Reset a step that is latched, or that waits after a fault."""
-        with self.program.when(self._in(Mode.LATCHED) + self._in(Mode.WAITING) * self.m.faulty):
-            self.program.call("reset")
-
-    def _stop(self) -> None:
-        """Become inactive for the reason in ``cause``."""
-        self._forget()
-        self._become(Mode.INACTIVE, self.m.cause)
-        self.m.silence = 0
-        self._drive()
-
-    def _time_out(self) -> None:
-        m = self.m
-        m.cause = ca.vertcat(m.problem[:3], m.state_timeout)
-        self.program.call("fault")
-
-    def _wait(self) -> None:
-        """Note that ``waited`` seconds have passed with no state."""
-        m = self.m
-        m.silence += m.waited
-        with self.program.when(m.silence > m.state_timeout):
-            self._time_out()
-        blind = self._in(Mode.BRAKING) * (m.silence > _BLIND_BRAKING + 2 / self.design.rate)
-        with self.program.when(blind):
-            self._output.rest()
-        m.ramp_time = m.waited
-        self._drive()
-
-    def _inspect(self) -> None:
-        """Evaluate the law at the present state."""
-        m = self.m
-        m.query = ca.vertcat(self.design.error(m.position, m.reference), m.velocity - m.pace)
-        self.program.call("law")
-
-    def _reach(self) -> None:
-        """Set the range of each target. Only a coordinate that the dynamics ignore can move."""
-        m, plant = self.m, self.plant
-        ranges = [
-            self.rules.lines(i, 2 * m.limit_margin) if plant.movable[i] else [x - 1e-9, x + 1e-9]
-            for i, x in enumerate(plant.equilibrium.tolist())
-        ]
-        lowest, highest = (ca.SX(ca.vertcat(*ends)) for ends in zip(*ranges, strict=True))
-        m.lowest_target, m.highest_target = ca.fmax(lowest, -1e9), ca.fmin(highest, 1e9)
-
-    def _step(self) -> None:
-        """Answer ``reading`` and ``speed``, ``dt`` after the last by the robot's clock.
-
-        A state that comes with a fault gets the safe effort, and the next may engage again.
-        """
-        program, m = self.program, self.m
-        m.driving = self._in(Mode.BRAKING, *CONTROLLING)
-        self._output.let_time_pass(m.dt)
-        self._output.rest()
-        m.silence += ca.fmax(m.waited, 0)
-        m.usable = 1 - any_of([*self._unusable(), self._bad_time()])
-        with program.when(ca.logic_or(1 - m.usable, m.silence > m.state_timeout)):
-            self._handle_fault()
-        with program.when(m.usable * (1 - self._in(Mode.INACTIVE))):
-            m.dt, m.skipped = m.dt + m.skipped, 0
-            m.elapsed = ca.if_else(m.dt > 0, m.dt, ca.fmax(m.silence, 1 / self.design.rate))
-            m.silence, m.problem = 0, Cause(Reason.SILENCE).record
-            self.sensors.update()
-            with program.when(self.sensors.frozen().condition):
-                m.cause = self.sensors.frozen().record
-                program.call("fault")
-            self._estimator.update()
-            with program.when(any_of(self._runaway())):
-                m.cause, m.settled = first_of(self._runaway()), 0
-                m.position, m.velocity = m.measured, 0
-                program.call("fault")
-            watched = self._in(Mode.ENGAGED, Mode.SWINGING, Mode.LOWERING)
-            with program.when(m.sensor_check * (1 - m.dry_run) * watched * (m.interval > 0)):
-                self._check_sensors()
-            if self._steering:
-                self._check_wheels(self._steering)
-            m.adapting = 0
-            self._decide()
-        self._drive()
-
-    def _unusable(self) -> list[Cause]:
-        return [*self.sensors.unusable(), *self.sensors.jumps(Reason.GLITCHES)]
-
-    def _runaway(self) -> list[Cause]:
-        """The model has carried an estimate far beyond the readings' bounds, or to NaN."""
-        m = self.m
-        top = _RUNAWAY * self._possible.after(m.measured_velocity).speed
-        bounded = (ca.fabs(m.velocity) <= top) * (ca.fabs(m.estimated_velocity) <= top)
-        sound = bounded * (ca.fabs(m.position) < ca.inf)
-        return [Cause(Reason.RUNAWAY, 1 - sound[i], i) for i in range(self.plant.n)]
-
-    def _bad_time(self) -> Cause:
-        dt = self.m.dt
-        return Cause(Reason.BAD_TIME, 1 - (dt >= 0) * (dt < ca.inf), value=dt)
-
-    def _handle_fault(self) -> None:
-        """An unusable state counts as silence, except that it ends any braking at once."""
-        program, m = self.program, self.m
-        unusable = self._unusable()
-        m.problem = ca.if_else(any_of(unusable), first_of(unusable), m.problem)
-        with program.when(self._in(Mode.BRAKING)):
-            program.call("let_go")
-        with program.when((1 - m.usable) * (1 - self._bad_time().condition)):
-            m.cause = first_of(self.sensors.jumps(Reason.LEAP))
-            with program.when(self.sensors.skip()):
-                program.call("fault")
-                m.mode = ca.if_else(m.sensor_check * m.driving, int(Mode.LATCHED), m.mode)
-        with program.when(self._bad_time().condition):
-            m.cause, m.silence = self._bad_time().record, 0
-            program.call("fault")
-        with program.when(m.silence > m.state_timeout):
+    def _screen(self) -> None:
+        """Decide whether the state can be used at all."""
+        clock = self.core.clock
+        self._was_driving = self.core.modes.among(Mode.BRAKING, *CONTROLLING)
+        clock.count_silence()
+        self.usable = not_(any_of([*self._flaws(), clock.bad_time()]))
+        with self.when(not_(self.usable)):
+            self._pass_over()
+        with self.when(clock.timed_out):
             self._forget()
-            with program.when(m.driving + (1 - m.usable)):
-                self._time_out()
-                m.silence, m.usable = m.silence * (1 - m.usable), 0
+            with self.when(either(self._was_driving, not_(self.usable))):
+                self._fault(clock.timeout)
+                with self.when(self.usable):
+                    clock.end_silence()
+                self.usable = False
 
-    def _check_sensors(self) -> None:
-        """A bad sensor would look good again to a fresh start, so this trip always latches."""
-        program, m = self.program, self.m
-        self._check.update()
-        with program.when(any_of(self._check.causes())):
-            m.cause = first_of(self._check.causes())
-            program.call("let_go")
-            m.mode = int(Mode.LATCHED)
+    def _flaws(self) -> list[Cause]:
+        return [*self.core.sensors.bad_numbers(), *self.core.sensors.jumps(Reason.GLITCHES)]
 
-    def _check_wheels(self, steering: Steering) -> None:
-        """Nothing shows that a lifted robot has been put down, so these trips always latch."""
-        program, m = self.program, self.m
-        steering.update()
-        with program.when(self._in(Mode.ENGAGED)):
-            causes = [steering.lifted(), steering.disagreeing()]
-            m.cause = first_of(causes)
-            with program.when(any_of(causes)):
-                program.call("let_go")
-                m.mode = int(Mode.LATCHED)
+    def _pass_over(self) -> None:
+        """Count an unusable state as silence, and end any braking.
 
-    def _decide(self) -> None:
-        program, m = self.program, self.m
-        if self._swinging:
-            with program.when(self._in(Mode.SWINGING, Mode.LOWERING)):
-                program.call("swing")
-        with program.when(self._in(Mode.WAITING)):
-            program.call("consider")
-            with program.when(m.ready * (1 - m.bringup_check)):
-                self._become(Mode.ENGAGED, Cause(Reason.ENGAGED).record)
-                self._check.begin()
-                self._output.take_over()
-                if self._steering:
-                    self._steering.begin()
-                if self._swinging:
-                    m.blend = m.try_time = 0
-            with program.when(m.bringup_check):
-                self._become(Mode.CHECKING, Cause(Reason.CHECKING).record)
-            if self._swinging:
-                with program.when(self._swinging.may_start()):
-                    self._check.begin()
-                    self._swinging.start()
-        with program.when(self._in(Mode.ENGAGED)):
-            self._balance()
-        with program.when((m.brake_time > 0) * self._in(Mode.BRAKING)):
-            effort, over = self._brakes.apply(m.elapsed)
-            self._output.apply(effort)
-            with program.when(over):
-                program.call("let_go")
-        with program.when(m.bringup_check * self._in(Mode.CHECKING)):
-            self._shake()
+        A bad time step is a fault at once, and so is an impossible jump that lasts.
+        """
+        clock, sensors, modes = self.core.clock, self.core.sensors, self.core.modes
+        clock.note_problem(choose(any_of(self._flaws()), first_of(self._flaws()), clock.problem))
+        with self.when(modes.among(Mode.BRAKING)):
+            modes.let_go(modes.reason)
+        with self.when(not_(clock.bad_time().condition)):
+            self.cause = first_of(sensors.jumps(Reason.LEAP))
+            lasting = sensors.skip()
+            clock.skip()
+            with self.when(lasting):
+                self._fault(self.cause, latch=self.parameters.sensor_check)
+        with self.when(clock.bad_time().condition):
+            clock.end_silence()
+            self._fault(clock.bad_time().record)
 
-    def _shake(self) -> None:
-        """Apply the bring-up check's ``request``. The signs may be wrong, so nothing is braked."""
-        m = self.m
-        self._output.apply(m.request)
-        with self.program.when(any_of(self.rules.near_limit(m.measured, m.limit_margin))):
-            m.cause = first_of(self.rules.near_limit(m.measured, m.limit_margin))
-            self.program.call("let_go")
+    def _sense(self) -> None:
+        sensors = self.core.sensors
+        self.core.clock.accept()
+        sensors.update()
+        with self.when(sensors.frozen_time().condition):
+            self._fault(sensors.frozen_time().record)
 
-    def _letting_go(self) -> list[Cause]:
-        m = self.m
-        return self.rules.letting_go(m.position, m.velocity, m.reference, m.answer, m.limit_margin)
+    def _estimate(self) -> None:
+        observer = self.core.observer
+        observer.update(self.core.drives.sent)
+        with self.when(any_of(observer.runaway())):
+            cause = first_of(observer.runaway())
+            observer.drop_estimate()
+            self._fault(cause)
 
-    def _balance(self) -> None:
-        program, m = self.program, self.m
-        if self._steering:
-            with program.when(ca.logic_or(m.wanted_age < ca.inf, ca.norm_1(m.pace))):
-                self._steering.move_target()
-        stride = (
-            m.target_speed * self.design.envelope[self.plant.n :] * ca.fmin(m.dt, m.state_timeout)
+    def _supervise(self) -> None:
+        self._shared.sensor_check.update()
+        for reference in self._references:
+            reference.on_state()
+        self._base.update()
+
+    def _act(self) -> None:
+        """Each mode has its turn, so that one which begins here mostly acts in this step too."""
+        modes = self.core.modes
+        self._follow(Mode.SWINGING, Mode.LOWERING)
+        with self.when(modes.among(Mode.WAITING)):
+            self._try_to_start()
+        with self.when(modes.among(Mode.ENGAGED)):
+            self._follow(Mode.ENGAGED)
+            modes.let_go_if(self._reasons_to_let_go, brake=self._needs_braking)
+            with self.when(modes.among(Mode.ENGAGED)):
+                for reference in self._references:
+                    reference.on_balanced()
+        with self.when(both(self.parameters.brake_time > 0, modes.among(Mode.BRAKING))):
+            self._shared.brakes.apply()
+        with self.when(modes.among(Mode.CHECKING)):
+            self._shaking.apply()
+
+    def _follow(self, *modes: Mode) -> None:
+        """Give a turn to each reference that leads in these modes."""
+        for reference in (each for each in self._references if each.leads_in == modes):
+            with self.when(self.core.modes.among(*modes)):
+                reference.advance()
+                reference.apply_law()
+                reference.review()
+
+    def _try_to_start(self) -> None:
+        modes, shared = self.core.modes, self._shared
+        shared.engaging.consider()
+        with self.when(self._shaking.shaking_wanted):
+            modes.change(Event.SHAKE, Cause(Reason.CHECKING).record)
+        with self.when(both(modes.among(Mode.WAITING), shared.engaging.ready)):
+            modes.change(Event.ENGAGE, Cause(Reason.ENGAGED).record)
+            shared.sensor_check.begin()
+            shared.handover.clear()
+            self.core.drives.take_over()
+            self._base.on_engaging()
+            for reference in self._references:
+                reference.on_engaging()
+        for reference in self._references:
+            with self.when(modes.among(Mode.WAITING)):
+                reference.on_waiting()
+
+    def _reasons_to_let_go(self) -> list[Cause]:
+        core = self.core
+        return core.rules.letting_go(
+            core.observer.position,
+            core.observer.velocity,
+            core.setpoint.position,
+            core.law.effort,
+            self.parameters.limit_margin,
         )
-        target = self._swinging.target() if self._swinging else m.joint_target
-        m.reference = drives.clip(target, m.reference - stride, m.reference + stride)
-        self._inspect()
-        lower, upper = drives.effort_bounds(self.plant, m.velocity)
-        saturated = ca.mmax(ca.logic_or(m.answer <= lower, m.answer >= upper))
-        m.saturated += saturated
-        effort = m.answer + m.sensor_check * self._check.probe()
-        effort += self._swinging.fading() if self._swinging else 0
-        self._output.apply(drives.clip(effort, lower, upper), m.rub)
-        self._estimator.allow_trim((1 - saturated) * (1 - m.dry_run))
-        with program.when(any_of(self._letting_go())):
-            m.cause = first_of(self._letting_go())
-            program.call("let_go")
-            # A swing-up keeps clear of the stops by itself.
-            swings = m.swing_up * self._in(Mode.WAITING)
-            if self._swinging:
-                swings *= m.tries < m.swing_tries
-            m.mode = ca.if_else(self._brakes.begin() * (1 - swings), int(Mode.BRAKING), m.mode)
-        if self._swinging:
-            with program.when(self._in(Mode.ENGAGED)):
-                self._swinging.while_balancing()
+
+    def _needs_braking(self) -> ca.SX:
+        recovers = either(*(reference.recovers() for reference in self._references))
+        return both(self._shared.brakes.begin(), not_(recovers))
+
+    def _fault(self, cause: ca.SX, latch: Any = False) -> None:
+        """Let go with no braking, and trust no earlier state."""
+        self.core.modes.let_go(cause, latch)
+        self._forget()
+        self.core.drives.send()
+
+    @routine
+    def _forget(self) -> None:
+        self.core.clock.forget()
+        self.core.sensors.forget()
+        self.core.observer.forget()
+        self._shared.engaging.forget()
+        for reference in self._references:
+            reference.on_fault()
+
+    def _start_afresh(self) -> None:
+        """Drop all that the stages have learnt, since a fault may have misled them."""
+        self.core.sensors.restart()
+        self.core.observer.reset()
+        self._shared.engaging.forget()
+        for reference in self._references:
+            reference.on_reset()
+
+    def _end(self, event: Event, faulty: Any = False) -> None:
+        """Stop for the caller's ``cause``."""
+        self.core.modes.change(event, self.cause, faulty)
+        self._forget()
+        self.core.clock.end_silence()
+        self.core.drives.send()
+
+    @entry
+    def wait(self) -> None:
+        """Note that time has passed with no state."""
+        clock, drives = self.core.clock, self.core.drives
+        clock.count_silence()
+        with self.when(clock.timed_out):
+            self._fault(clock.timeout)
+        blind = clock.silence > _BLIND_BRAKING + 2 / self.design.rate
+        with self.when(both(self.core.modes.among(Mode.BRAKING), blind)):
+            drives.rest()
+        drives.count_wait(clock.waited)
+        drives.send()
+
+    @entry
+    def start(self) -> None:
+        """Wait for a state to engage on, whatever came before."""
+        self._start_afresh()
+        self.core.modes.start()
+        self.core.drives.send()
+
+    @entry
+    def reset(self) -> None:
+        """Start again, if the step is latched or waits after a fault."""
+        modes = self.core.modes
+        waits_after_fault = both(modes.among(Mode.WAITING), modes.faulty)
+        with self.when(either(modes.among(Mode.LATCHED), waits_after_fault)):
+            self.start()
+
+    @entry
+    def rest(self) -> None:
+        """Come down and then latch, if there is a way down. Any shaking stops at once."""
+        modes = self.core.modes
+        can_rest = any(reference.can_rest for reference in self._references)
+        with self.when(either(can_rest, self._shaking.shaking_wanted)):
+            modes.stay_off()
+            for reference in self._references:
+                reference.on_rest()
+            with self.when(modes.among(Mode.WAITING, Mode.CHECKING)):
+                modes.change(Event.FINISH, Cause(Reason.RESTED).record)
+
+    @entry
+    def fault(self) -> None:
+        """Let go for the caller's ``cause``."""
+        self._fault(self.cause)
+
+    @entry
+    def stop(self) -> None:
+        """Become inactive for the caller's ``cause``."""
+        self._end(Event.STOP)
+
+    @entry
+    def finish_shaking(self) -> None:
+        """Latch, with the caller's ``cause`` as the result."""
+        self._end(Event.FINISH, self._shaking.shaking_failed)
+
+    @entry
+    def explain(self) -> None:
+        """Give the caller's ``cause`` as the reason for the present mode."""
+        self.core.modes.explain(self.cause)
+
+    @entry
+    def complain(self) -> None:
+        """Note the caller's ``cause`` as why states cannot be used, in case that lasts."""
+        self.core.clock.note_problem(self.cause)
+
+    @entry
+    def hear(self) -> None:
+        """Note that the robot is not silent, though the caller passes no state on."""
+        self.core.clock.end_silence()
+
+    @entry
+    def inspect(self) -> None:
+        """Evaluate the law at the present state."""
+        self.core.law.evaluate_now()
+
+    @entry
+    def find_range(self) -> None:
+        """Work out where each target may be."""
+        self.core.setpoint.find_range()

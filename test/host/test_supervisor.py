@@ -11,7 +11,7 @@ from support import shipped
 from idapbc_ros import InputError
 from idapbc_ros._host.health import Health
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._step.causes import Mode
+from idapbc_ros._step.transitions import Mode
 
 NAN = math.nan
 

@@ -49,7 +49,7 @@ def test_the_equations_and_the_loads_are_those_of_a_free_body_held_to_rolling(
     tmp_path_factory, seed
 ):
     plant = load_spec(random_two_wheeler(seed, tmp_path_factory.mktemp("r"))).plant
-    rolling, random = plant.rolling, np.random.default_rng(seed)
+    rolling, random = plant.mechanism, np.random.default_rng(seed)
     q, qd = np.array([0, 0, random.uniform(-1, 1)]), random.uniform(-3, 3, 3)
     effort = random.uniform(*plant.effort_limits)
     qdd = graphs.numbers(plant.acceleration, q - plant.equilibrium, qd, 0, effort)[0][:, 0]
@@ -142,7 +142,7 @@ def test_a_robot_that_cannot_follow_does_not_store_up_the_distance():
         runner.step(runner._machine.plant.equilibrium, np.zeros(3), 0.002)
     reach = runner._machine.blueprint.design.envelope[0]
     assert runner.mode == "engaged"
-    assert runner._machine.values["reference"][0] < reach
+    assert runner._machine.values["setpoint"][0] < reach
 
 
 def test_a_command_beyond_the_motors_leaves_them_speed_to_balance_with():

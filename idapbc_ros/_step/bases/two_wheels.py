@@ -1,136 +1,189 @@
-"""What the step does only on wheels: follow a velocity, keep odometry, and notice being lifted."""
+"""What the step does on two wheels: keep odometry, and notice being lifted or misread."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import cast
 
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._graphs.program import Program
+from idapbc_ros._graphs.logic import both, choose, either, not_, some
+from idapbc_ros._graphs.stage import Output, State
+from idapbc_ros._plant.bases.two_wheels import TwoWheels
 from idapbc_ros._plant.drives import clip
-from idapbc_ros._plant.rolling import HEADING, TRAVEL, Rolling
-from idapbc_ros._step.causes import Cause, Mode, Reason
-from idapbc_ros._step.safety.rules import Rules
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.rolling import HEADING, TRAVEL
+from idapbc_ros._step.bases.base import Base
+from idapbc_ros._step.causes import Cause, Reason
+from idapbc_ros._step.context import Context
+from idapbc_ros._step.core import Core
+from idapbc_ros._step.parameter import Parameter, sign
+from idapbc_ros._step.safety.engaging import engages
+from idapbc_ros._step.transitions import Mode
 
-# A moving target leads the robot by at most this share of the envelope.
-_LEASH = 0.7
-# A ramp's corners are rounded over this many times √(l / g). With less, the robot rolls back.
-_ROUNDING = 3.0
-# Driving may use this share of a wheel's top speed. The rest is for balancing.
-_CRUISING = 0.6
 # Seconds: after which an unexplained change of speed is forgotten, and that a wheel may spin.
 _MEMORY, _PATIENCE = 0.15, 0.2
 # Shares: of √(g l) at which a wheel spins, and of its top speed at which a drive is spent.
 _SPINNING, _SPENT = 0.3, 0.75
 # Gyro and wheels may differ by this share of the turn rate, and so many radians in so many seconds.
 _TRACK_ERROR, _MOST_VEERED, _VEERING_TIME = 0.25, 0.3, 1.0
+_NO_TOP_SPEED = 1e9
 
 
-class Steering:
-    """``wanted`` is a speed and a turn rate, given ``wanted_age`` seconds ago.
+@dataclass(frozen=True)
+class Proportions:
+    """In metres and seconds.
 
-    ``odometry`` is x, y and the yaw of the axle's middle, from where it was first seen.
+    Attributes:
+        height: l, from the axle to the centre of mass, and no less than the wheels' radius.
+        top_speed: The speed of a rim at which the slower drive has nothing left to give.
     """
 
-    def __init__(self, program: Program, rules: Rules, rolling: Rolling) -> None:
-        self.m, self.rules, self.rolling = program.variables, rules, rolling
-        self.design, self.plant = rules.design, rules.plant
-        program.declare(
-            wanted=np.zeros(2), wanted_age=np.inf, ramp=np.zeros(2), odometry=np.zeros(3)
-        )
-        program.declare(unexplained=np.zeros(2), last_wheels=np.zeros(2), spent=0)
-        program.declare(veering=0, veered=0)
+    radius: float
+    half_track: float
+    height: float
+    gravity: float
+    top_speed: float
 
-    def forget(self) -> None:
-        """A command from before a fault is not followed after it."""
-        self.m.wanted_age = np.inf
+    @staticmethod
+    def of(plant: Plant) -> Proportions:
+        """Measure a plant on two wheels."""
+        base, hardware = cast(TwoWheels, plant.base), plant.hardware
+        tops = [limit for limit in hardware.velocity_limits if limit]
+        tops += [d.supply / d.back_emf for d in hardware.drives if d.supply and d.back_emf]
+        top_speed = float(min(tops, default=_NO_TOP_SPEED) * base.radius)
+        height = max(base.height, base.radius)
+        return Proportions(base.radius, base.half_track, height, base.gravity, top_speed)
+
+
+class OnTwoWheels(Base):
+    """``odometry`` is x, y and the yaw of the axle's middle, from where it was first seen."""
+
+    odometry = Output()
+    _counts_wheels = State()
+    _wheel_turns = State()
+    # Each rim's last speed, the part of it that the model missed, and the seconds spent spinning.
+    _last_rim_speeds = State()
+    _unexplained_speeds = State()
+    _spinning_time = State()
+    # How much faster the gyro turns than the wheels say, and the angle that this has added up to.
+    _veering_rate = State()
+    _veered = State()
+
+    def __init__(self, context: Context, core: Core) -> None:
+        super().__init__(context, core)
+        self._sizes = Proportions.of(self.plant)
+        self.odometry = np.zeros(3)
+        self._wheel_turns = self._last_rim_speeds = self._unexplained_speeds = np.zeros(2)
+        self._spinning_time = self._veering_rate = self._veered = 0
+        self._counts_wheels = False
+
+    @staticmethod
+    def own_parameters(plant: Plant) -> list[Parameter]:
+        """Return those of ``cmd_vel``, of the odometry and of each wheel."""
+        root = cast(TwoWheels, plant.base).root_link
+        timeout, positive = (1e-3, 60), (1e-3, 100)
+        return [
+            Parameter(
+                "cmd_vel_timeout", 0.5, "Seconds without a command before stopping.", timeout
+            ),
+            Parameter("max_speed", 1.0, "The most m/s that a command can ask for.", positive),
+            Parameter("max_turn_rate", 3.0, "The most rad/s that a command can ask for.", positive),
+            Parameter("max_acceleration", 1.0, "How fast the speed changes, in m/s^2.", positive),
+            Parameter("odom_frame_id", "odom", "The frame of the odometry.", in_step=False),
+            Parameter("base_frame_id", root, "The frame that the odometry moves.", in_step=False),
+            Parameter(
+                "enable_odom_tf", True, "Also publish the odometry as a transform.", in_step=False
+            ),
+            *(
+                sign(f"wheels.{name}.sign", "The joint's angle is sign * reading.")
+                for name in plant.inputs
+            ),
+        ]
+
+    def unwrapped(self, encoders: ca.SX, seams: ca.SX) -> ca.SX:
+        """Count each wheel's turns, since the travel and the heading mix both wheels."""
+        self._counts_wheels = True
+        self._wheel_turns -= seams
+        return encoders + self._wheel_turns
+
+    def signed(self, encoders: ca.SX) -> ca.SX:
+        """Apply each wheel's sign."""
+        return self.parameters.wheel_sign * encoders
+
+    def calibrated(self, position: ca.SX, speed: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Return them as they are, since a wheel has no zero."""
+        return position, speed
+
+    def note_unexplained_turn(self, rate: ca.SX) -> None:
+        """Keep it for the next ``update``."""
+        self._veering_rate = rate
+
+    def stays_put(self) -> ca.SX:
+        """A robot that a hand has set down is held where it stands."""
+        set_down = either(engages(self.parameters, "gentle"), self.core.modes.trips > 0)
+        return both(self._counts_wheels, set_down)
+
+    def on_engaging(self) -> None:
+        """Start from standing still. Wheels' counts mark no place, so none is driven back to."""
+        setpoint = self.core.setpoint
+        self._unexplained_speeds = self._spinning_time = self._veered = 0
+        self._last_rim_speeds = self._at_rims(self.core.sensors.velocity)
+        setpoint.aim(choose(self._counts_wheels, setpoint.position, setpoint.joint_target))
 
     def update(self) -> None:
-        """Take in a measured state."""
-        m, (ahead, turn, _) = self.m, ca.vertsplit(self.m.travel)
-        middle = m.odometry[2] + turn / 2
-        m.odometry += ca.vertcat(ahead * ca.cos(middle), ahead * ca.sin(middle), turn)
-        m.wanted_age += m.elapsed * (m.dt > 0)
-        engaged = m.mode == int(Mode.ENGAGED)
-        m.pace, m.ramp, m.surge = engaged * m.pace, engaged * m.ramp, engaged * m.surge
+        """Add to the odometry. Nothing shows that a robot has been put down, so trips latch."""
+        ahead, turn, _ = ca.vertsplit(self.core.sensors.travel)
+        middle = self.odometry[2] + turn / 2
+        self.odometry += ca.vertcat(ahead * ca.cos(middle), ahead * ca.sin(middle), turn)
+        with self.when(self.core.modes.among(Mode.ENGAGED)):
+            self._watch_for_spinning()
+            self._watch_for_veering()
+            self.core.modes.let_go_if(self._troubles, latch=True)
 
-    def begin(self) -> None:
-        """Start from standing still. Wheels' counts mark no place, so none is driven back to."""
-        m = self.m
-        m.unexplained = m.spent = m.veered = 0
-        m.last_wheels = self._wheels(m.measured_velocity)
-        m.joint_target = ca.if_else(m.encoders_seen, m.reference, m.joint_target)
+    def _at_rims(self, rates: ca.SX) -> ca.SX:
+        """Return the speed of each tyre's rim against the body, or its acceleration."""
+        return self.plant.at_shafts(rates)[:2] * self._sizes.radius
 
-    def _wheels(self, velocity: ca.SX) -> ca.SX:
-        """Return the speed of each tyre's rim against the body."""
-        return self.plant.at_shafts(velocity)[:2] * self.rolling.wheels.radius
+    def _watch_for_spinning(self) -> None:
+        """Count the time for which a wheel spins as it could not on the ground.
 
-    def _top_speed(self) -> float:
-        """Return the speed of a rim at which the slower drive has nothing left to give."""
-        hardware = self.plant.hardware
-        tops = [x for x in hardware.velocity_limits if x]
-        tops += [d.supply / d.back_emf for d in hardware.drives if d.supply and d.back_emf]
-        return float(min(tops, default=1e9) * self.rolling.wheels.radius)
-
-    def move_target(self) -> None:
-        """Ramp ``pace`` to the command, or to zero once that is old, and carry the target along.
-
-        A command that is too fast is slowed as a whole, which keeps its curve.
+        Either its rim has gained or missed √(g l) of speed beside the model, which is more than
+        any push that could be caught. Or it is near its top speed.
         """
-        m, half = self.m, self.rolling.axle.half_track
-        live = (m.wanted_age <= m.cmd_vel_timeout) * (ca.norm_1(m.wanted) < ca.inf)
-        wanted, step = ca.if_else(live, m.wanted, 0), ca.fmin(m.dt, m.state_timeout)
-        speed, turn = ca.vertsplit(ca.fabs(wanted))
-        cruising = _CRUISING * self._top_speed()
-        excess = [speed / m.max_speed, turn / m.max_turn_rate]
-        wanted /= ca.mmax(ca.vertcat(1, *excess, (speed + half * turn) / cruising))
-        most = m.max_acceleration * step * ca.DM([1, 1 / half])
-        m.ramp = clip(wanted, m.ramp - most, m.ramp + most)
-        lag = _ROUNDING * math.sqrt(self._height() / self.rolling.gravity)
-        change = (m.ramp - m.pace[:2]) / (lag + step)
-        change = ca.if_else(ca.fabs(change) * lag > 1e-3 * m.max_acceleration, change, 0)
-        pace = ca.vertcat(ca.if_else(change, m.pace[:2] + change * step, m.ramp), 0)
-        m.surge = change[TRAVEL]
-        shift = (m.pace + pace) / 2 * step
-        error = self.design.error(m.position, m.reference + shift)
-        leash = _LEASH * self.design.envelope[: self.plant.n]
-        for i in (TRAVEL, HEADING):
-            shift[i] += (error[i] - clip(error[i], -leash[i], leash[i])) * (ca.norm_1(pace) > 0)
-        m.pace, m.reference, m.joint_target = pace, m.reference + shift, m.joint_target + shift
-
-    def lifted(self) -> Cause:
-        """Return whether a wheel spins as it could not on the ground. Call it once in each step.
-
-        Either its rim has gained or missed √(g l) of speed beside the model, where l is the height
-        of the centre of mass, which is more than any push that could be caught. Or it is near its
-        top speed. A bump does that too, so it must last. Running far away counts at once.
-        """
-        m, plant, step = self.m, self.plant, self.m.interval
-        velocity, offset = m.measured_velocity, m.position - plant.equilibrium
+        core, plant, sizes = self.core, self.plant, self._sizes
+        velocity, seconds = core.sensors.velocity, core.sensors.interval
         expected = plant.acceleration(
-            offset, velocity, plant.viscous_force(velocity), m.sent + m.load
+            core.observer.position - plant.equilibrium,
+            velocity,
+            plant.viscous_force(velocity),
+            core.drives.sent + core.observer.load,
         )
-        wheels, large = self._wheels(velocity), math.sqrt(self.rolling.gravity * self._height())
-        change = wheels - m.last_wheels - step * self._wheels(expected)
-        m.unexplained, m.last_wheels = (m.unexplained + change) / (1 + step / _MEMORY), wheels
-        flat_out = ca.mmax(ca.fabs(wheels)) > _SPENT * self._top_speed()
-        spinning = (ca.fabs(m.unexplained) > large) * (ca.fabs(wheels) > _SPINNING * large)
-        away = self.rules.fallen(m.position, m.reference)[TRAVEL].condition
-        m.spent = ca.fmax(m.spent + ca.if_else(ca.mmax(spinning) + flat_out, step, -step), 0)
-        return Cause(Reason.LIFTED, ((m.spent > _PATIENCE) + away) * (1 - m.dry_run))
+        speeds, large = self._at_rims(velocity), math.sqrt(sizes.gravity * sizes.height)
+        missed = speeds - self._last_rim_speeds - seconds * self._at_rims(expected)
+        self._unexplained_speeds = (self._unexplained_speeds + missed) / (1 + seconds / _MEMORY)
+        self._last_rim_speeds = speeds
+        loose = both(ca.fabs(self._unexplained_speeds) > large, ca.fabs(speeds) > _SPINNING * large)
+        spinning = some(either(loose, ca.fabs(speeds) > _SPENT * sizes.top_speed))
+        self._spinning_time = ca.fmax(self._spinning_time + choose(spinning, seconds, -seconds), 0)
 
-    def disagreeing(self) -> Cause:
-        """The gyro turns by ``veering`` rad/s more than the wheels say. Call it once in each step.
+    def _watch_for_veering(self) -> None:
+        """Add up what the gyro and the wheels disagree by, beyond what a wrong track explains."""
+        sensors = self.core.sensors
+        allowed = _TRACK_ERROR * ca.fabs(sensors.velocity[HEADING])
+        excess = self._veering_rate - clip(self._veering_rate, -allowed, allowed)
+        total = self._veered + excess * sensors.interval
+        self._veered = total / (1 + sensors.interval / _VEERING_TIME)
 
-        A frozen or reversed encoder does that. A track that is a little wrong must not trip.
-        """
-        m = self.m
-        allowed = _TRACK_ERROR * ca.fabs(m.measured_velocity[HEADING])
-        excess = m.veering - clip(m.veering, -allowed, allowed)
-        m.veered = (m.veered + excess * m.interval) / (1 + m.interval / _VEERING_TIME)
-        tripped = (ca.fabs(m.veered) > _MOST_VEERED) * m.sensor_check * (1 - m.dry_run)
-        return Cause(Reason.VEERING, tripped, value=m.veered)
-
-    def _height(self) -> float:
-        return max(self.rolling.height, self.rolling.wheels.radius)
+    def _troubles(self) -> list[Cause]:
+        """A bump also spins a wheel, so that must last. Running far away counts at once."""
+        core, driving = self.core, not_(self.parameters.dry_run)
+        away = core.rules.fallen(core.observer.position, core.setpoint.position)[TRAVEL].condition
+        lifted = either(self._spinning_time > _PATIENCE, away)
+        misread = both(ca.fabs(self._veered) > _MOST_VEERED, self.parameters.sensor_check)
+        return [
+            Cause(Reason.LIFTED, both(lifted, driving)),
+            Cause(Reason.VEERING, both(misread, driving), value=self._veered),
+        ]

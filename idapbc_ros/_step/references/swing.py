@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import casadi as ca
-import numpy as np
 
-from idapbc_ros._graphs import graphs
-from idapbc_ros._graphs.program import Program
+from idapbc_ros._graphs.graphs import limit
+from idapbc_ros._graphs.logic import both, choose, either, not_
+from idapbc_ros._graphs.stage import State
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._plant import drives
-from idapbc_ros._step.causes import REASONS, Cause, Mode, Reason, any_of, first_of
-from idapbc_ros._step.drives import Output
-from idapbc_ros._step.modes import Modes
+from idapbc_ros._step.causes import Cause, Reason, any_of, first_of
+from idapbc_ros._step.context import Context
 from idapbc_ros._step.references.follower import Follower
-from idapbc_ros._step.safety.braking import Brakes
-from idapbc_ros._step.safety.engaging import Engaging
-from idapbc_ros._step.safety.rules import Rules
+from idapbc_ros._step.references.glide import goal
+from idapbc_ros._step.references.reference import Reference, Shared
+from idapbc_ros._step.transitions import Event, Mode
 
-# A change of law leaves the effort as it was, and the difference fades with this time constant.
-_FADE = 0.015
 # The balancing law may take over from a trajectory once it has asked for the same effort, to this
 # share of the tracking tolerance, for this many radians of a swing.
 _AGREEMENT, _AGREEMENT_LASTS = 0.2, 0.4
@@ -33,171 +28,179 @@ _SUCCESS, _LEAVING = 2.0, 1.0
 _BEYOND_STOP = 0.25
 
 
-@dataclass(frozen=True)
-class Stages:
-    """The other stages of the step."""
+class Swing(Reference):
+    """q*, q̇* and u* come from the plan's trajectories, and the law is time-varying LQR."""
 
-    modes: Modes
-    output: Output
-    brakes: Brakes
-    engaging: Engaging
-    rules: Rules
+    leads_in = (Mode.SWINGING, Mode.LOWERING)
+    can_rest = True
+    # The tries in a row that have not ended well, and the seconds that the last has taken.
+    _tries = State()
+    _try_time = State()
+    _has_left_stops = State()
+    _just_begun = State()
+    _was_following = State()
+    # Handing over: the seconds for which both laws have agreed, and whether to look at it now.
+    _agreed = State()
+    _considering = State()
+    _search_is_due = State()
 
+    def __init__(self, context: Context, shared: Shared, plan: Plan) -> None:
+        super().__init__(context, shared, "swing")
+        self._plan = plan
+        self._model = SwingModel(self.plant, plan)
+        self._follower = Follower(context, shared.core.observer, self._model)
+        self._tries = self._try_time = self._agreed = 0
+        self._has_left_stops = self._just_begun = self._was_following = False
+        self._considering = self._search_is_due = False
 
-class Swinging:
-    """Records the routines ``swing`` and ``rest``."""
+    @property
+    def _has_tries_left(self) -> ca.SX:
+        return self._tries < self.parameters.swing_tries
 
-    def __init__(self, program: Program, plan: Plan, stages: Stages) -> None:
-        self.program, self.m, self.plan, self.stages = program, program.variables, plan, stages
-        self.design, self.plant = stages.rules.design, stages.rules.plant
-        self.model = SwingModel(self.plant, plan)
-        program.declare(
-            tries=0, try_time=0, was_clear=0, was_following=0, even=0, agreed=0, considering=0
-        )
-        program.declare(blend=np.zeros(self.plant.m))
-        self._follower = Follower(program, self.model)
-        for name in ("swing", "rest"):
-            with program.routine(name):
-                getattr(self, f"_{name}")()
+    def recovers(self) -> ca.SX:
+        """A swing-up keeps clear of the stops by itself."""
+        return both(self.parameters.swing_up, not_(self.core.modes.latching), self._has_tries_left)
 
-    def may_start(self) -> ca.SX:
-        """Return whether a waiting robot is known not to be catchable, and may swing."""
-        m = self.m
-        undecided = m.reason[0] == REASONS.index(Reason.LOOKING)
-        misread = any_of(self.stages.rules.near_limit(m.position, -_BEYOND_STOP))
-        waiting = self.stages.modes.among(Mode.WAITING)
-        return m.swing_up * m.settled * (1 - undecided) * (1 - misread) * waiting
+    def on_reset(self) -> None:
+        """Count the tries from zero."""
+        self._tries = 0
 
-    def start(self) -> None:
-        """Begin a try, unless too many have failed."""
-        m, stages = self.m, self.stages
-        with self.program.when(m.tries >= m.swing_tries):
-            stages.modes.become(Mode.LATCHED, Cause(Reason.GAVE_UP, value=m.tries).record)
-            m.faulty = 1
-        with self.program.when(m.tries < m.swing_tries):
-            m.tries += 1
-            self._begin(Mode.SWINGING, Reason.SWINGING)
-            stages.output.take_over()
+    def on_engaging(self) -> None:
+        """Start the time that ends a try well."""
+        self._try_time = 0
 
-    def _begin(self, mode: Mode, reason: Reason) -> None:
-        m = self.m
-        self.stages.modes.become(mode, Cause(reason).record)
-        m.try_time, m.was_clear, m.was_following = 0, 0, -1
-        self._follower.begin(int(mode is Mode.LOWERING))
+    def on_waiting(self) -> None:
+        """Begin a try once the robot is known not to be catchable, unless too many have failed."""
+        core = self.core
+        misread = any_of(core.rules.near_limit(core.observer.position, -_BEYOND_STOP))
+        decided = both(core.observer.settled, not_(self.shared.engaging.undecided))
+        with self.when(both(self.parameters.swing_up, decided, not_(misread))):
+            self.shared.sensor_check.begin()
+            with self.when(not_(self._has_tries_left)):
+                core.modes.change(Event.GIVE_UP, self._gave_up(), faulty=True)
+            with self.when(self._has_tries_left):
+                self._tries += 1
+                self._begin(descending=False)
+                core.drives.take_over()
 
-    def _rest(self) -> None:
-        """Come down, and then latch. A balancing robot first glides to the equilibrium."""
-        m, modes = self.m, self.stages.modes
-        m.resting = 1
-        with self.program.when(modes.among(Mode.SWINGING)):
-            self._begin(Mode.LOWERING, Reason.LOWERING)
-        with self.program.when(modes.among(Mode.WAITING, Mode.CHECKING)):
-            modes.become(Mode.LATCHED, Cause(Reason.RESTED).record)
+    def on_balanced(self) -> None:
+        """End a try well. Before a rest, start down once the glide has reached the equilibrium."""
+        core = self.core
+        self._try_time += core.clock.elapsed
+        self._tries = choose(self._try_time < _SUCCESS, self._tries, 0)
+        arrived = ca.norm_1(core.setpoint.position - goal(core)) == 0
+        with self.when(both(core.modes.resting, arrived)):
+            effort = core.drives.effort
+            self._begin(descending=True)
+            core.drives.apply(effort, core.law.friction)
 
-    def target(self) -> ca.SX:
-        """Return where the balancing law should glide to."""
-        m = self.m
-        home = ca.if_else(1.0 * self.model.ignored, m.reference, self.plant.equilibrium)
-        return ca.if_else(m.resting, home, m.joint_target)
+    def on_rest(self) -> None:
+        """Turn a swing-up into a descent."""
+        with self.when(self.core.modes.among(Mode.SWINGING)):
+            self._begin(descending=True)
 
-    def while_balancing(self) -> None:
-        """End a try well, or start to come down."""
-        m = self.m
-        m.try_time += m.elapsed
-        m.tries *= m.try_time < _SUCCESS
-        with self.program.when(m.resting * (ca.norm_1(m.reference - self.target()) == 0)):
-            m.blend = m.effort
-            self._begin(Mode.LOWERING, Reason.LOWERING)
-            self.stages.output.apply(m.blend, m.rub)
+    def _gave_up(self) -> ca.SX:
+        return Cause(Reason.GAVE_UP, value=self._tries).record
 
-    def fading(self) -> ca.SX:
-        """Return what is left of the difference from the last law."""
-        blend = self.m.blend
-        self.m.blend = blend * _FADE / (_FADE + self.m.elapsed)
-        return blend
+    def _begin(self, descending: bool) -> None:
+        if descending:
+            self.core.modes.change(Event.LOWER, Cause(Reason.LOWERING).record)
+        else:
+            self.core.modes.change(Event.SWING, Cause(Reason.SWINGING).record)
+        self._try_time = 0
+        self._has_left_stops = False
+        self._just_begun = True
+        self._follower.begin(descending)
 
-    def _swing(self) -> None:
-        program, m, follower = self.program, self.m, self._follower
-        m.try_time += m.elapsed
-        m.phase += m.elapsed
-        m.changed, m.even = 0, 1 - m.even
-        with program.when(m.following):
-            program.call("track")
+    def advance(self) -> None:
+        """Move along the trajectory. Searching and predicting take turns, to bound the time."""
+        follower = self._follower
+        self._try_time += self.core.clock.elapsed
+        self._search_is_due = not_(self._search_is_due)
+        follower.advance(self.core.clock.elapsed)
         self._prepare_catch()
-        with program.when(follower.wants_search() * (1 - m.considering)):
-            program.call("search")
-        self._apply()
-        with program.when(m.considering):
-            self._hand_over()
-        with program.when(self.stages.modes.among(Mode.SWINGING, Mode.LOWERING)):
-            self._end()
-
-    def _apply(self) -> None:
-        """Follow the trajectory. With none, as above the top speed, only take energy out."""
-        m, plant, state = self.m, self.plant, self._follower.state
-        rub = self.design.dry_friction(m.velocity)
-        wanted = ca.if_else(m.following, m.planned, self.model.damped(state)) + rub - m.load
-        wanted = graphs.limit(wanted, *drives.effort_bounds(plant, m.velocity))
-        switched = ca.logic_or(m.changed, m.following != m.was_following)
-        m.blend = ca.if_else(switched, m.last_effort - wanted, m.blend)
-        m.was_following = m.following
-        effort, error = wanted + self.fading(), self.model.difference(state, m.nominal)
-        guarded = self.model.guarded(state, effort, error), self.model.guarded(state, effort)
-        self.stages.output.apply(ca.if_else(m.following, *guarded), rub)
+        search_first = both(self._search_is_due, not_(follower.on_track))
+        self._considering = both(self._considering, not_(search_first))
+        with self.when(both(not_(follower.on_track), not_(self._considering))):
+            follower.search()
 
     def _prepare_catch(self) -> None:
-        """Set ``considering``. Searching and predicting take turns, to bound the time."""
-        program, m, stages = self.program, self.m, self.stages
-        fallen = any_of(
-            stages.rules.fallen(m.position, self.plant.equilibrium + self._free_travel())
-        )
-        m.considering = (1 - m.descending) * (1 - fallen)
-        with program.when(m.considering):
-            stages.engaging.choose_reference()
-            program.call("inspect")
-            gap = ca.mmax(
-                ca.fabs(m.answer - m.last_effort) / self.plan.tolerances[2 * self.plant.n :]
+        """Decide whether the balancing law might take over here."""
+        core, follower, engaging = self.core, self._follower, self.shared.engaging
+        position, home = core.observer.position, self.plant.equilibrium
+        upright = home + choose(self.plant.cyclic, position - home, 0)
+        fallen = any_of(core.rules.fallen(position, upright))
+        self._considering = both(not_(follower.descending), not_(fallen))
+        with self.when(self._considering):
+            engaging.choose_setpoint(on_course=follower.following)
+            core.law.evaluate_now()
+            tolerances = self._plan.tolerances[2 * self.plant.n :]
+            gap = ca.mmax(ca.fabs(core.law.effort - core.drives.last_effort) / tolerances)
+            self._agreed = choose(gap < _AGREEMENT, self._agreed + core.clock.elapsed, 0)
+            self._considering = either(
+                both(engaging.surely_caught(), gap < _AGREEMENT_IF_SAFE),
+                self._agreed * self._plan.frequency > _AGREEMENT_LASTS,
+                follower.at_goal,
+                not_(follower.following),
             )
-            m.agreed = (m.agreed + m.elapsed) * (gap < _AGREEMENT)
-            lasting = m.agreed * self.plan.frequency > _AGREEMENT_LASTS
-            safe = stages.engaging.surely_caught() * (gap < _AGREEMENT_IF_SAFE)
-            m.considering = safe + lasting + self._follower.at_goal + (1 - m.following) > 0
-        with program.when(1 - m.considering):
-            stages.engaging.forget()
-        m.considering *= 1 - m.even * self._follower.wants_search()
+        with self.when(not_(self._considering)):
+            engaging.forget()
 
-    def _free_travel(self) -> ca.SX:
-        return (self.m.position - self.plant.equilibrium) * self.plant.cyclic
+    def apply_law(self) -> None:
+        """Follow the trajectory. With none, as above the top speed, only take energy out."""
+        model, follower, observer = self._model, self._follower, self.core.observer
+        state, following = follower.state, follower.following
+        friction = self.design.dry_friction(observer.velocity)
+        wanted = choose(following, follower.effort, model.damped(state)) + friction - observer.load
+        wanted = limit(wanted, *drives.effort_bounds(self.plant, observer.velocity))
+        changed = either(self._just_begun, follower.changed, following != self._was_following)
+        self._just_begun = False
+        self._was_following = following
+        self.shared.handover.begin(wanted, changed)
+        effort = wanted + self.shared.handover.fade()
+        error = model.difference(state, follower.nominal)
+        effort = choose(
+            following, model.guarded(state, effort, error), model.guarded(state, effort)
+        )
+        self.core.drives.apply(effort, friction)
+
+    def review(self) -> None:
+        """Hand over, trip at a joint limit, fail a try that takes too long, or end a descent."""
+        with self.when(self._considering):
+            self._hand_over()
+        with self.when(self.core.modes.among(*self.leads_in)):
+            self._watch_the_stops()
+            self._watch_the_time()
 
     def _hand_over(self) -> None:
-        program, m = self.program, self.m
-        program.call("consider")
-        m.reason = Cause(Reason.SWINGING).record
-        with program.when(m.ready):
-            program.call("inspect")
-            m.blend, m.try_time = m.last_effort - m.answer, 0
-            self.stages.modes.become(Mode.ENGAGED, Cause(Reason.ENGAGED).record)
+        core, engaging = self.core, self.shared.engaging
+        engaging.consider(on_course=self._follower.following)
+        core.modes.explain(Cause(Reason.SWINGING).record)
+        with self.when(engaging.ready):
+            core.law.evaluate_now()
+            self.shared.handover.begin(core.law.effort)
+            self._try_time = 0
+            core.modes.change(Event.ENGAGE, Cause(Reason.ENGAGED).record)
 
-    def _end(self) -> None:
-        """Trip at a joint limit. A try that takes too long has failed, and a descent is over."""
-        program, m, stages = self.program, self.m, self.stages
-        near = stages.rules.near_limit(m.position, m.limit_margin)
-        m.was_clear = ca.logic_or(m.was_clear, (1 - any_of(near)) + (m.try_time > _LEAVING))
-        with program.when(any_of(near) * m.was_clear):
-            m.cause = first_of(stages.rules.near_limit(m.position, m.limit_margin))
-            program.call("let_go")
-            m.mode = ca.if_else(stages.brakes.begin(), int(Mode.BRAKING), m.mode)
-        late = m.try_time > self.plan.patience
-        with program.when(stages.modes.among(Mode.SWINGING) * late):
-            with program.when(m.tries >= m.swing_tries):
-                m.cause = Cause(Reason.GAVE_UP, value=m.tries).record
-                program.call("let_go")
-                m.mode, m.resting = (
-                    ca.if_else(stages.brakes.begin(), int(Mode.BRAKING), int(Mode.LATCHED)),
-                    1,
-                )
-            m.tries, m.try_time = m.tries + 1, 0
-        arrived = self._follower.at_goal * (1 - self._follower.wants_search())
-        over = ca.logic_or(arrived, m.try_time > self.plan.patience)
-        with program.when(stages.modes.among(Mode.LOWERING) * over):
-            stages.modes.become(Mode.LATCHED, Cause(Reason.RESTED).record)
+    def _near_stops(self) -> list[Cause]:
+        core = self.core
+        return core.rules.near_limit(core.observer.position, self.parameters.limit_margin)
+
+    def _watch_the_stops(self) -> None:
+        """A robot that starts on a stop gets a moment to leave it."""
+        near = any_of(self._near_stops())
+        self._has_left_stops = either(self._has_left_stops, not_(near), self._try_time > _LEAVING)
+        with self.when(both(near, self._has_left_stops)):
+            self.core.modes.let_go(first_of(self._near_stops()), brake=self.shared.brakes.begin())
+
+    def _watch_the_time(self) -> None:
+        modes, follower, patience = self.core.modes, self._follower, self._plan.patience
+        with self.when(both(modes.among(Mode.SWINGING), self._try_time > patience)):
+            with self.when(not_(self._has_tries_left)):
+                modes.stay_off()
+                modes.let_go(self._gave_up(), brake=self.shared.brakes.begin())
+            self._tries += 1
+            self._try_time = 0
+        over = either(both(follower.at_goal, follower.on_track), self._try_time > patience)
+        with self.when(both(modes.among(Mode.LOWERING), over)):
+            modes.change(Event.FINISH, Cause(Reason.RESTED).record)

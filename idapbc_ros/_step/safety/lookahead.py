@@ -13,12 +13,15 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._graphs.program import Program
-from idapbc_ros._step import model
+from idapbc_ros._graphs.logic import both, choose, either, every, not_
+from idapbc_ros._graphs.stage import Output, State
+from idapbc_ros._step import motion
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.causes import any_of
+from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.core import Core
 from idapbc_ros._step.safety.region import SafeRegion
-from idapbc_ros._step.safety.rules import LATENCY, Rules
+from idapbc_ros._step.safety.rules import LATENCY
 
 _IDLE, _PROMPT, _LATE = 0, 1, 2
 _STEPS = 10
@@ -64,7 +67,7 @@ class Schedule:
         hold = max(period, min(_HOLD / max(found.lowest_rate, 1e-9), _LONGEST_HOLD))
         slowest = 1 / max(-max(real for real, _ in found.poles), 1e-9)
         samples = int(np.clip(min(_DECAY_TIMES * slowest, _LONGEST_RUN) / hold, 40, _MOST_SAMPLES))
-        operations += model.operations(blueprint.design, hold)
+        operations += motion.operations(blueprint.design, hold)
         per_step = max(
             int(_OPERATIONS * period / operations),
             math.ceil((2 * samples + _FINE_SAMPLES) / _STEPS),
@@ -73,92 +76,126 @@ class Schedule:
         return Schedule(hold, samples, per_step, deciding + min(LATENCY, found.delay_margin / 2))
 
 
-class Lookahead:
-    """Records the routine ``look``, which sets ``verdict``: 1 for yes, −1 for no, 0 for not yet."""
+class Lookahead(StepStage):
+    """After ``look``, the state is ``caught``, or ``lost``, or neither if it is not yet known."""
+
+    caught = Output()
+    lost = Output()
+    _looking = State()
+    # The run: which it is, its (q, q̇), and its errors at the start and after coasting.
+    _run = State()
+    _state = State()
+    _first_error = State()
+    _coasted_error = State()
+    # Its samples so far, how many of the last were calm, and its seconds.
+    _samples = State()
+    _calm_samples = State()
+    _seconds = State()
+    _passed = State()
+    _failed = State()
+    # Of the prompt run, once the late one has begun.
+    _prompt_seconds = State()
+    _prompt_came_home = State()
 
     def __init__(
-        self, program: Program, blueprint: Blueprint, rules: Rules, region: SafeRegion
+        self, context: Context, core: Core, blueprint: Blueprint, region: SafeRegion
     ) -> None:
-        self.m, self.rules, self.region = program.variables, rules, region
-        self.design, self.plant = blueprint.design, blueprint.design.plant
-        self.schedule = schedule = Schedule.of(blueprint, program.operations("law"))
+        super().__init__(context, "lookahead")
+        self._core = core
+        self._region = region
+        self._schedule = Schedule.of(blueprint, core.law.operations())
+        self._coasting_samples = math.ceil(self._schedule.coast / self._schedule.hold)
         # A robot that holds a load tolerates less; the runs stay well inside its margins.
         lightest, heaviest = np.sqrt(blueprint.findings.mass_range)
-        self._factors = min(_HEAVIER, heaviest), max(_LIGHTER, lightest)
-        self._coasting_samples = math.ceil(schedule.coast / schedule.hold)
-        m, states = self.m, np.zeros(2 * self.plant.n)
-        program.declare(run=_IDLE, verdict=0, looking=0, sample=0, calm=0, outcome=0)
-        program.declare(took=0, first_took=0, timed_out=0)
-        program.declare(path=states, began=states, coasted=states)
-        with program.routine("look"):
-            m.verdict, m.looking = 0, 1
-            with program.when(m.run == _IDLE):
-                self._begin(_PROMPT)
-            with program.repeat("looking", schedule.per_step):
-                m.query = self._errors(m.path)
-                program.call("law")
-                self._judge()
-                program.call("move")
-                m.path = m.ahead
-                with program.when(m.outcome):
-                    self._conclude()
+        self._lighter = max(_LIGHTER, lightest)
+        self._heavier = min(_HEAVIER, heaviest)
+        self.caught = self.lost = self._looking = False
+        self._passed = self._failed = self._prompt_came_home = False
+        self._run = _IDLE
+        self._state = self._first_error = self._coasted_error = np.zeros(2 * self.plant.n)
+        self._samples = self._calm_samples = self._seconds = self._prompt_seconds = 0
 
     def forget(self) -> None:
         """Drop the prediction in progress."""
-        self.m.run = self.m.verdict = 0
+        self._run = _IDLE
 
-    def _errors(self, state: ca.SX) -> ca.SX:
-        n = self.plant.n
-        return ca.vertcat(self.design.error(state[:n], self.m.reference), state[n:])
+    def look(self) -> None:
+        """Do one step's share of the prediction, starting one if none is in progress."""
+        self.caught = self.lost = False
+        self._looking = True
+        with self.when(self._run == _IDLE):
+            self._begin(_PROMPT)
+        with self.repeat("looking", self._schedule.per_step):
+            self._take_sample()
+            with self.when(either(self._passed, self._failed)):
+                self._conclude()
+
+    def _error(self, state: ca.SX) -> ca.SX:
+        position, velocity = ca.vertsplit(state, self.plant.n)
+        return ca.vertcat(self.design.error(position, self._core.setpoint.position), velocity)
 
     def _begin(self, run: ca.SX | int) -> None:
-        m = self.m
-        m.run, m.sample, m.calm, m.took, m.first_took = run, 0, 0, 0, m.took
-        m.path = ca.vertcat(m.position, m.velocity)
-        m.began = m.coasted = self._errors(m.path)
+        self._run = run
+        self._prompt_seconds = self._seconds
+        self._samples = self._calm_samples = self._seconds = 0
+        self._state = self._core.observer.state
+        self._first_error = self._coasted_error = self._error(self._state)
 
-    def _judge(self) -> None:
-        """Choose the effort until the next sample, and see whether the run has ended.
+    def _take_sample(self) -> None:
+        """Evaluate the law, see whether the run has ended, and hold the effort until the next."""
+        core, law, schedule = self._core, self._core.law, self._schedule
+        law.evaluate(self._error(self._state))
+        late = self._run == _LATE
+        coasting = both(late, self._samples < self._coasting_samples)
+        coasted = both(late, self._samples <= self._coasting_samples)
+        self._coasted_error = choose(coasted, law.error, self._coasted_error)
+        mass_factor = choose(late, self._heavier, self._lighter)
+        # The error in mass leaves the load alone: that only moves the point where the run settles.
+        load = core.observer.load + (mass_factor - 1) * self.plant.linearisation.holding
+        effort = choose(
+            coasting, self.parameters.motor_safe_effort, law.effort - law.friction + load
+        )
+        fine = both(not_(late), self._samples < _FINE_SAMPLES)
+        hold = choose(fine, max(_FINE_HOLD * schedule.hold, self.period), schedule.hold)
+        seconds = choose(coasting, schedule.coast / self._coasting_samples, hold)
+        self._samples += 1
+        self._seconds += seconds
+        self._judge(effort, late, coasting)
+        core.motion.advance(self._state, effort, seconds, mass_factor)
+        self._state = core.motion.state
+
+    def _judge(self, effort: ca.SX, late: ca.SX, coasting: ca.SX) -> None:
+        """Set whether the run has passed or failed.
 
         A run that is neither lost nor home when its time is up passes if its last third was calm:
         inside the envelope, and clear of the effort limits.
         """
-        m, plant, schedule = self.m, self.plant, self.schedule
-        position, velocity = ca.vertsplit(m.path, plant.n)
-        late = m.run == _LATE
-        coasting = late * (m.sample < self._coasting_samples)
-        m.coasted = ca.if_else(late * (m.sample <= self._coasting_samples), m.query, m.coasted)
-        # The error in mass leaves the load alone: that only moves the point where the run settles.
-        m.ahead, m.mass_factor = m.path, ca.if_else(late, *self._factors)
-        load = m.load + (m.mass_factor - 1) * plant.linearisation.holding
-        m.push = ca.if_else(coasting, m.motor_safe_effort, m.answer - m.rub + load)
-        fine = (1 - late) * (m.sample < _FINE_SAMPLES)
-        hold = ca.if_else(
-            fine, max(_FINE_HOLD * schedule.hold, 1 / self.design.rate), schedule.hold
+        core, law, plant, schedule = self._core, self._core.law, self.plant, self._schedule
+        position, velocity = ca.vertsplit(self._state, plant.n)
+        size, (lower, upper) = self.design.distance(law.error), plant.effort_limits
+        calm = both(size < 1, every(both(law.effort > lower, law.effort < upper)))
+        self._calm_samples = choose(calm, self._calm_samples + 1, 0)
+        letting_go = core.rules.letting_go(
+            position, velocity, core.setpoint.position, law.effort, self.parameters.limit_margin
         )
-        m.span = ca.if_else(coasting, schedule.coast / self._coasting_samples, hold)
-        size = self.design.distance(m.query)
-        lower, upper = plant.effort_limits
-        m.calm = (m.calm + 1) * (size < 1) * ca.mmin((lower < m.answer) * (m.answer < upper))
-        m.sample += 1
-        m.took += m.span
-        lost = any_of(
-            self.rules.letting_go(position, velocity, m.reference, m.answer, m.limit_margin)
+        lost = either(
+            any_of(letting_go), plant.lifts_off(law.error[: plant.n], velocity, effort, 0)
         )
-        lost += self.rules.hopping(m.query[: plant.n], velocity, m.push, 0.0)
-        home = (1 - coasting) * ((size < _SETTLED) + m.stuck + self.region.holds_query())
-        over = m.sample >= schedule.samples + _FINE_SAMPLES * (1 - late)
-        over *= 2 * (m.calm >= schedule.samples / 3) - 1
-        m.timed_out = ca.if_else(late, m.timed_out, home == 0)
-        m.outcome = ca.if_else(lost, -1, ca.if_else(home, 1, over))
+        settled = either(size < _SETTLED, law.stuck, self._region.holds_last_evaluated())
+        home = both(not_(coasting), settled)
+        over = self._samples >= schedule.samples + choose(late, 0, _FINE_SAMPLES)
+        ended_calmly = both(over, self._calm_samples >= schedule.samples / 3)
+        self._prompt_came_home = choose(late, self._prompt_came_home, home)
+        self._passed = both(not_(lost), either(home, ended_calmly))
+        self._failed = both(not_(self._passed), either(lost, over))
 
     def _conclude(self) -> None:
         """A verdict counts only if the robot is still near the state that it was made for."""
-        m = self.m
-        now = self._errors(ca.vertcat(m.position, m.velocity))
-        allowed = ca.fabs(m.coasted - m.began) * 2 + _STRAY * self.design.envelope
-        fresh = ca.mmin(ca.fabs(now - m.began) <= allowed)
-        lingered = (m.run == _LATE) * (1 - m.timed_out) * (m.first_took - m.took > _LINGERING)
-        m.verdict = ca.if_else((m.outcome < 0) + lingered, -1, (m.run == _LATE) * fresh)
-        m.looking = (m.outcome > 0) * (m.run == _PROMPT)
-        self._begin(_LATE * m.looking)
+        first, late = self._first_error, self._run == _LATE
+        allowed = ca.fabs(self._coasted_error - first) * 2 + _STRAY * self.design.envelope
+        fresh = every(ca.fabs(self._error(self._core.observer.state) - first) <= allowed)
+        slower = self._prompt_seconds - self._seconds > _LINGERING
+        self.lost = either(self._failed, both(late, self._prompt_came_home, slower))
+        self.caught = both(not_(self.lost), late, fresh)
+        self._looking = both(self._passed, not_(late))
+        self._begin(choose(self._looking, _LATE, _IDLE))

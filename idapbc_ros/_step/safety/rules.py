@@ -13,6 +13,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
+from idapbc_ros._graphs.logic import both, choose, either, not_
 from idapbc_ros._law.design import Design
 from idapbc_ros._step.causes import Cause, Reason
 
@@ -38,10 +39,7 @@ class Rules:
         A passive angle has fallen well before it hangs. A driven one may swing wider to recover.
         """
         plant, reach = self.plant, self.design.envelope[: self.plant.n]
-        passive = np.clip(2 * reach, np.pi / 2, 0.7 * np.pi)
-        if plant.rolling:
-            # Gravity outpulls the tyres beyond this lean.
-            passive[:] = np.maximum(1.2 * np.arctan(plant.rolling.wheels.grip), reach)
+        passive = plant.base.passive_fall_bounds(reach)
         angle = np.where(plant.driven | plant.cyclic, 0.9 * np.pi, passive)
         return np.where(self.design.wrapped, angle, 10 * reach)
 
@@ -49,7 +47,7 @@ class Rules:
         """A joint is past its fall bound, or is not a number."""
         error = self.design.error(position, reference)
         return [
-            Cause(reason, 1 - (ca.fabs(error[i]) <= bound), i, error[i])
+            Cause(reason, not_(ca.fabs(error[i]) <= bound), i, error[i])
             for i, bound in enumerate(self.fall_bounds)
         ]
 
@@ -64,7 +62,7 @@ class Rules:
         causes = []
         for i in np.flatnonzero(self.plant.limited).tolist():
             lower, upper = self.lines(i, margin)
-            reached = ca.logic_or(position[i] <= lower, position[i] >= upper)
+            reached = either(position[i] <= lower, position[i] >= upper)
             causes.append(Cause(Reason.NEAR_LIMIT, reached, i, position[i]))
         return causes
 
@@ -95,7 +93,7 @@ class Rules:
             (lower, upper), forward = self.lines(i, margin), velocity[i] > 0
             least, most = np.sort(gear * plant.effort_limits[:, j]).tolist()
             room = ca.if_else(forward, upper - position[i], position[i] - lower)
-            strength, side = ca.if_else(forward, -least, most), 2 * forward - 1
+            strength, side = ca.if_else(forward, -least, most), ca.if_else(forward, 1, -1)
             force = _BRAKING_SHARE * strength
             own = force * mobility[i, i]
             own = ca.fmax(own - side * coasting[i], _LEAST_SHARE * own)
@@ -104,14 +102,13 @@ class Rules:
                 self._distance(side * velocity[i], own), self._distance(carried, force / mass[i, i])
             )
             weak = -side * gear * effort[j] < _ALREADY_BRAKING * strength
-            causes.append(Cause(Reason.OVERRUN, (needed > room) * weak, i, ca.fabs(velocity[i])))
+            causes.append(Cause(Reason.OVERRUN, both(needed > room, weak), i, ca.fabs(velocity[i])))
         return causes
 
     def _distance(self, speed: ca.SX, deceleration: ca.SX) -> ca.SX:
-        """A motor that cannot push that way has no brake to apply in time."""
-        return (deceleration > 0) * (
-            speed * self.brake_lag + speed**2 / (2 * deceleration + 1e-300)
-        )
+        """Return the room needed to stop, or zero if the motor cannot push that way at all."""
+        needed = speed * self.brake_lag + speed**2 / (2 * deceleration + 1e-300)
+        return choose(deceleration > 0, needed, 0)
 
     def letting_go(
         self, position: ca.SX, velocity: ca.SX, reference: Any, effort: ca.SX, margin: Any
@@ -122,14 +119,6 @@ class Rules:
             *self.near_limit(position, margin),
             *self.overrun(position, velocity, effort, margin),
         ]
-
-    def hopping(self, error: ca.SX, velocity: ca.SX, effort: ca.SX, share: float) -> ca.SX:
-        """A wheel bears less than ``share`` of its usual load. At none, the model ends."""
-        if not (rolling := self.plant.rolling):
-            return ca.SX(0)
-        acceleration = self.plant.acceleration(error, velocity, 0, effort)
-        loads = rolling.loads(error + self.plant.equilibrium, velocity, acceleration)
-        return ca.mmin(loads) < share * rolling.rigid[0] * rolling.gravity / 2
 
     def outside_envelope(self, error: ca.SX, velocity: ca.SX) -> list[Cause]:
         """A position or a velocity is outside the envelope."""

@@ -5,12 +5,16 @@ All vectors are in the frame of the body that carries the IMU.
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._arrays import Array
-from idapbc_ros._graphs.program import Program
+from idapbc_ros._graphs.logic import both, choose, either, not_, some
+from idapbc_ros._graphs.stage import Input, Output, State
 from idapbc_ros._plant.drives import clip
+from idapbc_ros._plant.imu_chain import ImuChain
+from idapbc_ros._step.context import Context, StepStage
 
 # The fusion's three poles in rad/s. At first they are faster, by 1 / (age + this many seconds).
 _BANDWIDTH, _YOUTH = 1.5, 0.3
@@ -29,74 +33,133 @@ def _unit(vector: ca.SX) -> ca.SX:
     return vector / (ca.norm_2(vector) + 1e-300)
 
 
-class Attitude:
-    """``imu`` is the quaternion (x, y, z, w), the gyro and the accelerometer, in the IMU's frame.
+class _Reading(NamedTuple):
+    """An IMU's reading in the body's frame. ``up`` counts only if it is ``oriented``."""
 
-    It counts only if ``imu_fresh``. ``mounting`` is the rotation from that frame to the body's, by
-    columns, and ``lever`` is the IMU's place. The results are ``up`` and ``spin``.
+    oriented: ca.SX
+    up: ca.SX
+    gyro: ca.SX
+    accelerometer: ca.SX
+
+
+class Attitude(StepStage):
+    """The upward direction and the body's spin.
+
+    Attributes:
+        imu: The quaternion (x, y, z, w), the gyro and the accelerometer, in the IMU's frame.
+        imu_fresh: Whether that reading is new.
+        mounting: The rotation from the IMU's frame to the body's, by columns.
+        lever: The IMU's place in the body, in metres.
+        up: The upward unit vector.
+        spin: The angular velocity in rad/s, without the gyro's bias.
+        known: Whether those two have been started from a reading.
     """
 
-    def __init__(self, program: Program, turn: Array, lever: Array, g: float) -> None:
-        self.m, self.gravity, zeros = program.variables, g, np.zeros(3)
-        program.declare(imu=np.zeros(10), imu_fresh=0, mounting=turn.T, lever=lever)
-        program.declare(up=zeros, spin=zeros, gyro=zeros, gyro_bias=zeros, felt=zeros, glide=zeros)
-        program.declare(oriented=0, attitude_known=0, attitude_age=0)
+    imu = Input()
+    imu_fresh = Input()
+    mounting = Input()
+    lever = Input()
+    up = Output()
+    spin = Output()
+    known = Output()
+    _last_imu = State()
+    _gyro = State()
+    _gyro_bias = State()
+    _accelerometer = State()
+    _imu_velocity = State()
+    _oriented = State()
+    _age = State()
+
+    def __init__(self, context: Context, chain: ImuChain) -> None:
+        super().__init__(context, "attitude")
+        self._gravity = chain.gravity
+        turn, self.lever = chain.mountings[chain.imu.link]
+        self.mounting = turn.T
+        self.imu = self._last_imu = np.zeros(10)
+        self.up = self.spin = self._gyro = self._gyro_bias = np.zeros(3)
+        self._accelerometer = self._imu_velocity = np.zeros(3)
+        self.imu_fresh = self.known = self._oriented = False
+        self._age = 0
+
+    def forget_if(self, condition: Any) -> None:
+        """Start again from the next reading, if a condition holds."""
+        self.known = both(self.known, not_(condition))
 
     def reset(self) -> None:
         """Start again from the next reading, with no bias."""
-        self.m.attitude_known = self.m.gyro_bias = 0
+        self.known = False
+        self._gyro_bias = 0
 
-    def _parts(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
-        """Return whether there is an orientation, then its up, the gyro and the accelerometer.
+    def ignore_repeat(self) -> None:
+        """With the sensor check, take a reading that repeats exactly for none.
+
+        A driver or ros2_control may repeat a dead IMU's last reading. A live one has noise.
+        """
+        repeated = not_(some(ca.fabs(self.imu - self._last_imu) > 0))
+        self.imu_fresh = both(self.imu_fresh, not_(both(self.parameters.sensor_check, repeated)))
+        self._last_imu = self.imu
+
+    def use_up(self) -> None:
+        """Note that the reading is no longer new."""
+        self.imu_fresh = False
+
+    def _reading(self) -> _Reading:
+        """Return the reading, with zeros for an accelerometer that is absent or impossible.
 
         Drivers with no orientation leave the message's default, the identity. A level IMU that
         does have one loses nothing by being fused, or passed over, for a moment.
         """
-        turn = ca.reshape(self.m.mounting, 3, 3)
-        quaternion, gyro, felt = ca.vertsplit(self.m.imu, [0, 4, 7, 10])
+        turn = ca.reshape(self.mounting, 3, 3)
+        quaternion, gyro, force = ca.vertsplit(self.imu, [0, 4, 7, 10])
         x, y, z, w = ca.vertsplit(_unit(quaternion))
-        felt = ca.if_else(ca.norm_2(felt) < _HARDEST * self.gravity, felt, 0)
-        default = ca.norm_1(quaternion[:3]) == 0
-        oriented = (ca.fabs(ca.norm_2(quaternion) - 1) < 0.1) * (1 - default)
         up = ca.vertcat(2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y))
-        return oriented, turn @ up, turn @ gyro, turn @ felt
+        force = choose(ca.norm_2(force) < _HARDEST * self._gravity, force, 0)
+        identity = ca.norm_1(quaternion[:3]) == 0
+        oriented = both(ca.fabs(ca.norm_2(quaternion) - 1) < 0.1, not_(identity))
+        return _Reading(oriented, turn @ up, turn @ gyro, turn @ force)
 
     def usable(self) -> ca.SX:
-        """Return whether the reading is new, finite, and enough to go on with or to start from."""
-        oriented, _, gyro, felt = self._parts()
-        size = ca.norm_2(felt) / self.gravity
-        fusable = ca.if_else(self.m.attitude_known, size > 0, ca.fabs(size - 1) < _NEARLY_STILL)
-        return self.m.imu_fresh * (ca.norm_2(gyro) < _FASTEST) * ca.logic_or(oriented, fusable)
+        """Return whether the reading is new, possible, and enough to go on with or start from."""
+        reading = self._reading()
+        size = ca.norm_2(reading.accelerometer) / self._gravity
+        fusable = choose(self.known, size > 0, ca.fabs(size - 1) < _NEARLY_STILL)
+        possible = ca.norm_2(reading.gyro) < _FASTEST
+        return both(self.imu_fresh, possible, either(reading.oriented, fusable))
 
-    def turn(self, step: ca.SX) -> None:
-        """Carry ``up`` on by u̇ = −ω × u for ``step`` seconds, and take any new orientation."""
-        m, new = self.m, self.usable()
-        oriented, up, gyro, felt = self._parts()
-        last = ca.if_else(m.attitude_known, m.gyro, gyro)
-        m.gyro, m.felt = ca.if_else(new, gyro, m.gyro), ca.if_else(new, felt, m.felt)
-        m.oriented = ca.if_else(new, oriented, m.oriented)
-        carried = _unit(m.up - step * ca.cross((last + m.gyro) / 2 - m.gyro_bias, m.up))
-        comparable = new * oriented * m.attitude_known * (ca.norm_2(up - carried) < _UNRELATED)
-        missed = ca.if_else(comparable, ca.cross(carried, up), 0)
-        m.gyro_bias = clip(m.gyro_bias + missed / _BIAS_TIME, -_LARGEST_BIAS, _LARGEST_BIAS)
-        m.up = ca.if_else(new * oriented, up, ca.if_else(m.attitude_known, carried, _unit(felt)))
-        m.spin = m.gyro - m.gyro_bias
+    def turn(self, seconds: ca.SX) -> None:
+        """Carry ``up`` on by u̇ = −ω × u, and take any new orientation."""
+        new, reading = self.usable(), self._reading()
+        last_gyro = choose(self.known, self._gyro, reading.gyro)
+        self._gyro = choose(new, reading.gyro, self._gyro)
+        self._accelerometer = choose(new, reading.accelerometer, self._accelerometer)
+        self._oriented = choose(new, reading.oriented, self._oriented)
+        mean_spin = (last_gyro + self._gyro) / 2 - self._gyro_bias
+        carried = _unit(self.up - seconds * ca.cross(mean_spin, self.up))
+        told = both(new, reading.oriented)
+        comparable = both(told, self.known, ca.norm_2(reading.up - carried) < _UNRELATED)
+        self._learn_bias(choose(comparable, ca.cross(carried, reading.up), 0) / _BIAS_TIME)
+        self.up = choose(
+            told, reading.up, choose(self.known, carried, _unit(reading.accelerometer))
+        )
+        self.spin = self._gyro - self._gyro_bias
 
-    def fuse(self, velocity: ca.SX, step: ca.SX) -> None:
-        """Correct ``up`` from the accelerometer, given the ``velocity`` of the body's origin.
+    def fuse(self, origin_velocity: ca.SX, seconds: ca.SX) -> None:
+        """Correct ``up`` from the accelerometer, given the velocity of the body's origin.
 
         A balancing robot accelerates just as it leans, so the accelerometer f is no plumb line.
         But v̇ = f − g u − ω × v, and the joints tell v, so an error in u shows as a drift of v.
         """
-        m = self.m
-        velocity = velocity + ca.cross(m.spin, m.lever)
-        fusing = m.attitude_known * (1 - m.oriented)
-        expected = m.glide + step * (m.felt - self.gravity * m.up - ca.cross(m.spin, m.glide))
-        error = ca.if_else(fusing, velocity - expected, 0)
-        m.attitude_age = (m.attitude_age + step) * m.attitude_known
-        speed = ca.fmin(_BANDWIDTH + 1 / (m.attitude_age + _YOUTH), 0.2 / (step + 1e-9))
-        m.glide = ca.if_else(fusing, expected + 3 * speed * step * error, velocity)
-        learnt = _BANDWIDTH * speed**2 * step / self.gravity * ca.cross(error, m.up)
-        m.gyro_bias = clip(m.gyro_bias + learnt, -_LARGEST_BIAS, _LARGEST_BIAS)
-        m.up = _unit(m.up - 3 * speed**2 * step / self.gravity * error)
-        m.attitude_known = 1
+        gravity, fusing = self._gravity, both(self.known, not_(self._oriented))
+        velocity = origin_velocity + ca.cross(self.spin, self.lever)
+        slope = self._accelerometer - gravity * self.up - ca.cross(self.spin, self._imu_velocity)
+        expected = self._imu_velocity + seconds * slope
+        error = choose(fusing, velocity - expected, 0)
+        self._age = choose(self.known, self._age + seconds, 0)
+        pole = ca.fmin(_BANDWIDTH + 1 / (self._age + _YOUTH), 0.2 / (seconds + 1e-9))
+        self._imu_velocity = choose(fusing, expected + 3 * pole * seconds * error, velocity)
+        self._learn_bias(_BANDWIDTH * pole**2 * seconds / gravity * ca.cross(error, self.up))
+        self.up = _unit(self.up - 3 * pole**2 * seconds / gravity * error)
+        self.known = True
+
+    def _learn_bias(self, change: ca.SX) -> None:
+        self._gyro_bias = clip(self._gyro_bias + change, -_LARGEST_BIAS, _LARGEST_BIAS)

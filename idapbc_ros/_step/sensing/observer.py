@@ -10,192 +10,194 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._arrays import Array
-from idapbc_ros._graphs.program import Program
-from idapbc_ros._law.design import Design
-from idapbc_ros._plant.drives import clip
-from idapbc_ros._step.model import LONGEST_GAP
+from idapbc_ros._graphs.logic import both, choose, either, every, not_, some
+from idapbc_ros._graphs.stage import Output, State
+from idapbc_ros._step.causes import Cause, Reason
+from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.motion import LONGEST_GAP, Motion
+from idapbc_ros._step.sensing.effort_history import EffortHistory
 from idapbc_ros._step.sensing.observer_design import observer_for
+from idapbc_ros._step.sensing.sensors import Sensors
+from idapbc_ros._step.sensing.trim import Trim
 
-MOST_CHUNKS = 6
-_SHORTEST_CHUNK = 0.004
 # A first velocity will do once it is good to this share of the envelope, or after so many readings.
 _KNOWN, _MOST_FIRST_READINGS = 0.05, 30
-# The unknowns move only while no joint is faster than this share of its envelope.
-_CALM = 0.5
-# Their corrections are averaged over this many seconds, and must point within this many bounds.
-_DRIFT_TIME, _PLAUSIBLE = 0.1, 1.5
+# A start from given velocities counts as this many readings, so that the steady gain applies.
+_MANY_READINGS = 1e6
 # Velocities are compared over this many seconds, and must differ by this factor in mean square.
 _ROUGH_TIME, _ROUGHER = 0.5, 1.5
+# An estimate that passes the fastest possible speed by this factor has run away.
+_RUNAWAY = 2.0
 
 
-def delay_weights(delay: float, period: float) -> tuple[Array, Array]:
-    """Return how past commands, the newest first, make up the efforts that the robot gets.
+class Observer(StepStage):
+    """Each output but ``settled`` has an entry for each coordinate.
 
-    The first array is for the period that has just ended. The second has a row for each of the
-    equal chunks into which the coming ``delay`` is cut.
+    Attributes:
+        position: The true q, when the next command will act.
+        velocity: The true q̇ then.
+        innovation: The last measured position, less the one that the model predicted.
+        correction: What that added to the estimate of q̇.
+        settled: Whether the velocities can be trusted yet.
     """
-    chunks = int(np.clip(delay // max(period, _SHORTEST_CHUNK), delay > 0, MOST_CHUNKS))
-    edges = np.append(-period, np.linspace(0, delay, chunks + 1))[:, None]
-    begins = delay - period * np.arange(1, np.ceil(delay / period - 1e-9) + 2)
-    overlap = np.minimum(edges[1:], begins + period) - np.maximum(edges[:-1], begins)
-    weights = np.where(overlap > 1e-9 * period, overlap, 0) / np.diff(edges, axis=0)
-    return weights[0], weights[1:]
 
+    position = Output()
+    velocity = Output()
+    innovation = Output()
+    correction = Output()
+    settled = Output()
+    # The estimate of the position is kept as its distance from the measured one.
+    _gap = State()
+    _estimated_velocity = State()
+    _readings = State()
+    _sent = State()
+    # These two hold the given velocities, and then the estimated ones.
+    _roughness = State()
+    _last_velocities = State()
 
-class Estimator:
-    """From ``measured``, ``measured_velocity`` and the efforts ``sent``, to the state."""
+    def __init__(self, context: Context, sensors: Sensors, motion: Motion) -> None:
+        super().__init__(context, "observer")
+        self.trim = Trim(context)
+        self._sensors = sensors
+        self._motion = motion
+        self._history = EffortHistory(context)
+        zeros = np.zeros(self.plant.n)
+        self.position = self.velocity = self.innovation = self.correction = zeros
+        self._gap = self._estimated_velocity = zeros
+        self._roughness = self._last_velocities = np.tile(zeros, 2)
+        self._sent = np.zeros(self.plant.m)
+        self._readings = 0
+        self.settled = False
 
-    def __init__(self, program: Program, design: Design) -> None:
-        self.program, self.m, self.design, self.plant = (
-            program,
-            program.variables,
-            design,
-            design.plant,
-        )
-        self.observer, zeros = observer_for(design), np.zeros(design.plant.n)
-        self._past, self._coming = delay_weights(self.plant.hardware.delay, 1 / design.rate)
-        program.declare(position=zeros, velocity=zeros, sent=np.zeros(self.plant.m))
-        program.declare(history=np.zeros(self.plant.m * len(self._past)), unshifted=0, shifting=0)
-        program.declare(gap=zeros, estimated_velocity=zeros, innovation=zeros, correction=zeros)
-        unknowns = np.zeros(len(self.observer.names))
-        program.declare(readings=0, adapting=0, unknowns=unknowns, drift=unknowns)
-        program.declare(roughness=np.tile(zeros, 2), last_velocities=np.tile(zeros, 2))
+    @property
+    def state(self) -> ca.SX:
+        """(q, q̇)."""
+        return ca.vertcat(self.position, self.velocity)
+
+    @property
+    def load(self) -> ca.SX:
+        """The effort that trim has found to act beside each input's."""
+        return self.trim.load
 
     def forget(self) -> None:
-        """Start again from the next reading. The unknowns are constants, so they are kept."""
-        m = self.m
-        m.readings = m.adapting = m.drift = m.roughness = m.last_velocities = m.gap = 0
-        m.estimated_velocity = m.unshifted = 0
+        """Start again from the next reading."""
+        self._readings = self._gap = self._estimated_velocity = 0
+        self._roughness = self._last_velocities = 0
+        self.settled = False
+        self.trim.forget()
 
     def reset(self) -> None:
-        """Forget the unknowns too, since a fault may have misled them."""
+        """Forget all that was ever learnt."""
         self.forget()
-        self.m.unknowns = self.m.velocity = 0
-        if self.design.trim:
-            self.m.load = 0
+        self.trim.reset()
+        self.velocity = 0
 
-    def _offset(self) -> ca.SX:
-        return ca.DM(self.observer.offsets) @ self.m.unknowns
+    def drop_turns(self, home: ca.SX) -> None:
+        """Drop the whole turns that an angle has gathered while nothing was controlling it."""
+        self.position -= self._sensors.drop_turns(home)
 
-    def _effort(self, weights: Array) -> ca.SX:
-        return ca.reshape(self.m.history, self.plant.m, -1) @ ca.DM(weights) + self.m.load
-
-    def update(self) -> None:
-        """Set ``position`` and ``velocity``: the true state, when the next command will act."""
-        program, m = self.program, self.m
-        m.position, m.velocity = m.measured, m.measured_velocity
-        with program.when(1 if self.design.observed else m.sensor_check + m.swing_up):
-            m.readings *= m.interval <= LONGEST_GAP / self.design.rate
-            with program.when(ca.logic_or(m.interval > 0, m.readings == 0)):
-                self._remember()
-                m.ahead = ca.vertcat(
-                    m.measured - m.travel + m.gap - self._offset(), m.estimated_velocity
-                )
-                m.push, m.span, m.mass_factor = (
-                    self._effort(self._past),
-                    m.interval * (m.readings > 0),
-                    1,
-                )
-                program.call("move")
+    def update(self, sent: ca.SX) -> None:
+        """Take in the sensors' new state, and the effort that was ``sent`` after the last one."""
+        sensors, parameters = self._sensors, self.parameters
+        self._sent = sent
+        self.position = sensors.position
+        self.velocity = sensors.velocity
+        self.settled = sensors.settled
+        with self.when(either(self.design.observed, parameters.sensor_check, parameters.swing_up)):
+            bridged = sensors.interval <= LONGEST_GAP / self.design.rate
+            self._readings = choose(bridged, self._readings, 0)
+            with self.when(either(sensors.interval > 0, self._readings == 0)):
+                self._predict_reading()
                 self._correct()
-                with program.when(m.swing_up):
+                with self.when(parameters.swing_up):
                     self._compare_velocities()
         if self.design.observed:
-            self._predict()
+            self._cross_the_delay()
         else:
-            m.velocity = ca.if_else(m.swing_up * self._noisy(), m.estimated_velocity, m.velocity)
+            self.velocity = choose(self._noisy(), self._estimated_velocity, self.velocity)
+        self.trim.hold()
+
+    def _predict_reading(self) -> None:
+        """Carry the last estimate on to now, under the effort that acted."""
+        sensors = self._sensors
+        self._history.add(self._sent, sensors.interval, running=self._readings > 0)
+        position = sensors.position - sensors.travel + self._gap - self.trim.offset
+        self._motion.advance(
+            ca.vertcat(position, self._estimated_velocity),
+            self._history.past() + self.load,
+            choose(self._readings > 0, sensors.interval, 0),
+        )
+
+    def _correct(self) -> None:
+        """Set x̂ ← x̂ + L (y − ŷ). With no first velocity, L at first fits a line to the readings."""
+        sensors, n, gain = self._sensors, self.plant.n, observer_for(self.design).gain
+        running, count = self._readings > 0, self._readings + 1
+        position, velocity = ca.vertsplit(self._motion.state, n)
+        innovation = choose(running, sensors.position - self.trim.offset - position, 0)
+        # The gain is for one period. These keep the filter stable at any other time step.
+        if_shorter = ca.fmin(sensors.interval / self.period, 1)
+        if_longer = self.period / ca.fmax(sensors.interval, self.period)
+        steady = if_shorter * (ca.DM(gain) @ innovation)
+        line_level = 2 * (2 * count - 1) / (count * (count + 1))
+        line_slope = 6 / (count * (count + 1)) / ca.fmax(sensors.interval, self.period / 20)
+        early = line_level > np.diag(gain[:n])
+        self.innovation = innovation
+        self.correction = choose(early, line_slope * innovation, if_longer * steady[n : 2 * n])
+        self._gap = choose(early, line_level * innovation, steady[:n]) - innovation
+        self._estimated_velocity = choose(running, velocity + self.correction, sensors.velocity)
+        self._readings = choose(running, count, choose(every(sensors.given), 1 + _MANY_READINGS, 1))
+        self.trim.update(choose(some(early), 0, steady[2 * n :]), sensors.interval)
 
     def _compare_velocities(self) -> None:
         """Average the square of each step's change, in the given velocity and in the estimate."""
-        m, both = self.m, ca.vertcat(self.m.measured_velocity, self.m.estimated_velocity)
-        change = (both - m.last_velocities) * (m.interval > 0)
-        m.roughness = (_ROUGH_TIME * m.roughness + m.interval * change**2) / (
-            _ROUGH_TIME + m.interval
-        )
-        m.last_velocities = both
+        seconds = self._sensors.interval
+        velocities = ca.vertcat(self._sensors.velocity, self._estimated_velocity)
+        change = choose(seconds > 0, velocities - self._last_velocities, 0)
+        total = _ROUGH_TIME * self._roughness + seconds * change**2
+        self._roughness = total / (_ROUGH_TIME + seconds)
+        self._last_velocities = velocities
 
     def _noisy(self) -> ca.SX:
-        """Whether each joint's given velocity is so much rougher that the estimate is better."""
-        given, estimated = ca.vertsplit(self.m.roughness, self.plant.n)
-        return given > _ROUGHER * estimated
+        """Return whether each given velocity is so much rougher that the estimate is better."""
+        given, estimated = ca.vertsplit(self._roughness, self.plant.n)
+        return both(self.parameters.swing_up, given > _ROUGHER * estimated)
 
-    def _remember(self) -> None:
-        """The history has one effort for each period, however often states come."""
-        m, period, inputs = self.m, 1 / self.design.rate, self.plant.m
-        if len(self._past) == 1:
-            m.history = m.sent
-            return
-        m.history = ca.if_else(m.readings, m.history, ca.repmat(m.sent, len(self._past)))
-        m.unshifted = (m.unshifted + m.interval) * (m.readings > 0)
-        m.shifting = m.unshifted > period / 2
-        with self.program.repeat("shifting", LONGEST_GAP + 1):
-            m.history = ca.vertcat(m.sent, m.history[:-inputs])
-            m.unshifted -= period
-            m.shifting = m.unshifted > period / 2
+    def _cross_the_delay(self) -> None:
+        """Carry the estimate through the efforts that are still on their way.
 
-    def _correct(self) -> None:
-        """x̂ ← x̂ + L (y − ŷ). With no first velocity, L at first fits a line to the readings."""
-        m, n, gain, period = self.m, self.plant.n, self.observer.gain, 1 / self.design.rate
-        running, count = m.readings > 0, m.readings + 1
-        innovation = ca.if_else(running, m.measured - self._offset() - m.ahead[:n], 0)
-        # The gain is for one period; this keeps the filter stable at any other time step.
-        pace, slower = ca.fmin(m.interval / period, 1), period / ca.fmax(m.interval, period)
-        steady = pace * (ca.DM(gain) @ innovation)
-        first = 2 * (2 * count - 1) / (count * (count + 1))
-        early = first > np.diag(gain[:n])
-        slope = 6 / (count * (count + 1)) / ca.fmax(m.interval, period / 20)
-        m.gap = ca.if_else(early, first * innovation, steady[:n]) - innovation
-        m.correction = ca.if_else(early, slope * innovation, slower * steady[n : 2 * n])
-        m.estimated_velocity = ca.if_else(running, m.ahead[n:] + m.correction, m.measured_velocity)
-        m.innovation, m.readings = (
-            innovation,
-            ca.if_else(running, count, 1 + 1e6 * ca.mmin(m.given)),
-        )
-        if self.observer.names:
-            self._trim(steady[2 * n :] * (1 - ca.mmax(early)))
-
-    def _trim(self, change: ca.SX) -> None:
-        """Move the unknowns by an average of their corrections, if they could explain as much.
-
-        A push or a hand gives corrections that no unknown within its bounds would, and is ignored.
+        A joint with no stated resolution keeps its reading, and its velocity if it has one.
         """
-        m, observer = self.m, self.observer
-        m.drift = (_DRIFT_TIME * m.drift + change) / (_DRIFT_TIME + m.interval)
-        plausible = ca.mmin(ca.fabs(m.drift) * observer.trim_time / observer.bounds < _PLAUSIBLE)
-        unknowns = m.unknowns + ca.if_else(m.adapting * plausible, m.drift * m.interval, 0)
-        m.unknowns = clip(unknowns, -observer.bounds, observer.bounds)
-        m.load = ca.DM(observer.loads) @ m.unknowns
-
-    def _predict(self) -> None:
-        """A joint with no stated resolution keeps its reading, and its velocity if it has one."""
-        m, n, hardware = self.m, self.plant.n, self.plant.hardware
-        coarse = 1.0 * (self.plant.resolution > 0)
-        trusted = m.given * (1 - coarse) * (1 - m.swing_up * self._noisy())
-        m.ahead = ca.vertcat(
-            m.measured + m.gap * coarse - self._offset(),
-            ca.if_else(trusted, m.measured_velocity, m.estimated_velocity),
+        sensors, plant, history = self._sensors, self.plant, self._history
+        coarse = plant.resolution > 0
+        trusted = both(sensors.given, ~coarse, not_(self._noisy()))
+        state = ca.vertcat(
+            sensors.position + choose(coarse, self._gap, 0) - self.trim.offset,
+            choose(trusted, sensors.velocity, self._estimated_velocity),
         )
-        for weights in self._coming:
-            m.push, m.span, m.mass_factor = (
-                self._effort(weights),
-                hardware.delay / len(self._coming),
-                1,
-            )
-            self.program.call("move")
-        m.position, m.velocity = ca.vertsplit(m.ahead, n)
-        # A line through k readings has a slope that is good to resolution · rate / k^1.5.
-        ratio = (self.plant.resolution * self.design.rate / self.design.envelope[n:]).max()
-        m.settled = m.readings >= float(
-            np.clip((ratio / _KNOWN) ** (2 / 3), 2, _MOST_FIRST_READINGS)
+        for chunk in range(history.chunks):
+            seconds = plant.hardware.delay / history.chunks
+            self._motion.advance(state, history.coming(chunk) + self.load, seconds)
+            state = self._motion.state
+        self.position, self.velocity = ca.vertsplit(state, plant.n)
+        self.settled = self._readings >= self._readings_to_settle()
+
+    def _readings_to_settle(self) -> float:
+        """A line through k readings has a slope that is good to resolution · rate / k^1.5."""
+        design, plant = self.design, self.plant
+        ratio = (plant.resolution * design.rate / design.envelope[plant.n :]).max()
+        return float(np.clip((ratio / _KNOWN) ** (2 / 3), 2, _MOST_FIRST_READINGS))
+
+    def runaway(self) -> list[Cause]:
+        """Return whether the model has taken an estimate far past what is possible, or to NaN."""
+        top = _RUNAWAY * self._sensors.possible.after(self._sensors.velocity).speed
+        sound = both(
+            ca.fabs(self.position) < ca.inf,
+            ca.fabs(self.velocity) <= top,
+            ca.fabs(self._estimated_velocity) <= top,
         )
+        return [Cause(Reason.RUNAWAY, not_(sound[i]), i) for i in range(self.plant.n)]
 
-    def allow_trim(self, allowed: ca.SX) -> None:
-        """Let the unknowns move at the next reading, if the robot is also calm.
-
-        A free joint does not count: a zero error is just what keeps a reaction wheel spinning.
-        """
-        m = self.m
-        speeds = ca.fabs(m.velocity - m.pace) * (1.0 * self.plant.held)
-        calm = ca.mmax(speeds / self.design.envelope[self.plant.n :]) < _CALM
-        m.adapting = allowed * calm * float(self.design.trim)
+    def drop_estimate(self) -> None:
+        """Put the measured position, at rest, in place of an estimate that has run away."""
+        self.position = self._sensors.position
+        self.velocity = 0

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._graphs.logic import choose, not_, some
 from idapbc_ros._graphs.program import Program
+from idapbc_ros._graphs.stage import Stage, State
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.plan import Plan
 
@@ -57,18 +60,20 @@ class Possible:
         return ca.fabs(travel) > self.speed * ca.fmax(seconds, _SHORTEST_SPAN) + self.noise
 
 
-class Doubts:
+class Doubts(Stage):
     """Remembers the reading that was last refused for its jump, to tell whether the jump lasts."""
 
+    _refused = State()
+
     def __init__(self, program: Program, name: str, possible: Possible) -> None:
-        self._program, self._name, self._possible = program, name, possible
-        program.declare(**{name: np.full(len(possible.speed), np.inf)})
+        super().__init__(program, name)
+        self._possible = possible
+        self._refused = np.full(len(possible.speed), np.inf)
 
     def confirmed_by(self, reading: ca.SX, seconds: ca.SX) -> ca.SX:
         """Return whether a reading follows on from the refused one."""
-        doubted = self._program.read(self._name)
-        return 1 - ca.mmax(self._possible.exceeded(reading - doubted, seconds))
+        return not_(some(self._possible.exceeded(reading - self._refused, seconds)))
 
-    def keep(self, reading: ca.SX, refused: ca.SX | int) -> None:
+    def keep(self, reading: ca.SX, refused: Any) -> None:
         """Remember a reading if it was refused, and otherwise nothing."""
-        self._program.write(self._name, ca.if_else(refused, reading, ca.inf))
+        self._refused = choose(refused, reading, np.inf)

@@ -9,60 +9,51 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._graphs.program import Program
-from idapbc_ros._law.design import Design
-from idapbc_ros._plant.drives import clip
-from idapbc_ros._step.causes import Cause, Mode, Reason
+from idapbc_ros._graphs.logic import both, choose, not_
+from idapbc_ros._graphs.stage import State
+from idapbc_ros._step.causes import Cause, Reason
+from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.core import Core
 from idapbc_ros._step.sensing.observer_design import observer_for, typical_effort
+from idapbc_ros._step.sensing.stillness import FORCE_TIME, Stillness
+from idapbc_ros._step.transitions import FOLLOWING, Mode
 
-# Seconds: over which forces and speeds are averaged, and for which a force may stay too large.
-_FORCE_TIME, _SPEED_TIME, _PATIENCE = 0.05, 0.02, 0.5
-# Seconds: how long a steady error takes to be learnt, and a hidden motion to be forgotten.
-_BIAS_TIME, _LEAK_TIME = 1.0, 2.0
-# The share of its envelope that a joint may seem to have moved while its reading stood still.
-_HIDDEN_TRAVEL = 0.1
-# Friction that the spec does not state may hold a joint against this share of a large force.
-_STICKING = 0.06
+# Seconds for which a force may stay too large.
+_PATIENCE = 0.5
 # The probe starts after this many seconds of stillness, and grows to this share of the limit.
 _PROBE_AFTER, _PROBE_SHARE = 0.1, 0.3
-_FASTEST_PROBE = 50.0
+# It grows over this many cycles, must be answered within so many, and has at most these rad/s.
+_GROWING_CYCLES, _MOST_CYCLES, _FASTEST_PROBE = 1.5, 2.5, 50.0
 
 
-def _shrunk(value: ca.SX, by: ca.SX) -> ca.SX:
-    return value - clip(value, -by, by)
+class SensorCheck(StepStage):
+    """A bad sensor would look good again to a fresh start, so its trips always latch."""
 
+    # For each joint: the force that the model misses, and the seconds for which it was too large.
+    _force = State()
+    _strained_time = State()
 
-class SensorCheck:
-    """Call ``update`` after each correction while driving; ``causes`` then holds the verdict."""
-
-    def __init__(self, program: Program, design: Design) -> None:
-        self.m, self.design, self.plant = program.variables, design, design.plant
-        plant, linear, n, zeros = (
-            self.plant,
-            self.plant.linearisation,
-            self.plant.n,
-            np.zeros(design.plant.n),
-        )
-        self._reach, self._speed = np.split(design.envelope, 2)
-        self._count = np.maximum(plant.resolution, self._reach / 200)
-        bandwidth = np.sqrt(np.abs(np.diag(observer_for(design).gain[n : 2 * n])) * design.rate)
-        self._settling = 3 / bandwidth + 3 / design.rate
-        self._jump = 4 * plant.resolution + np.maximum(self._speed / bandwidth, 0.05 * self._reach)
+    def __init__(self, context: Context, core: Core) -> None:
+        super().__init__(context, "sensor_check")
+        self._core = core
+        design, plant, linear = self.design, self.plant, self.plant.linearisation
+        reach, self._speeds = np.split(design.envelope, 2)
+        gain = np.diag(observer_for(design).gain[plant.n : 2 * plant.n])
+        bandwidth = np.sqrt(np.abs(gain) * design.rate)
+        self._large_jump = 4 * plant.resolution + np.maximum(self._speeds / bandwidth, 0.05 * reach)
         effort = typical_effort(design) + np.abs(linear.holding) / 2
-        self._large = (
+        centrifugal = np.diag(linear.mass) * self._speeds**2 / reach
+        self._large_force = (
             np.abs(linear.inputs) @ effort / 2
-            + np.abs(linear.stiffness) @ np.minimum(self._reach, 1) * 0.3
-            + np.diag(linear.mass) * self._speed**2 / self._reach * 0.01 * ~plant.driven
+            + np.abs(linear.stiffness) @ np.minimum(reach, 1) * 0.3
+            + np.where(plant.driven, 0, centrifugal * 0.01)
         )
+        settling = 3 / bandwidth + 3 / design.rate
+        self._stillness = Stillness(context, core.sensors, settling, self._large_force)
         friction = np.abs(np.linalg.pinv(plant.shaft_inputs)) @ plant.dry
-        self._dry = np.abs(plant.gearing.T) @ plant.dry
-        self._probe = _PROBE_SHARE * typical_effort(design) + friction
+        self._probe_effort = _PROBE_SHARE * typical_effort(design) + friction
         self._frequency = self._probe_frequency()
-        program.declare(bias=np.zeros(2 * n))
-        program.declare(force=zeros, strained=zeros, still=zeros, last_speed=zeros)
-        program.declare(
-            ghost_speed=np.zeros(2 * n), ghost=np.zeros(2 * n), ghost_bias=np.zeros(2 * n)
-        )
+        self._force = self._strained_time = np.zeros(plant.n)
 
     def _probe_frequency(self) -> float:
         """Return the rad/s at which the probe moves a joint by eight counts, or 0 for no probe."""
@@ -71,14 +62,13 @@ class SensorCheck:
         may_rest = plant.m == plant.n or self.design.stiction is not None
         if may_rest or squares.min() >= -1e-9 * np.abs(squares).max():
             return 0.0
-        shaking = np.abs(np.linalg.solve(linear.mass, linear.inputs) @ self._probe)
-        return float(
-            min(np.sqrt((shaking / (8 * self._count)).max()), _FASTEST_PROBE, self.design.rate / 2)
-        )
+        shaking = np.abs(np.linalg.solve(linear.mass, linear.inputs) @ self._probe_effort)
+        frequency = np.sqrt((shaking / (8 * self._stillness.count)).max())
+        return float(min(frequency, _FASTEST_PROBE, self.design.rate / 2))
 
-    def _probed(self) -> ca.SX:
+    def _probe_cycles(self) -> ca.SX:
         """Return the cycles of the probe so far."""
-        seconds = ca.fmax(ca.mmin(self.m.still) - _PROBE_AFTER, 0)
+        seconds = ca.fmax(ca.mmin(self._stillness.seconds) - _PROBE_AFTER, 0)
         return seconds * self._frequency / (2 * np.pi)
 
     def probe(self) -> ca.SX:
@@ -86,77 +76,51 @@ class SensorCheck:
 
         Friction may hold it so, and then the shake moves it and ends. Dead sensors do not answer.
         """
-        cycles = self._probed()
-        return ca.DM(self._probe) * ca.fmin(cycles / 1.5, 1) * ca.sin(2 * np.pi * cycles)
+        cycles = self._probe_cycles()
+        size = ca.DM(self._probe_effort) * ca.fmin(cycles / _GROWING_CYCLES, 1)
+        return choose(self.parameters.sensor_check, size * ca.sin(2 * np.pi * cycles), 0)
 
     def begin(self) -> None:
-        """Start afresh, on engaging."""
-        m = self.m
-        m.force = m.strained = m.still = m.last_speed = 0
-        m.bias = m.ghost_speed = m.ghost = m.ghost_bias = 0
+        """Start afresh, as the step starts to drive."""
+        self._force = self._strained_time = 0
+        self._stillness.begin()
 
     def update(self) -> None:
-        """Take in one correction. M × the correction of q̇ is the impulse that the model missed."""
-        m, mass = self.m, self.plant.terms(self.m.position - self.plant.equilibrium)[0]
-        impulse, before = mass @ m.correction, m.force
-        m.force = (_FORCE_TIME * m.force + impulse) / (_FORCE_TIME + m.interval)
-        over = (ca.fabs(m.force) > self._large + 2 * self._dry) * (m.force * before > 0)
-        m.strained = (m.strained + m.interval) * over
-        self._follow_ghosts(m.force * m.interval, mass)
+        """Take in the observer's correction while a reference is followed, and trip if need be."""
+        core, parameters = self._core, self.parameters
+        wanted = both(parameters.sensor_check, not_(parameters.dry_run))
+        with self.when(both(wanted, core.modes.among(*FOLLOWING), core.sensors.interval > 0)):
+            self._estimate_force()
+            core.modes.let_go_if(self._causes, latch=True)
 
-    def _follow_ghosts(self, impulse: ca.SX, mass: ca.SX) -> None:
-        """While a reading stands still, work out where its joint would be if it moved unseen.
+    def _estimate_force(self) -> None:
+        """M × the correction of q̇ is the impulse that the model missed."""
+        observer, seconds = self._core.observer, self._core.sensors.interval
+        mass, before = self.plant.terms(observer.position - self.plant.equilibrium)[0], self._force
+        self._force = (FORCE_TIME * before + mass @ observer.correction) / (FORCE_TIME + seconds)
+        too_large = ca.fabs(self._force) > self._large_force + 2 * self._stillness.dry_friction
+        strained = both(too_large, self._force * before > 0)
+        self._strained_time = choose(strained, self._strained_time + seconds, 0)
+        self._stillness.update(self._force * seconds, mass)
 
-        That is done twice: from the joint's own equation of motion, and from the others'. A joint
-        that really sticks fools only the first, and a push on another joint only the second. Where
-        the others say nothing, or all joints stand still, the first must also beat friction.
-        """
-        m, inertia = self.m, ca.diag(mass)
-        unchanged, span = m.travel == 0, m.still + m.interval
-        speed = (_SPEED_TIME * m.last_speed + m.travel) / (_SPEED_TIME + span)
-        m.still, m.last_speed = span * unchanged, ca.if_else(unchanged, m.last_speed, speed)
-        suspect = m.still > self._settling
-        weights = (mass - ca.diag(inertia)) @ ca.diag(1 / inertia)
-        coupling = ca.sum2(weights * mass)
-        coupled = coupling > 0.01 * inertia
-        alone = ca.logic_or(1 - coupled, ca.mmin(suspect))
-        friction = alone * (_STICKING * self._large + 1.5 * self._dry) * m.interval
-        both = ca.vertcat(impulse / inertia, coupled * (weights @ impulse) / (coupling + 1e-300))
-        twice = ca.repmat(suspect, 2)
-        m.bias = (_BIAS_TIME * m.bias + both) / (_BIAS_TIME + m.interval)
-        m.ghost_bias = ca.if_else(twice, m.ghost_bias, m.bias)
-        own, others = ca.vertsplit(m.ghost_bias * m.interval - both, self.plant.n)
-        own = _shrunk(own, friction / inertia)
-        change = ca.vertcat(own, ca.if_else(coupled, others, own))
-        noise = 0.1 * self._speed + self.plant.resolution / _SPEED_TIME
-        first = ca.repmat(_shrunk(m.last_speed, ca.DM(noise)), 2)
-        m.ghost_speed = ca.if_else(
-            twice, (m.ghost_speed + change) / (1 + m.interval / _LEAK_TIME), first
-        )
-        # One count, averaged like the force, is a speed that means nothing.
-        real = _shrunk(m.ghost_speed, ca.DM(np.tile(self._count, 2) / _FORCE_TIME))
-        m.ghost = twice * (m.ghost + real * m.interval) / (1 + m.interval / _LEAK_TIME)
-
-    def causes(self) -> list[Cause]:
+    def _causes(self) -> list[Cause]:
         """A reading jumps, stands still while its joint moves, or needs too much explaining."""
-        m, n, causes = self.m, self.plant.n, []
-        room = np.abs(self.plant.joint_limits - self.plant.equilibrium).min(axis=0)
-        hidden = _HIDDEN_TRAVEL * np.minimum(self._reach, room) + 4 * self.plant.resolution
-        pace = ca.fmax(ca.DM(self._speed), ca.fabs(m.velocity))
-        for i in range(n):
-            own, others = m.ghost[i], m.ghost[n + i]
-            frozen = ca.fmin(ca.fabs(own), ca.fabs(others)) > hidden[i]
-            jumped = ca.fabs(m.innovation[i]) > self._jump[i] + 2 * pace[i] * m.interval
+        observer, seconds, causes = self._core.observer, self._core.sensors.interval, []
+        speeds = ca.fmax(ca.DM(self._speeds), ca.fabs(observer.velocity))
+        jumped = ca.fabs(observer.innovation) > self._large_jump + 2 * speeds * seconds
+        frozen = self._stillness.frozen()
+        for i in range(self.plant.n):
             causes += [
-                Cause(Reason.FROZEN_SENSOR, frozen, i, m.still[i]),
-                Cause(Reason.JUMP, jumped, i, m.innovation[i]),
-                Cause(Reason.STRAIN, m.strained[i] > _PATIENCE, i, m.force[i]),
+                Cause(Reason.FROZEN_SENSOR, frozen[i], i, self._stillness.seconds[i]),
+                Cause(Reason.JUMP, jumped[i], i, observer.innovation[i]),
+                Cause(Reason.STRAIN, self._strained_time[i] > _PATIENCE, i, self._force[i]),
             ]
-        late = self.plant.hardware.delay * self._frequency / (2 * np.pi)
-        unanswered = self._probed() > 2.5 + late
-        causes.append(Cause(Reason.NO_ANSWER, unanswered * (m.mode != int(Mode.LOWERING))))
-        observer = observer_for(self.design)
-        for i, index in np.argwhere(observer.offsets).tolist():
-            slipped = ca.fabs(m.unknowns[index]) >= observer.bounds[index]
-            causes.append(Cause(Reason.SLIPPED, slipped, i, m.unknowns[index]))
+        delayed_cycles = self.plant.hardware.delay * self._frequency / (2 * np.pi)
+        unanswered = self._probe_cycles() > _MOST_CYCLES + delayed_cycles
+        may_hang_still = self._core.modes.among(Mode.LOWERING)
+        causes.append(Cause(Reason.NO_ANSWER, both(unanswered, not_(may_hang_still))))
+        design, unknowns = observer_for(self.design), observer.trim.unknowns
+        for i, index in np.argwhere(design.offsets).tolist():
+            slipped = ca.fabs(unknowns[index]) >= design.bounds[index]
+            causes.append(Cause(Reason.SLIPPED, slipped, i, unknowns[index]))
         return causes

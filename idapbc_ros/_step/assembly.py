@@ -1,0 +1,95 @@
+"""Choosing and connecting the stages of one robot's step. Only this asks what a robot has."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+
+from idapbc_ros._graphs.program import Program
+from idapbc_ros._law.law import Law
+from idapbc_ros._law.plan import Plan
+from idapbc_ros._step import settings
+from idapbc_ros._step.bases.kinds import BASES
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.clock import Clock
+from idapbc_ros._step.context import Context, Parameters
+from idapbc_ros._step.core import Core
+from idapbc_ros._step.drives import Drives
+from idapbc_ros._step.inertial_step import InertialStep
+from idapbc_ros._step.law import BalancingLaw
+from idapbc_ros._step.modes import Modes
+from idapbc_ros._step.motion import Motion
+from idapbc_ros._step.references.handover import Handover
+from idapbc_ros._step.references.reference import Reference, Shared
+from idapbc_ros._step.references.setpoint import Setpoint
+from idapbc_ros._step.references.swing import Swing
+from idapbc_ros._step.safety.braking import Brakes
+from idapbc_ros._step.safety.catching import Catching
+from idapbc_ros._step.safety.engaging import Engaging
+from idapbc_ros._step.safety.rules import Rules
+from idapbc_ros._step.sensing.observer import Observer
+from idapbc_ros._step.sensing.plausibility import Possible
+from idapbc_ros._step.sensing.sensor_check import SensorCheck
+from idapbc_ros._step.sensing.sensors import Sensors
+from idapbc_ros._step.step import Step
+
+
+def whole_step(blueprint: Blueprint) -> Step:
+    """Return the step that runs on a robot. Its parameters are inputs."""
+    return _assemble(blueprint.law, blueprint, blueprint.plan, None, ca.SX(0, 1))
+
+
+def balancing_step(
+    law: Law, blueprint: Blueprint | None, parameters: Mapping[str, Any], free_symbols: ca.SX | None
+) -> Step:
+    """Return a step with no swing-up and with its parameters built in, for many runs at once.
+
+    Args:
+        law: The balancing law.
+        blueprint: The law's findings. Without them, only ``engage: envelope`` works.
+        parameters: The values that differ from the defaults.
+        free_symbols: The law's, whose values then are the input ``weights``.
+    """
+    symbols = ca.SX(0, 1) if free_symbols is None else free_symbols
+    return _assemble(law, blueprint, None, parameters, symbols)
+
+
+def _assemble(
+    law: Law,
+    blueprint: Blueprint | None,
+    plan: Plan | None,
+    built_in: Mapping[str, Any] | None,
+    free_symbols: ca.SX,
+) -> Step:
+    design, plant, program = law.design, law.design.plant, Program()
+    base_kind = BASES[plant.base.kind]
+    values = settings.step_values(plant, settings.resolve_all(plant, built_in or {}))
+    target = values.pop("joint_target")  # The step moves it too, so the setpoint owns it.
+    context = Context(program, design, Parameters(program, values, constant=built_in is not None))
+
+    rules = Rules(design)
+    clock = Clock(context)
+    motion = Motion(context)
+    sensors = Sensors(context, clock, Possible.of(design, blueprint.plan if blueprint else None))
+    observer = Observer(context, sensors, motion)
+    setpoint = Setpoint(context, rules, target, base_kind.reference.feeds_forward)
+    balancing = BalancingLaw(context, law, free_symbols, observer, setpoint)
+    drives = Drives(context, observer, sensors.possible)
+    modes = Modes(context, drives)
+    core = Core(clock, sensors, observer, modes, setpoint, balancing, drives, motion, rules)
+
+    base = base_kind.stage(context, core)
+    engaging = (
+        Catching(context, core, base.stays_put, blueprint)
+        if blueprint
+        else Engaging(context, core, base.stays_put)
+    )
+    sensor_check = SensorCheck(context, core)
+    shared = Shared(core, engaging, sensor_check, Brakes(context, core), Handover(context, core))
+    references: list[Reference] = [base_kind.reference(context, shared)]
+    if plan:
+        references.append(Swing(context, shared, plan))
+    kind = InertialStep if plant.hardware.imu else Step
+    return kind(context, shared, base, references)

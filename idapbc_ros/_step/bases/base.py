@@ -1,0 +1,52 @@
+"""What the step asks of a base, answered here for one that is fixed to the ground."""
+
+from __future__ import annotations
+
+import casadi as ca
+
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.core import Core
+from idapbc_ros._step.parameter import Parameter
+
+
+class Base(StepStage):
+    """Another kind of base overrides what differs."""
+
+    def __init__(self, context: Context, core: Core) -> None:
+        super().__init__(context, "base")
+        self.core = core
+
+    @staticmethod
+    def own_parameters(plant: Plant) -> list[Parameter]:
+        """Return the parameters that only this kind has."""
+        return []
+
+    def update(self) -> None:
+        """Take in a measured state, and let go if the base is in trouble."""
+
+    def on_engaging(self) -> None:
+        """The step has been waiting, and now engages."""
+
+    def stays_put(self) -> ca.SX:
+        """Return whether to engage where the robot stands, however near its target is."""
+        return ca.SX(0)
+
+    # With an IMU, the encoders' readings pass through these, in this order.
+
+    def unwrapped(self, encoders: ca.SX, seams: ca.SX) -> ca.SX:
+        """Return the positions with any turns that the sensors' stage could not count later."""
+        return encoders
+
+    def signed(self, encoders: ca.SX) -> ca.SX:
+        """Return positions or speeds with any sign that the sensors' stage cannot apply later."""
+        return encoders
+
+    def calibrated(self, position: ca.SX, speed: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Return the shafts' true positions and speeds."""
+        encoders = [self.plant.shafts.index(name) for name in self.plant.encoders]
+        sign = self.parameters.joint_sign[encoders]
+        return sign * position + self.parameters.joint_offset[encoders], sign * speed
+
+    def note_unexplained_turn(self, rate: ca.SX) -> None:
+        """The gyro turns about the vertical by ``rate`` rad/s more than the encoders say."""

@@ -1,0 +1,105 @@
+"""One parameter's declaration, and checking the values that are given for it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from idapbc_ros._description import expressions
+from idapbc_ros._errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The default's type is the parameter's.
+
+    Attributes:
+        name: Plain, or like ``imu.scale``, or like ``joints.NAME.sign`` for one of a group.
+        live: Whether it may change while running.
+        suffix: If there is one, the value is empty or names a file of that kind.
+        in_step: Whether the step reads it. It is then in the exported C too, and no free text.
+    """
+
+    name: str
+    default: bool | int | float | str
+    description: str
+    bounds: tuple[float, float] = (-1e9, 1e9)
+    choices: tuple[Any, ...] = ()
+    live: bool = False
+    suffix: str = ""
+    in_step: bool = True
+
+    @property
+    def group(self) -> str:
+        """``joints`` for ``joints.NAME.sign``, and empty for a parameter that stands alone."""
+        return self.name.partition(".")[0] if self.name.count(".") > 1 else ""
+
+    @property
+    def variable(self) -> str:
+        """Its name in the step and in C. A group shares one, such as the array ``joint_sign``."""
+        if self.group:
+            return f"{self.group.removesuffix('s')}_{self.name.rpartition('.')[2]}"
+        return self.name.replace(".", "_")
+
+    def check(self, value: Any) -> Any:
+        """Return ``value`` in the right type, or refuse it. An integer may stand for a float."""
+        kind, value = type(self.default), value.item() if isinstance(value, np.generic) else value
+        if kind is float and type(value) is int:
+            value = float(value)
+        if type(value) is not kind:
+            raise InputError(f"the parameter {self.name} must be a {kind.__name__}, not {value!r}")
+        if self.choices and value not in self.choices:
+            listed = ", ".join(map(str, self.choices))
+            raise InputError(f"the parameter {self.name} must be one of {listed}, not {value!r}")
+        if self.suffix and value and not str(value).lower().endswith(self.suffix):
+            raise InputError(
+                f"the parameter {self.name} must name a {self.suffix} file or be empty, "
+                f"not {value!r}"
+            )
+        if isinstance(value, (int, float)) and not self.bounds[0] <= value <= self.bounds[1]:
+            lower, upper = self.bounds
+            raise InputError(
+                f"the parameter {self.name} must be from {lower:g} to {upper:g}, not {value}"
+            )
+        return value
+
+    def number(self, value: Any) -> float:
+        """Return a value as the step holds it."""
+        return float(self.choices.index(value) if isinstance(value, str) else value)
+
+
+def resolve(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return every parameter's value: the given one, checked, or the default."""
+    known = {parameter.name: parameter for parameter in parameters}
+    for name in given:
+        if name not in known:
+            raise InputError(unknown("parameter", name, known))
+    return {name: p.check(given.get(name, p.default)) for name, p in known.items()}
+
+
+def from_text(parameters: Iterable[Parameter], texts: Mapping[str, str]) -> dict[str, Any]:
+    """Read values from a command line, ready for ``resolve``. Empty text means not given."""
+    known = {parameter.name: parameter for parameter in parameters}
+    return {name: _read(known.get(name), text) for name, text in texts.items() if text}
+
+
+def _read(parameter: Parameter | None, text: str) -> Any:
+    if parameter and parameter.suffix and text.lower() in ("false", "no", "off", "none", "0"):
+        return ""
+    if parameter is None or isinstance(parameter.default, str):
+        return text
+    if isinstance(parameter.default, bool):
+        return {"true": True, "false": False}.get(text.lower(), text)
+    try:
+        value = expressions.number(text)
+    except InputError as error:
+        raise InputError(f"{parameter.name}: {error}") from error
+    return int(value) if value.is_integer() else value
+
+
+def sign(name: str, description: str) -> Parameter:
+    """Return a parameter that is 1, or else −1."""
+    return Parameter(name, 1.0, description, bounds=(-1, 1), choices=(-1.0, 1.0))

@@ -1,0 +1,58 @@
+"""Holding a target under the balancing law, and gliding gently to a new one."""
+
+from __future__ import annotations
+
+import casadi as ca
+
+from idapbc_ros._graphs.logic import both, choose, either, not_, some
+from idapbc_ros._graphs.stage import Output
+from idapbc_ros._plant import drives
+from idapbc_ros._step.context import Context
+from idapbc_ros._step.core import Core
+from idapbc_ros._step.references.reference import Reference, Shared
+from idapbc_ros._step.transitions import Mode
+
+
+def goal(core: Core) -> ca.SX:
+    """Return the target, or before a rest the equilibrium, from which the way down was planned."""
+    plant, setpoint = core.rules.plant, core.setpoint
+    home = choose(plant.may_be_free, setpoint.position, plant.equilibrium)
+    return choose(core.modes.resting, home, setpoint.joint_target)
+
+
+class Glide(Reference):
+    """q* moves straight to the goal, at ``target_speed`` times the envelope's velocity at most.
+
+    Attributes:
+        saturated: The number of steps in which the law has asked for a limit.
+    """
+
+    leads_in = (Mode.ENGAGED,)
+    saturated = Output()
+
+    def __init__(self, context: Context, shared: Shared) -> None:
+        super().__init__(context, shared, "glide")
+        self.saturated = 0
+
+    @property
+    def seconds(self) -> ca.SX:
+        """The time by which q* moves on in this step."""
+        return ca.fmin(self.core.clock.span, self.parameters.state_timeout)
+
+    def advance(self) -> None:
+        """Take one stride toward the goal."""
+        here, speed = self.core.setpoint.position, self.design.envelope[self.plant.n :]
+        stride = self.parameters.target_speed * speed * self.seconds
+        self.core.setpoint.place(drives.clip(goal(self.core), here - stride, here + stride))
+
+    def apply_law(self) -> None:
+        """Apply the balancing law, with the sensor check's probe and any handover."""
+        core, law, observer = self.core, self.core.law, self.core.observer
+        law.evaluate_now()
+        lower, upper = drives.effort_bounds(self.plant, observer.velocity)
+        at_limit = some(either(law.effort <= lower, law.effort >= upper))
+        self.saturated += at_limit
+        effort = law.effort + self.shared.sensor_check.probe() + self.shared.handover.fade()
+        core.drives.apply(drives.clip(effort, lower, upper), law.friction)
+        in_control = both(not_(at_limit), not_(self.parameters.dry_run))
+        observer.trim.allow(in_control, observer.velocity - core.setpoint.velocity)

@@ -1,0 +1,64 @@
+"""Engaging only where the balancing law would catch the robot."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._graphs.logic import both, choose, either, not_
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._step.causes import Cause, Reason, is_for
+from idapbc_ros._step.context import Context
+from idapbc_ros._step.core import Core
+from idapbc_ros._step.safety.engaging import Engaging, engages
+from idapbc_ros._step.safety.lookahead import Lookahead
+from idapbc_ros._step.safety.region import SafeRegion
+
+
+class Catching(Engaging):
+    """A state in the safe region will do at once. Any other is simulated ahead."""
+
+    def __init__(
+        self, context: Context, core: Core, stays_put: Callable[[], ca.SX], blueprint: Blueprint
+    ) -> None:
+        super().__init__(context, core, stays_put)
+        self._region = SafeRegion(context, core, blueprint)
+        self._lookahead = Lookahead(context, core, blueprint, self._region)
+
+    def surely_caught(self) -> ca.SX:
+        """Return whether the state that the law last saw seems to be in the safe region."""
+        return self._region.holds_last_evaluated()
+
+    def forget(self) -> None:
+        """Drop any prediction in progress."""
+        self._lookahead.forget()
+
+    def _predict(self) -> None:
+        region, lookahead, modes = self._region, self._lookahead, self.core.modes
+        with self.when(both(self.ready, not_(engages(self.parameters, "envelope")))):
+            region.test_state()
+            unsafe = both(engages(self.parameters, "safe_region"), not_(region.holds_state))
+            self._refuse_for([Cause(Reason.UNSAFE, unsafe), *self._too_strong()])
+            self.ready = both(not_(self._refused), region.holds_state)
+        with self.when(not_(either(self._refused, self.ready))):
+            lookahead.look()
+            self.ready = lookahead.caught
+            # While the next prediction runs, the last refusal still stands.
+            lost = either(lookahead.lost, is_for(modes.reason, Reason.UNCATCHABLE))
+            modes.explain(
+                choose(lost, Cause(Reason.UNCATCHABLE).record, Cause(Reason.LOOKING).record)
+            )
+        with self.when(either(self._refused, self.ready)):
+            self.forget()
+
+    def _too_strong(self) -> list[Cause]:
+        """``gentle`` allows half of each limit, or with a larger load a fifth of what is left."""
+        limits, holding = self.plant.effort_limits, self.plant.linearisation.holding
+        halves, beyond_load = limits / 2, holding + (limits - holding) / 5
+        lower, upper = np.minimum(halves, beyond_load)[0], np.maximum(halves, beyond_load)[1]
+        effort = self._region.effort
+        strong = not_(both(effort > lower, effort < upper))
+        strong = both(strong, engages(self.parameters, "gentle"))
+        return [Cause(Reason.TOO_STRONG, strong[j], value=effort[j]) for j in range(self.plant.m)]

@@ -1,0 +1,72 @@
+"""What can be read from a step between calls, declared once for Python, C and the plugin."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from idapbc_ros._graphs.program import Program
+
+
+@dataclass(frozen=True)
+class Field:
+    """One thing to read.
+
+    Attributes:
+        name: Its name in Python and in C.
+        variable: The stage's output that holds it.
+        kind: How C shows it. A ``reason`` is a record, and a ``count`` stops at 2e9.
+        extent: For an array, its length in C: a number, or what the header has a macro for.
+        description: A comment for the header, where the name does not say enough.
+    """
+
+    name: str
+    variable: str
+    kind: Literal["whole", "flag", "count", "reason", "real"] = "real"
+    extent: str = ""
+    description: str = ""
+
+
+# The members of the exported status, in their order. Users' programs rely on these, so only add.
+STATUS = (
+    Field("mode", "modes.mode", "whole"),
+    Field("faulty", "modes.faulty", "flag"),
+    Field("resting", "modes.resting", "flag"),
+    Field("has_state", "sensors.seen", "flag"),
+    Field("in_domain", "law.inside", "flag"),
+    Field("trips", "modes.trips", "count"),
+    Field("saturated", "glide.saturated", "count"),
+    Field("reason", "modes.reason", "reason"),
+    Field("last_trip", "modes.last_trip", "reason"),
+    Field("energy", "law.energy"),
+    Field("position", "observer.position", extent="JOINTS"),
+    Field("velocity", "observer.velocity", extent="JOINTS"),
+    Field("effort", "drives.effort", extent="INPUTS"),
+    Field("trim", "trim.unknowns", extent="JOINTS"),
+    Field(
+        "odometry",
+        "base.odometry",
+        extent="3",
+        description="x, y and the yaw of the axle's middle, from where it started.",
+    ),
+)
+
+# What only the code around the step reads.
+FOR_THE_HOST = (
+    Field("command", "drives.command"),
+    Field("usable", "entry.usable"),
+    Field("silence", "clock.silence"),
+    Field("problem", "clock.problem"),
+    Field("measured", "sensors.position"),
+    Field("measured_velocity", "sensors.velocity"),
+    Field("joint_target", "setpoint.joint_target"),
+    Field("setpoint", "setpoint.position"),
+    Field("lowest_target", "setpoint.lowest_target"),
+    Field("highest_target", "setpoint.highest_target"),
+)
+
+
+def outputs(program: Program) -> dict[str, slice]:
+    """Return the place in memory of each field that this step has."""
+    fields = (field for field in (*STATUS, *FOR_THE_HOST) if field.variable in program.slots)
+    return {field.name: program.slots[field.variable] for field in fields}

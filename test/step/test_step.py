@@ -5,15 +5,14 @@ import subprocess
 
 import numpy as np
 import pytest
+from c_runner import MODES, STRICT
 from feed import Feed, Loop, named
 from support import ROOT, needs, shipped, write
 
 from benchmarks import firmware
 from idapbc_ros import InputError, load_controller
 
-STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1"]
 TOOLS = ("clang", "arm-linux-gnueabihf-gcc", "qemu-arm")
-MODES = ["inactive", "waiting", "engaged", "braking", "checking", "latched", "swinging", "lowering"]
 REPLAY = """
 #include <stdio.h>
 #include "law.h"
@@ -87,12 +86,14 @@ def replay(controller, parameters, table):
             "p.engage = LAW_GENTLE, p.latch = 1, p.joint_target[0] = 0.5;",
         ),
         ("pvtol_coupled", {}, ""),
+        ("pvtol", {"motors.left.safe_effort": 1}, "p.motor_safe_effort[0] = 1;"),
         ("desktop", {"sensor_check": True}, "p.sensor_check = 1;"),
         ("furuta", {"swing_up": True}, "p.swing_up = 1;"),
     ],
 )
+@pytest.mark.parametrize("level", ["-O0", pytest.param("-O2", marks=pytest.mark.slow)])
 def test_every_form_of_the_step_gives_the_same_run(
-    cli, tmp_path, monkeypatch, name, parameters, settings
+    cli, tmp_path, monkeypatch, name, parameters, settings, level
 ):
     table, file = recording(name, parameters), tmp_path / "c.json"
     named(name).save(file)
@@ -104,7 +105,7 @@ def test_every_form_of_the_step_gives_the_same_run(
     assert {1, 2, *{"small_cart": [3], "furuta": [6, 7]}.get(name, [])} <= set(native[:, 0])
     assert cli("export", file, "-o", tmp_path, "--prefix", "law")[0] == 0
     write(tmp_path / "main.c", REPLAY.replace("SETTINGS", settings))
-    build = [*STRICT, *["-O0"] * (name != "small_cart"), *tmp_path.glob("*.c")]
+    build = [*STRICT, "-O2" if name == "small_cart" else level, *tmp_path.glob("*.c")]
     subprocess.run([*build, "-o", tmp_path / "main", "-lm"], check=True)
     done = subprocess.run(
         [tmp_path / "main"], input=table.tobytes(), capture_output=True, check=True
@@ -128,7 +129,7 @@ def test_the_exported_step_gives_the_same_run_with_clang_and_on_arm(cli, tmp_pat
     write(tmp_path / "main.c", REPLAY.replace("SETTINGS", "p.swing_up = p.sensor_check = 1;"))
     for compiler, runner in ((TOOLS[0], []), (TOOLS[1], [TOOLS[2]])):
         files = [*tmp_path.glob("*.c"), "-o", tmp_path / "main"]
-        subprocess.run([compiler, *STRICT[1:], *files, "-lm", "-static"], check=True)
+        subprocess.run([compiler, *STRICT[1:], "-O2", *files, "-lm", "-static"], check=True)
         printed = subprocess.check_output([*runner, tmp_path / "main"], input=table.tobytes())
         assert np.loadtxt(printed.splitlines()) == pytest.approx(native, rel=1e-6, abs=1e-6)
 
@@ -136,7 +137,9 @@ def test_the_exported_step_gives_the_same_run_with_clang_and_on_arm(cli, tmp_pat
 @needs(shutil.which("arm-none-eabi-gcc"), "gcc-arm-none-eabi and libnewlib-arm-none-eabi")
 def test_the_exported_step_fits_a_cortex_m7():
     flash, ram, stack = firmware.measure("cartpole")
-    assert (100e3 < flash < 1e6, 1e3 < ram < 8e3, 100 < stack < 16e3) == (True, True, True)
+    assert 100e3 < flash < 1e6
+    assert 1e3 < ram < 8e3
+    assert 100 < stack < 16e3
 
 
 def test_the_runner_and_the_nodes_supervisor_give_the_same_commands():

@@ -116,8 +116,8 @@ class Launcher:
         for name, text in texts.items():
             if text and name not in known:
                 _refuse_if_meant_for_us(name, known)
-        given = from_text(self.arguments, {k: x for k, x in texts.items() if k in known})
         try:
+            given = from_text(self.arguments, {k: x for k, x in texts.items() if k in known})
             values = resolve(self.arguments, given)
         except InputError as error:
             raise InputError(f"{error}. {_FOR_A_PARENT}") from error

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from idapbc_ros._description import expressions
 from idapbc_ros._errors import InputError, unknown
+
+_ON, _OFF = ("true", "yes", "on", "1"), ("false", "no", "off", "none", "0")
+_BAGS = (".bag", ".db3", ".mcap")
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,7 @@ class Parameter:
     Attributes:
         name: Plain, or like ``imu.scale``, or like ``joints.NAME.sign`` for one of a group.
         live: Whether it may change while running.
-        suffix: If there is one, the value is empty or names a file of that kind.
+        names_file: Whether the value is empty, or else a file to write.
         in_step: Whether the step reads it. It is then in the exported C too, and no free text.
     """
 
@@ -29,7 +33,7 @@ class Parameter:
     bounds: tuple[float, float] = (-1e9, 1e9)
     choices: tuple[Any, ...] = ()
     live: bool = False
-    suffix: str = ""
+    names_file: bool = False
     in_step: bool = True
 
     @property
@@ -54,11 +58,8 @@ class Parameter:
         if self.choices and value not in self.choices:
             listed = ", ".join(map(str, self.choices))
             raise InputError(f"the parameter {self.name} must be one of {listed}, not {value!r}")
-        if self.suffix and value and not str(value).lower().endswith(self.suffix):
-            raise InputError(
-                f"the parameter {self.name} must name a {self.suffix} file or be empty, "
-                f"not {value!r}"
-            )
+        if self.names_file and str(value).lower() in (*_ON, *_OFF):
+            raise InputError(f"the parameter {self.name} must name a file, not {value!r}")
         if isinstance(value, (int, float)) and not self.bounds[0] <= value <= self.bounds[1]:
             lower, upper = self.bounds
             raise InputError(
@@ -86,9 +87,18 @@ def from_text(parameters: Iterable[Parameter], texts: Mapping[str, str]) -> dict
     return {name: _read(known.get(name), text) for name, text in texts.items() if text}
 
 
-def _read(parameter: Parameter | None, text: str) -> Any:
-    if parameter and parameter.suffix and text.lower() in ("false", "no", "off", "none", "0"):
+def _file_name(parameter: Parameter, text: str) -> str:
+    """Read a file's name. A parent launch file may mean a switch, a folder or a bag by it."""
+    if text.lower() in _OFF:
         return ""
+    if text.endswith("/") or PurePath(text).suffix.lower() in ("", *_BAGS):
+        raise InputError(f"{parameter.name} must name a file such as log.csv, not {text!r}")
+    return text
+
+
+def _read(parameter: Parameter | None, text: str) -> Any:
+    if parameter and parameter.names_file:
+        return _file_name(parameter, text)
     if parameter is None or isinstance(parameter.default, str):
         return text
     if isinstance(parameter.default, bool):

@@ -78,8 +78,8 @@ GENERAL = (
     Parameter(
         "record",
         "",
-        "Shake the resting robot, never engage, and write this .csv file.",
-        suffix=".csv",
+        "Shake the resting robot, never engage, and write this CSV file.",
+        names_file=True,
         in_step=False,
     ),
     Parameter("record_time", 40.0, "The recording's length in seconds.", (1, 3600), in_step=False),

@@ -22,10 +22,17 @@ def fill_disk(feed):
         os.dup2(full.fileno(), feed.machine.check._file.fileno())
 
 
-@pytest.mark.parametrize("value", ["false", "true", "bags/", "run_3", False, True])
-def test_only_a_csv_files_name_starts_a_recording(value):
+@pytest.mark.parametrize("value", ["false", "true", "Off", "1", False, True])
+def test_a_switch_starts_no_recording(value):
     with pytest.raises(InputError, match="the parameter record must"):
         shipped("cartpole").start({"record": value})
+
+
+def test_any_other_name_is_a_file(tmp_path):
+    runner = shipped("cartpole").start({"record": str(tmp_path / "run_3")})
+    for _ in range(2):
+        runner.step([0, 3.1], [0, 0], 0.002)
+    assert (tmp_path / "run_3").is_file()
 
 
 @pytest.mark.parametrize("seconds", [1, 40], ids=["in the last rows", "midway"])

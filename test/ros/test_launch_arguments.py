@@ -67,13 +67,13 @@ def test_record_false_records_nothing_even_if_the_params_file_would(tmp_path, te
 
 @pytest.mark.parametrize("name", LAUNCHERS)
 @pytest.mark.parametrize("text", ["true", "True", "1", "all", "bags/", "/data/run_3", "run.mcap"])
-def test_a_record_that_names_no_csv_file_is_refused(name, text):
-    with pytest.raises(InputError, match=r"record must name a \.csv file.*forwarding=False"):
+def test_a_record_that_names_no_file_is_refused(name, text):
+    with pytest.raises(InputError, match=r"record must name a file.*forwarding=False"):
         values_of(name, {"record": text})
 
 
-@pytest.mark.parametrize("text", ["log.csv", "/data/LOG.CSV", "false.csv"])
-def test_a_csv_file_is_recorded(tmp_path, text):
+@pytest.mark.parametrize("text", ["log.csv", "/data/LOG.CSV", "false.csv", "shake.txt"])
+def test_a_file_is_recorded(tmp_path, text):
     arguments = {"robot": "cartpole", "record": text}
     (node,) = LAUNCHERS["controller"].plan(arguments, tmp_path).processes
     assert node.parameters["record"] == text

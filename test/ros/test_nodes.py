@@ -190,7 +190,7 @@ def test_no_parameter_file_can_undo_a_dry_run(probe, tmp_path, launched):
     [
         ({"controller": "absent.json"}, "does not exist"),
         ({"state_timeout": -1.0}, "state_timeout must be from"),
-        ({"record": "'false'"}, "record must name a .csv file"),
+        ({"record": "'false'"}, "record must name a file"),
         ({"dry_run_on": True}, "did you mean 'dry_run'"),
         ({"dryrun": True}, "did you mean 'dry_run'"),
         ({"joints.hing.sign": -1}, "did you mean 'joints.hinge.sign'"),

@@ -65,6 +65,7 @@ class Design:
 
     ``steps`` is the number of RK4 steps along a characteristic, and ``tolerance`` the relative
     residual at which the domain ends. ``weights`` shape the free functions; none means untuned.
+    ``bandwidth`` is the spec's, in Hz, if it gives one.
     """
 
     plant: Plant
@@ -78,12 +79,13 @@ class Design:
     solution: Solution | None = None
     trim: bool = False
     stiction: Stiction | None = None
+    bandwidth: float | None = None
 
     @property
     def observed(self) -> bool:
         """Whether the law is given the observer's estimate in place of the measurements."""
         hardware = self.plant.hardware
-        return bool(self.trim or hardware.delay or hardware.resolution.any())
+        return bool(self.trim or self.bandwidth or hardware.delay or hardware.resolution.any())
 
     @property
     def has_safe_region(self) -> bool:

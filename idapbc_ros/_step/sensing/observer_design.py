@@ -23,6 +23,8 @@ _COUNTS = 4000
 _EFFORT_NOISE = 0.012
 # The filter is no faster than this share of the rate, in rad/s, and no slower than this.
 _FASTEST, _SLOWEST = 0.6, 15.0
+# A rigid model is trusted up to this many times the rate at which the robot falls.
+_TIMES_THE_FALL = 6.0
 # Most of the model's noise enters with the inputs. This share acts on each joint alone.
 _SEPARATE = 0.03
 # The unknowns are found with this time constant in seconds, or that of this many of the loop's.
@@ -55,6 +57,13 @@ def typical_effort(design: Design) -> Array:
     """Return each input's room to its limits, or without one, what the envelope would ask of it."""
     lower, upper = design.plant.effort_limits - design.plant.linearisation.holding
     return np.minimum(np.minimum(-lower, upper), np.abs(design.linear.gain) @ design.envelope)
+
+
+def trusted_bandwidth(design: Design) -> float:
+    """Return the Hz up to which the rigid model is trusted: the spec's, or else a default."""
+    linear = design.plant.linearisation
+    squares = np.abs(np.linalg.eigvals(np.linalg.solve(linear.mass, linear.stiffness)))
+    return design.bandwidth or float(_TIMES_THE_FALL * np.sqrt(squares.max()) / (2 * np.pi))
 
 
 def _unknowns(design: Design) -> tuple[list[str], Array, Array]:

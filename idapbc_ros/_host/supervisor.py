@@ -30,6 +30,7 @@ class Supervisor:
         self.settings, self._period = self.machine.settings, 1 / blueprint.design.rate
         self._matcher = Matcher(self.machine.plant.encoders)
         self._usable = self.machine.values["usable"]
+        self._in_burst = self.machine.values["in_burst"]
         self.states, self.clock = 0, 0.0
         self._stamp = self._due = self._progress = self._answered = 0.0
         self._heard: float | None = None
@@ -141,6 +142,8 @@ class Supervisor:
             elapsed, due = self._advance(stamp, now)
         machine.sense(*state, elapsed, waited)
         self._last = state
+        # The last state of a burst is the newest, and nothing shows which one that is.
+        due = due or bool(elapsed and self._in_burst[0])
         if not due and self._usable[0] and machine.mode is mode:
             return None
         self._answered = now

@@ -57,7 +57,7 @@ class ClosedLoop(Stage):
         step, core, plant = self._step, self._step.core, self._step.plant
         core.sensors.give(self.start[: plant.n] + plant.equilibrium, self.start[plant.n :])
         core.clock.give(step.period)
-        step.step()
+        step.answer()
         self._in_transit = ca.vertcat(core.drives.command, self._in_transit)[: -plant.m]
         count = motion.substeps(plant, step.period, _LONGEST_STEP)
         with self.repeat("always", count):

@@ -29,11 +29,12 @@ class InertialStep(Step):
     def step_imu(self) -> None:
         """Answer the encoders and the IMU."""
         inertial = self._inertial
+        self.core.clock.tick()
         inertial.update()
         with self.when(inertial.lost):
             self._do_without()
         with self.when(not_(inertial.lost)):
-            self.step()
+            self.answer()
         inertial.use_up()
 
     def _do_without(self) -> None:
@@ -41,7 +42,7 @@ class InertialStep(Step):
         clock, drives = self.core.clock, self.core.drives
         clock.end_silence()
         self.usable = False
-        drives.count_step(clock.dt)
+        drives.count_step(clock.step_time)
         with self.when(either(self._inertial.timed_out, drives.powered)):
             self._fault(self._inertial.loss)
         drives.send()

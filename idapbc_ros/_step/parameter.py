@@ -113,3 +113,18 @@ def _read(parameter: Parameter | None, text: str) -> Any:
 def sign(name: str, description: str) -> Parameter:
     """Return a parameter that is 1, or else −1."""
     return Parameter(name, 1.0, description, bounds=(-1, 1), choices=(-1.0, 1.0))
+
+
+def units(sensor: str) -> list[Parameter]:
+    """Return the parameters that say how a position sensor, such as ``joints.cart``, counts."""
+    return [
+        Parameter(
+            f"{sensor}.scale", 1.0, "The radians or metres in one unit of a reading.", (1e-12, 1e9)
+        ),
+        Parameter(
+            f"{sensor}.wrap",
+            0.0,
+            "The period at which a reading wraps, in its own units; 0 is none.",
+            (0, 1e12),
+        ),
+    ]

@@ -13,7 +13,7 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.program import BuildError
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._step.bases.kinds import BASES
-from idapbc_ros._step.parameter import Parameter, resolve, sign
+from idapbc_ros._step.parameter import Parameter, resolve, sign, units
 from idapbc_ros._step.safety.engaging import ENGAGE
 
 # What the defaults become where a person may stand next to the robot.
@@ -100,10 +100,16 @@ GENERAL = (
 )
 
 
+FOR_AN_IMU = (
+    Parameter("imu.gyro_scale", 1.0, "The rad/s in one unit of the gyro's.", (1e-12, 1e9)),
+    Parameter("imu.accelerometer_scale", 1.0, "The m/s^2 in one unit of its own.", (1e-12, 1e9)),
+)
+
+
 def for_joint(name: str, position: float = 0.0) -> list[Parameter]:
     """Return the parameters of one joint, whose equilibrium is ``position``."""
     return [
-        sign(f"joints.{name}.sign", "q = sign * reading + offset."),
+        sign(f"joints.{name}.sign", "q = sign * scale * reading + offset."),
         Parameter(f"joints.{name}.offset", 0.0, "The joint's position when its sensor reads zero."),
         Parameter(
             f"joints.{name}.target",
@@ -111,6 +117,7 @@ def for_joint(name: str, position: float = 0.0) -> list[Parameter]:
             "The position to hold, at first the equilibrium; it can be set while running.",
             live=True,
         ),
+        *units(f"joints.{name}"),
     ]
 
 
@@ -131,6 +138,8 @@ def for_plant(plant: Plant) -> list[Parameter]:
         parameters += for_joint(name, position)
     for name, limits in zip(plant.inputs, plant.effort_limits.T.tolist(), strict=True):
         parameters += for_motor(name, limits)
+    if plant.hardware.imu:
+        parameters += FOR_AN_IMU
     return parameters + BASES[plant.base.kind].stage.own_parameters(plant)
 
 

@@ -49,12 +49,21 @@ STATUS = (
         extent="3",
         description="x, y and the yaw of the axle's middle, from where it started.",
     ),
+    Field("glitches", "sensors.glitches", "count"),
+    Field("repeats", "sensors.repeats", "count"),
+    Field("bursts", "clock.bursts", "count"),
+    Field(
+        "sensor_period",
+        "sensors.sensor_period",
+        description="The seconds between new readings, or 0 if no sensor is slower than the step.",
+    ),
 )
 
 # What only the code around the step reads.
 FOR_THE_HOST = (
     Field("command", "drives.command"),
     Field("usable", "entry.usable"),
+    Field("in_burst", "clock.in_burst"),
     Field("silence", "clock.silence"),
     Field("problem", "clock.problem"),
     Field("measured", "sensors.position"),

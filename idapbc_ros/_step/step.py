@@ -67,9 +67,16 @@ class Step(StepStage):
 
     @entry
     def step(self) -> None:
-        """Answer a state. One that comes with a fault gets the safe effort."""
+        """Answer the caller's readings."""
+        self.core.clock.tick()
+        self.core.sensors.read()
+        self.answer()
+
+    @routine
+    def answer(self) -> None:
+        """Answer the state that the sensors hold. One that comes with a fault gets no effort."""
         core = self.core
-        core.drives.count_step(core.clock.dt)
+        core.drives.count_step(core.clock.step_time)
         core.drives.rest()
         self._screen()
         with self.when(both(self.usable, not_(core.modes.among(Mode.INACTIVE)))):
@@ -84,6 +91,7 @@ class Step(StepStage):
         clock = self.core.clock
         self._was_driving = self.core.modes.among(Mode.BRAKING, *CONTROLLING)
         clock.count_silence()
+        self.core.sensors.judge()
         self.usable = not_(any_of([*self._flaws(), clock.bad_time()]))
         with self.when(not_(self.usable)):
             self._pass_over()
@@ -126,7 +134,7 @@ class Step(StepStage):
 
     def _estimate(self) -> None:
         observer = self.core.observer
-        observer.update(self.core.drives.sent)
+        observer.update(self.core.drives.sent, self.core.clock.in_burst)
         with self.when(any_of(observer.runaway())):
             cause = first_of(observer.runaway())
             observer.drop_estimate()
@@ -211,6 +219,7 @@ class Step(StepStage):
 
     def _start_afresh(self) -> None:
         """Drop all that the stages have learnt, since a fault may have misled them."""
+        self.core.clock.restart()
         self.core.sensors.restart()
         self.core.observer.reset()
         self._shared.engaging.forget()

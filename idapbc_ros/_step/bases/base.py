@@ -34,9 +34,14 @@ class Base(StepStage):
 
     # With an IMU, the encoders' readings pass through these, in this order.
 
-    def unwrapped(self, encoders: ca.SX, seams: ca.SX) -> ca.SX:
-        """Return the positions with any turns that the sensors' stage could not count later."""
-        return encoders
+    def _encoders(self) -> list[int]:
+        return [self.plant.shafts.index(name) for name in self.plant.encoders]
+
+    def encoder_units(self) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Return each encoder's scale, its wrap, and its scaled reading at the equilibrium."""
+        parameters, encoders = self.parameters, self._encoders()
+        home = parameters.joint_sign * (self.plant.equilibrium - parameters.joint_offset)
+        return parameters.joint_scale[encoders], parameters.joint_wrap[encoders], home[encoders]
 
     def signed(self, encoders: ca.SX) -> ca.SX:
         """Return positions or speeds with any sign that the sensors' stage cannot apply later."""
@@ -44,7 +49,7 @@ class Base(StepStage):
 
     def calibrated(self, position: ca.SX, speed: ca.SX) -> tuple[ca.SX, ca.SX]:
         """Return the shafts' true positions and speeds."""
-        encoders = [self.plant.shafts.index(name) for name in self.plant.encoders]
+        encoders = self._encoders()
         sign = self.parameters.joint_sign[encoders]
         return sign * position + self.parameters.joint_offset[encoders], sign * speed
 

@@ -19,7 +19,7 @@ from idapbc_ros._step.bases.base import Base
 from idapbc_ros._step.causes import Cause, Reason
 from idapbc_ros._step.context import Context
 from idapbc_ros._step.core import Core
-from idapbc_ros._step.parameter import Parameter, sign
+from idapbc_ros._step.parameter import Parameter, sign, units
 from idapbc_ros._step.safety.engaging import engages
 from idapbc_ros._step.transitions import Mode
 
@@ -63,7 +63,6 @@ class OnTwoWheels(Base):
 
     odometry = Output()
     _counts_wheels = State()
-    _wheel_turns = State()
     # Each rim's last speed, the part of it that the model missed, and the seconds spent spinning.
     _last_rim_speeds = State()
     _unexplained_speeds = State()
@@ -76,7 +75,7 @@ class OnTwoWheels(Base):
         super().__init__(context, core)
         self._sizes = Proportions.of(self.plant)
         self.odometry = np.zeros(3)
-        self._wheel_turns = self._last_rim_speeds = self._unexplained_speeds = np.zeros(2)
+        self._last_rim_speeds = self._unexplained_speeds = np.zeros(2)
         self._spinning_time = self._veering_rate = self._veered = 0
         self._counts_wheels = False
 
@@ -98,16 +97,15 @@ class OnTwoWheels(Base):
                 "enable_odom_tf", True, "Also publish the odometry as a transform.", in_step=False
             ),
             *(
-                sign(f"wheels.{name}.sign", "The joint's angle is sign * reading.")
+                sign(f"wheels.{name}.sign", "The joint's angle is sign * scale * reading.")
                 for name in plant.inputs
             ),
+            *(each for name in plant.inputs for each in units(f"wheels.{name}")),
         ]
 
-    def unwrapped(self, encoders: ca.SX, seams: ca.SX) -> ca.SX:
-        """Count each wheel's turns, since the travel and the heading mix both wheels."""
-        self._counts_wheels = True
-        self._wheel_turns -= seams
-        return encoders + self._wheel_turns
+    def encoder_units(self) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Return each wheel's scale and wrap. Its count starts from zero."""
+        return self.parameters.wheel_scale, self.parameters.wheel_wrap, ca.SX.zeros(2)
 
     def signed(self, encoders: ca.SX) -> ca.SX:
         """Apply each wheel's sign."""
@@ -119,6 +117,7 @@ class OnTwoWheels(Base):
 
     def note_unexplained_turn(self, rate: ca.SX) -> None:
         """Keep it for the next ``update``."""
+        self._counts_wheels = True
         self._veering_rate = rate
 
     def stays_put(self) -> ca.SX:

@@ -27,6 +27,10 @@ _NEARLY_STILL = 0.5
 _FASTEST, _HARDEST = 70.0, 60.0
 # An orientation this many radians from where the gyro leads says nothing of the gyro's bias.
 _UNRELATED = 0.2
+# A sample is odd if it leaps by this many radians, rad/s, or times gravity.
+_ODD_TILT, _ODD_SPIN, _ODD_JOLT = 0.025, 3.0, 5.0
+# A reading that repeats is carried on by its gyro for at most this many seconds.
+_LONGEST_HOLD = 0.06
 
 
 def _unit(vector: ca.SX) -> ca.SX:
@@ -53,6 +57,8 @@ class Attitude(StepStage):
         up: The upward unit vector.
         spin: The angular velocity in rad/s, without the gyro's bias.
         known: Whether those two have been started from a reading.
+        glitch: Whether this reading is passed over as a single wrong sample.
+        waited_out: Whether it is taken though it is odd, since the one before was too.
     """
 
     imu = Input()
@@ -62,6 +68,11 @@ class Attitude(StepStage):
     up = Output()
     spin = Output()
     known = Output()
+    glitch = Output()
+    waited_out = Output()
+    _new = State()
+    _doubted = State()
+    _standing = State()
     _last_imu = State()
     _gyro = State()
     _gyro_bias = State()
@@ -79,7 +90,8 @@ class Attitude(StepStage):
         self.up = self.spin = self._gyro = self._gyro_bias = np.zeros(3)
         self._accelerometer = self._imu_velocity = np.zeros(3)
         self.imu_fresh = self.known = self._oriented = False
-        self._age = 0
+        self.glitch = self.waited_out = self._new = self._doubted = False
+        self._age = self._standing = 0
 
     def forget_if(self, condition: Any) -> None:
         """Start again from the next reading, if a condition holds."""
@@ -87,17 +99,35 @@ class Attitude(StepStage):
 
     def reset(self) -> None:
         """Start again from the next reading, with no bias."""
-        self.known = False
+        self.known = self._doubted = False
         self._gyro_bias = 0
 
-    def ignore_repeat(self) -> None:
-        """With the sensor check, take a reading that repeats exactly for none.
+    def look(self, seconds: ca.SX) -> None:
+        """Decide whether the reading is news, a repeat or a single wrong sample.
 
-        A driver or ros2_control may repeat a dead IMU's last reading. A live one has noise.
+        A driver or ros2_control may repeat a slow IMU's last reading, or a dead one's. A live one
+        has noise, so with the sensor check a repeat counts as silence.
         """
         repeated = not_(some(ca.fabs(self.imu - self._last_imu) > 0))
         self.imu_fresh = both(self.imu_fresh, not_(both(self.parameters.sensor_check, repeated)))
         self._last_imu = self.imu
+        self._standing = choose(repeated, self._standing + seconds, 0)
+        stale = both(self.known, repeated, self._standing < _LONGEST_HOLD)
+        arrived = both(self.usable(), not_(stale))
+        odd = both(arrived, self.known, self._odd(seconds))
+        self.glitch = both(odd, not_(self._doubted))
+        self.waited_out = both(odd, self._doubted)
+        self._doubted = choose(arrived, self.glitch, self._doubted)
+        self._new = both(arrived, not_(self.glitch))
+
+    def _odd(self, seconds: ca.SX) -> ca.SX:
+        """Return whether the reading is further from the last than a knock would take it."""
+        reading = self._reading()
+        expected_up = self.up - seconds * ca.cross(self.spin, self.up)
+        tilted = ca.norm_2(reading.up - expected_up) > _ODD_TILT
+        jolted = ca.norm_2(reading.accelerometer - self._accelerometer) > _ODD_JOLT * self._gravity
+        spun = ca.norm_2(reading.gyro - self._gyro) > _ODD_SPIN
+        return either(spun, choose(reading.oriented, tilted, jolted))
 
     def use_up(self) -> None:
         """Note that the reading is no longer new."""
@@ -111,6 +141,8 @@ class Attitude(StepStage):
         """
         turn = ca.reshape(self.mounting, 3, 3)
         quaternion, gyro, force = ca.vertsplit(self.imu, [0, 4, 7, 10])
+        gyro = self.parameters.imu_gyro_scale * gyro
+        force = self.parameters.imu_accelerometer_scale * force
         x, y, z, w = ca.vertsplit(_unit(quaternion))
         up = ca.vertcat(2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y))
         force = choose(ca.norm_2(force) < _HARDEST * self._gravity, force, 0)
@@ -128,7 +160,7 @@ class Attitude(StepStage):
 
     def turn(self, seconds: ca.SX) -> None:
         """Carry ``up`` on by u̇ = −ω × u, and take any new orientation."""
-        new, reading = self.usable(), self._reading()
+        new, reading = self._new, self._reading()
         last_gyro = choose(self.known, self._gyro, reading.gyro)
         self._gyro = choose(new, reading.gyro, self._gyro)
         self._accelerometer = choose(new, reading.accelerometer, self._accelerometer)

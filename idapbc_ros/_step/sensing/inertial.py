@@ -14,8 +14,8 @@ from idapbc_ros._step.causes import Cause, Reason
 from idapbc_ros._step.clock import Clock
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.sensing.attitude import Attitude
-from idapbc_ros._step.sensing.plausibility import Doubts
-from idapbc_ros._step.sensing.sensors import LARGEST, Sensors, seam
+from idapbc_ros._step.sensing.screen import Channels, Screen
+from idapbc_ros._step.sensing.sensors import LARGEST, Sensors
 
 # An encoder's change is divided by no fewer seconds than these.
 _SHORTEST_SPAN = 1e-4
@@ -33,8 +33,6 @@ class Inertial(StepStage):
     encoder = Input()
     encoder_speed = Input()
     lost = Output()
-    _last_encoder = State()
-    _has_last_encoder = State()
     _encoders_usable = State()
     # Seconds since the encoders, and since the IMU, could last be used.
     _span = State()
@@ -53,12 +51,12 @@ class Inertial(StepStage):
         self._attitude = Attitude(context, self._chain)
         self._encoders = [plant.shafts.index(name) for name in plant.encoders]
         self._to_joints = ca.sparsify(ca.DM(np.linalg.inv(plant.gearing)), 1e-15)
-        self._possible = sensors.possible.through(plant.gearing[self._encoders])
-        self._doubts = Doubts(self.program, "encoder_doubts", self._possible)
-        self.encoder = self.encoder_speed = self._last_encoder = np.zeros(len(self._encoders))
+        self._channels = Channels.of_shafts(self.design, sensors.possible, self._encoders)
+        self._screen = Screen(context, "encoder_screen", clock, self._channels)
+        self.encoder = self.encoder_speed = np.zeros(len(self._encoders))
         self._angles = plant.equilibrium[self._chain.measured]
         self._rates = np.zeros(len(self._chain.measured))
-        self.lost = self._has_last_encoder = self._encoders_usable = False
+        self.lost = self._encoders_usable = False
         self._span = self._silence = 0
 
     @property
@@ -75,6 +73,7 @@ class Inertial(StepStage):
     def reset(self) -> None:
         """Start the fusion again."""
         self._attitude.reset()
+        self._screen.restart()
         self._silence = self._rates = 0
 
     def use_up(self) -> None:
@@ -83,38 +82,42 @@ class Inertial(StepStage):
 
     def update(self) -> None:
         """Take in the readings. Unusable encoders are passed on as NaN, for the step to judge."""
-        attitude, dt, timeout = self._attitude, self._clock.dt, self.parameters.state_timeout
+        attitude, dt, timeout = self._attitude, self._clock.step_time, self.parameters.state_timeout
         self._span = ca.fmin(self._span + choose(dt >= 0, ca.fmin(dt, timeout), 0), timeout)
         attitude.forget_if(not_(dt <= timeout))
         self._check_encoders()
-        attitude.ignore_repeat()
+        attitude.look(ca.fmax(dt, 0))
         heard = attitude.usable()
         self._silence = choose(heard, 0, self._silence + ca.fmax(dt, 0))
         attitude.forget_if(self.timed_out)
         self.lost = not_(either(heard, attitude.known))
-        self._sensors.give(np.nan, self._sensors.speed)
+        self._sensors.give(np.nan, np.nan)
         with self.when(both(self._encoders_usable, not_(self.lost))):
             self._read()
 
-    def _change(self) -> tuple[ca.SX, ca.SX]:
-        """Return each encoder's change since it was last used, and the seam that it crossed."""
-        last = choose(self._has_last_encoder, self._last_encoder, self.encoder)
-        angles = self.plant.revolute_shafts[self._encoders]
-        seams = choose(angles, seam(self.encoder, last), 0)
-        return self.encoder - last - seams, seams
+    @property
+    def _speed(self) -> ca.SX:
+        """Each encoder's given speed in radians or metres a second, or NaN."""
+        return self._base.encoder_units()[0] * self.encoder_speed
 
     def _check_encoders(self) -> None:
         """Refuse readings that no robot could give. After a jump that lasts, start again there."""
-        numbers = ca.norm_1(self.encoder) < LARGEST
-        last_speed = self.plant.at_shafts(self._sensors.last_velocity)[self._encoders]
-        possible = self._possible.after(last_speed)
-        too_fast = some(ca.fabs(self.encoder_speed) >= possible.speed)
+        screen, sensors, (scale, wrap, home) = (
+            self._screen,
+            self._sensors,
+            self._base.encoder_units(),
+        )
+        numbers = ca.norm_1(self.encoder) + ca.norm_1(scale * self.encoder) < LARGEST
+        velocity = self.parameters.joint_sign * sensors.expected_velocity
+        expected = self._base.signed(self.plant.at_shafts(velocity)[self._encoders])
+        position = screen.unwrapped(scale * self.encoder, scale * wrap, home)
+        screen.judge(position, self._span, expected, self._attitude.known, sensors.modelled)
+        too_fast = some(ca.fabs(self._speed) >= self._channels.possible.after(expected).speed)
         too_fast = both(too_fast, not_(self.parameters.estimate_velocity))
-        jumped = both(numbers, some(possible.exceeded(self._change()[0], self._span)))
-        lasting = both(jumped, self._doubts.confirmed_by(self.encoder, self._clock.dt))
-        self._doubts.keep(self.encoder, jumped)
-        self._attitude.forget_if(lasting)
-        self._encoders_usable = both(numbers, not_(too_fast), either(not_(jumped), lasting))
+        self._attitude.forget_if(both(numbers, screen.lasting))
+        possible = either(not_(some(screen.impossible)), screen.lasting)
+        self._encoders_usable = both(numbers, not_(too_fast), possible)
+        screen.refuse(both(numbers, not_(self._encoders_usable)))
 
     def _joints(self, encoders: ca.SX, angles: ca.SX) -> ca.SX:
         """Return the coordinates, or their rates, from the encoders' and the measured hinges'."""
@@ -125,18 +128,19 @@ class Inertial(StepStage):
 
     def _best_speed(self, change: ca.SX) -> ca.SX:
         """Return each encoder's given speed, or else its change over the time that it took."""
-        given = both(ca.fabs(self.encoder_speed) < LARGEST, not_(self.parameters.estimate_velocity))
+        given = both(ca.fabs(self._speed) < LARGEST, not_(self.parameters.estimate_velocity))
         stepped = choose(self._attitude.known, change / ca.fmax(self._span, _SHORTEST_SPAN), 0)
-        return choose(given, self.encoder_speed, stepped)
+        return choose(given, self._speed, stepped)
 
     def _read(self) -> None:
         """Find the hinges' angles from ``up``, and their rates from the spin that is left over."""
         attitude, chain, base, seconds = self._attitude, self._chain, self._base, self._span
-        change, seams = self._change()
-        position = base.signed(base.unwrapped(self.encoder, seams))
+        screen = self._screen
+        waited_out = either(some(both(screen.doubted, not_(screen.stale))), attitude.waited_out)
+        self._sensors.note_earlier_screening(screen, attitude.glitch, waited_out)
+        screen.accept(seconds)
+        position, change = base.signed(screen.value), screen.change
         true_position, true_speed = base.calibrated(position, base.signed(self._best_speed(change)))
-        self._last_encoder = self.encoder
-        self._has_last_encoder = True
         self._span = 0
         attitude.turn(seconds)
         angles = self._tilts(true_position)
@@ -155,7 +159,7 @@ class Inertial(StepStage):
         attitude.fuse(velocity + to_velocity[:, chain.measured] @ rates, seconds)
         self._sensors.give(
             self._joints(position, self._angles),
-            self._joints(base.signed(self.encoder_speed), rates),
+            self._joints(base.signed(self._speed), rates),
         )
 
     def _tilts(self, encoders: ca.SX) -> ca.SX:

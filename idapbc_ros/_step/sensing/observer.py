@@ -1,8 +1,11 @@
 """The step's second stage: the state that the law is given, from the model and the measurements.
 
-A spec with ``resolution``, ``delay`` or ``trim`` gets the observer's estimate, carried across the
-delay. Any other gets the measurements as they are, and its observer runs only for the sensor check,
-or with ``swing_up`` to stand in for a noisy velocity.
+A spec with ``resolution``, ``delay``, ``trim`` or ``bandwidth`` gets the observer's estimate,
+carried across the delay. Any other gets the measurements as they are, and its observer runs only
+with ``sensor_check`` or ``swing_up``. It then stands in for a joint whose readings turn rough.
+
+There are two filters. The law's is *calm*: it is no faster than a rigid model can be trusted. The
+sensor check's is as *quick* as the encoders allow, since no effort depends on it.
 """
 
 from __future__ import annotations
@@ -10,21 +13,20 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._graphs.logic import both, choose, either, every, not_, some
+from idapbc_ros._graphs.logic import both, choose, either, not_
 from idapbc_ros._graphs.stage import Output, State
 from idapbc_ros._step.causes import Cause, Reason
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.motion import LONGEST_GAP, Motion
 from idapbc_ros._step.sensing.effort_history import EffortHistory
+from idapbc_ros._step.sensing.filter import Filter, count_reading
 from idapbc_ros._step.sensing.observer_design import observer_for
 from idapbc_ros._step.sensing.sensors import Sensors
 from idapbc_ros._step.sensing.trim import Trim
 
 # A first velocity will do once it is good to this share of the envelope, or after so many readings.
 _KNOWN, _MOST_FIRST_READINGS = 0.05, 30
-# A start from given velocities counts as this many readings, so that the steady gain applies.
-_MANY_READINGS = 1e6
-# Velocities are compared over this many seconds, and must differ by this factor in mean square.
+# Velocities are compared over this many seconds, and must differ by this factor in roughness.
 _ROUGH_TIME, _ROUGHER = 0.5, 1.5
 # An estimate that passes the fastest possible speed by this factor has run away.
 _RUNAWAY = 2.0
@@ -36,19 +38,12 @@ class Observer(StepStage):
     Attributes:
         position: The true q, when the next command will act.
         velocity: The true q̇ then.
-        innovation: The last measured position, less the one that the model predicted.
-        correction: What that added to the estimate of q̇.
         settled: Whether the velocities can be trusted yet.
     """
 
     position = Output()
     velocity = Output()
-    innovation = Output()
-    correction = Output()
     settled = Output()
-    # The estimate of the position is kept as its distance from the measured one.
-    _gap = State()
-    _estimated_velocity = State()
     _readings = State()
     _sent = State()
     # These two hold the given velocities, and then the estimated ones.
@@ -62,8 +57,10 @@ class Observer(StepStage):
         self._motion = motion
         self._history = EffortHistory(context)
         zeros = np.zeros(self.plant.n)
-        self.position = self.velocity = self.innovation = self.correction = zeros
-        self._gap = self._estimated_velocity = zeros
+        gains = observer_for(self.design)
+        self._calm = Filter(context, "calm", sensors, motion, self.trim, gains.gain)
+        self.quick = Filter(context, "quick", sensors, motion, self.trim, gains.quick_gain)
+        self.position = self.velocity = zeros
         self._roughness = self._last_velocities = np.tile(zeros, 2)
         self._sent = np.zeros(self.plant.m)
         self._readings = 0
@@ -81,8 +78,9 @@ class Observer(StepStage):
 
     def forget(self) -> None:
         """Start again from the next reading."""
-        self._readings = self._gap = self._estimated_velocity = 0
-        self._roughness = self._last_velocities = 0
+        self._calm.forget()
+        self.quick.forget()
+        self._readings = self._roughness = self._last_velocities = 0
         self.settled = False
         self.trim.forget()
 
@@ -96,90 +94,68 @@ class Observer(StepStage):
         """Drop the whole turns that an angle has gathered while nothing was controlling it."""
         self.position -= self._sensors.drop_turns(home)
 
-    def update(self, sent: ca.SX) -> None:
-        """Take in the sensors' new state, and the effort that was ``sent`` after the last one."""
-        sensors, parameters = self._sensors, self.parameters
-        self._sent = sent
+    def update(self, sent: ca.SX, in_burst: ca.SX) -> None:
+        """Take in the sensors' new state, and the effort that was ``sent`` after the last one.
+
+        All the states of a burst were read under the effort that was sent before it.
+        """
+        sensors = self._sensors
+        self._sent = choose(in_burst, self._sent, sent)
         self.position = sensors.position
         self.velocity = sensors.velocity
         self.settled = sensors.settled
-        with self.when(either(self.design.observed, parameters.sensor_check, parameters.swing_up)):
+        with self.when(sensors.modelled):
             bridged = sensors.interval <= LONGEST_GAP / self.design.rate
             self._readings = choose(bridged, self._readings, 0)
             with self.when(either(sensors.interval > 0, self._readings == 0)):
-                self._predict_reading()
-                self._correct()
-                with self.when(parameters.swing_up):
-                    self._compare_velocities()
-        if self.design.observed:
-            self._cross_the_delay()
-        else:
-            self.velocity = choose(self._noisy(), self._estimated_velocity, self.velocity)
+                self._run_filters()
+                self._compare_velocities()
+            sensors.expect(self._calm.velocity)
+            self._choose_state()
         self.trim.hold()
 
-    def _predict_reading(self) -> None:
-        """Carry the last estimate on to now, under the effort that acted."""
-        sensors = self._sensors
-        self._history.add(self._sent, sensors.interval, running=self._readings > 0)
-        position = sensors.position - sensors.travel + self._gap - self.trim.offset
-        self._motion.advance(
-            ca.vertcat(position, self._estimated_velocity),
-            self._history.past() + self.load,
-            choose(self._readings > 0, sensors.interval, 0),
-        )
-
-    def _correct(self) -> None:
-        """Set x̂ ← x̂ + L (y − ŷ). With no first velocity, L at first fits a line to the readings."""
-        sensors, n, gain = self._sensors, self.plant.n, observer_for(self.design).gain
-        running, count = self._readings > 0, self._readings + 1
-        position, velocity = ca.vertsplit(self._motion.state, n)
-        innovation = choose(running, sensors.position - self.trim.offset - position, 0)
-        # The gain is for one period. These keep the filter stable at any other time step.
-        if_shorter = ca.fmin(sensors.interval / self.period, 1)
-        if_longer = self.period / ca.fmax(sensors.interval, self.period)
-        steady = if_shorter * (ca.DM(gain) @ innovation)
-        line_level = 2 * (2 * count - 1) / (count * (count + 1))
-        line_slope = 6 / (count * (count + 1)) / ca.fmax(sensors.interval, self.period / 20)
-        early = line_level > np.diag(gain[:n])
-        self.innovation = innovation
-        self.correction = choose(early, line_slope * innovation, if_longer * steady[n : 2 * n])
-        self._gap = choose(early, line_level * innovation, steady[:n]) - innovation
-        self._estimated_velocity = choose(running, velocity + self.correction, sensors.velocity)
-        self._readings = choose(running, count, choose(every(sensors.given), 1 + _MANY_READINGS, 1))
-        self.trim.update(choose(some(early), 0, steady[2 * n :]), sensors.interval)
+    def _run_filters(self) -> None:
+        self._history.add(self._sent, self._sensors.interval, running=self._readings > 0)
+        with self.when(self.parameters.sensor_check):
+            self.quick.predict(self._history.past(), self._readings)
+            self.quick.correct(self._readings)
+        self._calm.predict(self._history.past(), self._readings)
+        self.trim.update(self._calm.correct(self._readings), self._sensors.interval)
+        self._readings = count_reading(self._readings, self._sensors)
 
     def _compare_velocities(self) -> None:
-        """Average the square of each step's change, in the given velocity and in the estimate."""
+        """Average the size of each step's change, in the sensors' velocity and in the estimate.
+
+        A push changes both by as much in the end. Noise and ringing change the first far more.
+        """
         seconds = self._sensors.interval
-        velocities = ca.vertcat(self._sensors.velocity, self._estimated_velocity)
-        change = choose(seconds > 0, velocities - self._last_velocities, 0)
-        total = _ROUGH_TIME * self._roughness + seconds * change**2
+        velocities = ca.vertcat(self._sensors.velocity, self._calm.velocity)
+        change = choose(seconds > 0, ca.fabs(velocities - self._last_velocities), 0)
+        total = _ROUGH_TIME * self._roughness + seconds * change
         self._roughness = total / (_ROUGH_TIME + seconds)
         self._last_velocities = velocities
 
-    def _noisy(self) -> ca.SX:
-        """Return whether each given velocity is so much rougher that the estimate is better."""
-        given, estimated = ca.vertsplit(self._roughness, self.plant.n)
-        return both(self.parameters.swing_up, given > _ROUGHER * estimated)
+    def _choose_state(self) -> None:
+        """Take each joint from the estimate or from its sensors, and cross the delay.
 
-    def _cross_the_delay(self) -> None:
-        """Carry the estimate through the efforts that are still on their way.
-
-        A joint with no stated resolution keeps its reading, and its velocity if it has one.
+        A joint with no stated resolution keeps its sensors' state until that turns rough.
         """
-        sensors, plant, history = self._sensors, self.plant, self._history
-        coarse = plant.resolution > 0
-        trusted = both(sensors.given, ~coarse, not_(self._noisy()))
+        sensors, design, history = self._sensors, self.design, self._history
+        measured, estimated = ca.vertsplit(self._roughness, self.plant.n)
+        stated = np.logical_or(self.plant.resolution > 0, design.bandwidth is not None)
+        estimating = either(stated, measured > _ROUGHER * estimated)
+        lacks_velocity = both(design.observed, not_(sensors.given))
         state = ca.vertcat(
-            sensors.position + choose(coarse, self._gap, 0) - self.trim.offset,
-            choose(trusted, sensors.velocity, self._estimated_velocity),
+            sensors.position + choose(estimating, self._calm.gap, 0) - self.trim.offset,
+            choose(either(estimating, lacks_velocity), self._calm.velocity, sensors.velocity),
         )
         for chunk in range(history.chunks):
-            seconds = plant.hardware.delay / history.chunks
+            seconds = self.plant.hardware.delay / history.chunks
             self._motion.advance(state, history.coming(chunk) + self.load, seconds)
             state = self._motion.state
-        self.position, self.velocity = ca.vertsplit(state, plant.n)
-        self.settled = self._readings >= self._readings_to_settle()
+        self.position, self.velocity = ca.vertsplit(state, self.plant.n)
+        if design.observed:
+            self.settled = self._readings >= self._readings_to_settle()
 
     def _readings_to_settle(self) -> float:
         """A line through k readings has a slope that is good to resolution · rate / k^1.5."""
@@ -193,7 +169,8 @@ class Observer(StepStage):
         sound = both(
             ca.fabs(self.position) < ca.inf,
             ca.fabs(self.velocity) <= top,
-            ca.fabs(self._estimated_velocity) <= top,
+            ca.fabs(self._calm.velocity) <= top,
+            ca.fabs(self.quick.velocity) <= top,
         )
         return [Cause(Reason.RUNAWAY, not_(sound[i]), i) for i in range(self.plant.n)]
 

@@ -3,6 +3,7 @@
 Its state is (q, q̇) as the sensors read them, and with ``trim`` some constant unknowns. An encoder's
 noise is that of rounding, resolution²/12. The model's noise is made as large as it can be before
 that rounding shows in the effort, since a filter that trusts its sensors minds a wrong model least.
+The law's filter is then slowed to the bandwidth up to which a rigid model can be trusted.
 This uses NumPy alone, so that the node need not import SciPy.
 """
 
@@ -25,6 +26,7 @@ _EFFORT_NOISE = 0.012
 _FASTEST, _SLOWEST = 0.6, 15.0
 # A rigid model is trusted up to this many times the rate at which the robot falls.
 _TIMES_THE_FALL = 6.0
+_ROUNDS, _MOST_DISTRUST = 12, 1e12
 # Most of the model's noise enters with the inputs. This share acts on each joint alone.
 _SEPARATE = 0.03
 # The unknowns are found with this time constant in seconds, or that of this many of the loop's.
@@ -43,6 +45,7 @@ class Observer:
         bounds: The largest size of each unknown.
         trim_time: The time constant in seconds with which they are found.
         gain: The correction of (q, q̇, unknowns) for each innovation, in one period.
+        quick_gain: The same, for a filter that only the encoders' rounding holds back.
     """
 
     names: list[str]
@@ -51,6 +54,7 @@ class Observer:
     bounds: Array
     trim_time: float
     gain: Array
+    quick_gain: Array
 
 
 def typical_effort(design: Design) -> Array:
@@ -163,12 +167,25 @@ class _Filters:
         self.law = design.linear.gain * design.envelope / self.room[:, None]
         self.ahead = flow(a, b, plant.hardware.delay)[0][: 2 * n]
 
-    def gain(self, level: float) -> Array:
-        """Return the Kalman gain."""
+    def gain(self, level: float, distrust: Array | float = 1.0) -> Array:
+        """Return the Kalman gain, with each reading's variance multiplied by its ``distrust``."""
+        noise = self.rounding * distrust
         n, information = self.n, np.zeros_like(self.a)
-        information[:n, :n] = np.linalg.inv(self.rounding)
+        information[:n, :n] = np.linalg.inv(noise)
         spread = _covariance(self.a, information, level * self.period * self.noise)
-        return np.asarray(spread[:, :n] @ np.linalg.inv(spread[:n, :n] + self.rounding))
+        return np.asarray(spread[:, :n] @ np.linalg.inv(spread[:n, :n] + noise))
+
+    def held_to(self, level: float, fastest: float) -> Array:
+        """Return the gain that distrusts each reading enough to follow it at ``fastest`` rad/s.
+
+        A filter's speed falls as the fourth root of its reading's variance.
+        """
+        distrust = np.ones(self.n)
+        for _ in range(_ROUNDS):
+            gain = self.gain(level, distrust)
+            excess = self.speeds(gain) / fastest
+            distrust = np.clip(distrust * excess**4, 1, _MOST_DISTRUST)
+        return gain
 
     def speeds(self, gain: Array) -> Array:
         """Return each joint's bandwidth in rad/s."""
@@ -206,5 +223,8 @@ def observer_for(design: Design) -> Observer:
         slowest = filters.speeds(gain).min()
         quiet = slowest < _SLOWEST or filters.effort_noise(gain) < _EFFORT_NOISE
         low, high = (middle, high) if quiet and slowest < _FASTEST * design.rate else (low, middle)
-    gain = filters.gain(10**low) * filters.scale[:, None] / design.envelope[: plant.n]
-    return Observer(names, offsets, loads, bounds, trim_time, gain)
+    calm = filters.held_to(10**low, 2 * np.pi * trusted_bandwidth(design))
+    units = filters.scale[:, None] / design.envelope[: plant.n]
+    return Observer(
+        names, offsets, loads, bounds, trim_time, calm * units, filters.gain(10**low) * units
+    )

@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._graphs.logic import choose, not_, some
-from idapbc_ros._graphs.program import Program
-from idapbc_ros._graphs.stage import Stage, State
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.plan import Plan
 
@@ -58,22 +54,3 @@ class Possible:
     def exceeded(self, travel: ca.SX, seconds: ca.SX) -> ca.SX:
         """Return, for each reading, whether |travel| > speed × seconds + noise."""
         return ca.fabs(travel) > self.speed * ca.fmax(seconds, _SHORTEST_SPAN) + self.noise
-
-
-class Doubts(Stage):
-    """Remembers the reading that was last refused for its jump, to tell whether the jump lasts."""
-
-    _refused = State()
-
-    def __init__(self, program: Program, name: str, possible: Possible) -> None:
-        super().__init__(program, name)
-        self._possible = possible
-        self._refused = np.full(len(possible.speed), np.inf)
-
-    def confirmed_by(self, reading: ca.SX, seconds: ca.SX) -> ca.SX:
-        """Return whether a reading follows on from the refused one."""
-        return not_(some(self._possible.exceeded(reading - self._refused, seconds)))
-
-    def keep(self, reading: ca.SX, refused: Any) -> None:
-        """Remember a reading if it was refused, and otherwise nothing."""
-        self._refused = choose(refused, reading, np.inf)

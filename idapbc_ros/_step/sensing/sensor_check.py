@@ -38,7 +38,7 @@ class SensorCheck(StepStage):
         self._core = core
         design, plant, linear = self.design, self.plant, self.plant.linearisation
         reach, self._speeds = np.split(design.envelope, 2)
-        gain = np.diag(observer_for(design).gain[plant.n : 2 * plant.n])
+        gain = np.diag(observer_for(design).quick_gain[plant.n : 2 * plant.n])
         bandwidth = np.sqrt(np.abs(gain) * design.rate)
         self._large_jump = 4 * plant.resolution + np.maximum(self._speeds / bandwidth, 0.05 * reach)
         effort = typical_effort(design) + np.abs(linear.holding) / 2
@@ -97,7 +97,9 @@ class SensorCheck(StepStage):
         """M × the correction of q̇ is the impulse that the model missed."""
         observer, seconds = self._core.observer, self._core.sensors.interval
         mass, before = self.plant.terms(observer.position - self.plant.equilibrium)[0], self._force
-        self._force = (FORCE_TIME * before + mass @ observer.correction) / (FORCE_TIME + seconds)
+        self._force = (FORCE_TIME * before + mass @ observer.quick.correction) / (
+            FORCE_TIME + seconds
+        )
         too_large = ca.fabs(self._force) > self._large_force + 2 * self._stillness.dry_friction
         strained = both(too_large, self._force * before > 0)
         self._strained_time = choose(strained, self._strained_time + seconds, 0)
@@ -105,14 +107,15 @@ class SensorCheck(StepStage):
 
     def _causes(self) -> list[Cause]:
         """A reading jumps, stands still while its joint moves, or needs too much explaining."""
-        observer, seconds, causes = self._core.observer, self._core.sensors.interval, []
+        observer, sensors, causes = self._core.observer, self._core.sensors, []
+        innovation, seconds = observer.quick.innovation, sensors.interval + sensors.doubt
         speeds = ca.fmax(ca.DM(self._speeds), ca.fabs(observer.velocity))
-        jumped = ca.fabs(observer.innovation) > self._large_jump + 2 * speeds * seconds
+        jumped = ca.fabs(innovation) > self._large_jump + 2 * speeds * seconds
         frozen = self._stillness.frozen()
         for i in range(self.plant.n):
             causes += [
                 Cause(Reason.FROZEN_SENSOR, frozen[i], i, self._stillness.seconds[i]),
-                Cause(Reason.JUMP, jumped[i], i, observer.innovation[i]),
+                Cause(Reason.JUMP, jumped[i], i, innovation[i]),
                 Cause(Reason.STRAIN, self._strained_time[i] > _PATIENCE, i, self._force[i]),
             ]
         delayed_cycles = self.plant.hardware.delay * self._frequency / (2 * np.pi)

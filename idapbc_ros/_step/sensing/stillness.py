@@ -78,7 +78,7 @@ class Stillness(StepStage):
         speed = (_SPEED_TIME * self._last_speed + travel) / (_SPEED_TIME + span)
         self.seconds = choose(still, span, 0)
         self._last_speed = choose(still, self._last_speed, speed)
-        suspect = ca.repmat(self.seconds > self._settling, 2)
+        suspect = ca.repmat(self.seconds > self._settling + self._sensors.doubt, 2)
         change = self._unseen_change(impulse, mass, suspect)
         noise = 0.1 * self._speeds + self.plant.resolution / _SPEED_TIME
         first_speed = ca.repmat(_shrunk(self._last_speed, ca.DM(noise)), 2)

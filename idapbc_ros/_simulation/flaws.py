@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._step.parameter import Parameter
 
+# A typical worn rig. Its jitter is around the spec's delay, or else around this one.
+WORN = {"belt": 12.0, "play": 0.012, "cogging": 0.02, "motor_lag": 0.002, "jitter": 0.002}
+_WORN_DELAY = 0.004
+
 
 @dataclass(frozen=True)
 class Flaws:
-    """``OF_THE_RIG`` and ``OF_A_JOINT`` explain each. The latter map joints to numbers."""
+    """``OF_THE_RIG`` and ``OF_A_JOINT`` explain each. The latter map joints to numbers.
+
+    None stands for a flaw that is not given: ``worn`` then decides.
+    """
 
     delay: float = 0.0
     encoder_counts: int = 0
@@ -25,6 +32,16 @@ class Flaws:
     gyro_bias: float = 0.0
     floor_grip: float = 0.0
     lift_time: float = 0.0
+    worn: bool = False
+    belt: float | None = None
+    play: float | None = None
+    cogging: float | None = None
+    motor_lag: float | None = None
+    jitter: float | None = None
+    sensor_rate: float = 0.0
+    burst: float = 0.0
+    glitch_rate: float = 0.0
+    glitch_size: float = 0.3
     push: Mapping[str, float] = field(default_factory=dict)
     zero_error: Mapping[str, float] = field(default_factory=dict)
     slip: Mapping[str, float] = field(default_factory=dict)
@@ -38,6 +55,16 @@ class Flaws:
             names = bearers(plant, key)
             given[key] = {name: x for name in names if (x := values.get(f"joints.{name}.{key}"))}
         return Flaws(**given)
+
+    def filled_in(self, plant: Plant) -> Flaws:
+        """Return the flaws with the spec's delay and a worn rig's, where none are given."""
+        delay = self.delay or plant.hardware.delay
+        if not self.worn:
+            return replace(self, delay=delay)
+        delay = delay or _WORN_DELAY
+        typical = WORN | {"jitter": min(WORN["jitter"], delay)}
+        left: dict[str, Any] = {key: x for key, x in typical.items() if getattr(self, key) is None}
+        return replace(self, delay=delay, **left)
 
 
 def bearers(plant: Plant, flaw: str) -> list[str]:

@@ -11,6 +11,7 @@ from idapbc_ros._description import rotations
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant.imu_chain import ImuChain
 from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.glitches import Glitches
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 
 # Every real IMU has noise, and the sensor check takes a reading that never changes for a dead one.
@@ -24,7 +25,10 @@ def _about(vector: Array) -> Array:
 
 
 class SimulatedImu:
-    """A zero error on a joint that it measures is a crooked mounting, and a freeze is silence."""
+    """A zero error on a joint that it measures is a crooked mounting, and a freeze is silence.
+
+    A glitch turns the orientation about the axis of the first joint that it measures.
+    """
 
     def __init__(self, design: Design, physics: MujocoPhysics, flaws: Flaws) -> None:
         self._physics, self._flaws, chain = physics, flaws, ImuChain(design.plant)
@@ -36,6 +40,8 @@ class SimulatedImu:
         self._freeze = min(flaws.freeze.get(name, np.inf) for name in chain.imu.joints)
         sizes = design.envelope.reshape(2, -1)[:, chain.measured].min(axis=1)
         self._noise = max(flaws.noise, _LEAST_NOISE) * np.append(sizes, chain.gravity)[:, None]
+        self._glitches = Glitches(1, flaws, design.rate)
+        self._glitch_axis = axes[:, 0]
         gravity = physics.model.opt.gravity
         lean = np.cross(gravity, (0, 0, -1)) / chain.gravity
         self._level = _about(lean * np.arcsin(size := np.linalg.norm(lean)) / (size or 1.0))
@@ -49,6 +55,9 @@ class SimulatedImu:
             felt = -turn.T @ self._physics.model.opt.gravity
         noise = self._noise * random.standard_normal((3, 3))
         crooked = _about(self._zero + time * self._slip)
-        quaternion = self._physics.quaternion(self._level @ turn @ crooked @ _about(noise[0]))
+        error = noise[0]
+        if self._flaws.glitch_rate:
+            error = error + self._glitches.errors(random) * self._glitch_axis
+        quaternion = self._physics.quaternion(self._level @ turn @ crooked @ _about(error))
         gyro = crooked.T @ gyro + self._slip + self._flaws.gyro_bias + noise[1]
         return np.concatenate([quaternion[[1, 2, 3, 0]], gyro, crooked.T @ felt + noise[2]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
@@ -13,17 +14,27 @@ from idapbc_ros._description import urdf_writer
 from idapbc_ros._errors import missing_extra
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
+from idapbc_ros._simulation.drivetrain import Drivetrain
+from idapbc_ros._simulation.mujoco_motors import Motors, add_motors, motor_of
 
 
 class MujocoPhysics:
     """The robot's URDF in MuJoCo, with the spec's figures for its joints, and without contacts."""
 
-    def __init__(self, plant: Plant, tree: Tree, step: float, mass_factor: float) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        tree: Tree,
+        step: float,
+        mass_factor: float,
+        drivetrain: Drivetrain | None = None,
+    ) -> None:
         try:
             import mujoco
         except ImportError as error:
             raise missing_extra("MuJoCo", "sim") from error
         self._mujoco, self._plant, self._tree = mujoco, plant, tree
+        self._drivetrain = drivetrain
         drawn = urdf_writer.with_shapes(plant.robot(), meshes=False)
         robot = urdf_writer.anchored(drawn.flattened())
         names = {
@@ -41,6 +52,8 @@ class MujocoPhysics:
         ElementTree.SubElement(options, "compiler", fusestatic="false", discardvisual="false")
         spec = mujoco.MjSpec.from_string(ElementTree.tostring(root, encoding="unicode"))
         self._add_mechanics(spec, names, step)
+        if drivetrain:
+            add_motors(mujoco, spec, list(tree.actuated))
         self.model = model = spec.compile()
         for link in robot.links[1:]:
             body = model.body(link.name)
@@ -61,6 +74,7 @@ class MujocoPhysics:
         model.dof_solref[:], model.dof_solimp[:, :2] = (2 * step, 1), 0.999
         self.data = mujoco.MjData(model)
         mujoco.mj_setConst(model, self.data)
+        self._motors = Motors(mujoco, model, self.data, plant, drivetrain) if drivetrain else None
         self._free = np.array([model.joint(j.name).dofadr[0] for j in tree.robot.free])
         self._moving = [
             (model.joint(j.name).dofadr[0], plant.shafts.index(j.leader or j.name), j)
@@ -74,7 +88,8 @@ class MujocoPhysics:
             for kind in (mujoco.mjtSensor.mjSENS_GYRO, mujoco.mjtSensor.mjSENS_ACCELEROMETER):
                 spec.add_sensor(type=kind, objtype=mujoco.mjtObj.mjOBJ_SITE, objname=self._site)
         for name in tree.actuated:
-            spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_JOINT, target=name)
+            target = motor_of(name) if self._drivetrain else name
+            spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_JOINT, target=target)
         for thruster in tree.thrusters:
             spec.body(links[thruster.link]).add_site(name=thruster.name, pos=thruster.position)
             gear = [*thruster.direction, 0, 0, 0]
@@ -105,13 +120,23 @@ class MujocoPhysics:
 
     @state.setter
     def state(self, value: Array) -> None:
-        for address, index, joint in self._moving:
-            self.data.qpos[address] = joint.multiplier * value[index] + joint.offset
-            self.data.qvel[address] = joint.multiplier * value[len(self._free) + index]
+        with self._carrying_motors():
+            for address, index, joint in self._moving:
+                self.data.qpos[address] = joint.multiplier * value[index] + joint.offset
+                self.data.qvel[address] = joint.multiplier * value[len(self._free) + index]
+
+    def _carrying_motors(self) -> AbstractContextManager[None]:
+        return self._motors.carried() if self._motors else nullcontext()
 
     @property
     def shafts(self) -> Array:
-        """The shafts' positions and speeds."""
+        """The shafts' positions and speeds. Behind a flexible drivetrain, they are the motors'."""
+        shafts = self._shafts_at_joints()
+        if self._motors:
+            self._motors.put_into(shafts)
+        return shafts
+
+    def _shafts_at_joints(self) -> Array:
         return self.state
 
     def quaternion(self, turn: Array) -> Array:
@@ -128,4 +153,6 @@ class MujocoPhysics:
     def step(self, effort: Array) -> None:
         """Advance by one time step."""
         self.data.ctrl[:] = effort
-        self._mujoco.mj_step(self.model, self.data)
+        if self._motors:
+            self._motors.damp_where_taut()
+        self._mujoco.mj_step(self.model, self.data, self._motors.substeps if self._motors else 1)

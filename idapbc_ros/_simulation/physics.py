@@ -14,6 +14,7 @@ from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._plant import motion
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
+from idapbc_ros._simulation.drivetrain import Drivetrain
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 from idapbc_ros._simulation.rolling_physics import on_two_wheels
@@ -58,7 +59,8 @@ def _fixed(plant: Plant, step: float, flaws: Flaws) -> Physics:
         raise InputError("lift_time and floor_grip are for a robot on 'wheels'")
     mass_factor = 1 + flaws.mass_error
     if isinstance(plant.mechanism, Tree):
-        simulated = MujocoPhysics(plant, plant.mechanism, step, mass_factor)
+        drivetrain = Drivetrain.of(plant, flaws)
+        simulated = MujocoPhysics(plant, plant.mechanism, step, mass_factor, drivetrain)
         if flaws.base_tilt:
             simulated.lean(np.append(plant.equilibrium, np.zeros(plant.n)), flaws.base_tilt)
         return simulated

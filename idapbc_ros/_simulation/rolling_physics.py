@@ -12,6 +12,7 @@ from idapbc_ros._description import rotations
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.rolling import HEADING, LEFT, PITCH, SPARE_GRIP, TRAVEL, UP, Rolling
+from idapbc_ros._simulation.drivetrain import Drivetrain
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 
@@ -25,7 +26,8 @@ def on_two_wheels(plant: Plant, step: float, flaws: Flaws) -> RollingPhysics:
     """Return a plant with this kind of base, on a floor that grips and slopes as the flaws say."""
     rolling = cast(Rolling, plant.mechanism)
     grip = flaws.floor_grip or SPARE_GRIP * rolling.wheels.grip
-    simulated = RollingPhysics(plant, rolling, step, 1 + flaws.mass_error, grip)
+    drivetrain = Drivetrain.of(plant, flaws)
+    simulated = RollingPhysics(plant, rolling, step, 1 + flaws.mass_error, grip, drivetrain)
     if flaws.base_tilt:
         simulated.lean(np.append(plant.equilibrium, np.zeros(plant.n)), flaws.base_tilt)
     return simulated
@@ -38,10 +40,16 @@ class RollingPhysics(MujocoPhysics):
     """
 
     def __init__(
-        self, plant: Plant, rolling: Rolling, step: float, mass_factor: float, grip: float
+        self,
+        plant: Plant,
+        rolling: Rolling,
+        step: float,
+        mass_factor: float,
+        grip: float,
+        drivetrain: Drivetrain | None,
     ) -> None:
         self.rolling, self._grip = rolling, grip
-        super().__init__(plant, rolling, step, mass_factor)
+        super().__init__(plant, rolling, step, mass_factor, drivetrain)
         mujoco, model = self._mujoco, self.model
         model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICIT
         model.opt.cone, model.opt.impratio = mujoco.mjtCone.mjCONE_ELLIPTIC, 100
@@ -49,10 +57,11 @@ class RollingPhysics(MujocoPhysics):
         self._angles = [int(wheel.qposadr[0]) for wheel in wheels]
         self._speeds = [int(wheel.dofadr[0]) for wheel in wheels]
         # A stiff speed loop on a light wheel is stable only if it is integrated implicitly. That
-        # amounts to this much more rotor.
-        for shaft, _ in drives.speed_loops(plant):
-            model.dof_armature[self._speeds[shaft]] += 0.5 / plant.shaft_mobility[shaft]
-        mujoco.mj_setConst(model, self.data)
+        # amounts to this much more rotor. A flexible drivetrain takes shorter steps instead.
+        if not drivetrain:
+            for shaft, _ in drives.speed_loops(plant):
+                model.dof_armature[self._speeds[shaft]] += 0.5 / plant.shaft_mobility[shaft]
+            mujoco.mj_setConst(model, self.data)
         self._gearing, self._lifted = plant.gearing, math.inf
         self._pose, self._place = np.zeros(3), np.zeros(2)
         self._put(self._pose, self._place)
@@ -100,6 +109,10 @@ class RollingPhysics(MujocoPhysics):
 
     @state.setter
     def state(self, value: Array) -> None:
+        with self._carrying_motors():
+            self._move_to(value)
+
+    def _move_to(self, value: Array) -> None:
         (pose, rates), ahead = np.split(np.array(value), 2), value[TRAVEL] - self.state[TRAVEL]
         level = rotations.from_rpy((0.0, 0.0, pose[HEADING]))
         self._put(pose, self._place + ahead * level[:2, 0])
@@ -109,9 +122,8 @@ class RollingPhysics(MujocoPhysics):
         self.data.qvel[:6] = *(rates[TRAVEL] * level[:, 0] - carried), *(turn.T @ spin)
         self.data.qvel[self._speeds] = (self._gearing @ rates)[:2]
 
-    @property
-    def shafts(self) -> Array:
-        """The wheels' joints and the pitch, then their speeds."""
+    def _shafts_at_joints(self) -> Array:
+        """Return the wheels' joints and the pitch, then their speeds."""
         data, (pitch, rate) = self.data, self.state[PITCH::3]
         return np.array([*data.qpos[self._angles], pitch, *data.qvel[self._speeds], rate])
 

@@ -18,6 +18,7 @@ from idapbc_ros._plant import drives
 from idapbc_ros._simulation.closed_loop import PATIENCE
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig
+from idapbc_ros._simulation.transit import Bursts
 from idapbc_ros._step import settings
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.parameter import resolve
@@ -147,13 +148,17 @@ def simulate(
     rig, states, efforts, modes = Rig(design, start, flaws), [], [], []
     targets: list[Array] = []
     failure, refusal, swings = "", "", machine.settings["swing_up"]
+    bursts: Bursts[tuple[Array, Array, Array | None]] = Bursts(flaws.burst, design.rate)
     for count in range(round(seconds * design.rate) + 1):
-        position, speed, imu = rig.read()
-        if imu is not None:
-            machine.take_imu(np.append(imu[:4] * orientation, imu[4:]))
         if drive and count * period < seconds / 2:
             machine.steer(*drive)
-        machine.sense(position, speed if velocities else np.nan, period, period)
+        arrivals = bursts.arrivals(rig.read())
+        for (position, speed, imu), dt in arrivals:
+            if imu is not None:
+                machine.take_imu(np.append(imu[:4] * orientation, imu[4:]))
+            machine.sense(position, speed if velocities else np.nan, dt, min(dt, period))
+        if not arrivals:
+            machine.wait(period)
         states.append(rig.physics.state)
         efforts.append(rig.advance(machine.command))
         modes.append(machine.mode)

@@ -9,32 +9,39 @@ from pathlib import Path
 import numpy as np
 
 from idapbc_ros._export import c_export
+from idapbc_ros._step import settings
 
 MODES = ["inactive", "waiting", "engaged", "braking", "checking", "latched", "swinging", "lowering"]
 STRICT = ["cc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
-SWITCHES = ("latch", "sensor_check", "swing_up", "estimate_velocity")
 # Only this knows the layout of the header's structs.
 GLUE = """
 #include <stdlib.h>
 #include "law.h"
-law_runner *start(int latch, int sensor_check, int swing_up, int estimate_velocity, int gentle)
+law_runner *start(const double *values)
 {
   law_runner *runner = malloc(sizeof *runner);
   law_parameters p;
   law_defaults(&p);
-  p.latch = latch, p.sensor_check = sensor_check, p.swing_up = swing_up;
-  p.estimate_velocity = estimate_velocity, p.engage = gentle ? LAW_GENTLE : LAW_CATCHABLE;
+  ASSIGNMENTS
   return law_init(runner, &p) ? 0 : runner;
 }
 void finish(law_runner *runner) { free(runner); }
 """
 
 
+def step_parameters(controller):
+    groups = settings.for_step(controller._blueprint.design.plant)
+    return [parameter for group in groups.values() for parameter in group]
+
+
 @functools.cache
 def library(controller, level):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        files = c_export.export(controller._blueprint, "law") | {"glue.c": GLUE}
+        members = c_export.members(controller._blueprint.design.plant)
+        lines = (f"p.{members[each.name]} = *values++;" for each in step_parameters(controller))
+        glue = GLUE.replace("ASSIGNMENTS", "\n".join(lines))
+        files = c_export.export(controller._blueprint, "law") | {"glue.c": glue}
         for file, text in files.items():
             (folder / file).write_text(text)
         build = [*STRICT, level, "-ffp-contract=off", "-shared", "-fPIC", *folder.glob("*.c")]
@@ -51,8 +58,8 @@ def pointer(values):
 class CRunner:
     def __init__(self, controller, parameters, level):
         self.c, self.inputs, self.mode = library(controller, level), controller.inputs, "waiting"
-        switches = [int(parameters.get(name, False)) for name in SWITCHES]
-        self.runner = ctypes.c_void_p(self.c.start(*switches, parameters.get("engage") == "gentle"))
+        values = [p.number(parameters.get(p.name, p.default)) for p in step_parameters(controller)]
+        self.runner = ctypes.c_void_p(self.c.start(pointer(values)))
         assert self.runner, parameters
 
     def __del__(self):

@@ -24,8 +24,9 @@ _COUNTS = 4000
 _EFFORT_NOISE = 0.012
 # The filter is no faster than this share of the rate, in rad/s, and no slower than this.
 _FASTEST, _SLOWEST = 0.6, 15.0
-# A rigid model is trusted up to this many times the rate at which the robot falls.
-_TIMES_THE_FALL = 6.0
+# A rigid model is trusted up to this many times the rate at which the robot falls, and at least
+# to this many times the geometric mean of the loop's poles.
+_TIMES_THE_FALL, _TIMES_THE_LOOP = 4.0, 2.0
 _ROUNDS, _MOST_DISTRUST = 12, 1e12
 # Most of the model's noise enters with the inputs. This share acts on each joint alone.
 _SEPARATE = 0.03
@@ -64,10 +65,20 @@ def typical_effort(design: Design) -> Array:
 
 
 def trusted_bandwidth(design: Design) -> float:
-    """Return the Hz up to which the rigid model is trusted: the spec's, or else a default."""
+    """Return the Hz up to which the rigid model is trusted: the spec's, or else a default.
+
+    That is a multiple of the rate at which the robot falls or swings, unless the loop is so quick
+    that it needs more.
+    """
+    if design.bandwidth:
+        return design.bandwidth
     linear = design.plant.linearisation
     squares = np.abs(np.linalg.eigvals(np.linalg.solve(linear.mass, linear.stiffness)))
-    return design.bandwidth or float(_TIMES_THE_FALL * np.sqrt(squares.max()) / (2 * np.pi))
+    a, b = linear.state_space()
+    poles = np.sort(np.abs(np.linalg.eigvals(a - b @ design.linear.gain)))[linear.neutral :]
+    loop = np.exp(np.log(poles + 1e-9).mean())
+    fastest = max(_TIMES_THE_FALL * np.sqrt(squares.max()), _TIMES_THE_LOOP * loop, _SLOWEST)
+    return float(fastest / (2 * np.pi))
 
 
 def _unknowns(design: Design) -> tuple[list[str], Array, Array]:

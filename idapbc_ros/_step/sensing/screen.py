@@ -47,14 +47,12 @@ class Channels:
         angles: True for each that is an angle.
         odd: The miss that makes a sample odd, when no time has passed.
         speed: The envelope's speed.
-        count: One count of its encoder, or zero if the spec does not say.
         possible: What no robot could pass.
     """
 
     angles: Array
     odd: Array
     speed: Array
-    count: Array
     possible: Possible
 
     @staticmethod
@@ -63,7 +61,7 @@ class Channels:
         plant, (reach, speed) = design.plant, np.split(design.envelope, 2)
         odd = _ODD * np.where(plant.revolute, np.minimum(reach, np.pi), reach)
         odd = odd + _ODD_COUNTS * plant.resolution
-        return Channels(plant.revolute, odd, speed, plant.resolution, possible)
+        return Channels(plant.revolute, odd, speed, possible)
 
     @staticmethod
     def of_shafts(design: Design, possible: Possible, shafts: list[int]) -> Channels:
@@ -74,7 +72,6 @@ class Channels:
             plant.revolute_shafts[shafts],
             np.where(gearing != 0, np.abs(gearing) * own.odd, np.inf).min(axis=1),
             np.abs(gearing) @ own.speed,
-            plant.hardware.resolution[shafts],
             possible.through(gearing),
         )
 
@@ -125,11 +122,8 @@ class Screen(StepStage):
         self.change = self.hold = self._reading = self._seams = self._expected = zeros
         self._good = self._turns = self._bridged = self._last = zeros
         self._standing = self._period = zeros
-        self._smallest_change = self._unknown_count()
+        self._smallest_change = np.full(len(zeros), np.inf)
         self._lasting = self._has_good = self._ever_read = False
-
-    def _unknown_count(self) -> Array:
-        return np.where(self._channels.count > 0, self._channels.count, np.inf)
 
     @property
     def value(self) -> ca.SX:
@@ -207,7 +201,10 @@ class Screen(StepStage):
         self._has_good = self._ever_read = True
 
     def _learn_period(self, seconds: ca.SX, telling: ca.SX) -> None:
-        """A reading that waits, and then moves by several counts at once, has a slow sensor."""
+        """A reading that waits, and then moves by several counts at once, has a slow sensor.
+
+        One count is the smallest change that has been seen.
+        """
         new, waited, size = (
             self._reading != self._last,
             self._standing + seconds,
@@ -235,4 +232,4 @@ class Screen(StepStage):
     def restart(self) -> None:
         """Learn the sensors' periods again. Turns go on being counted."""
         self._period = self.hold = 0
-        self._smallest_change = self._unknown_count()
+        self._smallest_change = np.inf

@@ -38,7 +38,16 @@ _RIG_FLAGS = {
     "--gyro-bias": "rad/s that an IMU's gyro reads too much on each axis",
     "--floor-grip": "the floor's coefficient of friction (default: 1.25 times the spec's grip)",
     "--lift-time": "when a hand lifts a robot on wheels",
-    "--seed": "for the noise",
+    "--belt": "how many times faster than the robot falls its drivetrain rings",
+    "--play": "the drivetrain's gap, in radians; a slide has 0.1 m for each",
+    "--cogging": "as a share of the effort limit",
+    "--motor-lag": "the time constant in seconds of each motor's effort",
+    "--jitter": "seconds by which the delay varies, either way",
+    "--sensor-rate": "samples a second, which repeat in between (default: the spec's rate)",
+    "--burst": "seconds for which readings are held, to arrive together",
+    "--glitch-rate": "single wrong samples a second, from each sensor",
+    "--glitch-size": "how wrong those are, in radians or metres (default: 0.3)",
+    "--seed": "for the noise, the jitter and the glitches",
 }
 
 
@@ -118,8 +127,18 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("SPEED", "TURN_RATE"),
         help="drive a robot on wheels for the first half of the run",
     )
+    sub.add_argument(
+        "--worn",
+        action="store_true",
+        help="a typical worn rig: --belt, --play, --cogging, --motor-lag and --jitter",
+    )
     for flag, what in _RIG_FLAGS.items():
-        sub.add_argument(flag, default="0", help=what)
+        sub.add_argument(flag, help=what)
+    sub.add_argument(
+        "--as-on-hardware",
+        action="store_true",
+        help="engage gently, latch after a trip, and check the sensors, as hardware.launch.py does",
+    )
     sub.add_argument(
         "--set",
         nargs="+",

@@ -15,7 +15,7 @@ from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._reports import animation, figures
-from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, Flaws, bearers
+from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, OF_WEAR, Flaws, bearers
 from idapbc_ros._simulation.rig import hanging, tilted
 from idapbc_ros._simulation.run import Run, simulate
 from idapbc_ros._step import settings
@@ -43,7 +43,10 @@ def run(options: Namespace) -> int:
         start = np.append(
             position, _values(options.velocity, "--velocity", plant.joints, 0 * others)
         )
-    parameters = {"swing_up": options.hanging} | _parameters(options.set, design.plant)
+    parameters: dict[str, Any] = {"swing_up": options.hanging}
+    if options.as_on_hardware:
+        parameters |= settings.ON_HARDWARE
+    parameters |= _parameters(options.set, design.plant)
     sensors = not options.no_velocity, not options.no_orientation
     drive = [common.number(text, "--drive", -1e6, 1e6) for text in options.drive or ()]
     result = simulate(blueprint, start, seconds, flaws, parameters, *sensors, drive)
@@ -51,10 +54,12 @@ def run(options: Namespace) -> int:
 
 
 def _flaws(options: Namespace, plant: Plant) -> Flaws:
-    values: dict[str, Any] = {}
-    for flaw in (*OF_THE_RIG, *OF_A_JOINT):
+    values: dict[str, Any] = {"worn": options.worn}
+    for flaw in (*OF_THE_RIG, *OF_WEAR, *OF_A_JOINT):
         flag, given = "--" + flaw.name.replace("_", "-"), getattr(options, flaw.name)
-        if flaw in OF_THE_RIG:
+        if given is None:
+            continue
+        if flaw not in OF_A_JOINT:
             values[flaw.name] = type(flaw.default)(common.number(given, flag, *flaw.bounds))
         else:
             joints = bearers(plant, flaw.name)
@@ -94,5 +99,13 @@ def save(blueprint: Blueprint, result: Run, folder: Path, name: str) -> int:
         "gif": animation.gif(result),
     }
     common.write_files({folder / f"{name}.{ending}": each for ending, each in contents.items()})
-    print(*result.remarks(), result.outcome(), sep="\n")
+    print(*result.remarks(), *_effort_used(result), result.outcome(), sep="\n")
     return int(result.fell)
+
+
+def _effort_used(result: Run) -> list[str]:
+    if result.fell:
+        return []
+    limited = np.isfinite(result.design.plant.effort_limits).all()
+    whole = "its limit" if limited else "what the envelope would ask"
+    return [f"the effort in the last fifth of the run is {result.final_effort:.1%} of {whole}, rms"]

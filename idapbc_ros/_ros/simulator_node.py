@@ -18,12 +18,13 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError
 from idapbc_ros._ros import imu_messages, names, plumbing
-from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joints
+from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joints, of_wear
 from idapbc_ros._ros.stop_signals import Stop
-from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.flaws import OF_WEAR, Flaws
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 from idapbc_ros._simulation.rig import Rig, hanging, tilted
 from idapbc_ros._simulation.run import Run
+from idapbc_ros._simulation.transit import Bursts
 
 _RESEND = 0.06
 _MOST_ROWS_KEPT = 100_000
@@ -35,7 +36,10 @@ class SimulatorNode(Node):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("idapbc_simulator", **options)
-        self.settings = settings = plumbing.declare(self, SIMULATOR)
+        # The defaults of wear depend on the other parameters, so those are declared first.
+        self.settings = settings = plumbing.declare(
+            self, (p for p in SIMULATOR if p not in OF_WEAR)
+        )
         if not settings["controller"]:
             raise InputError("the parameter 'controller' must name a controller file")
         blueprint = storage.read(_bundled.controller_path(settings["controller"]))
@@ -43,13 +47,14 @@ class SimulatorNode(Node):
         plant = design.plant
         start = hanging(blueprint) if settings["hanging"] else tilted(design, settings["tilt"])
         own = of_joints(plant, (plant.equilibrium + start[: plant.n]).tolist())
-        values = settings | plumbing.declare(self, own)
+        values = settings | plumbing.declare(self, [*own, *of_wear(plant, settings)])
         plumbing.refuse_misspelt(self, list(values))
         pose = np.array([values[f"joints.{name}.start"] for name in plant.joints])
         start[: plant.n] = pose - plant.equilibrium
         self.rig = Rig(design, start, Flaws.of(values, plant))
         self.command, self.released = np.zeros(plant.m), False
         self._answered, self._samples = False, 0
+        self._bursts: Bursts[list[JointState | Imu]] = Bursts(settings["burst"], design.rate)
         self._states = self.create_publisher(JointState, names.STATES, plumbing.RELIABLE)
         self._imu: Any = plant.hardware.imu and self.create_publisher(
             Imu, names.IMU, plumbing.RELIABLE
@@ -75,9 +80,19 @@ class SimulatorNode(Node):
         if plant.hardware.imu and reading is not None:
             frame, oriented = plant.hardware.imu.link, self.settings["publish_orientation"]
             messages.insert(0, imu_messages.message_of(reading.tolist(), frame, oriented))
-        for stamp in (message.header.stamp for message in messages):
-            stamp.sec, stamp.nanosec = divmod(round(1e9 * self._samples / self.design.rate), 10**9)
         return messages
+
+    def _arrivals(self) -> list[list[JointState | Imu]]:
+        """Read the rig, and return the messages of each reading that arrives now, stamped."""
+        arrivals = self._bursts.arrivals(self._messages())
+        nanoseconds = round(1e9 * self._samples / self.design.rate)
+        for index, (messages, dt) in enumerate(arrivals):
+            if index:
+                nanoseconds += round(1e9 * dt)
+            for stamp in (message.header.stamp for message in messages):
+                stamp.sec, stamp.nanosec = divmod(nanoseconds, 10**9)
+        loss = self.settings["loss"]
+        return [messages for messages, _ in arrivals if self.rig.random.random() >= loss]
 
     def _publish(self, messages: list[JointState | Imu]) -> None:
         for message in messages:
@@ -87,21 +102,25 @@ class SimulatorNode(Node):
         while (left := until - time.monotonic()) > 0 and not (for_answer and self._answered):
             self._spinner.spin_once(min(left, 0.1))
 
+    def _publish_until_answered(
+        self, messages: list[JointState | Imu], keep_going: Callable[[], bool]
+    ) -> None:
+        # A late second answer to the last state must not pass for the answer to this one.
+        self._spinner.spin_once(0)
+        self._answered = False
+        while not self._answered and keep_going():
+            self._publish(messages)
+            self._wait(time.monotonic() + _RESEND, for_answer=True)
+
     def steps(self, keep_going: Callable[[], bool]) -> Iterator[Array]:
         """Simulate each control period once its command is in, and yield its state and effort."""
         period, deadline = 1 / self.design.rate, time.monotonic()
         while keep_going():
-            messages = self._messages()
-            lost = self.rig.random.random() < self.settings["loss"]
             if self.settings["lockstep"]:
-                # A late second answer to the last state must not pass for the answer to this one.
-                self._spinner.spin_once(0)
-                self._answered = lost
-                while not self._answered and keep_going():
-                    self._publish(messages)
-                    self._wait(time.monotonic() + _RESEND, for_answer=True)
+                for messages in self._arrivals():
+                    self._publish_until_answered(messages, keep_going)
             else:
-                if not lost:
+                for messages in self._arrivals():
                     self._publish(messages)
                 # Make up for a late step, but not for a stall: that would outrun the controller.
                 deadline = max(deadline + period, time.monotonic() - 3 * period)

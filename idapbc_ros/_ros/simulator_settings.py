@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, bearers
+from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, OF_WEAR, WEAR, Flaws, bearers
 from idapbc_ros._step.parameter import Parameter
 
 SIMULATOR = (
@@ -25,8 +27,16 @@ SIMULATOR = (
     Parameter("publish_orientation", True, "Whether an IMU's messages carry an orientation."),
     Parameter("loss", 0.0, "The share of states that are never published.", (0, 0.9)),
     *OF_THE_RIG,
+    WEAR,
+    *OF_WEAR,
     Parameter("viewer", False, "Open MuJoCo's viewer, which needs the full mujoco package."),
 )
+
+
+def of_wear(plant: Plant, settings: Mapping[str, Any]) -> list[Parameter]:
+    """Return the parameters of wear, whose defaults are a worn rig's if ``worn`` is on."""
+    typical = Flaws(worn=settings["worn"], delay=settings["delay"]).filled_in(plant)
+    return [replace(p, default=getattr(typical, p.name) or 0.0) for p in OF_WEAR]
 
 
 def of_joints(plant: Plant, pose: list[float]) -> list[Parameter]:

@@ -11,14 +11,14 @@ from idapbc_ros._step.parameter import Parameter
 
 # A typical worn rig. Its jitter is around the spec's delay, or else around this one.
 WORN = {"belt": 12.0, "play": 0.012, "cogging": 0.02, "motor_lag": 0.002, "jitter": 0.002}
-_WORN_DELAY = 0.004
+WORN_DELAY = 0.004
 
 
 @dataclass(frozen=True)
 class Flaws:
-    """``OF_THE_RIG`` and ``OF_A_JOINT`` explain each. The latter map joints to numbers.
+    """``OF_THE_RIG``, ``OF_WEAR`` and ``OF_A_JOINT`` explain each. The last map joints to numbers.
 
-    None stands for a flaw that is not given: ``worn`` then decides.
+    None stands for a flaw of wear that is not given: ``worn`` then decides.
     """
 
     delay: float = 0.0
@@ -50,7 +50,7 @@ class Flaws:
     @staticmethod
     def of(values: Mapping[str, Any], plant: Plant) -> Flaws:
         """Gather the flaws from parameters' values."""
-        given = {p.name: values[p.name] for p in OF_THE_RIG}
+        given = {p.name: values[p.name] for p in (*OF_THE_RIG, WEAR, *OF_WEAR) if p.name in values}
         for key in (p.name for p in OF_A_JOINT):
             names = bearers(plant, key)
             given[key] = {name: x for name in names if (x := values.get(f"joints.{name}.{key}"))}
@@ -61,7 +61,7 @@ class Flaws:
         delay = self.delay or plant.hardware.delay
         if not self.worn:
             return replace(self, delay=delay)
-        delay = delay or _WORN_DELAY
+        delay = delay or WORN_DELAY
         typical = WORN | {"jitter": min(WORN["jitter"], delay)}
         left: dict[str, Any] = {key: x for key, x in typical.items() if getattr(self, key) is None}
         return replace(self, delay=delay, **left)
@@ -87,7 +87,24 @@ OF_THE_RIG = (
     Parameter("gyro_bias", 0.0, "What an IMU's gyro reads too much on each axis.", (-10, 10)),
     Parameter("floor_grip", 0.0, "The floor's friction; 0 is 1.25 times the spec's grip.", (0, 10)),
     Parameter("lift_time", 0.0, "When a hand lifts a robot on wheels; 0 is never.", (0, 1e9)),
-    Parameter("seed", 0, "For the noise and the losses.", (0, 1e9)),
+    Parameter("sensor_rate", 0.0, "Samples a second, which repeat; 0 is the loop's.", (0, 1e9)),
+    Parameter("burst", 0.0, "Seconds for which readings are held, to arrive together.", (0, 10)),
+    Parameter("glitch_rate", 0.0, "Single wrong samples a second, from each sensor.", (0, 1e9)),
+    Parameter("glitch_size", Flaws.glitch_size, "How wrong those are, in rad or m.", (0, 1e9)),
+    Parameter("seed", 0, "For the noise, the losses, the jitter and the glitches.", (0, 1e9)),
+)
+WEAR = Parameter("worn", False, "A typical worn rig: belt, play, cogging, motor_lag and jitter.")
+OF_WEAR = (
+    Parameter(
+        "belt",
+        0.0,
+        "How many times faster than the robot falls its drivetrain rings; 0 is rigid.",
+        (0, 1000),
+    ),
+    Parameter("play", 0.0, "The drivetrain's gap, in rad; a slide has 0.1 m for each.", (0, 1)),
+    Parameter("cogging", 0.0, "As a share of the effort limit.", (0, 1)),
+    Parameter("motor_lag", 0.0, "The time constant in seconds of each motor's effort.", (0, 10)),
+    Parameter("jitter", 0.0, "Seconds by which the delay varies, either way.", (0, 10)),
 )
 OF_A_JOINT = (
     Parameter("push", 0.0, "The speed that a knock adds to a joint, at push_time.", (-1e4, 1e4)),

@@ -194,8 +194,7 @@ class Rig:
 
 def effort_limit(design: Design) -> Array:
     """Return the most effort of each input, or with no limit, what the envelope would ask of it."""
-    stalls = [drive.stall for drive in design.plant.hardware.drives]
-    most = np.minimum(np.abs(design.plant.effort_limits).max(axis=0), stalls)
+    most = np.abs(design.plant.effort_limits).max(axis=0)
     return np.where(np.isfinite(most), most, typical_effort(design))
 
 

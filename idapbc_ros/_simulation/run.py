@@ -17,7 +17,7 @@ from idapbc_ros._law.design import TURN, Design
 from idapbc_ros._plant import drives
 from idapbc_ros._simulation.closed_loop import PATIENCE
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._simulation.rig import Rig
+from idapbc_ros._simulation.rig import Rig, effort_limit
 from idapbc_ros._simulation.transit import Bursts
 from idapbc_ros._step import settings
 from idapbc_ros._step.blueprint import Blueprint
@@ -70,6 +70,12 @@ class Run:
     def final_error(self) -> float:
         """The largest share of the envelope that any coordinate reaches in the last fifth."""
         return float(np.abs(self.errors[4 * len(self.states) // 5 :] / self.design.envelope).max())
+
+    @property
+    def final_effort(self) -> float:
+        """The largest rms of any input's effort in the last fifth, as a share of its limit."""
+        efforts = self.efforts[4 * len(self.efforts) // 5 :]
+        return float((np.sqrt(np.mean(efforts**2, axis=0)) / effort_limit(self.design)).max())
 
     @property
     def lively(self) -> int:

@@ -19,6 +19,7 @@ NAMES = (
     "leaderboard",
     "firmware",
     "identification",
+    "rough",
     "soak",
 )
 

@@ -1,0 +1,191 @@
+"""Seeded random robots, each with its spec and a worn rig that the spec does not state.
+
+Every figure is drawn evenly on a logarithmic scale, from a range that builders' rigs span.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from idapbc_ros._simulation.flaws import WORN, WORN_DELAY, Flaws
+
+_GRAVITY = 9.81
+_COUNTS = (1024, 2048, 2400, 4096, 8192, 16384, 65536)
+
+
+class _Draw:
+    def __init__(self, seed: int) -> None:
+        self._random = np.random.default_rng(seed)
+
+    def __call__(self, least: float, most: float) -> float:
+        """Return a number with four digits, so that a spec is the same text on every machine."""
+        return float(f"{np.exp(self._random.uniform(np.log(least), np.log(most))):.4g}")
+
+    def one_of(self, *choices: float) -> float:
+        return choices[self._random.integers(len(choices))]
+
+
+@dataclass(frozen=True)
+class _Mechanism:
+    """A robot whose joint ``motor`` is driven, and whose joint ``hinge`` is not.
+
+    Attributes:
+        parts: Its links and joints, as URDF.
+        inertia: What the motor moves, roughly.
+        effort: The motor's limit.
+        speed: The motor's speed with no load, if it takes volts.
+        radian: The motor's travel in a radian of its encoder: a pulley's radius, or 1.
+    """
+
+    parts: str
+    inertia: float
+    effort: float
+    speed: float
+    radian: float = 1.0
+
+
+def _link(name: str, mass: float, centre: str, xx: float, yy: float, zz: float) -> str:
+    return (
+        f'<link name="{name}"><inertial><origin xyz="{centre}"/><mass value="{mass:.6g}"/>'
+        f'<inertia ixx="{xx:.6g}" iyy="{yy:.6g}" izz="{zz:.6g}" ixy="0" ixz="0" iyz="0"/>'
+        "</inertial></link>"
+    )
+
+
+def _rod(name: str, mass: float, length: float) -> str:
+    """Return an even rod that stands on its joint."""
+    across = mass * length**2 / 12
+    return _link(name, mass, f"0 0 {length / 2:.6g}", across, across, across / 100)
+
+
+def _joint(name: str, parent: str, child: str, at: str, axis: str, travel: float = 0.0) -> str:
+    """Return an endless hinge, or a slide that has this ``travel`` either way."""
+    limit = f'<limit lower="{-travel:.6g}" upper="{travel:.6g}"/>' if travel else ""
+    return (
+        f'<joint name="{name}" type="{"prismatic" if travel else "continuous"}">'
+        f'<parent link="{parent}"/><child link="{child}"/>'
+        f'<origin xyz="{at}"/><axis xyz="{axis}"/>{limit}</joint>'
+    )
+
+
+def _cart_pole(draw: _Draw, mass: float, length: float) -> _Mechanism:
+    pole = mass * draw(0.05, 0.4)
+    spin = (mass - pole) * length**2 / 100
+    return _Mechanism(
+        _link("cart", mass - pole, "0 0 0", spin, spin, spin)
+        + _rod("pole", pole, length)
+        + _joint("motor", "base", "cart", "0 0 0", "1 0 0", travel=length * draw(0.7, 2))
+        + _joint("hinge", "cart", "pole", "0 0 0", "0 1 0"),
+        inertia=mass - 0.75 * pole,
+        effort=mass * _GRAVITY * draw(0.8, 3),
+        speed=np.sqrt(_GRAVITY * length) * draw(1, 3),
+        radian=length * draw(0.02, 0.06),
+    )
+
+
+def _rotary(draw: _Draw, mass: float, length: float) -> _Mechanism:
+    pole, reach = mass * draw(0.1, 0.4), length * draw(0.5, 1.2)
+    across = (mass - pole) * reach**2 / 12
+    inertia = 4 * across + pole * reach**2 / 4
+    return _Mechanism(
+        _link("arm", mass - pole, f"{reach / 2:.6g} 0 0", across / 100, across, across)
+        + _rod("pole", pole, length)
+        + _joint("motor", "base", "arm", "0 0 0", "0 0 1")
+        + _joint("hinge", "arm", "pole", f"{reach:.6g} 0 0", "1 0 0"),
+        inertia=inertia,
+        effort=inertia * _GRAVITY / reach * draw(1.5, 6),
+        speed=np.sqrt(_GRAVITY * length) / reach * draw(2, 8),
+    )
+
+
+def _reaction_wheel(draw: _Draw, mass: float, length: float) -> _Mechanism:
+    wheel = mass * draw(0.25, 0.6)
+    inertia = wheel * (length * draw(0.25, 0.5)) ** 2
+    toppling = (mass + wheel) / 2 * _GRAVITY * length
+    return _Mechanism(
+        _rod("pole", mass - wheel, length)
+        + _link("wheel", wheel, "0 0 0", inertia / 2, inertia, inertia / 2)
+        + _joint("hinge", "base", "pole", "0 0 0", "0 1 0")
+        + _joint("motor", "pole", "wheel", f"0 0 {length:.6g}", "0 1 0"),
+        inertia=inertia,
+        effort=toppling * draw(0.3, 1),
+        speed=toppling / inertia * np.sqrt(length / _GRAVITY) * draw(1, 4),
+    )
+
+
+def _two_links(draw: _Draw, mass: float, length: float, joints: tuple[str, str]) -> _Mechanism:
+    upper, reach = mass * draw(0.25, 0.5), length * draw(0.5, 1)
+    lower = mass - upper
+    at_shoulder = joints[0] == "motor"
+    return _Mechanism(
+        _rod("lower", lower, reach)
+        + _rod("upper", upper, length)
+        + _joint(joints[0], "base", "lower", "0 0 0", "0 1 0")
+        + _joint(joints[1], "lower", "upper", f"0 0 {reach:.6g}", "0 1 0"),
+        inertia=(lower / 3 + upper / 4) * reach**2 if at_shoulder else upper * length**2 / 12,
+        effort=(lower / 2 + upper) * _GRAVITY * reach * draw(1, 3),
+        speed=np.sqrt(_GRAVITY / reach) * draw(3, 10),
+    )
+
+
+def _pendubot(draw: _Draw, mass: float, length: float) -> _Mechanism:
+    return _two_links(draw, mass, length, ("motor", "hinge"))
+
+
+def _acrobot(draw: _Draw, mass: float, length: float) -> _Mechanism:
+    return _two_links(draw, mass, length, ("hinge", "motor"))
+
+
+_KINDS: dict[str, Callable[[_Draw, float, float], _Mechanism]] = {
+    "cart-pole": _cart_pole,
+    "rotary pendulum": _rotary,
+    "reaction wheel": _reaction_wheel,
+    "Pendubot": _pendubot,
+    "acrobot": _acrobot,
+}
+
+
+@dataclass(frozen=True)
+class RandomRobot:
+    """``spec`` lacks only ``robot``, the path at which ``urdf`` is written."""
+
+    title: str
+    urdf: str
+    spec: dict[str, Any]
+    flaws: Flaws
+
+
+def random_robot(seed: int) -> RandomRobot:
+    """Draw a robot of 20 g to 200 kg. The kinds take turns, and half of the motors take volts.
+
+    The spec has the true rotor, encoders and mean delay. Each flaw of the rig, and the delay, is
+    from 2/3 to 3/2 of a typical worn rig's.
+    """
+    draw = _Draw(seed)
+    kind = list(_KINDS)[seed % len(_KINDS)]
+    mass = draw(0.02, 200)
+    mechanism = _KINDS[kind](draw, mass, 0.35 * mass**0.25 * draw(0.7, 1.4))
+    delay = WORN_DELAY * draw(2 / 3, 3 / 2)
+    spec: dict[str, Any] = {
+        "actuated": ["motor"],
+        "effort_limits": {"motor": mechanism.effort},
+        "rotor_inertia": {"motor": mechanism.inertia * draw(0.05, 0.2)},
+        "resolution": {
+            "motor": 2 * np.pi * mechanism.radian / draw.one_of(*_COUNTS),
+            "hinge": 2 * np.pi / draw.one_of(*_COUNTS),
+        },
+        "delay": delay,
+    }
+    command = "voltage" if seed % 2 else "effort"
+    wear: dict[str, Any] = {name: typical * draw(2 / 3, 3 / 2) for name, typical in WORN.items()}
+    wear["jitter"] = min(wear["jitter"], delay)
+    if command == "voltage":
+        supply = draw.one_of(6, 12, 24, 48)
+        motor = {"command": command, "supply": supply, "effort_per_volt": mechanism.effort / supply}
+        spec["drives"] = {"motor": motor | {"back_emf": float(supply / mechanism.speed)}}
+    urdf = f'<robot name="random"><link name="base"/>{mechanism.parts}</robot>'
+    return RandomRobot(f"{kind}, {mass:.3g} kg, {command}", urdf, spec, Flaws(seed=seed, **wear))

@@ -17,7 +17,8 @@ from idapbc_ros._law.design import TURN, Design
 from idapbc_ros._plant import drives
 from idapbc_ros._simulation.closed_loop import PATIENCE
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._simulation.rig import Rig, effort_limit
+from idapbc_ros._simulation.rig import Rig
+from idapbc_ros._simulation.simulated_drives import effort_limit
 from idapbc_ros._simulation.transit import Bursts
 from idapbc_ros._step import settings
 from idapbc_ros._step.blueprint import Blueprint

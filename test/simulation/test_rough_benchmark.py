@@ -22,7 +22,5 @@ def test_a_random_robot_is_repeatable_and_falls_but_can_be_balanced(seed, tmp_pa
 @pytest.mark.parametrize(("sign", "quiet"), [(1, True), (-1, False)])
 def test_filtered_lqr_stands_a_rigid_robot_that_takes_volts_unless_reversed(sign, quiet):
     design = shipped("desktop")._blueprint.design
-    run = rough.filtered_lqr(
-        design, sign * design.linear.gain, tilted(design, 0.05), Flaws(), 0.02
-    )
+    run = rough.filtered_lqr(design, sign * design.linear.gain, tilted(design, 0.05), Flaws(), 0.02)
     assert rough.Outcome.of(run).quiet == quiet

@@ -28,17 +28,7 @@ DOCS = {page.name: page.read_text() for page in PAGES}
     [
         "two_wheeler",
         pytest.param("ballbeam", marks=pytest.mark.slow),
-        pytest.param(
-            "wheel",
-            marks=[
-                pytest.mark.slow,
-                pytest.mark.xfail(
-                    reason="the demo ends with the robot up, but far from its target",
-                    raises=AssertionError,
-                    strict=True,
-                ),
-            ],
-        ),
+        pytest.param("wheel", marks=pytest.mark.slow),
     ],
 )
 def test_an_installed_wheel_runs_the_demo_outside_the_checkout(tmp_path, robot):

@@ -57,10 +57,32 @@ class Run:
         return np.arange(len(self.states)) / self.design.rate
 
     @cached_property
+    def _home(self) -> Array:
+        """The positions to which the controller steers: its target, and the turns that it dropped.
+
+        An angle that counts its turns, such as a reaction wheel's, counts them afresh whenever the
+        controller takes over. The states do not show how many were dropped. So if the robot started
+        outside the envelope or has been down, and did not fail, home is the turn nearest its end.
+        """
+        design, plant = self.design, self.design.plant
+        target = plant.equilibrium if self.target is None else self.target
+        offsets = self.states.copy()
+        offsets[:, : plant.n] -= target
+        turns = TURN * np.round(offsets[:, : plant.n] / TURN)
+        offsets[:, : plant.n] -= np.where(design.wrapped, turns, 0.0)
+        outside = np.abs(offsets) > design.envelope
+        started_outside = outside[:1].any()
+        was_down = outside[:, np.flatnonzero(design.wrapped)].any()
+        if self.fell or not (started_outside or was_down):
+            return target
+        counts_turns = plant.angular & ~design.wrapped & ~plant.limited
+        return np.asarray(target + np.where(counts_turns, turns[-1], 0.0))
+
+    @cached_property
     def errors(self) -> Array:
         """The states measured from the target, without the turns that do not count, or drift."""
         errors, n = self.states.copy(), self.design.plant.n
-        errors[:, :n] -= self.design.plant.equilibrium if self.target is None else self.target
+        errors[:, :n] -= self._home
         errors[:, :n] -= TURN * np.round(errors[:, :n] / TURN) * self.design.wrapped
         return np.asarray(errors @ self.design.plant.linearisation.regulated.T)
 
@@ -110,8 +132,8 @@ class Run:
 
     def energy(self, blueprint: Blueprint) -> Array:
         """Return Ĥ along the run."""
-        (position, velocity), rest = np.hsplit(self.states, 2), self.design.plant.equilibrium
-        moved = 0 if self.target is None else self.target - rest
+        position, velocity = np.hsplit(self.states, 2)
+        moved = self._home - self.design.plant.equilibrium
         return blueprint.law.value("energy", position - moved, velocity)[:, 0]
 
     def to_csv(self, blueprint: Blueprint) -> str:

@@ -39,9 +39,9 @@ test-slow: gazebo-env $(VENV)/.ready-test
 gazebo-env:
 	@sh test/install_gazebo "$$GAZEBO_ENV" $(GAZEBO_VERSION)
 
-# The nodes' tests again, on the wheels of ROS 2 Jazzy in place of Kilted's.
+# The nodes' quick tests again, on the wheels of ROS 2 Jazzy in place of Kilted's.
 test-jazzy: .venv-jazzy/.ready
-	.venv-jazzy/bin/python $(PYTEST) test/ros/test_nodes.py
+	.venv-jazzy/bin/python $(PYTEST) -m 'not slow' test/ros/test_nodes.py
 
 .venv-jazzy/.ready: setup.py
 	$(PYTHON) -m venv .venv-jazzy

@@ -36,6 +36,7 @@ from idapbc_ros._description.urdf import read_robot
 from idapbc_ros._files import write_together
 from idapbc_ros._plant import symbolic
 from idapbc_ros._plant.spec import load_spec
+from idapbc_ros._reports import figures
 
 
 def test_synth_prints_what_it_found_and_guards_its_inputs(cli, tmp_path):
@@ -327,3 +328,15 @@ def test_a_report_for_each_other_kind_of_design(cli, tmp_path, coarse_maps, name
         quick({"model": model}).save(name := tmp_path / "c.json")
     assert cli("report", name, "-o", tmp_path / "page.html")[0] == 0
     assert (tmp_path / "page.html").read_text().count("<img") == 4 + (name == "double_cartpole")
+
+
+@pytest.mark.slow
+def test_a_report_with_maps_of_the_full_size(cli, tmp_path, monkeypatch):
+    basins = Mock(wraps=figures.basins)
+    monkeypatch.setattr(figures, "basins", basins)
+    assert cli("report", "furuta", "-o", tmp_path / "page.html")[0] == 0
+    *_, side = basins.call_args.args
+    assert side == 71
+    page = Page((tmp_path / "page.html").read_text())
+    assert "Basin maps" in [attributes["alt"] for tag, attributes in page.tags if tag == "img"]
+    assert "swung up" in page.text

@@ -99,6 +99,13 @@ def test_a_harmless_fault_gives_the_same_robot_and_it_balances(tmp_path, fault):
     assert loop.run(4).error() < BALANCED
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", HARMLESS)
+def test_a_harmless_fault_balances_under_a_law_synthesised_from_it(tmp_path, fault):
+    blueprint = quick(cartpole_spec(tmp_path, *HARMLESS[fault]))._blueprint
+    assert simulate(blueprint, tilted(blueprint.design, 0.1), 4, Flaws()).final_error < BALANCED
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
 @pytest.mark.parametrize("top", [TOP, XACRO + '<xacro:property name="a" value="1"/>'])
 def test_encodings(tmp_path, encoding, top):

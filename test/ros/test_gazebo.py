@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import yaml
 from feed import Feed
-from support import ROOT, cartpole_spec, joint, link, needs, robot, shipped, spec_of, write
+from support import ROOT, SIX, cartpole_spec, joint, link, needs, robot, shipped, spec_of, write
 
 from idapbc_ros import InputError
 from idapbc_ros._plant.spec import load_spec
@@ -160,7 +160,7 @@ def awkward(folder):
 
 
 @needs(SDF_TOOL, "sdformat's command: Debian's ignition-tools and libsdformat-dev")
-@pytest.mark.parametrize("name", ["cartpole", "wheel", "ballbeam", "desktop", "awkward"])
+@pytest.mark.parametrize("name", [*SIX, "desktop", "awkward"])
 @pytest.mark.parametrize("interface", ["bridge", "ros2_control"])
 def test_sdformat_keeps_every_joint(tmp_path, name, interface):
     spec = awkward(tmp_path) if name == "awkward" else spec_of(name)

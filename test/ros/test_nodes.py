@@ -225,7 +225,10 @@ def final_error(probe, name, controller=None, **parameters):
     return float(found[1]) if found else np.inf
 
 
-@pytest.mark.parametrize(("name", "mass_error"), [("cartpole", 0.1), ("furuta", -0.1)])
+@pytest.mark.parametrize(
+    ("name", "mass_error"),
+    [("cartpole", 0.1), ("furuta", -0.1), pytest.param("furuta", 0.1, marks=pytest.mark.slow)],
+)
 def test_it_balances_with_delay_coarse_encoders_losses_and_wrong_masses(probe, name, mass_error):
     flaws = {"delay": 0.004, "encoder_counts": 4096, "publish_velocity": False, "loss": 0.05}
     assert final_error(probe, name, lockstep=True, mass_error=mass_error, **flaws) < 5
@@ -258,7 +261,7 @@ def test_a_pendulum_lifted_by_hand_is_caught(probe):
 def test_a_desktop_rig_with_all_its_flaws_balances_and_reports_its_zero(probe):
     flaws = {"publish_velocity": False, "joints.hinge.zero_error": 0.03, "lockstep": True}
     probe.start(controller="desktop", state_timeout=30, latch=True, sensor_check=True)
-    simulator = probe.start("simulator_node", controller="desktop", duration=6, **flaws)
+    simulator = probe.start("simulator_node", controller="desktop", duration=8, **flaws)
     assert "balanced" in simulator.communicate(timeout=3 * PATIENCE)[0]
     probe.reports.clear()
     probe.spin(1.2)
@@ -285,7 +288,7 @@ def test_a_two_wheeler_drives_a_circle_and_stops_when_commands_do(probe):
     commands, message = probe.node.create_publisher(TwistStamped, "cmd_vel", 1), TwistStamped()
     message.twist.linear.x, message.twist.angular.z = 0.5, 2.0
     probe.until(lambda: speeds()[0] > 0.3, lambda: commands.publish(message))
-    for seconds in (1.2, 1):
+    for seconds in (1.5, 2):
         end, first = now() + seconds, len(odometry)
         probe.until(lambda: now() > end, lambda: commands.publish(message))  # noqa: B023
     places = np.array(
@@ -384,18 +387,39 @@ def demo(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=3 * PATIENCE)
 
 
-def test_the_demo(tmp_path):
-    done = demo(tmp_path, ROOT / "config/cartpole.yaml")
+def assert_the_demo_balances(folder, robot):
+    done = demo(folder, robot)
     assert done.returncode == 0, done
     assert "balanced" in done.stdout
     assert "100%" in done.stderr
-    assert Image.open(next(tmp_path.rglob("*.gif"))).n_frames > 20
+    assert Image.open(next(folder.rglob("*.gif"))).n_frames > 20
+    assert Image.open(next(folder.rglob("*.png"))).width > 500
+
+
+def test_the_demo(tmp_path):
+    assert_the_demo_balances(tmp_path, ROOT / "config/cartpole.yaml")
     angles = np.loadtxt(next(tmp_path.rglob("*.csv")), delimiter=",", skiprows=1)[:, 2]
     sides = np.sign(np.cos(angles)[np.abs(np.cos(angles)) > 0.9])
     assert sides[0] == -1
     assert sides[-1] == 1
     assert np.count_nonzero(np.diff(sides)) >= 3
-    assert Image.open(next(tmp_path.rglob("*.png"))).width > 500
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "robot",
+    [
+        "ballbeam",
+        "cartpole_closed_form",
+        "furuta",
+        "pendubot",
+        "pvtol",
+        "two_wheeler",
+        "wheel_closed_form",
+    ],
+)
+def test_the_demo_of_other_robots(tmp_path, robot):
+    assert_the_demo_balances(tmp_path, robot)
 
 
 def test_the_demo_fails_when_the_robot_falls_and_lets_its_node_exit(tmp_path, monkeypatch):

@@ -29,7 +29,10 @@ def coupled_pvtol(q, qd, u):
     return np.array([-sin * u[0] + 0.3 * cos * u[1], cos * u[0] + 0.3 * sin * u[1] - 9.81, u[1]])
 
 
-@pytest.mark.parametrize("name", ["chain3", "chain8", "pvtol", "pvtol_coupled"])
+@pytest.mark.parametrize(
+    "name",
+    ["chain3", pytest.param("chain5", marks=pytest.mark.slow), "chain8", "pvtol", "pvtol_coupled"],
+)
 def test_one_passive_direction_with_many_inputs(name):
     controller, spec = shipped(name), spec_of(name)
     acceleration = (
@@ -60,7 +63,7 @@ def test_a_pole_too_fast_for_the_rate_is_held_down():
     assert "too fast for 500 Hz" in findings.notes[0]
 
 
-@pytest.mark.parametrize("moving", [1, 4])
+@pytest.mark.parametrize("moving", [1, 4, pytest.param(6, marks=pytest.mark.slow)])
 def test_fully_actuated_is_exact_everywhere(tmp_path, moving):
     joints = [f"continuous{index}" for index in range(moving)]
     path = write(tmp_path / "arm.urdf", random_tree(3, moving, ["continuous"], chain=True))
@@ -89,7 +92,9 @@ def linear_spec(mass, stiffness, inputs):
     }
 
 
-@pytest.mark.parametrize(("n", "m"), [(2, 1), (4, 1), (6, 2), (7, 6), (10, 1), (10, 3), (3, 3)])
+@pytest.mark.parametrize(
+    ("n", "m"), [(2, 1), (4, 1), (4, 2), (6, 2), (7, 6), (10, 1), (10, 2), (10, 3), (10, 7), (3, 3)]
+)
 def test_linear_plants_are_exact_at_any_underactuation(n, m):
     random = np.random.default_rng(10 * n + m)
     root, stiffness, inputs = (

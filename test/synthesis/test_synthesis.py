@@ -103,7 +103,10 @@ def test_the_energy_is_its_parts(name):
         )
 
 
-@pytest.mark.parametrize(("seed", "moving"), [(1, 2), (2, 2), (3, 2), (4, 2), (5, 2), (7, 3)])
+@pytest.mark.parametrize(
+    ("seed", "moving"),
+    [(1, 2), (2, 2), (3, 2), (4, 2), (5, 2), pytest.param(6, 3, marks=pytest.mark.slow), (7, 3)],
+)
 def test_unseen_robots_with_skew_axes_and_a_pose_that_takes_effort(tmp_path, seed, moving):
     path = write(tmp_path / "robot.urdf", random_tree(seed, moving, ["continuous"], chain=True))
     joints = [f"continuous{index}" for index in range(moving)]

@@ -1,4 +1,4 @@
-"""The tuner, on a small budget, and the shipped results of its full one."""
+"""The tuner, on reduced budgets, and the shipped results of its full one."""
 
 import itertools
 import os
@@ -15,6 +15,7 @@ from support import (
     gain_of,
     joint,
     link,
+    quick,
     robot,
     shipped,
     shorten_region_search,
@@ -34,14 +35,22 @@ from idapbc_ros._synthesis import tuning
 from idapbc_ros._synthesis.objective import Objective
 from idapbc_ros._synthesis.pipeline import build
 
+on_both_budgets = pytest.mark.parametrize(
+    "budget", ["small", pytest.param("large", marks=pytest.mark.slow)], indirect=True
+)
+
 
 @pytest.fixture(autouse=True)
-def small_budget(monkeypatch):
-    monkeypatch.setattr(tuning, "_WORK", tuning._WORK / 40)
+def budget(request, monkeypatch):
+    """A small budget, or on request a large one, with full populations and searches."""
     monkeypatch.setattr(tuning, "_MOST_GENERATIONS", 24)
-    monkeypatch.setattr(tuning, "_POPULATION", 16)
-    monkeypatch.setattr(tuning, "_STARTS", 128)
-    shorten_region_search(monkeypatch)
+    if getattr(request, "param", "small") == "large":
+        monkeypatch.setattr(tuning, "_WORK", tuning._WORK / 15)
+    else:
+        monkeypatch.setattr(tuning, "_WORK", tuning._WORK / 40)
+        monkeypatch.setattr(tuning, "_POPULATION", 16)
+        monkeypatch.setattr(tuning, "_STARTS", 128)
+        shorten_region_search(monkeypatch)
 
 
 def share(design):
@@ -90,6 +99,7 @@ def unseen_cartpole(folder):
     }
 
 
+@on_both_budgets
 def test_tuning_an_unseen_robot_gains_basin_keeps_its_promises_and_repeats(tmp_path, monkeypatch):
     spec = unseen_cartpole(tmp_path)
     controller, shown = synthesise(spec), []
@@ -112,6 +122,7 @@ def test_tuning_an_unseen_robot_gains_basin_keeps_its_promises_and_repeats(tmp_p
     assert shown[-1] == 1
 
 
+@on_both_budgets
 def test_cost_can_be_traded_for_basin_up_to_the_stated_factor():
     spec = spec_of("wheel", tuning={"cost_factor": 1.5})
     controller = synthesise(spec)
@@ -127,6 +138,7 @@ def test_cost_can_be_traded_for_basin_up_to_the_stated_factor():
     assert_matches(unlimited(controller), reference.acceleration)
 
 
+@on_both_budgets
 @pytest.mark.parametrize("stop_at", [0, 0.6])
 def test_ctrl_c_keeps_the_best_so_far(stop_at):
     def interrupt(done, text):
@@ -139,6 +151,7 @@ def test_ctrl_c_keeps_the_best_so_far(stop_at):
     assert share(controller._blueprint.design) >= share(untuned("wheel")._blueprint.design)
 
 
+@on_both_budgets
 def test_a_search_that_misleads_itself_is_not_believed():
     design = untuned("cartpole")._blueprint.design
     tuner = tuning.Tuner(Objective(design, None, 1e-3), 0)
@@ -173,5 +186,23 @@ def test_designs_with_no_safe_region_are_tuned_too_and_keep_their_gain(spec, mon
     monkeypatch.setattr(tuning, "tune", lambda *args: given.append(args[0]) or tune(*args))
     tuned = synthesise(spec)
     plain = Controller(replace(tuned._blueprint, law=Law(given[0])))
+    assert share(tuned._blueprint.design) > 1.03 * share(plain._blueprint.design)
+    assert gain_of(tuned) == pytest.approx(gain_of(plain), rel=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("budget", ["large"], indirect=True)
+@pytest.mark.parametrize(
+    "spec",
+    [
+        spec_of("double_cartpole"),
+        spec_of("pendubot", friction={"elbow": {"viscous": 3}}),
+        spec_of("pendubot", friction={"elbow": {"viscous": 30}}),
+    ],
+    ids=["linear", "friction", "heavy friction"],
+)
+def test_designs_with_no_safe_region_beat_a_separate_untuned_synthesis(spec):
+    tuned, plain = synthesise(spec), quick(spec)
     assert share(tuned._blueprint.design) > 1.03 * share(plain._blueprint.design)
     assert gain_of(tuned) == pytest.approx(gain_of(plain), rel=1e-5)

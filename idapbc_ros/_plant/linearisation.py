@@ -42,6 +42,12 @@ class Linearisation:
         return np.vstack([np.eye(n, 2 * n, n), a]), np.vstack([np.zeros((n, m)), b])
 
     @cached_property
+    def falling_rate(self) -> float:
+        """The fastest rate, in rad/s, at which the robot falls or swings with no friction."""
+        squares = np.abs(np.linalg.eigvals(np.linalg.solve(self.mass, self.stiffness)))
+        return float(np.sqrt(squares.max()))
+
+    @cached_property
     def kept(self) -> Array:
         """True for each entry of (q, q̇) that is not a free position."""
         return ~np.isin(np.arange(2 * len(self.mass)), self.free)

@@ -73,7 +73,10 @@ class Plan:
 Values = Mapping[str, Any]
 
 # Arguments that other launch files often have, though they are like a name of ours.
-_COMMONPLACE = ("autostart", "output", "speed", "relay", "logs", "gpu")
+_COMMONPLACE = (
+    *("autostart", "output", "speed", "relay", "logs", "logging", "gpu", "replay", "plan"),
+    *("warn", "word", "sensor_frame", "sensor_name", "sensor_type"),
+)
 # With a word added, these name something else: ``robot_x``, ``nav2_params_file``.
 _NOUNS = ("robot", "controller", "params_file", "interface", "plugin", "gazebo")
 _FOR_A_PARENT = (

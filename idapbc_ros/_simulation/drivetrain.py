@@ -35,13 +35,6 @@ def radian(plant: Plant) -> Array:
     return np.where(plant.revolute_shafts, 1.0, _METRES_PER_RADIAN)[driven_shafts(plant)]
 
 
-def falling_rate(plant: Plant) -> float:
-    """Return the fastest rate, in rad/s, at which the robot falls or swings with no friction."""
-    linear = plant.linearisation
-    squares = np.abs(np.linalg.eigvals(np.linalg.solve(linear.mass, linear.stiffness)))
-    return float(np.sqrt(squares.max()))
-
-
 @dataclass(frozen=True, eq=False)
 class Drivetrain:
     """Outside the play, a joint gets k (|twist| − play / 2) and c times the twist's rate.
@@ -68,7 +61,7 @@ class Drivetrain:
         if not (flaws.belt or flaws.play):
             return None
         shafts = driven_shafts(plant)
-        frequency = (flaws.belt or _STIFF) * falling_rate(plant)
+        frequency = (flaws.belt or _STIFF) * plant.linearisation.falling_rate
         if not frequency:
             raise InputError("belt, play and worn need a robot that falls or swings")
         whole = (1 + flaws.mass_error) / plant.shaft_mobility[shafts]

@@ -97,7 +97,10 @@ def test_a_long_delay_is_predicted_across(name, mass):
 def test_coarse_encoders_and_no_velocities_give_a_quiet_effort(name):
     (_, limit, count), joints = facts(name), made(name).joints
     controller = made(name, resolution=dict(zip(joints, count.tolist(), strict=True)))
-    quiet, noisy = (rig(name, c, count=count).run(8) for c in (controller, made(name)))
+    quiet = rig(name, controller, count=count).run(8)
+    noisy = rig(name, made(name), parameters={"sensor_check": False}, count=count).run(8)
+    # With the sensor check the observer runs, and stands in for the rough velocities.
+    assert rig(name, made(name), count=count).run(8).errors().max() < 0.03
     assert quiet.errors().max() < 0.03
     rms = [np.sqrt(np.mean(np.square(each.commands[-2000:]))) / limit for each in (quiet, noisy)]
     assert rms[0] < 0.05

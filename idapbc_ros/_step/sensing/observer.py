@@ -20,7 +20,7 @@ from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.motion import LONGEST_GAP, Motion
 from idapbc_ros._step.sensing.effort_history import EffortHistory
 from idapbc_ros._step.sensing.filter import Filter, count_reading
-from idapbc_ros._step.sensing.observer_design import observer_for
+from idapbc_ros._step.sensing.observer_design import observer_for, typical_effort
 from idapbc_ros._step.sensing.sensors import Sensors
 from idapbc_ros._step.sensing.trim import Trim
 
@@ -28,6 +28,8 @@ from idapbc_ros._step.sensing.trim import Trim
 _KNOWN, _MOST_FIRST_READINGS = 0.05, 30
 # Velocities are compared over this many seconds, and must differ by this factor in roughness.
 _ROUGH_TIME, _ROUGHER = 0.5, 1.5
+# Roughness does harm once it moves an effort by this share of its limit in each step.
+_HARMFUL = 0.01
 # An estimate that passes the fastest possible speed by this factor has run away.
 _RUNAWAY = 2.0
 
@@ -45,6 +47,7 @@ class Observer(StepStage):
     velocity = Output()
     settled = Output()
     _readings = State()
+    _rough = State()
     _sent = State()
     # These two hold the given velocities, and then the estimated ones.
     _roughness = State()
@@ -60,7 +63,7 @@ class Observer(StepStage):
         gains = observer_for(self.design)
         self._calm = Filter(context, "calm", sensors, motion, self.trim, gains.gain)
         self.quick = Filter(context, "quick", sensors, motion, self.trim, gains.quick_gain)
-        self.position = self.velocity = zeros
+        self.position = self.velocity = self._rough = zeros
         self._roughness = self._last_velocities = np.tile(zeros, 2)
         self._sent = np.zeros(self.plant.m)
         self._readings = 0
@@ -80,7 +83,7 @@ class Observer(StepStage):
         """Start again from the next reading."""
         self._calm.forget()
         self.quick.forget()
-        self._readings = self._roughness = self._last_velocities = 0
+        self._readings = self._rough = self._roughness = self._last_velocities = 0
         self.settled = False
         self.trim.forget()
 
@@ -127,6 +130,7 @@ class Observer(StepStage):
         """Average the size of each step's change, in the sensors' velocity and in the estimate.
 
         A push changes both by as much in the end. Noise and ringing change the first far more.
+        Once that has done harm, the joint counts as rough for as long as it goes on.
         """
         seconds = self._sensors.interval
         velocities = ca.vertcat(self._sensors.velocity, self._calm.velocity)
@@ -134,6 +138,10 @@ class Observer(StepStage):
         total = _ROUGH_TIME * self._roughness + seconds * change
         self._roughness = total / (_ROUGH_TIME + seconds)
         self._last_velocities = velocities
+        measured, estimated = ca.vertsplit(self._roughness, self.plant.n)
+        shares = np.abs(self.design.linear.gain[:, self.plant.n :].T / typical_effort(self.design))
+        harmful = ca.mmax(ca.DM(shares.T) @ measured) > _HARMFUL
+        self._rough = both(measured > _ROUGHER * estimated, either(self._rough, harmful))
 
     def _choose_state(self) -> None:
         """Take each joint from the estimate or from its sensors, and cross the delay.
@@ -141,9 +149,8 @@ class Observer(StepStage):
         A joint with no stated resolution keeps its sensors' state until that turns rough.
         """
         sensors, design, history = self._sensors, self.design, self._history
-        measured, estimated = ca.vertsplit(self._roughness, self.plant.n)
         stated = np.logical_or(self.plant.resolution > 0, design.bandwidth is not None)
-        estimating = either(stated, measured > _ROUGHER * estimated)
+        estimating = either(stated, self._rough)
         lacks_velocity = both(design.observed, not_(sensors.given))
         state = ca.vertcat(
             sensors.position + choose(estimating, self._calm.gap, 0) - self.trim.offset,

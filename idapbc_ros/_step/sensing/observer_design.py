@@ -73,11 +73,10 @@ def trusted_bandwidth(design: Design) -> float:
     if design.bandwidth:
         return design.bandwidth
     linear = design.plant.linearisation
-    squares = np.abs(np.linalg.eigvals(np.linalg.solve(linear.mass, linear.stiffness)))
     a, b = linear.state_space()
     poles = np.sort(np.abs(np.linalg.eigvals(a - b @ design.linear.gain)))[linear.neutral :]
     loop = np.exp(np.log(poles + 1e-9).mean())
-    fastest = max(_TIMES_THE_FALL * np.sqrt(squares.max()), _TIMES_THE_LOOP * loop, _SLOWEST)
+    fastest = max(_TIMES_THE_FALL * linear.falling_rate, _TIMES_THE_LOOP * loop, _SLOWEST)
     return float(fastest / (2 * np.pi))
 
 
@@ -158,6 +157,7 @@ class _Filters:
             np.append(design.envelope, bounds),
             typical_effort(design),
         )
+        self.trim_time = trim_time
         a, b = model(design, offsets, loads)
         a, b = a * self.scale / self.scale[:, None], b * self.room / self.scale[:, None]
         self.a, self.b = flow(a, b, self.period)
@@ -196,7 +196,18 @@ class _Filters:
             gain = self.gain(level, distrust)
             excess = self.speeds(gain) / fastest
             distrust = np.clip(distrust * excess**4, 1, _MOST_DISTRUST)
-        return gain
+        return self._with_trim_in_time(gain)
+
+    def _with_trim_in_time(self, gain: Array) -> Array:
+        """Rescale the unknowns' rows, so that each is still found with the time constant τ.
+
+        An error e in them leaves the steady innovation S e, and their rows L must give L S = T / τ.
+        """
+        n, size = self.n, 2 * self.n
+        a, effects = self.a[:size, :size], self.a[:size, size:]
+        steady = np.linalg.solve(np.eye(size) - a + a @ gain[:size] @ np.eye(n, size), effects)[:n]
+        rows = np.linalg.pinv(gain[size:] @ steady) @ gain[size:] * self.period / self.trim_time
+        return np.vstack([gain[:size], rows])
 
     def speeds(self, gain: Array) -> Array:
         """Return each joint's bandwidth in rad/s."""

@@ -24,7 +24,7 @@ _MOST_UNTIMED_MOVES = 25
 # A limited angle that reads this many radians beyond its stop is off by whole turns.
 _BEYOND_STOP = 0.2
 # A given speed is odd if it differs from the last by its own size and this many envelopes.
-_ODD_SPEED = 2.0
+_ODD_SPEED = 3.0
 
 
 class Sensors(StepStage):

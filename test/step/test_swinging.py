@@ -78,7 +78,8 @@ def test_the_effort_has_no_jump_and_the_law_takes_over_and_settles(name):
 def test_after_a_push_it_recovers_without_hanging_still_unless_it_latches():
     loop = Loop("cartpole", [0] * 4, ON).run(0.1).push([0, 0, 0, 8]).run(1, until="swinging")
     assert len(loop.run(5, until="engaged").modes) < 500 * 4
-    assert np.hypot(np.cos(loop.states[:, 1] / 2), loop.states[:, 3]).min() > 0.3
+    hanging_still = np.hypot(np.cos(loop.states[:, 1] / 2), loop.states[:, 3]) < 0.3
+    assert np.count_nonzero(hanging_still) < 50  # It may turn round down there, within 0.1 s.
     loop = Loop("cartpole", [0] * 4, ON | {"latch": True}).run(0.1).push([0, 0, 0, 8]).run(3)
     assert loop.runner.mode == "latched"
     assert "swinging" not in loop.modes

@@ -14,9 +14,9 @@ from idapbc_ros._plant import drives
 from idapbc_ros._plant.linearisation import Linearisation
 from idapbc_ros._plant.uncertainty import Deviation
 from idapbc_ros._simulation import sag
-from idapbc_ros._simulation.loop import Loop, cancelling_gain
-from idapbc_ros._step.sensing.effort_history import delay_weights
-from idapbc_ros._step.sensing.observer_design import flow, model, observer_for
+from idapbc_ros._simulation.linear_step import TrueRobot, estimated, is_stable, linear_step
+from idapbc_ros._simulation.loop import Loop
+from idapbc_ros._step.sensing.observer_design import observer_for
 
 _MOST_DELAYED_EFFORTS = 200
 _DRAWS = 200
@@ -70,47 +70,6 @@ def bare_delay_margin(design: Design) -> float:
     return _reach(lambda delay: _bears(loop, design.rate, delay), 1e-7, LONGEST_DELAY)
 
 
-def _observed_loop(
-    design: Design, true: Linearisation, viscous: Array, extra_delay: float
-) -> Array:
-    """Return the map over one period of (true state, estimate, efforts sent, commands sent).
-
-    It is the step, linearised. A command is its effort plus the back-EMF that the step expects.
-    """
-    plant, observer, period = design.plant, observer_for(design), 1 / design.rate
-    n, m, delay, emf = plant.n, plant.m, plant.hardware.delay, drives.emf_damping(plant)
-    past, coming = delay_weights(delay, period)
-    late = delay_weights(delay + extra_delay, period)[0]
-    sizes = np.cumsum([2 * n, len(observer.gain), m * len(past), m * len(late) * emf.any()])
-    if not emf.any():
-        sizes[2:] = sizes[1] + m * max(len(past), len(late))
-    state, estimate, efforts, commands = np.vsplit(np.eye(sizes[-1]), sizes[:-1])
-
-    def mixed(weights: Array, history: Array) -> Array:
-        return np.asarray(np.kron(weights, np.eye(m)) @ history[: m * len(weights)])
-
-    a, b = model(design, observer.offsets, observer.loads)
-    onward, pushed = flow(a, b, period)
-    predicted = onward @ estimate + pushed @ mixed(past, efforts)
-    corrected = predicted + observer.gain @ (state[:n] - predicted[:n])
-    coarse = np.tile(plant.resolution > 0, 2)[:, None]
-    ahead = np.vstack([np.where(coarse, corrected[: 2 * n], state), corrected[2 * n :]])
-    for weights in coming:
-        onward, pushed = flow(a, b, delay / len(coming))
-        ahead = onward @ ahead + pushed @ mixed(weights, efforts)
-    gain = design.linear.gain + cancelling_gain(plant)
-    trimming = gain[:, :n] @ observer.offsets - observer.loads
-    effort = -gain @ ahead[: 2 * n] + trimming @ ahead[2 * n :]
-    sent = np.vstack([effort, efforts])
-    issued = sent
-    if emf.any():
-        lost = plant.shaft_inputs.T * emf @ plant.gearing @ ahead[n : 2 * n]
-        issued = np.vstack([effort + lost, commands])
-    onward, pushed = flow(*true.state_space(viscous + emf), period)
-    following = onward @ state + pushed @ mixed(late, issued)
-    return np.vstack([following, corrected, sent[: len(efforts)], issued[: len(commands)]])
-
-
 def stable(design: Design, mass_factor: float = 1.0, extra_delay: float = 0.0) -> bool:
     """Say whether the linearised step is stable on a robot that differs from its model."""
     plant, linear = design.plant, design.plant.linearisation
@@ -139,17 +98,16 @@ def stable_share(design: Design, deviations: Sequence[Deviation]) -> float:
 
 def _stable_on(design: Design, true: Linearisation, viscous: Array, extra_delay: float) -> bool:
     plant = design.plant
+    a, b = true.state_space(viscous + drives.emf_damping(plant))
     if not design.observed:
-        a, b = true.state_space(viscous + drives.emf_damping(plant))
         return _bears(
             Loop(a, b, Loop.real(plant, design.linear.gain).gain), design.rate, extra_delay
         )
     if extra_delay * design.rate * plant.m > _MOST_DELAYED_EFFORTS:
         return False
-    loop = _observed_loop(design, true, viscous, extra_delay)
-    # A drift and its position share the eigenvalue 1, which round-off splits by its own root.
-    most = 1 + (1e-6 if plant.linearisation.drifts.size else 1e-9)
-    return bool(np.isfinite(loop).all() and np.abs(np.linalg.eigvals(loop)).max() <= most)
+    robot = TrueRobot(a, b, np.eye(len(a)))
+    step = linear_step(design, observer_for(design), estimated(design), robot, extra_delay)
+    return is_stable(design, step)
 
 
 def margins(law: Law, tolerances: Array) -> Margins:

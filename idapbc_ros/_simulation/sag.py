@@ -19,6 +19,7 @@ from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant import motion
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._simulation.linear_step import estimated
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._step.sensing.observer_design import flow, observer_for
 
@@ -73,9 +74,8 @@ def _estimate_error(design: Design) -> Array:
     onward, pushed = flow(model, entry, 1 / design.rate)
     uncorrected = np.eye(2 * n) - observer_for(design).gain @ np.eye(n, 2 * n)
     filtered = np.linalg.solve(np.eye(2 * n) - uncorrected @ onward, uncorrected @ pushed)
-    coarse = np.tile(plant.resolution > 0, 2)[:, None]
     onward, pushed = flow(model, entry, plant.hardware.delay)
-    return np.asarray(onward @ np.where(coarse, filtered, 0) + pushed)
+    return np.asarray(onward @ np.where(estimated(design)[:, None], filtered, 0) + pushed)
 
 
 class Sag:

@@ -18,6 +18,8 @@ def current(stored: dict[str, Any]) -> dict[str, Any]:
     data = copy.deepcopy(stored)
     if data["version"] == 1:
         _keep_expressions(data)
+    if data["version"] < 3:
+        data["design"]["bandwidth"] = None
     ideal = Hardware.ideal(len(data["joints"]), len(data["inputs"]))
     data["model"].setdefault("hardware", ideal.to_data())
     data["model"]["hardware"].setdefault("imu", None)

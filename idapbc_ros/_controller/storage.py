@@ -29,7 +29,7 @@ from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.findings import Findings
 
 FORMAT = "idapbc_ros controller"
-VERSION = 2
+VERSION = 3
 
 
 def checksum(data: dict[str, Any]) -> str:
@@ -101,6 +101,7 @@ def text_of(blueprint: Blueprint) -> str:
             "solution": design.solution and asdict(design.solution),
             "trim": design.trim,
             "stiction": design.stiction and _lists(design.stiction),
+            "bandwidth": design.bandwidth,
         },
         "findings": asdict(findings),
         "swing_up": blueprint.plan and blueprint.plan.to_data(),
@@ -191,4 +192,5 @@ def _design(data: dict[str, Any]) -> Design:
         design["solution"] and Solution(**design["solution"]),
         bool(design["trim"]),
         design["stiction"] and Stiction(**_arrays(design["stiction"])),
+        design["bandwidth"],
     )

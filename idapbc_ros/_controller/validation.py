@@ -45,6 +45,8 @@ def check_design(design: Design) -> None:
     if design.kind not in KINDS:
         raise ValueError(f"'kind' is not one of {', '.join(KINDS)}")
     require("rate", design.rate, (1e-12, 1e12))
+    if design.bandwidth is not None:
+        require("bandwidth", design.bandwidth, (1e-12, 1e12))
     require("steps", design.steps, (1, _MOST_STEPS))
     require("tolerance", design.tolerance, (1e-12, 1e-2))
     require("envelope", design.envelope, _POSITIVE, (2 * n,))

@@ -123,6 +123,7 @@ KEYS: Mapping[str, Key] = {
         keys={"viscous": Key("The effort for a unit of speed."), "dry": Key("A constant effort.")},
     ),
     "rate": Key("The control rate in Hz.", 500.0),
+    "bandwidth": Key("The frequency in Hz up to which the rigid model is trusted."),
     "tolerances": Key(
         "Acceptable sizes, which set LQR's weights.",
         keys=_STATE_SIZES | {"effort": Key("Input → an effort.")},

@@ -35,6 +35,7 @@ class Spec:
 
     plant: Plant
     rate: float
+    bandwidth: float | None
     tolerances: Array
     envelope: Array
     solution: Solution | None
@@ -86,6 +87,7 @@ def load_spec(source: SpecSource) -> Spec:
     return Spec(
         plant,
         rate,
+        top["bandwidth"].positive(parameters) if top["bandwidth"] else None,
         tolerances,
         envelope,
         solution,

@@ -101,6 +101,7 @@ def _rig(description: Element, plant: Plant) -> list[str]:
         "# More about the real rig. The figures are only examples.",
         f"# resolution: {{{joint}: 2*pi/1024}}    # one encoder count",
         delay,
+        "# bandwidth: 10    # Hz up to which the rig is rigid; lower it if the motor chatters",
         f"# rotor_inertia: {{{motor}: 0.001}}    # the rotor's, times the gear ratio squared",
         f"# velocity_limits: {{{motor}: 50}}    # where the drive stops pushing",
         *(line for key, line in mechanics.items() if not plant.base.refusal(key)),

@@ -121,7 +121,9 @@ def _sturdy(spec: Spec, choice: Choice) -> bool:
     if not _bears_half_the_rate(plant, gain, spec.rate):
         return False
     envelope = defaults.envelope(plant, gain, choice.tolerances, spec.envelope)
-    design = Design(plant, "linear", choice.part, spec.rate, envelope, trim=spec.trim)
+    design = Design(
+        plant, "linear", choice.part, spec.rate, envelope, trim=spec.trim, bandwidth=spec.bandwidth
+    )
     return all(stable(design, factor, LATENCY) for factor in (1, 1 / sag.HEAVIER, sag.HEAVIER))
 
 

@@ -86,7 +86,9 @@ def outline(spec: Spec) -> Outline:
         envelope,
         solution=spec.solution,
         trim=spec.trim,
+        bandwidth=spec.bandwidth,
     )
+    _require_bandwidth(design)
     _require_prediction(design)
     return Outline(feasibility, design, choice)
 
@@ -150,11 +152,28 @@ def require_holding(plant: Plant) -> None:
         )
 
 
+def _require_bandwidth(design: Design) -> None:
+    """Refuse a model that is not trusted even at the pace of the motion that it must control."""
+    if design.bandwidth is None:
+        return
+    loop = Loop.real(design.plant, design.linear.gain)
+    falling = np.linalg.eigvals(loop.a).real.max() / (2 * np.pi)
+    settling = np.abs(loop.poles()).min() / (2 * np.pi)
+    if design.bandwidth < (least := max(falling, settling)):
+        motion = "the robot falls" if falling > settling else "the loop's slowest mode moves"
+        raise DesignError(
+            f"a 'bandwidth' of {design.bandwidth:g} Hz is too low to balance this robot: {motion} "
+            f"at {least:.3g} Hz, and the model must be trusted well above that. Raise it, or leave "
+            "it out"
+        )
+
+
 def _require_prediction(design: Design) -> None:
     if design.observed and not stable(design):
         raise DesignError(
             "the linearised loop is unstable with the observer in it: the delay is too long, or "
             "the encoders too coarse, for this robot"
+            + ("; or 'bandwidth' is too low" if design.bandwidth else "")
         )
 
 

@@ -8,7 +8,7 @@ from html import escape
 from matplotlib.figure import Figure
 
 from idapbc_ros._reports import figures
-from idapbc_ros._reports.summary import margin_texts, summary
+from idapbc_ros._reports.summary import margin_texts, present_margins, summary
 from idapbc_ros._simulation.basin import decay_time, lqr_design
 from idapbc_ros._simulation.fates import Fates, Sorted
 from idapbc_ros._simulation.flaws import Flaws
@@ -17,6 +17,7 @@ from idapbc_ros._simulation.rig import hanging, tilted
 from idapbc_ros._simulation.run import Run, simulate
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._synthesis.margin_warnings import refreshed
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -124,19 +125,21 @@ def _swing_section(blueprint: Blueprint, settling: float) -> list[str]:
 def report(blueprint: Blueprint, title: str) -> str:
     """Return the page. What a user must decide on comes first."""
     design, found, lines = blueprint.design, blueprint.findings, summary(blueprint)
-    details = {key: text for key, text in lines.items() if key not in ("margins", "swing-up")}
+    shown_earlier = ("margins", "drivetrain", "swing-up")
+    details = {key: text for key, text in lines.items() if key not in shown_earlier}
+    warnings = refreshed(found.warnings, design, present_margins(blueprint))
     settling = min(8 * decay_time(design), 20)
     parts = [
         _HEAD + _tag("title", f"Controller report: {title}"),
         _tag("h1", f"Controller report: {title}"),
-        *(_tag("p", f"Warning: {text}.", ' class="warning"') for text in found.warnings),
-        _tag("p", "There are no warnings.") * (not found.warnings),
+        *(_tag("p", f"Warning: {text}.", ' class="warning"') for text in warnings),
+        _tag("p", "There are no warnings.") * (not warnings),
         *_basin_section(blueprint),
         _tag("h2", "Margins"),
         _tag(
             "p", "How far the rig may differ from the spec, one change at a time, near the target."
         ),
-        _table(margin_texts(blueprint)),
+        _table(margin_texts(blueprint) | {"drivetrain": lines["drivetrain"]}),
         *_swing_section(blueprint, settling),
         _tag("h2", "Balancing"),
         _tag("p", "The law makes the shaped energy Ĥ fall. It is least at the target."),

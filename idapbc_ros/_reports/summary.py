@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._plant.hardware import Drive
+from idapbc_ros._reports.drivetrain_text import drivetrain_text
 from idapbc_ros._simulation import sag
-from idapbc_ros._simulation.margins import LONGEST_DELAY, WIDEST_MASS_FACTOR
+from idapbc_ros._simulation.margins import LONGEST_DELAY, WIDEST_MASS_FACTOR, Margins, margins
 from idapbc_ros._step.blueprint import Blueprint
-from idapbc_ros._step.sensing.observer_design import observer_for
+from idapbc_ros._step.sensing.observer_design import observer_for, trusted_bandwidth
 
 
 def _named(names: list[str], values: Iterable[float]) -> str:
@@ -22,10 +24,19 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
+@lru_cache(maxsize=1)
+def present_margins(blueprint: Blueprint) -> Margins:
+    """Return the margins with this release's observer. A file's may be those of another."""
+    found = blueprint.findings
+    if blueprint.design.observed:
+        return margins(blueprint.law, np.array(found.tolerances))
+    return Margins(found.delay_margin, found.lowest_rate, *found.mass_range)
+
+
 def margin_texts(blueprint: Blueprint) -> dict[str, str]:
     """Word each margin. The end of a search is no finding, and is not shown as one."""
-    found = blueprint.findings
-    delay, (lightest, heaviest) = found.delay_margin, found.mass_range
+    found, present = blueprint.findings, present_margins(blueprint)
+    delay, lightest, heaviest = present.delay, present.lightest, present.heaviest
     longest = f"beyond {LONGEST_DELAY:g} s" if delay >= LONGEST_DELAY else f"{1e3 * delay:.3g} ms"
     low = f"below {lightest:g}" if lightest <= 1 / WIDEST_MASS_FACTOR else f"{lightest:.2f}"
     high = f"beyond {heaviest:g}" if heaviest >= WIDEST_MASS_FACTOR else f"{heaviest:.2f}"
@@ -33,7 +44,7 @@ def margin_texts(blueprint: Blueprint) -> dict[str, str]:
     longest += f" more than the spec's {1e3 * known:.3g} ms" * bool(known)
     texts = {
         "delay": f"up to {longest} at {blueprint.design.rate:g} Hz",
-        "rate": f"down to {found.lowest_rate:.3g} Hz",
+        "rate": f"down to {present.lowest_rate:.3g} Hz",
         "masses": f"from {low} to {high} times the model's",
     }
     if sag.weight(blueprint.design.plant).any():
@@ -124,6 +135,9 @@ def summary(blueprint: Blueprint) -> dict[str, str]:
         f"{found.envelope_coverage:.0%} of the envelope",
         "residual": f"median {found.residual_median:.1e}, maximum {found.residual_maximum:.1e}",
         "margins": "; ".join(f"{name} {text}" for name, text in margin_texts(blueprint).items()),
+        "drivetrain": drivetrain_text(design),
+        "bandwidth": f"{trusted_bandwidth(design):.3g} Hz, "
+        + ("from the spec" if design.bandwidth else "by default"),
         "safe region": "none can be estimated for this design",
     }
     lines |= _rig(blueprint)

@@ -40,10 +40,13 @@ class Margins:
     heaviest: float
 
 
-def _reach(stable: Callable[[float], bool], first: float, last: float) -> float:
-    """Walk from ``first`` toward ``last``, and return where stability is first lost."""
+def reach(stable: Callable[[float], bool], first: float, last: float, density: int = 4) -> float:
+    """Walk from ``first`` toward ``last``, and return where stability is first lost.
+
+    It takes ``density`` steps for each factor of e.
+    """
     good = first
-    for bad in np.geomspace(first, last, 2 + int(4 * abs(np.log(last / first))))[1:]:
+    for bad in np.geomspace(first, last, 2 + int(density * abs(np.log(last / first))))[1:]:
         if not stable(bad):
             for _ in range(10):
                 middle = np.sqrt(good * bad)
@@ -56,7 +59,7 @@ def _reach(stable: Callable[[float], bool], first: float, last: float) -> float:
 def lowest_rate(loop: Loop) -> float:
     """Return the rate below which a loop that is stable in continuous time first fails."""
     speeds = np.abs(loop.poles())
-    return _reach(loop.stable, 100 * speeds.max(), speeds.min() / 100)
+    return reach(loop.stable, 100 * speeds.max(), speeds.min() / 100)
 
 
 def _bears(loop: Loop, rate: float, delay: float) -> bool:
@@ -67,7 +70,7 @@ def _bears(loop: Loop, rate: float, delay: float) -> bool:
 def bare_delay_margin(design: Design) -> float:
     """Return the delay that the law bears on exact states, with nothing to predict across it."""
     loop = Loop.real(design.plant, design.linear.gain)
-    return _reach(lambda delay: _bears(loop, design.rate, delay), 1e-7, LONGEST_DELAY)
+    return reach(lambda delay: _bears(loop, design.rate, delay), 1e-7, LONGEST_DELAY)
 
 
 def stable(design: Design, mass_factor: float = 1.0, extra_delay: float = 0.0) -> bool:
@@ -128,8 +131,8 @@ def margins(law: Law, tolerances: Array) -> Margins:
 
     first = 1e-2 / design.rate if design.observed else 1e-7
     return Margins(
-        _reach(lambda delay: stable(design, extra_delay=delay), first, LONGEST_DELAY),
+        reach(lambda delay: stable(design, extra_delay=delay), first, LONGEST_DELAY),
         lowest_rate(Loop.real(plant, design.linear.gain)),
-        _reach(with_mass, 1.0, 1 / WIDEST_MASS_FACTOR),
-        _reach(with_mass, 1.0, WIDEST_MASS_FACTOR),
+        reach(with_mass, 1.0, 1 / WIDEST_MASS_FACTOR),
+        reach(with_mass, 1.0, WIDEST_MASS_FACTOR),
     )

@@ -8,12 +8,12 @@ import numpy as np
 
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant import drives
-from idapbc_ros._simulation import sag
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.margins import Margins
 from idapbc_ros._simulation.residual import LEAST_COVERAGE, Residual
 from idapbc_ros._synthesis import defaults, gain, stiction
 from idapbc_ros._synthesis.feasibility import Feasibility
+from idapbc_ros._synthesis.margin_warnings import margin_warnings
 
 _SMALL_TILT = 0.05
 
@@ -51,17 +51,7 @@ def cautions(
             "with its viscous part, but the energy need not fall, which voids the safe region's "
             "argument"
         )
-    if margins.delay < 1 / design.rate:
-        found.append(
-            "one more sample of delay makes it unstable; raise 'rate' or lower the effort tolerance"
-        )
-    bears_its_load = margins.lightest < 1 / sag.HEAVIER and margins.heaviest > sag.HEAVIER
-    if sag.weight(plant).any() and not bears_its_load:
-        found.append(
-            f"it holds its pose only with masses from {margins.lightest:.2f} to "
-            f"{margins.heaviest:.2f} times the model's. Against sag, raise the effort tolerances "
-            "toward the holding efforts, if the rate and the effort limits leave room"
-        )
+    found += margin_warnings(design, margins)
     return found + _stiction(design) + _weakness(design) + _speeding(design)
 
 

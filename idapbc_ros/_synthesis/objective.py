@@ -18,6 +18,7 @@ from idapbc_ros._simulation.margins import bare_delay_margin
 from idapbc_ros._simulation.safe_region import energy_rays
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._synthesis import domain
+from idapbc_ros._synthesis.drivetrain_promise import DrivetrainPromise
 from idapbc_ros._synthesis.space import Space
 
 CostExcess = Callable[[LinearPart], float]
@@ -54,6 +55,7 @@ class Objective:
         self, design: Design, cost_excess: CostExcess | None, lqr_size: float | None
     ) -> None:
         self.design, self.cost_excess = design, cost_excess
+        self.promise = DrivetrainPromise(design) if cost_excess else None
         delay = bare_delay_margin(design)
         # Half the RK4 steps, with the domain's edge moved out to match, give nearly the same law.
         rough = replace(
@@ -138,7 +140,7 @@ class Objective:
         return value - self._penalty(point, weights), float(runs.steps.sum() * self.runs.operations)
 
     def _penalty(self, point: Array, weights: Array) -> float:
-        """Return what a point forfeits for a small domain or a high cost."""
+        """Return what a point forfeits for a small domain, a high cost or a fragile loop."""
         inside = self._inside(self._poses, np.tile(weights, (len(self._poses), 1)))
         quarter, whole = inside.reshape(2, -1).mean(axis=1)
         total = 5 * max(0.0, domain.WANTED_COVERAGE + 0.04 - quarter)
@@ -148,4 +150,6 @@ class Objective:
             linear = self.space.linear(point)
             total += 5 * float(np.clip(self.cost_excess(linear), 0, 10))
             total += not Loop.real(self.design.plant, linear.gain).stable(self.design.rate / 1.5)
+        if self.promise:
+            total += self.promise.shortfall(self.space.linear(point))
         return float(total)

@@ -91,6 +91,12 @@ class Space(Weights):
         shapes *= reach[0] / reach[1] * np.sqrt(factors[n:])
         return Modes(eigenvalues, shapes, self._modes.damping).part(plant)
 
+    def drawn_back(self, point: Array, share: float) -> Array:
+        """Return a point with its weights, and only this share of its move of the linear design."""
+        moves = 2 * self.base.plant.n if self.free_gain else 0
+        weights, linear = np.split(point, [len(point) - moves])
+        return np.concatenate([weights, share * linear])
+
     def values(self, point: Array) -> Array:
         """Return the numbers for ``symbols`` at a point."""
         if not self.free_gain:

@@ -36,6 +36,8 @@ _STARTS = 192
 _FIRST_STEP = 0.5
 _BOUND = 8.0
 _PULL = 6e-5
+# The shares of the linear design's move that are tried, until it bears its drivetrains.
+_RETREAT = (1.0, 0.8, 0.6, 0.4, 0.2)
 _LOG = logging.getLogger("idapbc_ros")
 
 
@@ -149,6 +151,15 @@ class Tuner:
     def _top(self) -> float:
         return max(score for score, _ in self.kept)
 
+    def _sturdy(self, point: Array) -> Array:
+        """Draw a point's linear design back toward the untuned one, until it keeps the promise."""
+        promise = self.objective.promise
+        for share in _RETREAT:
+            nearer = self.space.drawn_back(point, share)
+            if promise is None or promise.kept_by(self.space.linear(nearer)):
+                return nearer
+        return self.space.drawn_back(point, 0.0)
+
     def best(self) -> Design:
         """Return a top design that keeps the promises and beats the first on new starts.
 
@@ -157,7 +168,7 @@ class Tuner:
         starts, cost_excess = self._trial(8 * self.count).starts, self.objective.cost_excess
         first = self.objective.judge(self.design, starts)
         for _, point in sorted(self.kept, key=lambda entry: -entry[0])[:4]:
-            design, measured = domain.draw(self.space.design(point, self.design))
+            design, measured = domain.draw(self.space.design(self._sturdy(point), self.design))
             if (
                 (
                     not design.matches

@@ -25,7 +25,7 @@ MOST_JOINTS = 12
 # An effort chatters if it moves by this share of its limit, rms.
 CHATTER = 0.15
 # A typical belt rings at this many times the robot's pace, and the teeth of a gear at this many.
-_BELT, _TEETH = 12.0, 40.0
+_BELT, _TEETH = 12.0, 50.0
 _TYPICAL_PLAY_IN_RADIANS, _TYPICAL_PLAY_IN_METRES = 0.012, 0.0012
 # Play is linear up to this share of the envelope.
 _WIDEST_PLAY = 0.1

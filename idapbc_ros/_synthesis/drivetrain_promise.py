@@ -20,7 +20,7 @@ from idapbc_ros._simulation.flexible_robot import FlexibleRobot
 from idapbc_ros._step.sensing.observer_design import observer_for
 
 # The search tries springs that ring at these many times the promised frequency.
-_PROBES = (1.02, 1.2, 1.5, 2.5)
+_PROBES = (1.005, 1.25, 2.0)
 
 
 class DrivetrainPromise:

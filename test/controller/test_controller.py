@@ -134,7 +134,25 @@ def test_a_stored_sample_of_each_format_opens_whole(path, tmp_path):
     ) == pytest.approx(np.array(checks["effort"]))
 
 
+@pytest.mark.parametrize("sample", ["v1/matched", "v2/every_rig_key", "v3/no_bandwidth"])
+def test_a_file_with_no_bandwidth_is_saved_as_version_3_with_none(sample, tmp_path):
+    load_controller(ROOT / f"test/formats/{sample}.json").save(tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert again["version"] == 3
+    assert again["design"]["bandwidth"] is None
+
+
+@pytest.mark.parametrize("value", [0, -5, "5", True, [5]])
+def test_a_stored_bandwidth_that_is_no_positive_number_is_refused(tmp_path, value):
+    data = json.loads((ROOT / "test/formats/v3/bandwidth.json").read_text())
+    data["design"]["bandwidth"] = value
+    text = json.dumps(data | {"checksum": storage.checksum(data)})
+    with pytest.raises(InputError, match="damaged: 'bandwidth'"):
+        load_controller(write(tmp_path / "c.json", text))
+
+
 def test_the_stored_specs_still_open():
+    assert load_spec(ROOT / "test/formats/v3/bandwidth.yaml").bandwidth == 4.5
     assert quick(ROOT / "test/formats/v2/every_rig_key.yaml")._blueprint.design.observed
     for name in ("wheels", "free_imu"):
         plant = load_spec(ROOT / f"test/formats/v2/{name}.yaml").plant

@@ -27,7 +27,7 @@ def cartpole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cartpole")
     spec = wrong_spec(folder, "cartpole")
     log = record(folder, "cartpole", spec, 24, delay=0.006, zero=np.array([0, 0.03]))
-    return write(folder / "spec.yaml", spec), log
+    return write(folder / "spec.yaml", spec | {"bandwidth": 6.5}), log
 
 
 @pytest.fixture
@@ -70,6 +70,7 @@ def test_it_finds_the_delay_and_the_zero_and_the_uncertainty_reaches_the_report(
     plant = check_accuracy("cartpole", new)
     assert code == 0
     assert plant.hardware.delay == pytest.approx(0.006, abs=0.001)
+    assert load_spec(new).bandwidth == 6.5
     assert float(re.search(r"add (\S+) to joints.hinge.offset", printed)[1]) == pytest.approx(
         -0.03, abs=0.004
     )

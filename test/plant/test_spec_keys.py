@@ -82,6 +82,7 @@ def test_the_defaults_are_those_of_the_manual():
     bare = {key: spec_of("two_wheeler")[key] for key in ("robot", "wheels")}
     spec = load_spec(bare)
     assert spec.rate == 500
+    assert spec.bandwidth is None
     assert spec.cost_factor == 1
     assert spec.seed == 0
     assert spec.trim is False

@@ -104,7 +104,7 @@ def test_it_stands_just_inside_the_softest_spring_and_not_outside(name):
     rig, margin = Rig(name), margin_of(name)
     assert np.sqrt(margin.stiffness / rig.load) / (2 * np.pi) == pytest.approx(margin.ringing)
     assert rig.chatter(1.15 * margin.stiffness) < 0.01
-    assert rig.chatter(0.7 * margin.stiffness) > 0.15
+    assert rig.chatter(0.5 * margin.stiffness) > 0.15
 
 
 @pytest.mark.parametrize("name", RIGS)

@@ -1,11 +1,13 @@
 """How soft a drivetrain, and how much play, the loop bears near its target.
 
-Each motor is parted from its joint in turn, while the others stay rigid. The law gets the
-observer's state, as it does on a rig once the reported velocities turn rough.
+All motors are parted from their joints at once, since two soft drives do more harm than either.
+Their springs ring at one frequency. The law gets the observer's state, as it does on a rig once the
+reported velocities turn rough.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -47,6 +49,7 @@ class DrivetrainMargin:
             This is infinite if it bears none.
         stiffness: The softest of those, in N m/rad or N/m.
         play: The most play from flank to flank, in radians or metres.
+        typical_play: That of a typical worn drivetrain.
         bears_softer: Whether the search for a spring ended with no failure.
         bears_more_play: Whether ``play`` is only as far as a linear model reaches.
     """
@@ -56,13 +59,15 @@ class DrivetrainMargin:
     ringing: float
     stiffness: float
     play: float
+    typical_play: float
     bears_softer: bool
     bears_more_play: bool
 
-    @property
-    def typical_play(self) -> float:
-        """The play of a typical worn drivetrain."""
-        return _TYPICAL_PLAY_IN_RADIANS if self.revolute else _TYPICAL_PLAY_IN_METRES
+
+def _typical_play(design: Design) -> Array:
+    """Return the play of a typical worn drivetrain on each shaft."""
+    revolute = design.plant.revolute_shafts
+    return np.where(revolute, _TYPICAL_PLAY_IN_RADIANS, _TYPICAL_PLAY_IN_METRES)
 
 
 def _pace(design: Design) -> float:
@@ -94,70 +99,72 @@ def _closed(design: Design, observer: Observer, robot: TrueRobot) -> LinearStep:
 
 
 def bears_spring(design: Design, observer: Observer, robot: FlexibleRobot, ringing: float) -> bool:
-    """Say whether the loop is stable behind a spring that rings at this many Hz."""
+    """Say whether the loop is stable behind springs that ring at this many Hz."""
     return is_stable(design, _closed(design, observer, robot.joined(ringing)))
 
 
-def _contact(twist: float, rate: float, stiffness: float, damping: float) -> float:
-    """Return the force across a play of 1."""
-    if abs(twist) <= 0.5:
+def _contact(twist: float, rate: float, gap: float, stiffness: float, damping: float) -> float:
+    """Return the force between two flanks that have a gap of this whole width."""
+    if abs(twist) <= gap / 2:
         return 0.0
-    return stiffness * (twist - (0.5 if twist > 0 else -0.5)) + damping * rate
+    return stiffness * (twist - math.copysign(gap / 2, twist)) + damping * rate
 
 
 def _chatter(design: Design, robot: FlexibleRobot, ringing: float) -> Array:
-    """Return each effort's rms under a play of 1, with flanks that ring at this many Hz.
+    """Return each effort's rms under typical play, with flanks that ring at this many Hz.
 
-    All but the force between the flanks is linear. That force is found at the middle of each
-    substep and held for it, which neither adds energy to their ringing nor takes any away.
+    All but the forces between the flanks is linear. Those are found at the middle of each substep
+    and held for it, which neither adds energy to the ringing nor takes any away.
     """
-    parted, period, size = robot.parted, 1 / design.rate, len(robot.push)
+    parted, period, motors = robot.parted, 1 / design.rate, len(robot.shafts)
     step = _closed(design, observer_for(design), parted)
-    stiffness, damping = robot.spring(ringing).tolist()
-    fastest = np.sqrt(stiffness * (1 / robot.rotor + 1 / robot.load))
-    count = int(np.ceil(fastest * period / _SUBSTEP))
-    # The robot's state after each substep is a linear map of (z, the forces).
-    state, rest, forces = np.vsplit(np.eye(len(step.onward) + count), [size, len(step.onward)])
-    loop = np.vstack([state, rest])
-    acting = step.acting @ loop
+    size, order = len(parted.a), len(step.onward)
+    fastest = np.abs(np.linalg.eigvals(robot.joined(ringing).a).imag).max()
+    count = math.ceil(fastest * period / _SUBSTEP)
     half, pushed_half = flow(parted.a, parted.b, period / count / 2)
-    whole, pushed = flow(parted.a, np.column_stack([parted.b, robot.push]), period / count)
-    twists = []
-    for force in forces:
-        twists.append(robot.twist @ (half @ state + pushed_half @ acting))
+    whole, pushed = flow(parted.a, np.hstack([parted.b, robot.push]), period / count)
+    gaps = _typical_play(design)[robot.shafts]
+    flanks = np.column_stack([gaps, *robot.springs(ringing)]).tolist()
+
+    # The robot's state after each substep is a linear map of (z, the forces of this period).
+    loop, forces = np.vsplit(np.eye(order + count * motors), [order])
+    state, acting, contacts = loop[:size], step.acting @ loop, []
+    for force in np.vsplit(forces, count):
+        twists = robot.twist @ (half @ state + pushed_half @ acting)
+        contacts += [(twists[i::motors].copy(), flanks[i]) for i in range(motors)]
         state = whole @ state + pushed @ np.vstack([acting, force])
     onward = np.vstack([state, step.onward[size:] @ loop])
 
-    periods = min(int(_RUN / _pace(design) / period), _MOST_PERIODS)
-    history = np.zeros((periods + 1, len(loop) + count))
-    # The motor starts against one flank, unknown to the observer.
-    history[0, design.plant.n] = 0.5
+    periods = min(math.ceil(_RUN / _pace(design) / period), _MOST_PERIODS)
+    history = np.zeros((periods + 1, loop.shape[1]))
+    # Each motor starts elsewhere in its gap, or a symmetric robot would show only half its modes.
+    history[0, design.plant.n : design.plant.n + motors] = gaps * np.linspace(0.5, -0.2, motors)
     for now, following in pairwise(history):
-        for index, twist in enumerate(twists, len(loop)):
-            now[index] = _contact(*twist.dot(now).tolist(), stiffness, damping)
-        following[: len(loop)] = onward.dot(now)
+        for index, (twist, flank) in enumerate(contacts, order):
+            now[index] = _contact(*twist.dot(now).tolist(), *flank)
+        following[:order] = onward.dot(now)
     efforts = history[periods // 4 :] @ (step.effort @ loop).T
     return np.asarray(np.sqrt(np.mean(efforts**2, axis=0)))
 
 
-def _most_play(design: Design, robot: FlexibleRobot) -> float:
-    """Return the play at which an effort chatters. The chatter is in proportion to the play."""
+def _play_borne(design: Design, robot: FlexibleRobot) -> float:
+    """Return how many times the typical play makes an effort chatter. The two are in proportion."""
     plant = design.plant
     # Stiffer flanks than this would take too many substeps.
-    together = robot.rotor / (robot.rotor + robot.load)
-    stiffest = _MOST_SUBSTEPS * _SUBSTEP * design.rate * np.sqrt(together)
+    lightest = (robot.rotors / (robot.rotors + robot.loads)).min()
+    stiffest = _MOST_SUBSTEPS * _SUBSTEP * design.rate * np.sqrt(lightest)
     ringing = min(_TEETH * _pace(design), stiffest) / (2 * np.pi)
     if not bears_spring(design, observer_for(design), robot, ringing):
         return 0.0
     room = np.abs(plant.effort_limits - plant.linearisation.holding).min(axis=0)
     limits = np.where(np.isfinite(room), room, typical_effort(design))
-    return float(CHATTER / ((_chatter(design, robot, ringing) / limits).max() + 1e-300))
+    share = (_chatter(design, robot, ringing) / limits).max()
+    return float(CHATTER / (share + 1e-300)) if np.isfinite(share) else 0.0
 
 
-def softest_ringing(design: Design, shaft: int) -> float:
-    """Soften a stiff spring until the loop fails, and return the Hz at which it then rings."""
-    robot, observer = FlexibleRobot(design.plant, shaft), observer_for(design)
-    softest = _pace(design) / (2 * np.pi)
+def softest_ringing(design: Design, robot: FlexibleRobot) -> float:
+    """Soften stiff springs until the loop fails, and return the Hz at which they then ring."""
+    observer, softest = observer_for(design), _pace(design) / (2 * np.pi)
     stiffest = max(design.rate, _TEETH * softest)
 
     def bears(ringing: float) -> bool:
@@ -166,23 +173,26 @@ def softest_ringing(design: Design, shaft: int) -> float:
     return reach(bears, stiffest, softest, density=12) if bears(stiffest) else np.inf
 
 
-def _margin(design: Design, motor: str, shaft: int) -> DrivetrainMargin:
-    plant, robot = design.plant, FlexibleRobot(design.plant, shaft)
-    ringing = softest_ringing(design, shaft)
-    play = _most_play(design, robot)
-    widest = _WIDEST_PLAY * float(np.abs(plant.gearing[shaft]) @ design.envelope[: plant.n])
-    return DrivetrainMargin(
-        motor=motor,
-        revolute=bool(plant.revolute_shafts[shaft]),
-        ringing=ringing,
-        stiffness=float(robot.spring(ringing)[0]),
-        play=min(play, widest),
-        bears_softer=ringing <= _pace(design) / (2 * np.pi),
-        bears_more_play=play > widest,
-    )
-
-
 @lru_cache(maxsize=8)
 def drivetrain_margins(design: Design) -> tuple[DrivetrainMargin, ...]:
-    """Measure each of the ``judged_shafts``."""
-    return tuple(_margin(design, motor, shaft) for motor, shaft in judged_shafts(design).items())
+    """Return the margin of each of the ``judged_shafts``."""
+    plant, shafts = design.plant, judged_shafts(design)
+    if not shafts:
+        return ()
+    robot = FlexibleRobot(plant, list(shafts.values()))
+    ringing, typical = softest_ringing(design, robot), _typical_play(design)
+    play = _play_borne(design, robot) * typical
+    widest = _WIDEST_PLAY * np.abs(plant.gearing) @ design.envelope[: plant.n]
+    return tuple(
+        DrivetrainMargin(
+            motor=motor,
+            revolute=bool(plant.revolute_shafts[shaft]),
+            ringing=ringing,
+            stiffness=float(stiffness),
+            play=float(min(play[shaft], widest[shaft])),
+            typical_play=float(typical[shaft]),
+            bears_softer=ringing <= _pace(design) / (2 * np.pi),
+            bears_more_play=bool(play[shaft] > widest[shaft]),
+        )
+        for (motor, shaft), stiffness in zip(shafts.items(), robot.springs(ringing)[0], strict=True)
+    )

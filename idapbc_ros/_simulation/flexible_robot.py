@@ -1,10 +1,10 @@
-"""The linearised robot with one motor parted from its joint, and the encoder on that motor.
+"""The linearised robot with some motors parted from their joints, and the encoders on the motors.
 
-With θ the motor's position, s = g·q its shaft's, and f the force between them,
+With θ those motors' positions, s = S q their shafts', and f the forces between them,
 
-    J θ̈ = u − e θ̇ − f,    (M − J g gᵀ) q̈ + D q̇ + K q = g f + the other inputs,
+    J θ̈ = u − E θ̇ − f,    (M − SᵀJ S) q̈ + D q̇ + K q = Sᵀf + the other inputs,
 
-where e is back-EMF as damping and D the viscous friction. A spring gives f = k (θ − s) + c (θ̇ − ṡ).
+where E is back-EMF as damping and D the viscous friction. A spring gives f = k (θ − s) + c (θ̇ − ṡ).
 As k grows this becomes the rigid model.
 """
 
@@ -22,55 +22,65 @@ from idapbc_ros._simulation.linear_step import TrueRobot
 
 # The rotor's share of the inertia that the motor feels, if the spec gives none.
 _ROTOR_SHARE = 0.1
+# A rotor or a load with less than this share of the inertia is no body of its own.
+_LEAST_SHARE = 1e-3
 # The spring's damping ratio, with the motor held.
 _DAMPING_RATIO = 0.02
+
+
+def _rotors(plant: Plant, shafts: list[int]) -> Array:
+    """Return the spec's rotors, or a share of the inertia where those leave nothing to part."""
+    whole, stated = 1 / plant.shaft_mobility[shafts], plant.hardware.rotor_inertia[shafts]
+    rotors = np.where(stated > _LEAST_SHARE * whole, stated, _ROTOR_SHARE * whole)
+    along = plant.gearing[shafts]
+    shares = linalg.eigvalsh(along.T * rotors @ along, plant.linearisation.mass)
+    return rotors if shares.max() < 1 - _LEAST_SHARE else _ROTOR_SHARE * whole
 
 
 class FlexibleRobot:
     """Its state is x = (q, θ, q̇, θ̇).
 
     Attributes:
-        rotor: J, in kg m² or kg.
-        load: The inertia that the spring moves, with all other joints free.
+        shafts: Those whose motors are parted.
+        rotors: J of each, in kg m² or kg.
+        loads: The inertia that each spring moves, with all other joints free.
         parted: The robot with f = 0.
         twist: The map from x to (θ − s, θ̇ − ṡ).
-        push: What a unit of f adds to ẋ.
+        push: The map from f to what it adds to ẋ.
     """
 
-    def __init__(self, plant: Plant, shaft: int) -> None:
-        linear, n = plant.linearisation, plant.n
-        whole, stated = 1 / plant.shaft_mobility[shaft], plant.hardware.rotor_inertia[shaft]
-        # A rotor that is next to nothing, or all that there is, leaves no two bodies to part.
-        self.rotor = float(stated if 1e-3 < stated / whole < 1 - 1e-3 else _ROTOR_SHARE * whole)
-        self.load = float(whole - self.rotor)
+    def __init__(self, plant: Plant, shafts: list[int]) -> None:
+        linear, n, count = plant.linearisation, plant.n, len(shafts)
+        self.shafts = shafts
+        self.rotors = _rotors(plant, shafts)
+        self.loads: Array = 1 / plant.shaft_mobility[shafts] - self.rotors
 
-        along = plant.gearing[shaft]
-        stretch = np.append(-along, 1.0)
-        mass = linalg.block_diag(linear.mass - self.rotor * np.outer(along, along), self.rotor)
-        driving = plant.shaft_inputs[shaft]
+        along, driving = plant.gearing[shafts], plant.shaft_inputs[shafts]
+        stretch = np.hstack([-along, np.eye(count)])
+        mass = linalg.block_diag(linear.mass - along.T * self.rotors @ along, np.diag(self.rotors))
         emf = drives.emf_damping(plant)
-        damping = np.append(plant.viscous + np.where(np.arange(n) == shaft, 0, emf), emf[shaft])
+        rigid_emf = np.where(np.isin(np.arange(n), shafts), 0, emf)
         a, b = replace(
             linear,
             mass=mass,
-            stiffness=linalg.block_diag(linear.stiffness, 0.0),
-            inputs=np.vstack([linear.inputs - np.outer(along, driving), driving]),
-            gearing=linalg.block_diag(plant.gearing, 1.0),
-        ).state_space(damping)
+            stiffness=np.pad(linear.stiffness, (0, count)),
+            inputs=np.vstack([linear.inputs - along.T @ driving, driving]),
+            gearing=linalg.block_diag(plant.gearing, np.eye(count)),
+        ).state_space(np.append(plant.viscous + rigid_emf, emf[shafts]))
 
-        readings = np.eye(n, n + 1)
-        if plant.shafts[shaft] in plant.encoders:
-            readings += np.outer(np.linalg.inv(plant.gearing)[:, shaft], stretch)
+        encoded = np.isin(plant.shafts, plant.encoders)[shafts]
+        misread = np.linalg.inv(plant.gearing)[:, shafts] @ np.where(encoded[:, None], stretch, 0)
+        readings = np.eye(n, n + count) + misread
         self.parted = TrueRobot(a, b, linalg.block_diag(readings, readings))
         self.twist: Array = linalg.block_diag(stretch, stretch)
-        self.push: Array = np.append(np.zeros(n + 1), -np.linalg.solve(mass, stretch))
+        self.push: Array = np.vstack([np.zeros_like(stretch.T), -np.linalg.solve(mass, stretch.T)])
 
-    def spring(self, ringing: float) -> Array:
-        """Return (k, c) of the spring that rings at this many Hz with the motor held."""
+    def springs(self, ringing: float) -> tuple[Array, Array]:
+        """Return k and c of the springs that ring at this many Hz with their motors held."""
         pace = 2 * np.pi * ringing
-        return self.load * np.array([pace**2, 2 * _DAMPING_RATIO * pace])
+        return self.loads * pace**2, 2 * _DAMPING_RATIO * self.loads * pace
 
     def joined(self, ringing: float) -> TrueRobot:
-        """Return the robot with that spring."""
-        pull = np.outer(self.push, self.spring(ringing) @ self.twist)
-        return replace(self.parted, a=self.parted.a + pull)
+        """Return the robot with those springs."""
+        forces = np.hstack([np.diag(each) for each in self.springs(ringing)]) @ self.twist
+        return replace(self.parted, a=self.parted.a + self.push @ forces)

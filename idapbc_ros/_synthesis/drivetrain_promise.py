@@ -24,22 +24,25 @@ _PROBES = (1.005, 1.25, 2.0)
 
 
 class DrivetrainPromise:
-    """Each motor bears as soft a spring and as much play as ``untuned``, or the typical ones."""
+    """Each motor bears as soft a spring and as much play as ``untuned``, or the typical ones.
+
+    The design must have a motor with those margins.
+    """
 
     def __init__(self, untuned: Design) -> None:
         self._untuned = untuned
         self._observer = observer_for(untuned)
-        margins, shafts = drivetrain_margins(untuned), judged_shafts(untuned)
-        self._robots = [FlexibleRobot(untuned.plant, shafts[each.motor]) for each in margins]
-        self._ringing = [max(each.ringing, typical_ringing(untuned)) for each in margins]
+        self._robot = FlexibleRobot(untuned.plant, list(judged_shafts(untuned).values()))
+        margins = drivetrain_margins(untuned)
+        self._ringing = max(typical_ringing(untuned), *(each.ringing for each in margins))
         self._play = [min(each.play, each.typical_play) for each in margins]
 
     def kept_by(self, linear: LinearPart) -> bool:
         """Say whether the promise holds with this linear design, and the observer that it gets."""
         margins = drivetrain_margins(replace(self._untuned, linear=linear))
         return all(
-            margin.ringing <= ringing and margin.play >= play
-            for margin, ringing, play in zip(margins, self._ringing, self._play, strict=True)
+            margin.ringing <= self._ringing and margin.play >= play
+            for margin, play in zip(margins, self._play, strict=True)
         )
 
     def shortfall(self, linear: LinearPart) -> float:
@@ -47,11 +50,11 @@ class DrivetrainPromise:
 
         It is quick enough to steer a search, since it keeps the untuned observer and ignores play.
         """
+        if np.isinf(self._ringing):
+            return 0.0
         design = replace(self._untuned, linear=linear)
         failures = [
-            not bears_spring(design, self._observer, robot, factor * ringing)
-            for robot, ringing in zip(self._robots, self._ringing, strict=True)
-            if np.isfinite(ringing)
+            not bears_spring(design, self._observer, self._robot, factor * self._ringing)
             for factor in _PROBES
         ]
-        return sum(failures) / max(len(failures), 1)
+        return sum(failures) / len(failures)

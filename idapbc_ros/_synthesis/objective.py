@@ -13,6 +13,7 @@ from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.design import Design, LinearPart
 from idapbc_ros._law.law import Law
 from idapbc_ros._simulation.basin import Runs, caught, decay_time, horizon, without_dry_friction
+from idapbc_ros._simulation.drivetrain_margins import judged_shafts
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.margins import bare_delay_margin
 from idapbc_ros._simulation.safe_region import energy_rays
@@ -55,7 +56,7 @@ class Objective:
         self, design: Design, cost_excess: CostExcess | None, lqr_size: float | None
     ) -> None:
         self.design, self.cost_excess = design, cost_excess
-        self.promise = DrivetrainPromise(design) if cost_excess else None
+        self.promise = DrivetrainPromise(design) if cost_excess and judged_shafts(design) else None
         delay = bare_delay_margin(design)
         # Half the RK4 steps, with the domain's edge moved out to match, give nearly the same law.
         rough = replace(

@@ -10,10 +10,15 @@ import pytest
 from reference import Reference
 from support import ROOT, SMALL_CART, quick, shipped, spec_of
 
+from idapbc_ros._law.law import Law
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._reports.drivetrain_text import drivetrain_text
+from idapbc_ros._simulation.drivetrain import falling_rate
 from idapbc_ros._simulation.drivetrain_margins import drivetrain_margins
+from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.flexible_robot import FlexibleRobot
+from idapbc_ros._simulation.rig import tilted
+from idapbc_ros._simulation.run import simulate
 from idapbc_ros._synthesis.pipeline import outline
 
 PERIOD, SUBSTEPS, DELAYED_PERIODS = 0.002, 20, 2
@@ -120,6 +125,22 @@ def test_it_is_quiet_just_inside_the_most_play_and_not_outside(name):
     assert rig.chatter(stiff, 1.5 * margin.play) > 0.15
 
 
+def test_the_margins_hold_with_both_wheels_flexible_at_once():
+    stored = shipped("two_wheeler")._blueprint
+    blueprint = replace(stored, law=Law(design := replace(stored.design, bandwidth=10.0)))
+    margin = drivetrain_margins(design)[0]
+    belt = 2 * np.pi * margin.ringing / falling_rate(design.plant)
+
+    def chatter(**flaws):
+        run = simulate(blueprint, tilted(design, 0.01), 5, Flaws(**flaws))
+        late = run.efforts[len(run.efforts) // 2 :] / design.plant.effort_limits[1]
+        return np.inf if run.failure else np.sqrt(np.mean(late**2, axis=0)).max()
+
+    assert chatter(belt=1.1 * belt) < 0.01
+    assert chatter(belt=0.7 * belt) > 0.15
+    assert 0.06 < chatter(play=0.75 * margin.play) < 0.15
+
+
 @pytest.mark.parametrize("name", ["desktop", "two_wheeler", "chain3"])
 def test_a_very_stiff_spring_gives_the_rigid_robot(name):
     plant = shipped(name)._blueprint.design.plant
@@ -129,8 +150,9 @@ def test_a_very_stiff_spring_gives_the_rigid_robot(name):
         emf[shaft] = drive.effort_per_volt * drive.back_emf
     a, b = plant.linearisation.state_space(plant.viscous + emf)
     rigid = np.linalg.solve(7j * np.eye(len(a)) - a, b)
-    for shaft, _, _ in plant.motors:
-        robot = FlexibleRobot(plant, shaft).joined(1e4)
+    every = [shaft for shaft, _, _ in plant.motors]
+    for shafts in (every[:1], every):
+        robot = FlexibleRobot(plant, shafts).joined(1e4)
         read = robot.readings @ np.linalg.solve(7j * np.eye(len(robot.a)) - robot.a, robot.b)
         assert read == pytest.approx(rigid, abs=1e-4 * np.abs(rigid).max())
 

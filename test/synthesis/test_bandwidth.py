@@ -32,6 +32,11 @@ def test_a_bandwidth_below_the_fall_is_refused_with_both_figures():
         quick(SMALL_CART | {"bandwidth": 0.9})
 
 
+def test_a_bandwidth_that_leaves_no_room_for_a_wrong_mass_gets_a_warning():
+    (warning,) = quick(SMALL_CART | {"bandwidth": 1.1})._blueprint.findings.warnings
+    assert "'bandwidth' is so low" in warning
+
+
 def test_a_robot_that_does_not_fall_needs_a_bandwidth_too():
     with pytest.raises(DesignError, match=r"'bandwidth' of 0\.001 Hz .* slowest mode"):
         quick(SMALL_CART | {"equilibrium": "hanging", "bandwidth": 0.001})

@@ -69,7 +69,8 @@ def test_a_belt_that_is_not_borne_gets_a_warning_whose_advice_works():
 
 def test_a_report_does_not_believe_what_a_file_says_of_another_observer(monkeypatch):
     monkeypatch.setattr(report, "_basin_section", lambda blueprint: [])
-    monkeypatch.setattr(report, "decay_time", lambda design: 0.01)
+    monkeypatch.setattr(report, "_run_section", lambda *run: [])
+    monkeypatch.setattr(report, "simulate", lambda *run: None)
     fresh = quick(QUICK_CART)._blueprint
     warnings = ["one more sample of delay makes it unstable; raise 'rate'", "keep this one"]
     stale = replace(fresh.findings, delay_margin=1e-5, mass_range=[0.99, 1.01], warnings=warnings)

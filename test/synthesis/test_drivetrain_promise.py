@@ -69,7 +69,7 @@ def test_a_margin_beyond_the_typical_may_be_spent():
 
 
 def test_play_is_promised_as_well_as_the_spring():
-    design = wheel(effort_limits={"motor": 0.005}, bandwidth=15)
+    design = wheel(effort_limits={"motor": 0.002}, bandwidth=15)
     spent = Space(design, free_gain=True).design(moved(Space(design, True), GREEDY), design)
     margin = drivetrain_margins(spent)[0]
     assert margin.ringing < typical_ringing(design)

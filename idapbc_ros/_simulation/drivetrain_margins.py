@@ -17,7 +17,6 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant import drives
-from idapbc_ros._simulation.drivetrain import falling_rate
 from idapbc_ros._simulation.flexible_robot import FlexibleRobot
 from idapbc_ros._simulation.linear_step import LinearStep, TrueRobot, is_stable, linear_step
 from idapbc_ros._simulation.loop import Loop
@@ -73,7 +72,7 @@ def _typical_play(design: Design) -> Array:
 def _pace(design: Design) -> float:
     """Return how fast the robot falls or swings in 1/s, or if it does neither, the loop's pace."""
     slowest = np.abs(Loop.real(design.plant, design.linear.gain).poles()).min()
-    own = falling_rate(design.plant)
+    own = design.plant.linearisation.falling_rate
     return float(own if own > 1e-3 * slowest else slowest)
 
 

@@ -13,7 +13,6 @@ from support import ROOT, SMALL_CART, quick, shipped, spec_of
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._reports.drivetrain_text import drivetrain_text
-from idapbc_ros._simulation.drivetrain import falling_rate
 from idapbc_ros._simulation.drivetrain_margins import drivetrain_margins
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.flexible_robot import FlexibleRobot
@@ -129,7 +128,7 @@ def test_the_margins_hold_with_both_wheels_flexible_at_once():
     stored = shipped("two_wheeler")._blueprint
     blueprint = replace(stored, law=Law(design := replace(stored.design, bandwidth=10.0)))
     margin = drivetrain_margins(design)[0]
-    belt = 2 * np.pi * margin.ringing / falling_rate(design.plant)
+    belt = 2 * np.pi * margin.ringing / design.plant.linearisation.falling_rate
 
     def chatter(**flaws):
         run = simulate(blueprint, tilted(design, 0.01), 5, Flaws(**flaws))

@@ -14,6 +14,15 @@ from idapbc_ros._graphs.logic import either
 _SILENT = "timeout: no usable joint state for {bound:g} s"
 _LEAP = "the reading of '{joint}' jumped by {value:.3g}, which is further than it can move"
 _OUTSIDE = " of '{joint}' is outside the envelope: {value:.3g} against {bound:.3g}"
+_WARNING = "engaged, but "
+_CHATTER = "the effort on '{joint}' chatters at {value:.3g} Hz, with {bound:.0f}% of its limit, rms"
+_GROWTH = "an oscillation at {value:.3g} Hz has grown, and moves '{joint}' by {bound:.2g} each way"
+_LASTING = "an oscillation at {value:.3g} Hz lasts, and moves '{joint}' by {bound:.2g} each way"
+_IF_FAST = (
+    "; a belt, play, delay or coarse readings can do that: "
+    "in the spec, lower 'bandwidth', or state 'resolution' and 'delay'"
+)
+_IF_SLOW = "; the model may not fit: check its sizes and 'delay', or run 'idapbc identify'"
 
 
 class Reason(Enum):
@@ -59,6 +68,13 @@ class Reason(Enum):
     GLITCHES = _SILENT + ": " + _LEAP
     LEAP = _LEAP
     RUNAWAY = "the estimate of '{joint}' ran away, since the readings do not fit the model"
+    CHATTERING = _WARNING + _CHATTER + _IF_FAST
+    GROWING = _WARNING + _GROWTH + _IF_SLOW
+    GROWING_FAST = _WARNING + _GROWTH + _IF_FAST
+    LASTING = _WARNING + _LASTING + _IF_SLOW
+    CHATTERED = _CHATTER + _IF_FAST
+    GREW = _GROWTH + _IF_SLOW
+    GREW_FAST = _GROWTH + _IF_FAST
 
 
 REASONS = list(Reason)

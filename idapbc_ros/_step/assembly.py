@@ -28,6 +28,7 @@ from idapbc_ros._step.references.swing import Swing
 from idapbc_ros._step.safety.braking import Brakes
 from idapbc_ros._step.safety.catching import Catching
 from idapbc_ros._step.safety.engaging import Engaging
+from idapbc_ros._step.safety.monitor import Monitor
 from idapbc_ros._step.safety.rules import Rules
 from idapbc_ros._step.sensing.observer import Observer
 from idapbc_ros._step.sensing.plausibility import Possible
@@ -87,7 +88,10 @@ def _assemble(
         else Engaging(context, core, base.stays_put)
     )
     sensor_check = SensorCheck(context, core)
-    shared = Shared(core, engaging, sensor_check, Brakes(context, core), Handover(context, core))
+    brakes = Brakes(context, core)
+    # A batch of runs is judged by how each ends, and nobody reads its warnings.
+    monitors = (Monitor(context, core, brakes),) if built_in is None else ()
+    shared = Shared(core, engaging, sensor_check, brakes, Handover(context, core), monitors)
     references: list[Reference] = [base_kind.reference(context, shared)]
     if plan:
         references.append(Swing(context, shared, plan))

@@ -13,6 +13,7 @@ from idapbc_ros._step.core import Core
 from idapbc_ros._step.references.handover import Handover
 from idapbc_ros._step.safety.braking import Brakes
 from idapbc_ros._step.safety.engaging import Engaging
+from idapbc_ros._step.safety.monitor import Monitor
 from idapbc_ros._step.sensing.sensor_check import SensorCheck
 from idapbc_ros._step.transitions import Mode
 
@@ -26,6 +27,7 @@ class Shared:
     sensor_check: SensorCheck
     brakes: Brakes
     handover: Handover
+    monitors: tuple[Monitor, ...]
 
 
 class Reference(StepStage, ABC):

@@ -1,0 +1,82 @@
+"""Noticing that balancing is going badly, though the robot is still up."""
+
+from __future__ import annotations
+
+import casadi as ca
+
+from idapbc_ros._graphs.logic import both, choose, either, not_, some
+from idapbc_ros._graphs.stage import State
+from idapbc_ros._plant import drives
+from idapbc_ros._step.causes import Cause, Reason, any_of, first_of
+from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.core import Core
+from idapbc_ros._step.safety.braking import Brakes
+from idapbc_ros._step.safety.chatter import Chatter
+from idapbc_ros._step.safety.oscillation import Oscillation
+from idapbc_ros._step.transitions import Mode
+
+# Seconds between verdicts.
+_WINDOW = 0.5
+
+
+class Monitor(StepStage):
+    """A warning is the reason for the mode ``engaged``. With ``sensor_check``, a danger trips.
+
+    The same trouble would come back on engaging again, so such a trip always latches.
+    """
+
+    _seconds = State()
+
+    def __init__(self, context: Context, core: Core, brakes: Brakes) -> None:
+        super().__init__(context, "monitor")
+        self._core = core
+        self._brakes = brakes
+        self._chatter = Chatter(context)
+        self._oscillation = Oscillation(context, core.setpoint)
+        self._seconds = 0
+
+    def on_state(self) -> None:
+        """Keep nothing from one engagement for the next."""
+        with self.when(not_(self._core.modes.among(Mode.ENGAGED))):
+            self._seconds = 0
+            self._chatter.forget()
+            self._oscillation.forget()
+
+    def on_balanced(self) -> None:
+        """Take in what the law has just seen and asked for.
+
+        That leaves out the sensor check's probe, and what only overcomes dry friction. In a dry
+        run the law does not move the robot, so no oscillation can be its fault.
+        """
+        law, modes = self._core.law, self._core.modes
+        with self.when(both(modes.among(Mode.ENGAGED), self._time_step() > 0)):
+            self._seconds += self._time_step()
+            self._chatter.update(law.effort - law.friction, self._time_step())
+            with self.when(not_(self.parameters.dry_run)):
+                error = law.error[: self.plant.n]
+                self._oscillation.update(error, self._at_limit(), self._time_step())
+        with self.when(self._seconds >= _WINDOW):
+            self._chatter.end_window(self._seconds)
+            self._oscillation.end_window(self._seconds)
+            self._seconds = 0
+            self._give_verdict()
+
+    def _time_step(self) -> ca.SX:
+        return ca.fmin(self._core.clock.span, _WINDOW)
+
+    def _at_limit(self) -> ca.SX:
+        effort = self._core.law.effort
+        lower, upper = drives.effort_bounds(self.plant, self._core.observer.velocity)
+        return some(either(effort <= lower, effort >= upper))
+
+    def _give_verdict(self) -> None:
+        modes, parameters = self._core.modes, self.parameters
+        warnings = [*self._chatter.warnings(), *self._oscillation.warnings()]
+        modes.explain(choose(any_of(warnings), first_of(warnings), Cause(Reason.ENGAGED).record))
+        may_trip = both(parameters.sensor_check, not_(parameters.dry_run))
+        with self.when(both(may_trip, any_of(self._dangers()))):
+            modes.stay_off()
+            modes.let_go(first_of(self._dangers()), brake=self._brakes.begin())
+
+    def _dangers(self) -> list[Cause]:
+        return [*self._chatter.dangers(), *self._oscillation.dangers()]

@@ -1,0 +1,144 @@
+"""Noticing an oscillation of a joint that grows, or that only the effort limits hold in check."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._graphs.logic import both, choose, either, not_, some
+from idapbc_ros._graphs.stage import State
+from idapbc_ros._step.causes import Cause, Reason
+from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.references.setpoint import Setpoint
+from idapbc_ros._step.safety.chatter import FAST
+from idapbc_ros._step.safety.swings import Swings
+
+# A cycle is regular if its time differs from the last one's by less than this share.
+_REGULAR = 0.25
+# A rise passes the record amplitude by this factor. Falling below this share of it ends a series.
+_RISE, _SAG = 1.05, 0.85
+# A warning takes so many rises in one series, up to this share of the reach. So does a trip.
+_WARNING_RISES, _WARNING_SHARE = 6, 0.05
+_TRIP_RISES, _TRIP_SHARE = 8, 0.5
+# It lasts if it keeps this share of its amplitude through so many saturated swings in a row.
+_KEPT, _LASTING_SWINGS = 0.97, 12
+# A warning ends after so many cycles, and seconds, below this share of the amplitude that began it.
+_CALM_CYCLES, _CALM_TIME, _CALM = 2, 1.5, 0.7
+
+
+class Oscillation(StepStage):
+    """Judges each joint's *series*: its regular swings in a row, while nobody steers.
+
+    A recovery or a push starts wide and decays, and hunting levels off with effort to spare. An
+    unstable loop sets record after record, and levels off only where an effort saturates.
+    """
+
+    _last_cycle_time = State()
+    _record = State()
+    _rises = State()
+    # The saturated swings in a row, and the amplitude before them.
+    _saturated_swings = State()
+    _first_amplitude = State()
+    # The amplitude at which the warning began, or 0 for none, and the seconds of calm since.
+    _warned_at = State()
+    _calm_time = State()
+    # What the warning says.
+    _grew = State()
+    _amplitude = State()
+    _frequency = State()
+    _dangerous = State()
+
+    def __init__(self, context: Context, setpoint: Setpoint) -> None:
+        super().__init__(context, "oscillation")
+        self._setpoint = setpoint
+        self._swings = Swings(context, setpoint)
+        zeros = np.zeros(self.plant.n)
+        self._last_cycle_time = self._record = self._rises = zeros
+        self._saturated_swings = self._first_amplitude = self._warned_at = self._calm_time = zeros
+        self._grew = self._amplitude = self._frequency = self._dangerous = zeros
+
+    def forget(self) -> None:
+        """Start afresh."""
+        self._swings.forget()
+        self._last_cycle_time = self._record = self._rises = 0
+        self._saturated_swings = self._first_amplitude = self._warned_at = self._calm_time = 0
+        self._grew = self._amplitude = self._frequency = self._dangerous = 0
+
+    def update(self, error: ca.SX, at_limit: ca.SX, seconds: ca.SX) -> None:
+        """Take in one step's q − q*, and whether any effort is at its limit."""
+        swings = self._swings
+        swings.update(error, at_limit, seconds)
+        with self.when(some(swings.turned)):
+            change = ca.fabs(swings.cycle_time - self._last_cycle_time)
+            regular = both(swings.turned, change < _REGULAR * swings.cycle_time)
+            in_series = both(regular, not_(swings.steered))
+            self._warn(self._growing(in_series), self._lasting(in_series), regular)
+            self._last_cycle_time = choose(swings.turned, swings.cycle_time, self._last_cycle_time)
+            swings.turn()
+
+    def _growing(self, in_series: ca.SX) -> ca.SX:
+        """Count the rises, and return whether this swing is one that deserves a warning."""
+        amplitude = self._swings.amplitude
+        broken = both(self._swings.turned, not_(both(in_series, amplitude > _SAG * self._record)))
+        rose = both(in_series, amplitude > _RISE * self._record)
+        self._record = choose(either(rose, broken), amplitude, self._record)
+        self._rises = choose(broken, 0, self._rises + rose)
+        share = amplitude / self._reach()
+        too_wide = both(rose, self._rises >= _TRIP_RISES, share > _TRIP_SHARE)
+        self._dangerous = either(self._dangerous, too_wide)
+        return both(rose, self._rises >= _WARNING_RISES, share > _WARNING_SHARE)
+
+    def _reach(self) -> ca.SX:
+        """Return each joint's envelope, or the room from its setpoint to a stop if that is less."""
+        (lower, upper), here = self.plant.joint_limits, self._setpoint.position
+        envelope = ca.DM(self.design.envelope[: self.plant.n])
+        return ca.fmin(envelope, ca.fmin(here - lower, upper - here))
+
+    def _lasting(self, in_series: ca.SX) -> ca.SX:
+        """Count the saturated swings that lose nothing, and return whether there are enough."""
+        swings = self._swings
+        kept = both(in_series, swings.saturated, swings.amplitude > _KEPT * self._first_amplitude)
+        broken = both(swings.turned, not_(kept))
+        self._first_amplitude = choose(broken, swings.amplitude, self._first_amplitude)
+        self._saturated_swings = choose(broken, 0, self._saturated_swings + kept)
+        return both(kept, self._saturated_swings >= _LASTING_SWINGS)
+
+    def _warn(self, growing: ca.SX, lasting: ca.SX, regular: ca.SX) -> None:
+        """Begin a warning, or keep one up to date."""
+        swings = self._swings
+        begins = both(either(growing, lasting), self._warned_at == 0)
+        self._warned_at = choose(begins, swings.amplitude, self._warned_at)
+        self._grew = either(growing, both(self._grew, not_(begins)))
+        wide = both(swings.turned, swings.amplitude > _CALM * self._warned_at)
+        self._calm_time = choose(wide, 0, self._calm_time)
+        self._amplitude = choose(both(wide, regular), swings.amplitude, self._amplitude)
+        self._frequency = choose(both(wide, regular), 1 / swings.cycle_time, self._frequency)
+
+    def end_window(self, seconds: ca.SX) -> None:
+        """End each warning whose joint has been calm for long enough."""
+        calm = both(self._calm_time > _CALM_TIME, self._calm_time * self._frequency > _CALM_CYCLES)
+        self._warned_at = choose(calm, 0, self._warned_at)
+        self._calm_time += seconds
+
+    def warnings(self) -> list[Cause]:
+        """An oscillation has grown or lasted, and has not calmed since."""
+        warned, fast = self._warned_at > 0, self._frequency > FAST
+        return [
+            *self._causes(Reason.GROWING_FAST, both(warned, self._grew, fast)),
+            *self._causes(Reason.GROWING, both(warned, self._grew)),
+            *self._causes(Reason.LASTING, both(warned, not_(fast))),
+        ]
+
+    def dangers(self) -> list[Cause]:
+        """It has gone on growing, until it threatens the balance."""
+        return [
+            *self._causes(Reason.GREW_FAST, both(self._dangerous, self._frequency > FAST)),
+            *self._causes(Reason.GREW, self._dangerous),
+        ]
+
+    def _causes(self, reason: Reason, applies: ca.SX) -> list[Cause]:
+        """Passive joints come first, since theirs is the motion that the user is watching."""
+        return [
+            Cause(reason, applies[i], i, self._frequency[i], self._amplitude[i])
+            for i in np.argsort(self.plant.driven, kind="stable").tolist()
+        ]

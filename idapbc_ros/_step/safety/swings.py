@@ -1,0 +1,101 @@
+"""Measuring how widely and how quickly each joint swings about its setpoint."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._graphs.logic import choose, either, not_, some
+from idapbc_ros._graphs.stage import Output, State
+from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.references.setpoint import Setpoint
+
+# Errors are smoothed over this many seconds, so that noise makes no swings.
+_SMOOTHING = 0.02
+# A swing ends once its joint has come back by this share of the envelope, plus so many counts.
+_RETREAT, _RETREAT_COUNTS = 0.01, 3
+# The setpoint is being steered if its speed changes by this share of the envelope's in a step.
+_STEERED = 1e-6
+
+
+class Swings(StepStage):
+    """A *swing* takes a joint's error from one turning point to the next.
+
+    Each output has an entry for each joint.
+
+    Attributes:
+        turned: Whether the present swing has ended in this step.
+        steered: Whether the setpoint has changed its speed during it, which shakes the robot.
+        saturated: Whether an effort has been at its limit during it.
+    """
+
+    turned = Output()
+    steered = Output()
+    saturated = Output()
+    _setpoint_position = State()
+    _setpoint_speed = State()
+    _error = State()
+    # The present swing: whether it goes up, its two ends so far, and its time.
+    _upward = State()
+    _start = State()
+    _extreme = State()
+    _seconds = State()
+    _last_length = State()
+    _last_seconds = State()
+
+    def __init__(self, context: Context, setpoint: Setpoint) -> None:
+        super().__init__(context, "swings")
+        self._setpoint = setpoint
+        reach, self._speeds = np.split(self.design.envelope, 2)
+        self._retreat = _RETREAT * reach + _RETREAT_COUNTS * self.plant.resolution
+        zeros = np.zeros(self.plant.n)
+        self.turned = self.steered = self.saturated = zeros
+        self._setpoint_position = self._setpoint_speed = self._error = zeros
+        self._upward = self._start = self._extreme = self._seconds = zeros
+        self._last_length = self._last_seconds = zeros
+
+    @property
+    def amplitude(self) -> ca.SX:
+        """Half the mean length of this swing and the last, which no offset or drift affects."""
+        return (ca.fabs(self._extreme - self._start) + self._last_length) / 4
+
+    @property
+    def cycle_time(self) -> ca.SX:
+        """The seconds that those two have taken."""
+        return self._seconds + self._last_seconds
+
+    def forget(self) -> None:
+        """Start afresh."""
+        self.turned = self.steered = self.saturated = False
+        self._setpoint_position = self._setpoint_speed = self._error = 0
+        self._upward = self._start = self._extreme = self._seconds = 0
+        self._last_length = self._last_seconds = 0
+
+    def update(self, error: ca.SX, at_limit: ca.SX, seconds: ca.SX) -> None:
+        """Take in one step's q − q*, and whether any effort is at its limit."""
+        self._notice_steering(seconds)
+        self.saturated = either(self.saturated, at_limit)
+        self._error += (error - self._error) * (seconds / (_SMOOTHING + seconds))
+        further = (self._error > self._extreme) == self._upward
+        self._extreme = choose(further, self._error, self._extreme)
+        self._seconds += seconds
+        self.turned = ca.fabs(self._error - self._extreme) > self._retreat
+
+    def _notice_steering(self, seconds: ca.SX) -> None:
+        speed = (self._setpoint.position - self._setpoint_position) / seconds
+        changed = ca.fabs(speed - self._setpoint_speed) > _STEERED * self._speeds
+        self.steered = either(self.steered, some(changed))
+        self._setpoint_position = self._setpoint.position
+        self._setpoint_speed = speed
+
+    def turn(self) -> None:
+        """Begin the next swing of each joint that has turned."""
+        turned = self.turned
+        self._last_length = choose(turned, ca.fabs(self._extreme - self._start), self._last_length)
+        self._last_seconds = choose(turned, self._seconds, self._last_seconds)
+        self._upward = choose(turned, not_(self._upward), self._upward)
+        self._start = choose(turned, self._extreme, self._start)
+        self._extreme = choose(turned, self._error, self._extreme)
+        self._seconds = choose(turned, 0, self._seconds)
+        self.steered = choose(turned, False, self.steered)
+        self.saturated = choose(turned, False, self.saturated)

@@ -145,6 +145,8 @@ class Step(StepStage):
         for reference in self._references:
             reference.on_state()
         self._base.update()
+        for monitor in self._shared.monitors:
+            monitor.on_state()
 
     def _act(self) -> None:
         """Each mode has its turn, so that one which begins here mostly acts in this step too."""
@@ -158,6 +160,8 @@ class Step(StepStage):
             with self.when(modes.among(Mode.ENGAGED)):
                 for reference in self._references:
                     reference.on_balanced()
+                for monitor in self._shared.monitors:
+                    monitor.on_balanced()
         with self.when(both(self.parameters.brake_time > 0, modes.among(Mode.BRAKING))):
             self._shared.brakes.apply()
         with self.when(modes.among(Mode.CHECKING)):

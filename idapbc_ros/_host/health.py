@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from idapbc_ros._host import reporting
+from idapbc_ros._host.machine import Machine
 from idapbc_ros._host.supervisor import Supervisor
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.sensing.observer_design import observer_for
@@ -23,6 +24,11 @@ def needed_rate(blueprint: Blueprint) -> float:
     return min(
         max(rate / 2, 2 * found.lowest_rate, 1 / (found.delay_margin + 1 / rate)), 0.9 * rate
     )
+
+
+def going_badly(machine: Machine) -> bool:
+    """Return whether the step is engaged, and gives a warning as its reason."""
+    return machine.mode is Mode.ENGAGED and machine.count("reason") != reporting.ALL_IS_WELL
 
 
 @dataclass(frozen=True)
@@ -108,7 +114,7 @@ class Health:
         for (name, value), bound in zip(machine.trim.items(), bounds, strict=True):
             if abs(value) > reporting.TRIM_SHARE * bound:
                 return "WARN", reporting.TRIM_AT_BOUND.format(name=name)
-        if machine.mode is Mode.INACTIVE:
+        if machine.mode is Mode.INACTIVE or going_badly(machine):
             return "WARN", ""
         passed = machine.check is not None and machine.check.passed
         fine = machine.mode in (Mode.ENGAGED, Mode.SWINGING) or machine.count("resting") or passed

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from idapbc_ros._host import reporting
-from idapbc_ros._host.health import Health, Status
+from idapbc_ros._host.health import Health, Status, going_badly
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Reporter:
 
     def _situation(self) -> object:
         machine = self._health.supervisor.machine
-        return machine.mode, machine.count("trips"), machine.count("faulty")
+        return machine.mode, machine.count("trips"), machine.count("faulty"), going_badly(machine)
 
     def due(self, now: float) -> bool:
         """Return whether it is time for a report."""

@@ -5,9 +5,11 @@ A field in a text is ``{name}`` for a text, or ``{name:FORMAT}`` for a number, i
 Python and printf share.
 """
 
+from idapbc_ros._step import causes
+
 # Seconds between turns of the periodic work, at most.
 TICK_PERIOD = 0.02
-# Seconds between reports, and the least between them when the mode changes or there is a trip.
+# Seconds between reports, and the least between them after a new mode, trip or warning.
 REPORT_PERIOD = 0.5
 SHORTEST_REPORT_PERIOD = 0.05
 # In an unchanged mode, a new message is logged no more often than this, in seconds.
@@ -20,6 +22,8 @@ RATE_WINDOW = 0.2
 RATE_STATES = 5
 # Trim has reached its bound at this share of it.
 TRIM_SHARE = 0.99
+# The code of the reason "engaged". In that mode, any other reason is a warning.
+ALL_IS_WELL = causes.REASONS.index(causes.Reason.ENGAGED)
 
 # The diagnostics' keys and values, in order. The rows for trim follow them.
 DIAGNOSTICS = (

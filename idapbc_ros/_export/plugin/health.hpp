@@ -45,6 +45,12 @@ inline std::string describe(const law_reason & reason)
     {{"joint", law_joint_names[reason.joint]}, {"value", reason.value}, {"bound", reason.bound}});
 }
 
+// Return whether the step is engaged, and gives a warning as its reason.
+inline bool going_badly(const law_status & step)
+{
+  return step.mode == LAW_ENGAGED && step.reason.code != static_cast<int>(kAllIsWell);
+}
+
 // The controller at one moment. Times are in seconds, summed since it was configured.
 struct Moment
 {
@@ -132,6 +138,7 @@ private:
     for (int i = 0; law_trim_names[i]; i++)
       if (std::fabs(step.trim[i]) > kTrimShare * law_trim_bounds[i])
         return {Status::kWarn, filled(kTrimAtBound, {{"name", law_trim_names[i]}})};
+    if (going_badly(step)) return {Status::kWarn, ""};
     const bool fine = step.mode == LAW_ENGAGED || step.mode == LAW_SWINGING || step.resting;
     return {fine ? Status::kOk : Status::kWarn, ""};
   }

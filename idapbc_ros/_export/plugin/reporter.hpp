@@ -47,12 +47,15 @@ public:
   }
 
 private:
-  using Situation = std::tuple<int, long, int>;
+  using Situation = std::tuple<int, long, int, bool>;
 
-  static Situation situation(const law_status & step) { return {step.mode, step.trips, step.faulty}; }
+  static Situation situation(const law_status & step)
+  {
+    return {step.mode, step.trips, step.faulty, going_badly(step)};
+  }
 
   double reported_ = -HUGE_VAL, logged_ = -HUGE_VAL;
-  Situation last_situation_{-1, 0, 0};
+  Situation last_situation_{-1, 0, 0, false};
   long trips_ = 0;
   std::string message_;
 };

@@ -75,6 +75,7 @@ class Reason(Enum):
     CHATTERED = _CHATTER + _IF_FAST
     GREW = _GROWTH + _IF_SLOW
     GREW_FAST = _GROWTH + _IF_FAST
+    LASTED = _LASTING + _IF_SLOW
 
 
 REASONS = list(Reason)

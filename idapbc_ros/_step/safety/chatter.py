@@ -9,14 +9,13 @@ from idapbc_ros._graphs.logic import both, choose, either
 from idapbc_ros._graphs.stage import State
 from idapbc_ros._step.causes import Cause, Reason
 from idapbc_ros._step.context import Context, StepStage
-from idapbc_ros._step.sensing.observer_design import typical_effort
 
 # From this many Hz an oscillation is fast: no recovery, push or slalom keeps up such a pace.
 FAST = 2.5
 # The effort's mean is taken over this many seconds.
 _MEAN_TIME = 0.15
 # Chatter is loud from this share of the limit, rms, and violent from this one.
-_LOUD, _VIOLENT = 0.2, 0.6
+_LOUD, VIOLENT = 0.2, 0.6
 # The seconds for which it must be loud before a warning, and violent before a trip.
 _WARN_AFTER, _TRIP_AFTER = 1.5, 3.0
 
@@ -24,8 +23,8 @@ _WARN_AFTER, _TRIP_AFTER = 1.5, 3.0
 class Chatter(StepStage):
     """Measures the size and the frequency of each effort about its mean, window by window.
 
-    Efforts are shares of the room to their limits. A half cycle ends when one has crossed to the
-    other side of its mean by half of ``_LOUD``, so that noise on top of it adds no cycles.
+    A half cycle ends when the effort has crossed to the other side of its mean by half of
+    ``_LOUD``, so that noise on top of it adds no cycles.
     """
 
     _mean = State()
@@ -46,9 +45,6 @@ class Chatter(StepStage):
     def __init__(self, context: Context) -> None:
         super().__init__(context, "chatter")
         plant = self.plant
-        room = np.abs(plant.effort_limits - plant.linearisation.holding).min(axis=0)
-        self._limited = np.isfinite(room)
-        self._room = np.where(self._limited, room, typical_effort(self.design))
         self._joints = np.abs(plant.linearisation.inputs).argmax(axis=0).tolist()
         zeros = np.zeros(plant.m)
         self._mean = self._side = self._since_crossing = zeros
@@ -63,10 +59,9 @@ class Chatter(StepStage):
         self._size = self._frequency = 0
         self._loud_time = self._violent_time = self._lasting = 0
 
-    def update(self, effort: ca.SX, seconds: ca.SX) -> None:
-        """Take in one step's effort, in N or N m."""
-        share = (effort - self.plant.linearisation.holding) / self._room
-        swing = share - self._mean
+    def update(self, efforts: ca.SX, seconds: ca.SX) -> None:
+        """Take in one step's efforts, as shares of their limits."""
+        swing = efforts - self._mean
         self._mean += swing * (seconds / (_MEAN_TIME + seconds))
         self._square_sum += swing**2 * seconds
         side = choose(ca.fabs(swing) > _LOUD / 2, ca.sign(swing), self._side)
@@ -81,7 +76,7 @@ class Chatter(StepStage):
         size = ca.sqrt(self._square_sum / seconds)
         frequency = choose(self._cycling_time > 0, self._half_cycles / (2 * self._cycling_time), 0)
         loud = both(size > _LOUD, frequency > FAST)
-        violent = both(loud, size > _VIOLENT, self._limited)
+        violent = both(loud, size > VIOLENT)
         self._size = choose(loud, size, self._size)
         self._frequency = choose(loud, frequency, self._frequency)
         self._loud_time = _counted(self._loud_time, loud, seconds, _WARN_AFTER)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import casadi as ca
+import numpy as np
 
-from idapbc_ros._graphs.logic import both, choose, either, not_, some
+from idapbc_ros._graphs.logic import both, choose, not_
 from idapbc_ros._graphs.stage import State
-from idapbc_ros._plant import drives
 from idapbc_ros._step.causes import Cause, Reason, any_of, first_of
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.core import Core
 from idapbc_ros._step.safety.braking import Brakes
 from idapbc_ros._step.safety.chatter import Chatter
 from idapbc_ros._step.safety.oscillation import Oscillation
+from idapbc_ros._step.sensing.observer_design import typical_effort
 from idapbc_ros._step.transitions import Mode
 
 # Seconds between verdicts.
@@ -45,16 +46,15 @@ class Monitor(StepStage):
     def on_balanced(self) -> None:
         """Take in what the law has just seen and asked for.
 
-        That leaves out the sensor check's probe, and what only overcomes dry friction. In a dry
-        run the law does not move the robot, so no oscillation can be its fault.
+        In a dry run the law does not move the robot, so no oscillation can be its fault.
         """
         law, modes = self._core.law, self._core.modes
         with self.when(both(modes.among(Mode.ENGAGED), self._time_step() > 0)):
             self._seconds += self._time_step()
-            self._chatter.update(law.effort - law.friction, self._time_step())
+            self._chatter.update(self._efforts(), self._time_step())
             with self.when(not_(self.parameters.dry_run)):
                 error = law.error[: self.plant.n]
-                self._oscillation.update(error, self._at_limit(), self._time_step())
+                self._oscillation.update(error, self._efforts(), self._time_step())
         with self.when(self._seconds >= _WINDOW):
             self._chatter.end_window(self._seconds)
             self._oscillation.end_window(self._seconds)
@@ -64,10 +64,16 @@ class Monitor(StepStage):
     def _time_step(self) -> ca.SX:
         return ca.fmin(self._core.clock.span, _WINDOW)
 
-    def _at_limit(self) -> ca.SX:
-        effort = self._core.law.effort
-        lower, upper = drives.effort_bounds(self.plant, self._core.observer.velocity)
-        return some(either(effort <= lower, effort >= upper))
+    def _efforts(self) -> ca.SX:
+        """Return the law's efforts, as shares of the room from holding the pose to their limits.
+
+        They leave out the sensor check's probe, and what only overcomes dry friction. An input
+        with no limit is measured against what the envelope would ask of it.
+        """
+        law, holding = self._core.law, self.plant.linearisation.holding
+        room = np.abs(self.plant.effort_limits - holding).min(axis=0)
+        room = np.where(np.isfinite(room), room, typical_effort(self.design))
+        return (law.effort - law.friction - holding) / room
 
     def _give_verdict(self) -> None:
         modes, parameters = self._core.modes, self.parameters

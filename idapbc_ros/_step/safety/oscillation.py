@@ -1,4 +1,4 @@
-"""Noticing an oscillation of a joint that grows, or that only the effort limits hold in check."""
+"""Noticing an oscillation of a joint that grows, or that lasts at a great effort."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from idapbc_ros._graphs.stage import State
 from idapbc_ros._step.causes import Cause, Reason
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.references.setpoint import Setpoint
-from idapbc_ros._step.safety.chatter import FAST
+from idapbc_ros._step.safety.chatter import FAST, VIOLENT
 from idapbc_ros._step.safety.swings import Swings
 
 # A cycle is regular if its time differs from the last one's by less than this share.
@@ -20,8 +20,11 @@ _RISE, _SAG = 1.05, 0.85
 # A warning takes so many rises in one series, up to this share of the reach. So does a trip.
 _WARNING_RISES, _WARNING_SHARE = 6, 0.05
 _TRIP_RISES, _TRIP_SHARE = 8, 0.5
-# It lasts if it keeps this share of its amplitude through so many saturated swings in a row.
-_KEPT, _LASTING_SWINGS = 0.97, 12
+# A swing is costly from this share of an effort limit, rms.
+_COSTLY = 0.5
+# An oscillation lasts if it keeps this share of its amplitude through so many costly swings in a
+# row. After so many it is a trip, if the effort is as violent as chatter that trips.
+_KEPT, _WARNING_SWINGS, _TRIP_SWINGS = 0.97, 12, 30
 # A warning ends after so many cycles, and seconds, below this share of the amplitude that began it.
 _CALM_CYCLES, _CALM_TIME, _CALM = 2, 1.5, 0.7
 
@@ -30,14 +33,14 @@ class Oscillation(StepStage):
     """Judges each joint's *series*: its regular swings in a row, while nobody steers.
 
     A recovery or a push starts wide and decays, and hunting levels off with effort to spare. An
-    unstable loop sets record after record, and levels off only where an effort saturates.
+    unstable loop sets record after record, and levels off only at a great effort.
     """
 
     _last_cycle_time = State()
     _record = State()
     _rises = State()
-    # The saturated swings in a row, and the amplitude before them.
-    _saturated_swings = State()
+    # The costly swings in a row, and the amplitude before them.
+    _costly_swings = State()
     _first_amplitude = State()
     # The amplitude at which the warning began, or 0 for none, and the seconds of calm since.
     _warned_at = State()
@@ -46,7 +49,8 @@ class Oscillation(StepStage):
     _grew = State()
     _amplitude = State()
     _frequency = State()
-    _dangerous = State()
+    _too_wide = State()
+    _too_long = State()
 
     def __init__(self, context: Context, setpoint: Setpoint) -> None:
         super().__init__(context, "oscillation")
@@ -54,20 +58,20 @@ class Oscillation(StepStage):
         self._swings = Swings(context, setpoint)
         zeros = np.zeros(self.plant.n)
         self._last_cycle_time = self._record = self._rises = zeros
-        self._saturated_swings = self._first_amplitude = self._warned_at = self._calm_time = zeros
-        self._grew = self._amplitude = self._frequency = self._dangerous = zeros
+        self._costly_swings = self._first_amplitude = self._warned_at = self._calm_time = zeros
+        self._grew = self._amplitude = self._frequency = self._too_wide = self._too_long = zeros
 
     def forget(self) -> None:
         """Start afresh."""
         self._swings.forget()
         self._last_cycle_time = self._record = self._rises = 0
-        self._saturated_swings = self._first_amplitude = self._warned_at = self._calm_time = 0
-        self._grew = self._amplitude = self._frequency = self._dangerous = 0
+        self._costly_swings = self._first_amplitude = self._warned_at = self._calm_time = 0
+        self._grew = self._amplitude = self._frequency = self._too_wide = self._too_long = 0
 
-    def update(self, error: ca.SX, at_limit: ca.SX, seconds: ca.SX) -> None:
-        """Take in one step's q − q*, and whether any effort is at its limit."""
+    def update(self, error: ca.SX, efforts: ca.SX, seconds: ca.SX) -> None:
+        """Take in one step's q − q*, and its efforts as shares of their limits."""
         swings = self._swings
-        swings.update(error, at_limit, seconds)
+        swings.update(error, efforts, seconds)
         with self.when(some(swings.turned)):
             change = ca.fabs(swings.cycle_time - self._last_cycle_time)
             regular = both(swings.turned, change < _REGULAR * swings.cycle_time)
@@ -85,7 +89,7 @@ class Oscillation(StepStage):
         self._rises = choose(broken, 0, self._rises + rose)
         share = amplitude / self._reach()
         too_wide = both(rose, self._rises >= _TRIP_RISES, share > _TRIP_SHARE)
-        self._dangerous = either(self._dangerous, too_wide)
+        self._too_wide = either(self._too_wide, too_wide)
         return both(rose, self._rises >= _WARNING_RISES, share > _WARNING_SHARE)
 
     def _reach(self) -> ca.SX:
@@ -95,13 +99,16 @@ class Oscillation(StepStage):
         return ca.fmin(envelope, ca.fmin(here - lower, upper - here))
 
     def _lasting(self, in_series: ca.SX) -> ca.SX:
-        """Count the saturated swings that lose nothing, and return whether there are enough."""
+        """Count the costly swings that lose nothing, and return whether there are enough."""
         swings = self._swings
-        kept = both(in_series, swings.saturated, swings.amplitude > _KEPT * self._first_amplitude)
+        as_wide = swings.amplitude > _KEPT * self._first_amplitude
+        kept = both(in_series, swings.effort > _COSTLY, as_wide)
         broken = both(swings.turned, not_(kept))
         self._first_amplitude = choose(broken, swings.amplitude, self._first_amplitude)
-        self._saturated_swings = choose(broken, 0, self._saturated_swings + kept)
-        return both(kept, self._saturated_swings >= _LASTING_SWINGS)
+        self._costly_swings = choose(broken, 0, self._costly_swings + kept)
+        too_long = both(kept, self._costly_swings >= _TRIP_SWINGS, swings.effort > VIOLENT)
+        self._too_long = either(self._too_long, too_long)
+        return both(kept, self._costly_swings >= _WARNING_SWINGS)
 
     def _warn(self, growing: ca.SX, lasting: ca.SX, regular: ca.SX) -> None:
         """Begin a warning, or keep one up to date."""
@@ -130,10 +137,15 @@ class Oscillation(StepStage):
         ]
 
     def dangers(self) -> list[Cause]:
-        """It has gone on growing, until it threatens the balance."""
+        """Its growth threatens the balance, or its effort a motor.
+
+        A fast one that lasts is chatter, and is left to that stage.
+        """
+        fast = self._frequency > FAST
         return [
-            *self._causes(Reason.GREW_FAST, both(self._dangerous, self._frequency > FAST)),
-            *self._causes(Reason.GREW, self._dangerous),
+            *self._causes(Reason.GREW_FAST, both(self._too_wide, fast)),
+            *self._causes(Reason.GREW, self._too_wide),
+            *self._causes(Reason.LASTED, both(self._too_long, not_(fast))),
         ]
 
     def _causes(self, reason: Reason, applies: ca.SX) -> list[Cause]:

@@ -26,20 +26,20 @@ class Swings(StepStage):
     Attributes:
         turned: Whether the present swing has ended in this step.
         steered: Whether the setpoint has changed its speed during it, which shakes the robot.
-        saturated: Whether an effort has been at its limit during it.
     """
 
     turned = Output()
     steered = Output()
-    saturated = Output()
     _setpoint_position = State()
     _setpoint_speed = State()
     _error = State()
-    # The present swing: whether it goes up, its two ends so far, and its time.
+    # The present swing: whether it goes up, its two ends so far, its time, and the sum of the
+    # effort's square times the time.
     _upward = State()
     _start = State()
     _extreme = State()
     _seconds = State()
+    _square_sum = State()
     _last_length = State()
     _last_seconds = State()
 
@@ -49,9 +49,9 @@ class Swings(StepStage):
         reach, self._speeds = np.split(self.design.envelope, 2)
         self._retreat = _RETREAT * reach + _RETREAT_COUNTS * self.plant.resolution
         zeros = np.zeros(self.plant.n)
-        self.turned = self.steered = self.saturated = zeros
+        self.turned = self.steered = zeros
         self._setpoint_position = self._setpoint_speed = self._error = zeros
-        self._upward = self._start = self._extreme = self._seconds = zeros
+        self._upward = self._start = self._extreme = self._seconds = self._square_sum = zeros
         self._last_length = self._last_seconds = zeros
 
     @property
@@ -64,17 +64,22 @@ class Swings(StepStage):
         """The seconds that those two have taken."""
         return self._seconds + self._last_seconds
 
+    @property
+    def effort(self) -> ca.SX:
+        """The rms of the largest effort during this swing, as a share of its limit."""
+        return ca.sqrt(self._square_sum / self._seconds)
+
     def forget(self) -> None:
         """Start afresh."""
-        self.turned = self.steered = self.saturated = False
+        self.turned = self.steered = False
         self._setpoint_position = self._setpoint_speed = self._error = 0
-        self._upward = self._start = self._extreme = self._seconds = 0
+        self._upward = self._start = self._extreme = self._seconds = self._square_sum = 0
         self._last_length = self._last_seconds = 0
 
-    def update(self, error: ca.SX, at_limit: ca.SX, seconds: ca.SX) -> None:
-        """Take in one step's q − q*, and whether any effort is at its limit."""
+    def update(self, error: ca.SX, efforts: ca.SX, seconds: ca.SX) -> None:
+        """Take in one step's q − q*, and its efforts as shares of their limits."""
         self._notice_steering(seconds)
-        self.saturated = either(self.saturated, at_limit)
+        self._square_sum += ca.mmax(efforts**2) * seconds
         self._error += (error - self._error) * (seconds / (_SMOOTHING + seconds))
         further = (self._error > self._extreme) == self._upward
         self._extreme = choose(further, self._error, self._extreme)
@@ -98,4 +103,4 @@ class Swings(StepStage):
         self._extreme = choose(turned, self._error, self._extreme)
         self._seconds = choose(turned, 0, self._seconds)
         self.steered = choose(turned, False, self.steered)
-        self.saturated = choose(turned, False, self.saturated)
+        self._square_sum = choose(turned, 0, self._square_sum)

@@ -59,16 +59,17 @@ class Twin:
         self.supervisor = Supervisor(named(name)._blueprint, parameters)
         self.machine, self.reporter = self.supervisor.machine, Reporter(Health(self.supervisor))
         self.script = [(f"configure {words(parameters)}", "")]
-        self.modes, self.messages = set(), ""
+        self.modes, self.messages, self.statuses, self.log = set(), "", [], []
         self.time, self.steps = 1.0, 0
         self.tick(new_state=False)
 
     def activate(self):
         self.supervisor.activate()
+        self.steps = 0
         self.script.append(("activate", ""))
 
     def deactivate(self):
-        self.script.append(("deactivate", self.supervisor.deactivate(reporting.DEACTIVATED)))
+        self.script.append(("deactivate", self.supervisor.deactivate(reporting.DEACTIVATED) or []))
         self.time += 1
         self.tick(new_state=False)
 
@@ -121,6 +122,8 @@ class Twin:
             news["message"] = status.message
             news["values"] = untimed(status.values.items())
             news["log"] = [[line.is_error, line.text] for line in lines]
+            self.statuses.append(status)
+            self.log += [line.text for line in lines]
             self.modes.add(status.values["state"])
             self.messages += "\n".join(["", status.message, *(line.text for line in lines)])
         self.script.append((f"tick {self.time!r}", news))

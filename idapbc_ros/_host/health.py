@@ -48,7 +48,7 @@ class Health:
         blueprint = supervisor.machine.blueprint
         self._lowest, self._needed = blueprint.findings.lowest_rate, needed_rate(blueprint)
         self._states, self._clock = supervisor.states, supervisor.clock
-        self._rate: float | None = None
+        self._state_rate = 0.0
         self._calls, self._total, self._longest = 0, 0.0, 0.0
 
     def record(self, seconds: float) -> None:
@@ -68,12 +68,15 @@ class Health:
             "last_trip": machine.last_trip,
             "trips": machine.count("trips"),
             "states": supervisor.states,
-            "rate": self._rate or 0.0,
+            "rate": self._true_rate(),
             "lowest_rate": self._lowest,
             "needed_rate": self._needed,
             "mean_us": 1e6 * self._total / max(self._calls, 1),
             "longest_us": 1e6 * self._longest,
             "saturated": machine.count("saturated"),
+            "glitches": machine.count("glitches"),
+            "repeats": machine.count("repeats"),
+            "bursts": machine.count("bursts"),
             "in_domain": machine.inspect()[1],
             "dry_run": dry_run,
         }
@@ -87,9 +90,14 @@ class Health:
         states = self.supervisor.states - self._states
         span = self.supervisor.clock - self._clock
         if states >= reporting.RATE_STATES and span >= reporting.RATE_WINDOW:
-            self._rate = states / span
+            self._state_rate = states / span
             self._states = self.supervisor.states
             self._clock = self.supervisor.clock
+
+    def _true_rate(self) -> float:
+        """Return the rate of the states, or of the slowest sensor. It is 0 until measured."""
+        period = float(self.supervisor.machine.values["sensor_period"][0])
+        return min(self._state_rate, 1 / period) if period > 0 else self._state_rate
 
     def _trim_values(self) -> dict[str, str]:
         """Return what trim has found, and the offset that would make up for each wrong zero."""
@@ -108,8 +116,9 @@ class Health:
         if machine.count("faulty"):
             untold = machine.last_trip and machine.last_trip != machine.reason
             return "ERROR", reporting.LAST_TRIP.format_map(facts) if untold else ""
-        if self._rate is not None and self._rate < self._needed:
-            return "WARN", reporting.TOO_SLOW.format_map(facts)
+        if 0 < facts["rate"] < self._needed:
+            stale = facts["rate"] < reporting.STALE_SHARE * self._state_rate
+            return "WARN", (reporting.TOO_STALE if stale else reporting.TOO_SLOW).format_map(facts)
         bounds = observer_for(machine.blueprint.design).bounds
         for (name, value), bound in zip(machine.trim.items(), bounds, strict=True):
             if abs(value) > reporting.TRIM_SHARE * bound:

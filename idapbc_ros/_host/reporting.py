@@ -20,6 +20,8 @@ LOOKING_PERIOD = 0.2
 # do not count.
 RATE_WINDOW = 0.2
 RATE_STATES = 5
+# A slow rate is put down to repeated readings if new ones come at under this share of the states'.
+STALE_SHARE = 0.9
 # Trim has reached its bound at this share of it.
 TRIM_SHARE = 0.99
 # The code of the reason "engaged". In that mode, any other reason is a warning.
@@ -37,6 +39,9 @@ DIAGNOSTICS = (
     ("compute_time_mean_us", "{mean_us:.1f}"),
     ("compute_time_max_us", "{longest_us:.1f}"),
     ("saturation_count", "{saturated:.0f}"),
+    ("glitch_count", "{glitches:.0f}"),
+    ("repeat_count", "{repeats:.0f}"),
+    ("burst_count", "{bursts:.0f}"),
     ("in_domain", "{in_domain}"),
     ("dry_run", "{dry_run}"),
 )
@@ -52,6 +57,10 @@ LAST_TRIP = "; last trip: {last_trip}"
 TOO_SLOW = (
     "; states come too slowly: {rate:.0f} Hz, where this controller should "
     "have {needed_rate:.0f} Hz and is unstable below {lowest_rate:.0f} Hz"
+)
+TOO_STALE = (
+    "; readings repeat, and new ones come too slowly: {rate:.0f} Hz, "
+    "where this controller should have {needed_rate:.0f} Hz"
 )
 TRIM_AT_BOUND = "; trim has reached its bound for {name}"
 # The log's line for a trip that is already over.

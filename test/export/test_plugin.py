@@ -142,6 +142,52 @@ def test_it_logs_a_trip_that_is_over_before_the_next_report_as_the_node_does(dri
     assert "trip: timeout" in twin.messages
 
 
+def test_it_warns_of_chatter_until_that_ends_as_the_node_does(driver):
+    twin = Twin("desktop", {})
+    twin.activate()
+    for count in range(2000):
+        twin.step([0, 0.04 * np.sin(2 * np.pi * 12 * count / 500) * (count < 1000)], [np.nan] * 2)
+    twin.compare(driver)
+    warnings = [status for status in twin.statuses if "chatters at 12 Hz" in status.message]
+    assert {status.level for status in warnings} == {"WARN"}
+    assert {status.values["state"] for status in warnings} == {"engaged"}
+    assert "chatters at 12 Hz" in twin.log[-2]
+    assert twin.log[-1] == "engaged"
+    assert twin.statuses[-1].level == "OK"
+
+
+def test_it_gives_the_rate_of_readings_that_repeat_as_the_node_does(driver):
+    twin = Twin("desktop", {"dry_run": True})
+    twin.activate()
+    for count in range(600):
+        time = count // 5 / 100
+        twin.step([0.3 * np.sin(9 * time), 0.1 * np.sin(20 * time)], [np.nan] * 2)
+    twin.compare(driver)
+    status = twin.statuses[-1]
+    assert float(status.values["measured_rate_hz"]) == pytest.approx(100, rel=0.05)
+    assert int(status.values["repeat_count"]) > 200
+    assert status.level == "WARN"
+    assert "readings repeat" in status.message
+
+
+def test_it_counts_glitches_repeats_and_bursts_across_activations_as_the_node_does(driver):
+    twin = Twin("desktop", {"sensor_check": True, "dry_run": True})
+    for _ in range(2):
+        twin.activate()
+        for count in range(200):
+            twin.step([0, 0.3 * (count == 100)], [np.nan] * 2)
+        for count in range(200):
+            twin.step([0.01 * (count // 5), 0], [np.nan] * 2)
+        for period in [0.0153, *[0.0001] * 7] * 10:
+            twin.step([0.39, 0], [np.nan] * 2, period=period)
+        twin.deactivate()
+    twin.compare(driver)
+    values = twin.statuses[-1].values
+    assert values["glitch_count"] == "2"
+    assert int(values["repeat_count"]) > 200
+    assert values["burst_count"] == "20"
+
+
 def test_it_drives_both_wheels_and_keeps_odometry_as_the_node_does(wheeled_driver):
     """With no velocities from the encoders, the measured speeds are not the estimated ones."""
     parameters = {"max_speed": 0.3, "sensor_check": True, "base_frame_id": "chassis"}
@@ -255,6 +301,7 @@ def test_it_claims_each_drive_unless_the_run_is_dry(driver, parameters, claims):
         ([configure({"dry_run_on": True})], "did you mean 'dry_run'"),
         ([configure({"DRY_RUN": True})], "did you mean 'dry_run'"),
         ([configure({"joints.hing.offset": 1})], "did you mean 'joints.hinge.offset'"),
+        ([configure({"imu.scale": 0.01})], "imu.scale"),
         ([configure({"bringup_check": True})], "needs the Python node"),
         ([configure({"record": "a.csv"})], "needs the Python node"),
         ([configure({"joints.hinge.target": 1})], "cyclic coordinate"),

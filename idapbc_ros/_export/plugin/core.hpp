@@ -207,6 +207,9 @@ private:
       if (!now.step.trips) now.last_trip = earlier->last_trip;
       now.step.trips += earlier->step.trips;
       now.step.saturated += earlier->step.saturated;
+      now.step.glitches += earlier->step.glitches;
+      now.step.repeats += earlier->step.repeats;
+      now.step.bursts += earlier->step.bursts;
 #if LAW_HAS_WHEELS
       continue_from(earlier->step.odometry, now.step.odometry);
 #endif

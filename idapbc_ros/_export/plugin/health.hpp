@@ -83,12 +83,15 @@ public:
       {"last_trip", now.last_trip},
       {"trips", static_cast<double>(now.step.trips)},
       {"states", static_cast<double>(now.states)},
-      {"rate", rate_},
+      {"rate", true_rate(now.step)},
       {"lowest_rate", kLowestRate},
       {"needed_rate", kNeededRate},
       {"mean_us", 1e6 * (now.compute_time - compute_time_) / calls},
       {"longest_us", 1e6 * longest},
       {"saturated", static_cast<double>(now.step.saturated)},
+      {"glitches", static_cast<double>(now.step.glitches)},
+      {"repeats", static_cast<double>(now.step.repeats)},
+      {"bursts", static_cast<double>(now.step.bursts)},
       {"in_domain", now.step.in_domain ? "True" : "False"},
       {"dry_run", settings.step.dry_run ? "True" : "False"}};
     states_ = now.states;
@@ -108,9 +111,15 @@ private:
     const double states = static_cast<double>(now.states - rated_states_);
     const double span = now.clock - rated_clock_;
     if (states < kRateStates || !(span >= kRateWindow)) return;
-    rate_ = states / span;
+    state_rate_ = states / span;
     rated_states_ = now.states;
     rated_clock_ = now.clock;
+  }
+
+  // Return the rate of the states, or of the slowest sensor. It is 0 until measured.
+  double true_rate(const law_status & step) const
+  {
+    return step.sensor_period > 0 ? std::min(state_rate_, 1 / step.sensor_period) : state_rate_;
   }
 
   static void add_trim(Status & status, const law_status & step, const Settings & settings)
@@ -134,7 +143,8 @@ private:
       const bool untold = !now.last_trip.empty() && now.last_trip != now.reason;
       return {Status::kError, untold ? filled(kLastTrip, facts) : ""};
     }
-    if (rate_ > 0 && rate_ < kNeededRate) return {Status::kWarn, filled(kTooSlow, facts)};
+    if (const double rate = true_rate(step); rate > 0 && rate < kNeededRate)
+      return {Status::kWarn, filled(rate < kStaleShare * state_rate_ ? kTooStale : kTooSlow, facts)};
     for (int i = 0; law_trim_names[i]; i++)
       if (std::fabs(step.trim[i]) > kTrimShare * law_trim_bounds[i])
         return {Status::kWarn, filled(kTrimAtBound, {{"name", law_trim_names[i]}})};
@@ -144,7 +154,7 @@ private:
   }
 
   std::int64_t states_ = 0, rated_states_ = 0;
-  double compute_time_ = 0, rated_clock_ = 0, rate_ = 0;
+  double compute_time_ = 0, rated_clock_ = 0, state_rate_ = 0;
 };
 
 }  // namespace IDAPBC_PACKAGE

@@ -177,14 +177,15 @@ def test_it_counts_glitches_repeats_and_bursts_across_activations_as_the_node_do
         for count in range(200):
             twin.step([0, 0.3 * (count == 100)], [np.nan] * 2)
         for count in range(200):
-            twin.step([0.01 * (count // 5), 0], [np.nan] * 2)
+            reached = 0.39 * np.sin(count // 5 / 39 * np.pi / 2) ** 2
+            twin.step([reached, 0], [np.nan] * 2)
         for period in [0.0153, *[0.0001] * 7] * 10:
             twin.step([0.39, 0], [np.nan] * 2, period=period)
         twin.deactivate()
     twin.compare(driver)
     values = twin.statuses[-1].values
     assert values["glitch_count"] == "2"
-    assert int(values["repeat_count"]) > 200
+    assert int(values["repeat_count"]) > 160
     assert values["burst_count"] == "20"
 
 

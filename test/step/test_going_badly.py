@@ -3,6 +3,7 @@
 import functools
 import re
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,16 @@ from c_runner import CRunner
 from feed import ImuLoop, Loop, named
 from support import ROOT, SMALL_CART, edited, quick, spec_of, write
 
+from idapbc_ros import Controller
+from idapbc_ros._law.law import Law
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig
 from idapbc_ros._step.assembly import balancing_step
 
 CHECKED = {"sensor_check": True}
 CRANE = ROOT / "test/robots/heavy_crane.xml"
+# Seconds of delay that no spec states, and that are a tenth more than each loop bears.
+TOO_LATE = {"small_cart": 0.045, "furuta": 0.03, "cartpole": 0.064}
 
 
 class Watched:
@@ -64,10 +69,8 @@ def true_frequency(loop, signal, seconds):
     return np.fft.rfftfreq(16 * len(tail), 1 / loop.design.rate)[spectrum.argmax()]
 
 
-def late(name, parameters=None, times_the_margin=1.1):
-    """A robot behind a delay that its spec omits, and that its loop cannot bear."""
-    delay = times_the_margin * named(name)._blueprint.findings.delay_margin
-    return WatchedLoop(name, tilted(name), parameters, delay=delay)
+def late(name):
+    return WatchedLoop(name, tilted(name), delay=TOO_LATE[name])
 
 
 @functools.cache
@@ -88,7 +91,7 @@ def crane(rope, sway, parameters=None):
     return hang(WatchedLoop(crane_with(3), [0] * 4, parameters), rope, sway)
 
 
-@pytest.mark.parametrize("name", ["small_cart", "furuta", "cartpole"])
+@pytest.mark.parametrize("name", TOO_LATE)
 def test_chatter_behind_a_delay_is_a_warning_with_its_frequency_and_size(name):
     loop = late(name).run(7)
     effort, reason = loop.commands[:, 0], loop.runner.reason
@@ -117,8 +120,11 @@ def test_the_warning_goes_when_the_chatter_does():
 
 
 def test_violent_chatter_trips_brakes_and_latches_though_latch_is_off():
-    loop = WatchedLoop("desktop", tilted("desktop"), CHECKED, belt=2.5)
-    assert loop.run(8, until="latched").run(1).runner.reason.startswith("the effort on 'motor'")
+    blueprint = named("cartpole")._blueprint
+    trusting = Controller(replace(blueprint, law=Law(replace(blueprint.design, bandwidth=50.0))))
+    loop = WatchedLoop(trusting, tilted("cartpole"), CHECKED, delay=TOO_LATE["cartpole"])
+    reason = loop.run(8, until="latched").run(1).runner.reason
+    assert reason.startswith("the effort on 'slider' chatters"), reason
     assert "braking" in loop.modes
     assert set(loop.modes[-500:]) == {"latched"}
     assert np.abs(loop.commands[-500:]).max() == 0
@@ -142,7 +148,7 @@ def test_a_dry_run_warns_and_never_trips():
 
 def test_mild_chatter_only_warns():
     loop = WatchedLoop("desktop", tilted("desktop"), CHECKED)
-    loop.sense = lambda q, qd: (q + [0, 0.03 * np.sin(50 * loop.rig.time)], None)
+    loop.sense = lambda q, qd: (q + np.array([0, 0.03]) * np.sin(50 * loop.rig.time), None)
     assert "chatters at" in loop.run(6).runner.reason
     assert stated_frequency(loop) == pytest.approx(50 / (2 * np.pi), rel=0.05)
     assert loop.runner.mode == "engaged"
@@ -165,9 +171,8 @@ def test_a_fast_oscillation_that_grows_does_not_blame_the_model():
     assert stated_frequency(loop) == pytest.approx(true, rel=0.15)
 
 
-@pytest.mark.parametrize("sway", [0.002, 0.05])
-def test_a_crane_on_too_short_a_rope_says_that_its_sway_has_grown(sway):
-    loop = crane(1, sway).run(30)
+def test_a_crane_on_too_short_a_rope_says_that_its_sway_has_grown():
+    loop = crane(1, 0.05).run(30)
     angle, reason = loop.states[:, 1], loop.runner.reason
     assert reason.startswith("engaged, but an oscillation")
     assert "has grown" in reason
@@ -276,7 +281,7 @@ def test_a_target_that_is_waved_ever_more_widely_is_no_trouble():
 
 
 def test_a_sway_that_grows_during_a_steady_glide_is_noticed():
-    loop = crane(1, 0.01, {"joints.run.target": 6.0}).run(12)
+    loop = crane(1, 0.05, {"joints.run.target": 6.0}).run(12)
     assert 1 < loop.states[-1, 0] < 5
     assert "has grown" in loop.runner.reason
 

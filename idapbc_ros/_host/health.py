@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from idapbc_ros._host import reporting
+from idapbc_ros._host.machine import Machine
 from idapbc_ros._host.supervisor import Supervisor
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.sensing.observer_design import observer_for
@@ -25,6 +26,11 @@ def needed_rate(blueprint: Blueprint) -> float:
     )
 
 
+def going_badly(machine: Machine) -> bool:
+    """Return whether the step is engaged, and gives a warning as its reason."""
+    return machine.mode is Mode.ENGAGED and machine.count("reason") != reporting.ALL_IS_WELL
+
+
 @dataclass(frozen=True)
 class Status:
     """One diagnostic status."""
@@ -42,7 +48,7 @@ class Health:
         blueprint = supervisor.machine.blueprint
         self._lowest, self._needed = blueprint.findings.lowest_rate, needed_rate(blueprint)
         self._states, self._clock = supervisor.states, supervisor.clock
-        self._rate: float | None = None
+        self._state_rate = 0.0
         self._calls, self._total, self._longest = 0, 0.0, 0.0
 
     def record(self, seconds: float) -> None:
@@ -62,12 +68,15 @@ class Health:
             "last_trip": machine.last_trip,
             "trips": machine.count("trips"),
             "states": supervisor.states,
-            "rate": self._rate or 0.0,
+            "rate": self._true_rate(),
             "lowest_rate": self._lowest,
             "needed_rate": self._needed,
             "mean_us": 1e6 * self._total / max(self._calls, 1),
             "longest_us": 1e6 * self._longest,
             "saturated": machine.count("saturated"),
+            "glitches": machine.count("glitches"),
+            "repeats": machine.count("repeats"),
+            "bursts": machine.count("bursts"),
             "in_domain": machine.inspect()[1],
             "dry_run": dry_run,
         }
@@ -81,9 +90,14 @@ class Health:
         states = self.supervisor.states - self._states
         span = self.supervisor.clock - self._clock
         if states >= reporting.RATE_STATES and span >= reporting.RATE_WINDOW:
-            self._rate = states / span
+            self._state_rate = states / span
             self._states = self.supervisor.states
             self._clock = self.supervisor.clock
+
+    def _true_rate(self) -> float:
+        """Return the rate of the states, or of the slowest sensor. It is 0 until measured."""
+        period = float(self.supervisor.machine.values["sensor_period"][0])
+        return min(self._state_rate, 1 / period) if period > 0 else self._state_rate
 
     def _trim_values(self) -> dict[str, str]:
         """Return what trim has found, and the offset that would make up for each wrong zero."""
@@ -102,13 +116,14 @@ class Health:
         if machine.count("faulty"):
             untold = machine.last_trip and machine.last_trip != machine.reason
             return "ERROR", reporting.LAST_TRIP.format_map(facts) if untold else ""
-        if self._rate is not None and self._rate < self._needed:
-            return "WARN", reporting.TOO_SLOW.format_map(facts)
+        if 0 < facts["rate"] < self._needed:
+            stale = facts["rate"] < reporting.STALE_SHARE * self._state_rate
+            return "WARN", (reporting.TOO_STALE if stale else reporting.TOO_SLOW).format_map(facts)
         bounds = observer_for(machine.blueprint.design).bounds
         for (name, value), bound in zip(machine.trim.items(), bounds, strict=True):
             if abs(value) > reporting.TRIM_SHARE * bound:
                 return "WARN", reporting.TRIM_AT_BOUND.format(name=name)
-        if machine.mode is Mode.INACTIVE:
+        if machine.mode is Mode.INACTIVE or going_badly(machine):
             return "WARN", ""
         passed = machine.check is not None and machine.check.passed
         fine = machine.mode in (Mode.ENGAGED, Mode.SWINGING) or machine.count("resting") or passed

@@ -43,7 +43,10 @@ class Reason(Enum):
     FROZEN_TIME = "the joints move while time stands still, so no velocity can be estimated"
     FROZEN_SENSOR = "sensor check: '{joint}' should move, but has read the same for {value:.2f} s"
     NO_ANSWER = "sensor check: no reading answers the motors; the sensors or the drives are dead"
-    SLIPPED = "sensor check: the zero of '{joint}' is off by more than {value:.3g}"
+    SLIPPED = (
+        "sensor check: the zero of '{joint}' seems off by more than {value:.3g}; "
+        "a base that leans, or a wrong centre of mass, looks the same"
+    )
     JUMP = "sensor check: the reading of '{joint}' jumped by {value:.3g}"
     STRAIN = "sensor check: '{joint}' moves as if a force of {value:.3g} acted on it"
     UNSETTLED = "waiting for a velocity estimate"
@@ -76,6 +79,10 @@ class Reason(Enum):
     GREW = _GROWTH + _IF_SLOW
     GREW_FAST = _GROWTH + _IF_FAST
     LASTED = _LASTING + _IF_SLOW
+    MISFIT = (
+        "sensor check: the readings keep departing from the model, '{joint}' now by {value:.3g}; "
+        "the model, the drivetrain or a sensor may be at fault"
+    )
 
 
 REASONS = list(Reason)

@@ -178,6 +178,12 @@ def test_a_jump_that_lasts_trips_at_its_second_reading(name):
     assert float(loop.runner.reason.split("jumped by")[1]) == pytest.approx(0.3, abs=0.01)
 
 
+def test_no_encoder_is_blamed_for_a_drivetrain_that_shakes_the_readings():
+    result = run(with_bandwidth(robot("belt_furuta, balancing"), 1e4), Flaws(belt=6))
+    assert "keep departing from the model" in result.failure
+    assert "jumped" not in result.failure
+
+
 def counter(value, per_unit):
     """What an unsigned counter of 16 bits shows."""
     return (value * per_unit) % 65536

@@ -20,6 +20,8 @@ from idapbc_ros._step.transitions import FOLLOWING, Mode
 
 # Seconds for which a force may stay too large.
 _PATIENCE = 0.5
+# A jump is blamed on its encoder only if the innovations were under this share of one before it.
+_FITS = 0.2
 # The probe starts after this many seconds of stillness, and grows to this share of the limit.
 _PROBE_AFTER, _PROBE_SHARE = 0.1, 0.3
 # It grows over this many cycles, must be answered within so many, and has at most these rad/s.
@@ -32,6 +34,8 @@ class SensorCheck(StepStage):
     # For each joint: the force that the model misses, and the seconds for which it was too large.
     _force = State()
     _strained_time = State()
+    # The mean of the largest innovation before this one, as a share of a large jump.
+    _misfit = State()
 
     def __init__(self, context: Context, core: Core) -> None:
         super().__init__(context, "sensor_check")
@@ -54,6 +58,7 @@ class SensorCheck(StepStage):
         self._probe_effort = _PROBE_SHARE * typical_effort(design) + friction
         self._frequency = self._probe_frequency()
         self._force = self._strained_time = np.zeros(plant.n)
+        self._misfit = 0
 
     def _probe_frequency(self) -> float:
         """Return the rad/s at which the probe moves a joint by eight counts, or 0 for no probe."""
@@ -82,7 +87,7 @@ class SensorCheck(StepStage):
 
     def begin(self) -> None:
         """Start afresh, as the step starts to drive."""
-        self._force = self._strained_time = 0
+        self._force = self._strained_time = self._misfit = 0
         self._stillness.begin()
 
     def update(self) -> None:
@@ -92,6 +97,9 @@ class SensorCheck(StepStage):
         with self.when(both(wanted, core.modes.among(*FOLLOWING), core.sensors.interval > 0)):
             self._estimate_force()
             core.modes.let_go_if(self._causes, latch=True)
+            share = ca.mmax(ca.fabs(core.observer.quick.innovation) / self._large_jump)
+            seconds = core.sensors.interval
+            self._misfit = (FORCE_TIME * self._misfit + seconds * share) / (FORCE_TIME + seconds)
 
     def _estimate_force(self) -> None:
         """M × the correction of q̇ is the impulse that the model missed."""
@@ -115,6 +123,7 @@ class SensorCheck(StepStage):
         for i in range(self.plant.n):
             causes += [
                 Cause(Reason.FROZEN_SENSOR, frozen[i], i, self._stillness.seconds[i]),
+                Cause(Reason.MISFIT, both(jumped[i], self._misfit > _FITS), i, innovation[i]),
                 Cause(Reason.JUMP, jumped[i], i, innovation[i]),
                 Cause(Reason.STRAIN, self._strained_time[i] > _PATIENCE, i, self._force[i]),
             ]

@@ -29,8 +29,9 @@ CHATTER = 0.15
 # A typical belt rings at this many times the robot's pace, and the teeth of a gear at this many.
 _BELT, _TEETH = 12.0, 50.0
 _TYPICAL_PLAY_IN_RADIANS, _TYPICAL_PLAY_IN_METRES = 0.012, 0.0012
-# Play is linear up to this share of the envelope.
-_WIDEST_PLAY = 0.1
+# The linear model is believed for play up to this share of the envelope, and this many times the
+# typical. With more, the flanks strike hard enough to make a wheel slip.
+_WIDEST_PLAY, _MOST_TIMES_TYPICAL = 0.1, 10.0
 # A run with play lasts this many of the robot's time constants, up to so many periods.
 _RUN, _MOST_PERIODS = 80.0, 4000
 # The contact's ringing advances by at most this many radians in a substep.
@@ -181,7 +182,8 @@ def drivetrain_margins(design: Design) -> tuple[DrivetrainMargin, ...]:
     robot = FlexibleRobot(plant, list(shafts.values()))
     ringing, typical = softest_ringing(design, robot), _typical_play(design)
     play = _play_borne(design, robot) * typical
-    widest = _WIDEST_PLAY * np.abs(plant.gearing) @ design.envelope[: plant.n]
+    travel = np.abs(plant.gearing) @ design.envelope[: plant.n]
+    widest = np.minimum(_WIDEST_PLAY * travel, _MOST_TIMES_TYPICAL * typical)
     return tuple(
         DrivetrainMargin(
             motor=motor,

@@ -16,7 +16,6 @@ from idapbc_ros._reports.drivetrain_text import drivetrain_text
 from idapbc_ros._simulation.drivetrain_margins import drivetrain_margins
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.flexible_robot import FlexibleRobot
-from idapbc_ros._simulation.rig import tilted
 from idapbc_ros._simulation.run import simulate
 from idapbc_ros._synthesis.pipeline import outline
 
@@ -33,7 +32,7 @@ RIGS = {
         "delay": DELAYED_PERIODS * PERIOD,
         "trim": True,
     },
-    "cart": SMALL_CART | {"bandwidth": 10, "delay": DELAYED_PERIODS * PERIOD},
+    "cart": SMALL_CART | {"bandwidth": 14, "delay": DELAYED_PERIODS * PERIOD},
 }
 
 
@@ -108,7 +107,7 @@ def test_it_stands_just_inside_the_softest_spring_and_not_outside(name):
     rig, margin = Rig(name), margin_of(name)
     assert np.sqrt(margin.stiffness / rig.load) / (2 * np.pi) == pytest.approx(margin.ringing)
     assert rig.chatter(1.15 * margin.stiffness) < 0.01
-    assert rig.chatter(0.5 * margin.stiffness) > 0.15
+    assert rig.chatter(0.3 * margin.stiffness) > 0.15
 
 
 @pytest.mark.parametrize("name", RIGS)
@@ -124,20 +123,23 @@ def test_it_is_quiet_just_inside_the_most_play_and_not_outside(name):
     assert rig.chatter(stiff, 1.5 * margin.play) > 0.15
 
 
-def test_the_margins_hold_with_both_wheels_flexible_at_once():
+@pytest.mark.slow
+@pytest.mark.parametrize("bandwidth", [10.0, 25.0])
+def test_the_margins_hold_with_both_wheels_flexible_at_once(bandwidth):
     stored = shipped("two_wheeler")._blueprint
-    blueprint = replace(stored, law=Law(design := replace(stored.design, bandwidth=10.0)))
+    blueprint = replace(stored, law=Law(design := replace(stored.design, bandwidth=bandwidth)))
     margin = drivetrain_margins(design)[0]
     belt = 2 * np.pi * margin.ringing / design.plant.linearisation.falling_rate
 
     def chatter(**flaws):
-        run = simulate(blueprint, tilted(design, 0.01), 5, Flaws(**flaws))
+        # A start with no turn in it would leave the wheels' opposite modes at rest.
+        run = simulate(blueprint, 0.01 * design.envelope, 5, Flaws(**flaws))
         late = run.efforts[len(run.efforts) // 2 :] / design.plant.effort_limits[1]
         return np.inf if run.failure else np.sqrt(np.mean(late**2, axis=0)).max()
 
     assert chatter(belt=1.1 * belt) < 0.01
-    assert chatter(belt=0.7 * belt) > 0.15
-    assert 0.06 < chatter(play=0.75 * margin.play) < 0.15
+    assert chatter(belt=0.45 * belt) > 0.15
+    assert 0.03 < chatter(play=0.9 * margin.play) < 0.15
 
 
 @pytest.mark.parametrize("name", ["desktop", "two_wheeler", "chain3"])

@@ -62,7 +62,7 @@ def test_a_design_that_buys_basin_with_a_stiffer_drive_is_refused():
 
 
 def test_a_margin_beyond_the_typical_may_be_spent():
-    design = wheel(bandwidth=15)
+    design = wheel(effort_limits={"motor": 0.02}, bandwidth=15)
     spent = Space(design, free_gain=True).design(moved(Space(design, True), GREEDY), design)
     assert drivetrain_margins(spent)[0].play < drivetrain_margins(design)[0].play
     assert DrivetrainPromise(design).kept_by(spent.linear)

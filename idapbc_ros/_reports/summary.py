@@ -68,7 +68,7 @@ def _sag_text(blueprint: Blueprint) -> str:
     allowed = np.array(blueprint.findings.tolerances)[sag.sagging(plant)]
     worst = int((sizes / allowed).argmax())
     pace = "" if plant.held[worst] else " a second"
-    return f"of {sizes[worst]:.2g}{pace} in '{plant.joints[worst]}' {cause}"
+    return f"of {sizes[worst]:.3g}{pace} in '{plant.joints[worst]}' {cause}"
 
 
 def _rig(blueprint: Blueprint) -> dict[str, str]:

@@ -13,12 +13,13 @@ from idapbc_ros._plant.plant import Plant
 from idapbc_ros._simulation.flaws import Flaws
 
 # On a slide, a radian of play or of cogging stands for this many metres.
-_METRES_PER_RADIAN = 0.1
+METRES_PER_RADIAN = 0.1
 # With play and no belt, the spring rings at this many times the rate at which the robot falls.
-_STIFF = 50.0
-_DAMPING_RATIO = 0.02
+STIFF = 50.0
+# The spring's damping ratio, with the motor held.
+DAMPING_RATIO = 0.02
 # A motor whose inertia is not stated has this share of its joint's.
-_MOTOR_SHARE = 0.1
+MOTOR_SHARE = 0.1
 
 
 def driven_shafts(plant: Plant) -> list[int]:
@@ -32,7 +33,7 @@ def driven_shafts(plant: Plant) -> list[int]:
 
 def radian(plant: Plant) -> Array:
     """Return what a radian of a flaw amounts to on each motor's shaft, in rad or m."""
-    return np.where(plant.revolute_shafts, 1.0, _METRES_PER_RADIAN)[driven_shafts(plant)]
+    return np.where(plant.revolute_shafts, 1.0, METRES_PER_RADIAN)[driven_shafts(plant)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +62,18 @@ class Drivetrain:
         if not (flaws.belt or flaws.play):
             return None
         shafts = driven_shafts(plant)
-        frequency = (flaws.belt or _STIFF) * plant.linearisation.falling_rate
+        frequency = (flaws.belt or STIFF) * plant.linearisation.falling_rate
         if not frequency:
             raise InputError("belt, play and worn need a robot that falls or swings")
         whole = (1 + flaws.mass_error) / plant.shaft_mobility[shafts]
         stated = (1 + flaws.mass_error) * plant.hardware.rotor_inertia[shafts]
-        motor = np.where(stated > 0, stated, _MOTOR_SHARE * whole)
+        motor = np.where(stated > 0, stated, MOTOR_SHARE * whole)
         load = whole - motor
         return Drivetrain(
             shafts,
             inertia=motor,
             stiffness=load * frequency**2,
-            damping=2 * _DAMPING_RATIO * load * frequency,
+            damping=2 * DAMPING_RATIO * load * frequency,
             play=(flaws.play or 0.0) * radian(plant),
         )
 

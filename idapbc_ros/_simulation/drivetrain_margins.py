@@ -17,6 +17,8 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant import drives
+from idapbc_ros._simulation.drivetrain import METRES_PER_RADIAN, STIFF
+from idapbc_ros._simulation.flaws import WORN
 from idapbc_ros._simulation.flexible_robot import FlexibleRobot
 from idapbc_ros._simulation.linear_step import LinearStep, TrueRobot, is_stable, linear_step
 from idapbc_ros._simulation.loop import Loop
@@ -27,8 +29,8 @@ MOST_JOINTS = 12
 # An effort chatters if it moves by this share of its limit, rms.
 CHATTER = 0.15
 # A typical belt rings at this many times the robot's pace, and the teeth of a gear at this many.
-_BELT, _TEETH = 12.0, 50.0
-_TYPICAL_PLAY_IN_RADIANS, _TYPICAL_PLAY_IN_METRES = 0.012, 0.0012
+_BELT, _TEETH = WORN["belt"], STIFF
+_TYPICAL_PLAY_IN_RADIANS, _TYPICAL_PLAY_IN_METRES = WORN["play"], WORN["play"] * METRES_PER_RADIAN
 # The linear model is believed for play up to this share of the envelope, and this many times the
 # typical. With more, the flanks strike hard enough to make a wheel slip.
 _WIDEST_PLAY, _MOST_TIMES_TYPICAL = 0.1, 10.0

@@ -18,23 +18,20 @@ from scipy import linalg
 from idapbc_ros._arrays import Array
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._simulation.drivetrain import DAMPING_RATIO, MOTOR_SHARE
 from idapbc_ros._simulation.linear_step import TrueRobot
 
-# The rotor's share of the inertia that the motor feels, if the spec gives none.
-_ROTOR_SHARE = 0.1
 # A rotor or a load with less than this share of the inertia is no body of its own.
 _LEAST_SHARE = 1e-3
-# The spring's damping ratio, with the motor held.
-_DAMPING_RATIO = 0.02
 
 
 def _rotors(plant: Plant, shafts: list[int]) -> Array:
     """Return the spec's rotors, or a share of the inertia where those leave nothing to part."""
     whole, stated = 1 / plant.shaft_mobility[shafts], plant.hardware.rotor_inertia[shafts]
-    rotors = np.where(stated > _LEAST_SHARE * whole, stated, _ROTOR_SHARE * whole)
+    rotors = np.where(stated > _LEAST_SHARE * whole, stated, MOTOR_SHARE * whole)
     along = plant.gearing[shafts]
     shares = linalg.eigvalsh(along.T * rotors @ along, plant.linearisation.mass)
-    return rotors if shares.max() < 1 - _LEAST_SHARE else _ROTOR_SHARE * whole
+    return rotors if shares.max() < 1 - _LEAST_SHARE else MOTOR_SHARE * whole
 
 
 class FlexibleRobot:
@@ -78,7 +75,7 @@ class FlexibleRobot:
     def springs(self, ringing: float) -> tuple[Array, Array]:
         """Return k and c of the springs that ring at this many Hz with their motors held."""
         pace = 2 * np.pi * ringing
-        return self.loads * pace**2, 2 * _DAMPING_RATIO * self.loads * pace
+        return self.loads * pace**2, 2 * DAMPING_RATIO * self.loads * pace
 
     def joined(self, ringing: float) -> TrueRobot:
         """Return the robot with those springs."""

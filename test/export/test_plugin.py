@@ -146,12 +146,12 @@ def test_it_warns_of_chatter_until_that_ends_as_the_node_does(driver):
     twin = Twin("desktop", {})
     twin.activate()
     for count in range(2000):
-        twin.step([0, 0.04 * np.sin(2 * np.pi * 12 * count / 500) * (count < 1000)], [np.nan] * 2)
+        twin.step([0, 0.12 * np.sin(2 * np.pi * 5 * count / 500) * (count < 1000)], [np.nan] * 2)
     twin.compare(driver)
-    warnings = [status for status in twin.statuses if "chatters at 12 Hz" in status.message]
+    warnings = [status for status in twin.statuses if "chatters at 5 Hz" in status.message]
     assert {status.level for status in warnings} == {"WARN"}
     assert {status.values["state"] for status in warnings} == {"engaged"}
-    assert "chatters at 12 Hz" in twin.log[-2]
+    assert "chatters at 5 Hz" in twin.log[-2]
     assert twin.log[-1] == "engaged"
     assert twin.statuses[-1].level == "OK"
 

@@ -304,7 +304,7 @@ def test_driving_is_no_trouble(command):
     assert not loop.complaints()
 
 
-@pytest.mark.parametrize(("force", "sway_speed"), [(900, 1.2), (60, 0.6)])
+@pytest.mark.parametrize(("force", "sway_speed"), [(900, 1.2), (30, 0.6), (20, 0.4)])
 def test_a_sway_that_decays_is_no_trouble_however_weak_the_motor(force, sway_speed):
     loop = WatchedLoop(crane_with(3, force), [0] * 4).run(0.1)
     loop.push(np.array([0, 0, 1.9, 1]) * sway_speed).run(60)

@@ -5,7 +5,7 @@ carried across the delay. Any other gets the measurements as they are, and its o
 with ``sensor_check`` or ``swing_up``. It then stands in for a joint whose readings turn rough.
 
 There are two filters. The law's is *calm*: it is no faster than a rigid model can be trusted. The
-sensor check's is as *quick* as the encoders allow, since no effort depends on it.
+other is as *quick* as the encoders allow, and only watches: for bad sensors, and for pushes.
 """
 
 from __future__ import annotations
@@ -119,9 +119,9 @@ class Observer(StepStage):
 
     def _run_filters(self) -> None:
         self._history.add(self._sent, self._sensors.interval, running=self._readings > 0)
-        with self.when(self.parameters.sensor_check):
+        with self.when(either(self.parameters.sensor_check, self.design.trim)):
             self.quick.predict(self._history.past(), self._readings)
-            self.quick.correct(self._readings)
+            self.trim.watch(self.quick.correct(self._readings), self._sensors.interval)
         self._calm.predict(self._history.past(), self._readings)
         self.trim.update(self._calm.correct(self._readings), self._sensors.interval)
         self._readings = count_reading(self._readings, self._sensors)

@@ -15,6 +15,12 @@ from idapbc_ros._step.sensing.observer_design import observer_for
 _CALM = 0.5
 # Their corrections are averaged over this many seconds, and must point within this many bounds.
 _DRIFT_TIME, _PLAUSIBLE = 0.1, 1.5
+# After an average that does not, they stand still for this many seconds, while it dies away.
+_PAUSE = 0.4
+
+
+def _averaged(rate: ca.SX, correction: ca.SX, seconds: ca.SX) -> ca.SX:
+    return (_DRIFT_TIME * rate + correction) / (_DRIFT_TIME + seconds)
 
 
 class Trim(StepStage):
@@ -29,14 +35,17 @@ class Trim(StepStage):
     load = Output()
     _drift = State()
     _allowed = State()
+    _quick_drift = State()
+    _pause = State()
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, "trim")
         self._filter = observer_for(self.design)
         loads = np.zeros(self.plant.m)
         self.load = loads if self.design.trim else Constant(loads)
-        self.unknowns = self._drift = np.zeros(len(self._filter.names))
+        self.unknowns = self._drift = self._quick_drift = np.zeros(len(self._filter.names))
         self._allowed = False
+        self._pause = 0
 
     @property
     def offset(self) -> ca.SX:
@@ -59,24 +68,31 @@ class Trim(StepStage):
     def forget(self) -> None:
         """Drop the recent corrections. The unknowns are constants, so they are kept."""
         self.hold()
-        self._drift = 0
+        self._drift = self._quick_drift = self._pause = 0
 
     def reset(self) -> None:
         """Drop the unknowns too, since a fault may have misled them."""
         self.forget()
         self._set(0)
 
-    def update(self, correction: ca.SX, seconds: ca.SX) -> None:
-        """Move the unknowns by an average of their corrections, if they could explain as much.
+    def watch(self, quick_correction: ca.SX, seconds: ca.SX) -> None:
+        """Pause after corrections that no unknown within its bounds would give, as a push does.
 
-        A push or a hand gives corrections that no unknown within its bounds would, and is ignored.
+        These are the quick filter's, since the calm one makes a push look like an unknown.
         """
         if not self._filter.names:
             return
+        self._quick_drift = _averaged(self._quick_drift, quick_correction, seconds)
+        shares = ca.fabs(self._quick_drift) * self._filter.trim_time / self._filter.bounds
+        self._pause = choose(every(shares < _PLAUSIBLE), ca.fmax(self._pause - seconds, 0), _PAUSE)
+
+    def update(self, correction: ca.SX, seconds: ca.SX) -> None:
+        """Move the unknowns by an average of their corrections, unless they are held or paused."""
+        if not self._filter.names:
+            return
         bounds = self._filter.bounds
-        self._drift = (_DRIFT_TIME * self._drift + correction) / (_DRIFT_TIME + seconds)
-        plausible = every(ca.fabs(self._drift) * self._filter.trim_time / bounds < _PLAUSIBLE)
-        change = choose(both(self._allowed, plausible), self._drift * seconds, 0)
+        self._drift = _averaged(self._drift, correction, seconds)
+        change = choose(both(self._allowed, self._pause == 0), self._drift * seconds, 0)
         self._set(clip(self.unknowns + change, -bounds, bounds))
 
     def _set(self, unknowns: ca.SX | float) -> None:

@@ -62,10 +62,9 @@ def check_design(design: Design) -> None:
         diagonal = np.diag(getattr(linear, name))
         diagonal = diagonal[plant.held] if name == "shaped_stiffness" else diagonal
         require(f"the diagonal of {name}", diagonal, _POSITIVE, diagonal.shape)
-    for name, rows in (("gain", m), ("holding", n - m), ("stopping", n - m)) * bool(
-        design.stiction
-    ):
-        require(f"stiction's {name}", getattr(design.stiction, name), _ANY, (rows, 2 * n))
+    if design.stiction:
+        for name, rows in (("gain", m), ("holding", n - m), ("stopping", n - m)):
+            require(f"stiction's {name}", getattr(design.stiction, name), _ANY, (rows, 2 * n))
     for name, weights in design.weights.items():
         require(name, weights, (-100, 100), (len(weights),))
     for name, limits, within in (

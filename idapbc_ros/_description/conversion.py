@@ -155,4 +155,5 @@ class Conversion:
             for key, bound in (("min", motor.lower), ("max", motor.upper)):
                 if motor.command == "effort" and np.isfinite(bound):
                     SubElement(interface, "param", name=key).text = repr(float(bound))
-        root.extend([system] * bool(self.motors))
+        if self.motors:
+            root.append(system)

@@ -204,9 +204,11 @@ class _Reader:
 
     def _note_other_forces(self) -> None:
         model, found = self.model, []
-        found += ["a fluid's drag"] * bool(model.opt.density or model.opt.viscosity)
+        if model.opt.density or model.opt.viscosity:
+            found.append("a fluid's drag")
         for name in ("dof_dampingpoly", "jnt_stiffnesspoly", "actuator_dampingpoly"):
-            found += ["nonlinear springs or dampers"] * bool(np.any(getattr(model, name, 0)))
+            if np.any(getattr(model, name, 0)):
+                found.append("nonlinear springs or dampers")
         if found:
             listed = " and ".join(dict.fromkeys(found))
             self.made.notes.append(f"the model has {listed}, which is not modelled here")

@@ -113,10 +113,14 @@ def _outside_plugins(block: Element) -> Iterator[Element]:
 def notes_on_unmodelled(root: Element) -> list[str]:
     """Return a note if the description has tags that change the dynamics and are not read."""
     found = list(dict.fromkeys(_unmodelled(root)))
+    notes = [note.text or "" for note in root.iterfind("idapbc/note")]
+    if not found:
+        return notes
     return [
         f"the description has {', '.join(found[:10])}, which can change the dynamics in a "
-        "simulator and is not modelled here; the spec has 'springs', 'rotor_inertia' and 'friction'"
-    ] * bool(found) + [note.text or "" for note in root.iterfind("idapbc/note")]
+        "simulator and is not modelled here; the spec has 'springs', 'rotor_inertia' and 'friction'",
+        *notes,
+    ]
 
 
 def command_interfaces(root: Element, joint: str) -> list[str]:

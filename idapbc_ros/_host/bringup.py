@@ -39,7 +39,8 @@ class SignCheck:
         plant, here = self._plant, np.array(position)
         if not self._marks:
             self._plan(here)
-        self._time += elapsed * bool(self._marks)
+        else:
+            self._time += elapsed
         pulse = int(self._time / self._pulse + 1e-9)
         while len(self._marks) <= min(pulse, _PULSES * plant.m):
             self._marks.append(here)

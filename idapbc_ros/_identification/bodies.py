@@ -93,7 +93,7 @@ class Lumps:
         self.tree, n = tree, len(tree.joints)
         names = [(f"{b.links[0]}: {kind}", unit) for b in tree.bodies[1:] for kind, unit in _KINDS]
         names += [
-            (f"{j.name}: rotor inertia", "kg" + " m²" * (j.kind == "revolute"))
+            (f"{j.name}: rotor inertia", "kg m²" if j.kind == "revolute" else "kg")
             for j in tree.robot.free
         ]
         q, values = ca.SX.sym("q", n), ca.SX.sym("values", len(names))

@@ -57,7 +57,7 @@ class Model:
         doubts += [
             plant.dry + 0.2 * force,
             _ZERO * plant.swinging,
-            np.full(m, _GAIN * bool(weighed)),
+            np.full(m, _GAIN if weighed else 0.0),
         ]
         self._doubts = np.concatenate([*doubts, [_DELAY]])
         lower = np.concatenate(

@@ -60,7 +60,8 @@ class Windows:
         for i in np.flatnonzero(
             self.number[JOINED - 1 :] - self.number[: 1 - JOINED] == JOINED - 1
         ):
-            firsts += [int(i)] * (not firsts or bool(i >= firsts[-1] + JOINED))
+            if not firsts or i >= firsts[-1] + JOINED:
+                firsts.append(int(i))
         *parts, last = (self[np.array(firsts, int) + k] for k in range(JOINED))
         position = [*(x.position[:, :STEPS] for x in parts), last.position]
         impulse = [*(x.impulse[:, : round(STEPS * STEP / _PIECE)] for x in parts), last.impulse]

@@ -9,6 +9,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
+from idapbc_ros._graphs.logic import both, every, not_
 from idapbc_ros._law.design import whole_turns
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._plant import drives
@@ -112,7 +113,7 @@ class SwingModel:
         """Return whether a joint is too fast, past its guard's line, or not a number."""
         lower, upper = _GUARD_LINE * (self.plant.joint_limits - self.plant.equilibrium)
         q, qd = ca.vertsplit(state, self.n)
-        return 1 - ca.mmin((lower < q) * (q < upper) * (ca.fabs(qd) < self.plan.top_speeds))
+        return not_(every(both(lower < q, q < upper, ca.fabs(qd) < self.plan.top_speeds)))
 
     def cost_rate(self, state: ca.SX, effort: ca.SX) -> ca.SX:
         """Return what a second costs: 1, and the squares of the efforts and speeds in ``sizes``."""

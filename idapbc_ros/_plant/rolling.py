@@ -234,7 +234,9 @@ class Rolling(Tree):
             balls.append((carried[name], turn.T @ (wheel.centre - origin), radius))
         mass, moment, _ = self.rigid
         top = axle.origin + axle.turn @ (2 * moment / mass)
-        return balls + [(self.robot.links[0].name, top, radius / 2)] * bool(moment[2] > 0)
+        if moment[2] > 0:
+            balls.append((self.robot.links[0].name, top, radius / 2))
+        return balls
 
     def drawn(self, robot: Robot) -> Robot:
         """Return ``robot``, a copy of this one, with a disc for each wheel that has no shape."""

@@ -100,9 +100,9 @@ def _lines(spec: Spec, latex: bool) -> Iterator[_Line]:
 
     def hat(name: str, index: str = "") -> str:
         if latex:
-            return rf"\hat{{{name}}}" + f"_{{{index}}}" * bool(index)
-        return f"{name}\N{COMBINING CIRCUMFLEX ACCENT}" + f"_{index.replace(',', '_')}" * bool(
-            index
+            return rf"\hat{{{name}}}" + (f"_{{{index}}}" if index else "")
+        return f"{name}\N{COMBINING CIRCUMFLEX ACCENT}" + (
+            f"_{index.replace(',', '_')}" if index else ""
         )
 
     yield from CONSTRAINT_FORCES[plant.base.kind](plant.base, q, potential)

@@ -55,7 +55,7 @@ def _units(plant: Plant) -> tuple[list[str], list[str]]:
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return plain(name) + f" ({unit})" * bool(unit)
+    return f"{plain(name)} ({unit})" if unit else plain(name)
 
 
 def _mark_phases(axes: Axes, run: Run, times: Array) -> None:

@@ -133,7 +133,7 @@ def report(blueprint: Blueprint, title: str) -> str:
         _HEAD + _tag("title", f"Controller report: {title}"),
         _tag("h1", f"Controller report: {title}"),
         *(_tag("p", f"Warning: {text}.", ' class="warning"') for text in warnings),
-        _tag("p", "There are no warnings.") * (not warnings),
+        "" if warnings else _tag("p", "There are no warnings."),
         *_basin_section(blueprint),
         _tag("h2", "Margins"),
         _tag(

@@ -41,7 +41,8 @@ def margin_texts(blueprint: Blueprint) -> dict[str, str]:
     low = f"below {lightest:g}" if lightest <= 1 / WIDEST_MASS_FACTOR else f"{lightest:.2f}"
     high = f"beyond {heaviest:g}" if heaviest >= WIDEST_MASS_FACTOR else f"{heaviest:.2f}"
     known = blueprint.design.plant.hardware.delay
-    longest += f" more than the spec's {1e3 * known:.3g} ms" * bool(known)
+    if known:
+        longest += f" more than the spec's {1e3 * known:.3g} ms"
     texts = {
         "delay": f"up to {longest} at {blueprint.design.rate:g} Hz",
         "rate": f"down to {present.lowest_rate:.3g} Hz",
@@ -90,7 +91,7 @@ def _rig(blueprint: Blueprint) -> dict[str, str]:
         lines["drives"] = "; ".join(
             f"{name}: {drive.command} commands"
             + (f" of up to {drive.supply:g} V" if drive.supply else "")
-            + f", a dead zone of {drive.dead_zone:g}" * bool(drive.dead_zone)
+            + (f", a dead zone of {drive.dead_zone:g}" if drive.dead_zone else "")
             + f", an effort of up to {limit:.4g} at rest"
             for name, drive, limit in zip(
                 plant.inputs, hardware.drives, plant.effort_limits[1], strict=True
@@ -100,8 +101,8 @@ def _rig(blueprint: Blueprint) -> dict[str, str]:
         unknowns = observer_for(design).names
         lines["observer"] = (
             "estimates velocities"
-            + f", predicts {1e3 * hardware.delay:.3g} ms ahead" * bool(hardware.delay)
-            + f", finds {', '.join(unknowns)}" * bool(unknowns)
+            + (f", predicts {1e3 * hardware.delay:.3g} ms ahead" if hardware.delay else "")
+            + (f", finds {', '.join(unknowns)}" if unknowns else "")
         )
     return lines
 
@@ -116,9 +117,9 @@ def summary(blueprint: Blueprint) -> dict[str, str]:
         for re, im in found.poles
         if im >= -1e-9
     )
-    kind = KINDS[design.kind].description + (
-        ", exact for this linear plant" * (design.kind == "linear" and plant.is_linear)
-    )
+    kind = KINDS[design.kind].description
+    if design.kind == "linear" and plant.is_linear:
+        kind += ", exact for this linear plant"
     lines = {
         "verdict": f"{found.verdict}: {found.reason}",
         "design": kind + ("; tuned" if found.tuned else "; not tuned"),

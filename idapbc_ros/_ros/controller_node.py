@@ -103,9 +103,9 @@ class ControllerNode(LifecycleNode):
         self._outputs = [self.create_publisher(kind, topic, plumbing.RELIABLE) for topic in topics]
         self._telemetry = Telemetry(self, supervisor)
         # Of two messages that wait together, the first subscription's is taken first.
-        inputs: list[tuple[Any, str, Any]] = [(Imu, names.IMU, self._on_imu)] * bool(
-            plant.hardware.imu
-        )
+        inputs: list[tuple[Any, str, Any]] = []
+        if plant.hardware.imu:
+            inputs.append((Imu, names.IMU, self._on_imu))
         inputs.append((JointState, names.STATES, self._on_state))
         self._inputs = [self.create_subscription(*each, plumbing.LATEST) for each in inputs]
         self.tick_period = min(reporting.TICK_PERIOD, values["state_timeout"] / 4)

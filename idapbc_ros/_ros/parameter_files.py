@@ -67,7 +67,8 @@ def _pruned(
         if isinstance(value, yaml.MappingNode):
             opening = "" if key.value == "ros__parameters" else None
             inner = _pruned(value, opening if prefix is None else f"{prefix}{key.value}.", names)
-            pairs += [(key, inner)] * bool(inner.value)
+            if inner.value:
+                pairs.append((key, inner))
         elif prefix is None or prefix + key.value not in names:
             pairs.append((key, value))
     return yaml.MappingNode(mapping.tag, pairs)

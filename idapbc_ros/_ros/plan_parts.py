@@ -144,7 +144,7 @@ def showing(
 
 def fed_by_manager(node: Process, design: Design) -> Process:
     """Return the controller node, listening for any IMU where ros2_control broadcasts it."""
-    remappings = ((names.IMU, f"{_BROADCASTER}/imu"),) * bool(design.plant.hardware.imu)
+    remappings = ((names.IMU, f"{_BROADCASTER}/imu"),) if design.plant.hardware.imu else ()
     return replace(node, remappings=remappings)
 
 

@@ -124,12 +124,13 @@ class Run:
         ups = [
             f"{self.times[i + 1]:.2f} s" for i, x in changes if x == (Mode.SWINGING, Mode.ENGAGED)
         ]
-        return (
-            [f"swung up, and handed over to the balancing law at {', '.join(ups)}"] * bool(ups)
-            + [f"trim found {', '.join(found)}"] * bool(self.trim)
-            + self._slipping()
-            + [f"warning: {text}" for text in drives.too_fast(plant, peaks)]
-        )
+        remarks = []
+        if ups:
+            remarks.append(f"swung up, and handed over to the balancing law at {', '.join(ups)}")
+        if self.trim:
+            remarks.append(f"trim found {', '.join(found)}")
+        warnings = [f"warning: {text}" for text in drives.too_fast(plant, peaks)]
+        return remarks + self._slipping() + warnings
 
     def _slipping(self) -> list[str]:
         plant = self.design.plant
@@ -194,16 +195,16 @@ def simulate(
         targets.append(machine.values["joint_target"].copy())
         refusal = machine.reason if count <= PATIENCE else refusal
         over = machine.mode is Mode.LATCHED if swings else machine.count("trips") > 0
-        if not failure and (cause := rig.failure(swings) or over * "the robot fell"):
-            failure = f"{cause} after {count * period:.2f} s"
-            why = machine.reason if swings else machine.last_trip
-            failure += f" (the controller let go: {why})" * over
+        if not failure and ((cause := rig.failure(swings)) or over):
+            failure = f"{cause or 'the robot fell'} after {count * period:.2f} s"
+            if over:
+                why = machine.reason if swings else machine.last_trip
+                failure += f" (the controller let go: {why})"
         if failure and machine.mode is not Mode.BRAKING:
             break
     if swings:
-        failure = failure or "the run ended before the robot was up" * (
-            modes[-1] is not Mode.ENGAGED
-        )
+        if not failure and modes[-1] is not Mode.ENGAGED:
+            failure = "the run ended before the robot was up"
     elif (
         Mode.ENGAGED not in modes and not machine.count("trips") and (failure or count >= PATIENCE)
     ):

@@ -72,7 +72,11 @@ def _stiction(design: Design) -> list[str]:
     return [
         f"dry friction on {sticking} {outcome}: '{plant.joints[worst]}' can stick or hunt about "
         f"{band[worst]:.2g} from its target. "
-        + "The controller lets that friction hold the robot where it can. " * bool(design.stiction)
+        + (
+            "The controller lets that friction hold the robot where it can. "
+            if design.stiction
+            else ""
+        )
         + "If the description's value is a placeholder, give the real one under 'friction'"
     ]
 

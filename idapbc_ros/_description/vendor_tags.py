@@ -118,7 +118,8 @@ def notes_on_unmodelled(root: Element) -> list[str]:
         return notes
     return [
         f"the description has {', '.join(found[:10])}, which can change the dynamics in a "
-        "simulator and is not modelled here; the spec has 'springs', 'rotor_inertia' and 'friction'",
+        "simulator and is not modelled here; "
+        "the spec has 'springs', 'rotor_inertia' and 'friction'",
         *notes,
     ]
 

@@ -42,7 +42,7 @@ class InertialStep(Step):
         clock, drives = self.core.clock, self.core.drives
         clock.end_silence()
         self.usable = False
-        drives.count_step(clock.step_time)
+        drives.count_step(clock.pace.step)
         with self.when(either(self._inertial.timed_out, drives.powered)):
             self._fault(self._inertial.loss)
         drives.send()

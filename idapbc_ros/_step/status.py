@@ -51,7 +51,7 @@ STATUS = (
     ),
     Field("glitches", "sensors.glitches", "count"),
     Field("repeats", "sensors.repeats", "count"),
-    Field("bursts", "clock.bursts", "count"),
+    Field("bursts", "pace.bursts", "count"),
     Field(
         "sensor_period",
         "sensors.sensor_period",
@@ -63,7 +63,7 @@ STATUS = (
 FOR_THE_HOST = (
     Field("command", "drives.command"),
     Field("usable", "entry.usable"),
-    Field("in_burst", "clock.in_burst"),
+    Field("in_burst", "pace.in_burst"),
     Field("silence", "clock.silence"),
     Field("problem", "clock.problem"),
     Field("measured", "sensors.position"),

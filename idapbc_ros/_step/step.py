@@ -76,7 +76,7 @@ class Step(StepStage):
     def answer(self) -> None:
         """Answer the state that the sensors hold. One that comes with a fault gets no effort."""
         core = self.core
-        core.drives.count_step(core.clock.step_time)
+        core.drives.count_step(core.clock.pace.step)
         core.drives.rest()
         self._screen()
         with self.when(both(self.usable, not_(core.modes.among(Mode.INACTIVE)))):
@@ -134,7 +134,7 @@ class Step(StepStage):
 
     def _estimate(self) -> None:
         observer = self.core.observer
-        observer.update(self.core.drives.sent, self.core.clock.in_burst)
+        observer.update(self.core.drives.sent, self.core.clock.pace.in_burst)
         with self.when(any_of(observer.runaway())):
             cause = first_of(observer.runaway())
             observer.drop_estimate()
@@ -223,7 +223,7 @@ class Step(StepStage):
 
     def _start_afresh(self) -> None:
         """Drop all that the stages have learnt, since a fault may have misled them."""
-        self.core.clock.restart()
+        self.core.clock.pace.restart()
         self.core.sensors.restart()
         self.core.observer.reset()
         self._shared.engaging.forget()

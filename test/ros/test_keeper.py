@@ -32,6 +32,8 @@ time.sleep(60)
 # As a launch does, it passes SIGINT on to all at once, and dies of any other signal.
 LAUNCH = """
 import shlex, signal, subprocess, sys
+for inherited in (signal.SIGHUP, signal.SIGQUIT):  # A job in the background ignores these.
+    signal.signal(inherited, signal.SIG_DFL)
 children = [subprocess.Popen(shlex.split(line)) for line in sys.argv[1:]]
 signal.signal(signal.SIGINT, lambda *_: [child.send_signal(signal.SIGINT) for child in children])
 sys.exit(max(child.wait() for child in children))

@@ -118,6 +118,16 @@ def test_it_balances_on_bursts_that_are_stamped_on_arrival(name, velocities):
     assert effort_share(run(robot(name), Flaws(burst=0.016), velocities=velocities)) < 0.15
 
 
+def test_bursts_of_any_length_with_one_stamp_each_give_the_right_velocity():
+    runner, count, speeds = shipped("cartpole").start(), 0, []
+    for length in np.random.default_rng(0).integers(4, 12, 60):
+        for index in range(length):
+            count += 1
+            runner.step([0.2 * 0.002 * count, 0], None, 0 if index else 0.002 * length)
+        speeds.append(runner._machine.values["velocity"][0])
+    assert speeds[20:] == pytest.approx([0.2] * 40, rel=0.01)
+
+
 def test_the_node_answers_the_newest_state_of_each_burst():
     feed, answers = Feed(), []
     for _ in range(10):

@@ -82,7 +82,7 @@ class Inertial(StepStage):
 
     def update(self) -> None:
         """Take in the readings. Unusable encoders are passed on as NaN, for the step to judge."""
-        attitude, dt, timeout = self._attitude, self._clock.step_time, self.parameters.state_timeout
+        attitude, dt, timeout = self._attitude, self._clock.pace.step, self.parameters.state_timeout
         self._span = ca.fmin(self._span + choose(dt >= 0, ca.fmin(dt, timeout), 0), timeout)
         attitude.forget_if(not_(dt <= timeout))
         self._check_encoders()

@@ -156,7 +156,7 @@ class Screen(StepStage):
         self._reading = reading
         self._expected = self._bridged + speed * seconds
         # The reading may be this many seconds older or newer than it seems.
-        doubt = ca.fmax(seconds, self.period) + self.hold + self._clock.backlog
+        doubt = ca.fmax(seconds, self.period) + self.hold + self._clock.pace.backlog
         allowed = channels.odd + (channels.speed + ca.fabs(speed)) * doubt
         turns = whole_turns(reading - good)
         fits_but_for_turns = ca.fabs(reading - good - turns - self._expected) <= allowed

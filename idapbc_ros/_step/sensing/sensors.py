@@ -92,7 +92,7 @@ class Sensors(StepStage):
     @property
     def doubt(self) -> ca.SX:
         """The seconds by which the last reading may be older or newer than it seems."""
-        return self.sensor_period + self._clock.backlog
+        return self.sensor_period + self._clock.pace.backlog
 
     def read(self) -> None:
         """Take the caller's readings, in their own units."""
@@ -168,6 +168,7 @@ class Sensors(StepStage):
     def forget(self) -> None:
         """Trust no earlier reading, after a gap or a jump."""
         self._screen.forget()
+        self.expected_velocity = 0
         self._restart_velocity()
 
     def restart(self) -> None:

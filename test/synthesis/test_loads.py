@@ -90,9 +90,9 @@ def test_the_mass_range_of_a_soft_arm_ends_where_it_sags_by_its_tolerance():
     for factor in found.mass_range:
         assert sag_share(spec, controller, factor, seconds=12) == pytest.approx(1, rel=0.01)
     elbow = sag_in_mujoco(spec, controller, 1.1, seconds=12)[2]
-    assert (
-        margin_texts(controller._blueprint)["sag"] == f"of {elbow:.2g} in 'q3' with 10% more mass"
-    )
+    _, printed, rest = margin_texts(controller._blueprint)["sag"].split(" ", 2)
+    assert float(printed) == pytest.approx(elbow, rel=0.005)
+    assert rest == "in 'q3' with 10% more mass"
     assert "holds its pose only with masses from 0.90 to 1.07" in found.warnings[0]
 
 

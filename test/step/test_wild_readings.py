@@ -167,6 +167,12 @@ def undergo(name, parameters, velocities, events, level):
     assert runners[0].mode == "engaged", runners[0].reason
 
 
+def test_a_wild_reading_that_happens_to_be_whole_turns_leaves_no_count_behind():
+    wild = ("spoilt", "q", 1, 3.0 - 2_767_994_412 * 2 * math.pi, 150)
+    parameters = {"latch": True, "sensor_check": False}
+    undergo("two_wheeler", parameters, False, [wild, ("spoilt", "q", 1, 3.0, 3)], "-O0")
+
+
 def hold_to_the_rules(name, level, count):
     @settings(max_examples=count, phases=[Phase.generate])  # Shrinking would take minutes.
     @given(PARAMETERS, st.booleans(), st.lists(EVENTS, min_size=3, max_size=14))

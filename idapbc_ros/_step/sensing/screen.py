@@ -22,6 +22,8 @@ from idapbc_ros._step.sensing.plausibility import Possible
 
 # A sample is odd if it misses its expected place by this share of the envelope, and so many counts.
 _ODD, _ODD_COUNTS = 0.04, 3.0
+# A counter may lose this many turns at once. A wilder reading fits whole turns only by chance.
+_MOST_TURNS = 2**16
 # Only a change of over this many counts shows a sensor's period, which is under these seconds.
 _TELLING_COUNTS, _LONGEST_HOLD = 2.5, 0.06
 # That period is learnt by this share at a time. A reading is stale for at most so many of them.
@@ -160,7 +162,8 @@ class Screen(StepStage):
         allowed = channels.odd + (channels.speed + ca.fabs(speed)) * doubt
         turns = whole_turns(reading - good)
         fits_but_for_turns = ca.fabs(reading - good - turns - self._expected) <= allowed
-        wrapped = either(seam(reading, good), both(screening, fits_but_for_turns))
+        miscounted = both(screening, fits_but_for_turns, ca.fabs(turns) <= _MOST_TURNS * TURN)
+        wrapped = either(seam(reading, good), miscounted)
         self._seams = choose(both(channels.angles, wrapped), turns, 0)
         self.jump = reading - good - self._seams
         held = both(reading == self._last, self._standing + seconds < _LATE * self.hold)

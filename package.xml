@@ -6,13 +6,14 @@
   <maintainer email="maintainers@idapbc-ros.invalid">The idapbc_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- Tuning also needs cma, and reading a bag needs rosbags, both from pip. -->
+  <!-- Tuning also needs cma, a bag needs rosbags and a serial board needs cobs, all from pip. -->
   <exec_depend>casadi-pip</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-mujoco-pip</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-sympy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>xacro</exec_depend>

@@ -19,8 +19,8 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
         NAME: ["py.typed"],
-        f"{NAME}._graphs": ["lanes.h"],
-        f"{NAME}._export": ["templates/*", "plugin/*"],
+        f"{NAME}._graphs": ["*.h"],
+        f"{NAME}._export": ["templates/*", "plugin/*", "board/*", "sketches/*"],
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -33,9 +33,11 @@ setup(
     install_requires=[
         "casadi>=3.7",
         "cma>=3.3",
+        "cobs>=1.2",
         "matplotlib>=3.6",
         "numpy>=1.26",
         "pillow>=9.1",
+        "pyserial>=3.5",
         "PyYAML>=5.4",
         "rosbags>=0.10.10",
         "scipy>=1.11",
@@ -54,13 +56,14 @@ setup(
             "setuptools>=70.1",
             "dartpy; platform_machine == 'x86_64'",
         ],
-        "lint": ["mypy", "ruff", "types-PyYAML"],
+        "lint": ["mypy", "ruff", "types-pyserial", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [
             f"idapbc = {NAME}._cli.main:main",
             f"idapbc_controller = {NAME}._ros.entry:controller",
             f"idapbc_simulator = {NAME}._ros.entry:simulator",
+            f"idapbc_serial_bridge = {NAME}._ros.entry:serial_bridge",
             f"_idapbc_gazebo_starter = {NAME}._ros.entry:gazebo_starter",
         ]
     },

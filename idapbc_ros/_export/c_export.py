@@ -9,6 +9,7 @@ from string import Template
 
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import c_code, program_code
+from idapbc_ros._graphs.dialects import Dialect
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._step import settings, status
@@ -27,10 +28,10 @@ _EXTENTS = {"joints": "JOINTS", "motors": "INPUTS", "wheels": "INPUTS"}
 # For each kind of status: its type, and the statement that fills it from memory.
 _STATUS = {
     "whole": ("int", "status->{name} = (int)m[{place}];"),
-    "flag": ("int", "status->{name} = m[{place}] > 0.0;"),
-    "count": ("long", "status->{name} = (long)fmin(m[{place}], 2e9);"),
+    "flag": ("int", "status->{name} = m[{place}] > 0;"),
+    "count": ("long", "status->{name} = read_count(m[{place}]);"),
     "reason": ("{prefix}_reason", "read_reason(m + {place}, &status->{name});"),
-    "real": ("double", "status->{name} = m[{place}];"),
+    "real": ("{prefix}_real", "status->{name} = m[{place}];"),
 }
 
 
@@ -46,8 +47,14 @@ def string(text: str) -> str:
     return '"' + "".join(chr(b) if plain.match(bytes([b])) else f"\\{b:03o}" for b in data) + '"'
 
 
-def _numbers(values: Iterable[float]) -> str:
-    return ", ".join(c_code.literal(float(value)) for value in values)
+def _numbers(values: Iterable[float], dialect: Dialect) -> str:
+    return ", ".join(dialect.literal(float(value)) for value in values)
+
+
+def _value(parameter: Parameter, number: float, blueprint: Blueprint) -> str:
+    """Write a number in a parameter's own type."""
+    whole = not isinstance(parameter.default, float)
+    return str(int(number)) if whole else blueprint.processor.dialect.literal(float(number))
 
 
 def _allowed(parameter: Parameter, member: str, blueprint: Blueprint) -> str:
@@ -59,9 +66,8 @@ def _allowed(parameter: Parameter, member: str, blueprint: Blueprint) -> str:
         choices = (False,)
     if choices:
         return " || ".join(f"{member} == {parameter.number(choice):g}" for choice in choices)
-    return (
-        f"{float(parameter.bounds[0])!r} <= {member} && {member} <= {float(parameter.bounds[1])!r}"
-    )
+    least, most = (_value(parameter, bound, blueprint) for bound in parameter.bounds)
+    return f"{least} <= {member} && {member} <= {most}"
 
 
 def members(plant: Plant) -> dict[str, str]:
@@ -86,13 +92,13 @@ def _parameters(blueprint: Blueprint, program: Program, prefix: str) -> dict[str
     member_of = members(plant)
     for name, group in settings.for_step(plant).items():
         first = group[0]
-        kind = "double" if isinstance(first.default, float) else "int"
+        kind = f"{prefix}_real" if isinstance(first.default, float) else "int"
         extent = _EXTENTS.get(first.group, str(len(group))) if first.group else ""
         fields.append(f"  /* {first.description} */\n  {kind} {name}{_brackets(extent, prefix)};")
         for place, parameter in enumerate(group, start=program.inputs[name].start):
             member = f"parameters->{member_of[parameter.name]}"
-            value = parameter.number(parameter.default)
-            defaults.append(f"  {member} = {value if kind == 'double' else int(value)!r};")
+            value = _value(parameter, parameter.number(parameter.default), blueprint)
+            defaults.append(f"  {member} = {value};")
             checks.append(f'  if (!({_allowed(parameter, member, blueprint)})) return "{name}";')
             stores.append(f"    m[{place}] = {member};")
     lines = {"fields": fields, "defaults": defaults, "checks": checks, "stores": stores}
@@ -114,33 +120,46 @@ def _status(program: Program, prefix: str) -> dict[str, str]:
     return {"status_fields": "\n".join(fields), "status_fills": "\n".join(fills)}
 
 
-def _step(step: Step, source: str, prefix: str) -> dict[str, str]:
-    """Return the entry points that the template ``source`` calls, and the places that it uses."""
+def _code(blueprint: Blueprint, step: Step, source: str, prefix: str) -> dict[str, str]:
+    """Return the bare law, and the entry points and places that the template ``source`` uses."""
+    law, dialect = blueprint.law, blueprint.processor.dialect
+    shared: set[str] = set()
     entries, program = step.record_entries(), step.program
     called = [name for name in entries.values() if f"${{prefix}}_run_{name}(" in source]
     places = program.inputs | status.outputs(program)
     used = [name for name in places if re.search(rf"\bAT_{name.upper()}\b", source)]
     return {
-        "step": program_code.emit(program, called, f"{prefix}_run"),
+        "law": c_code.emit(law.reported(law.command, law.inside), f"{prefix}_law", dialect, shared),
+        "step": program_code.emit(program, called, f"{prefix}_run", dialect, shared),
         "places": ", ".join(f"AT_{name.upper()} = {places[name].start}" for name in used),
         "size": str(len(program.initial)),
-        "initial": _numbers(program.initial),
+        "initial": _numbers(program.initial, dialect),
     }
+
+
+def check_prefix(prefix: str) -> None:
+    """Refuse a prefix that is no C identifier."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", prefix):
+        raise InputError(f"the prefix '{prefix}' must be a letter, then letters, digits or _")
 
 
 def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
     """Return the content of each file, by name."""
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", prefix):
-        raise InputError(f"the prefix '{prefix}' must be a letter, then letters, digits or _")
+    check_prefix(prefix)
     law, plant, upper = blueprint.law, blueprint.design.plant, prefix.upper()
     step, observer = whole_step(blueprint), observer_for(blueprint.design)
     templates = {ending: (TEMPLATES / f"controller.{ending}.in").read_text() for ending in "hc"}
     texts = (re.sub(r":[.\d]*[a-z]}", "}", reason.value) for reason in Reason)
-    fields = _step(step, templates["c"], prefix) | _status(step.program, prefix)
+    dialect = blueprint.processor.dialect
+    fields = _code(blueprint, step, templates["c"], prefix) | _status(step.program, prefix)
     fields |= _parameters(blueprint, step.program, prefix)
     fields |= {
         "prefix": prefix,
         "upper": upper,
+        "real": f"{prefix}_real",
+        "kind": dialect.kind,
+        "single": str(int(blueprint.processor.single)),
+        "helpers": dialect.helpers,
         "n": str(plant.n),
         "m": str(plant.m),
         "has_plan": str(int(blueprint.plan is not None)),
@@ -148,16 +167,15 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
         "has_wheels": str(int(not plant.base.refusal("steer"))),
         "encoder_count": str(len(plant.encoders)),
         "encoders": ", ".join(map(string, plant.encoders)),
-        "rate": repr(float(law.design.rate)),
+        "rate": dialect.literal(float(law.design.rate)),
         "joints": ", ".join(map(string, plant.joints)),
         "inputs": ", ".join(map(string, plant.inputs)),
-        "equilibrium": _numbers(plant.equilibrium),
+        "equilibrium": _numbers(plant.equilibrium, dialect),
         "modes": ", ".join(f"{upper}_{mode.name}" for mode in Mode),
         "mode_names": ", ".join(string(mode.name.lower()) for mode in Mode),
         "trim_names": ", ".join([*map(string, observer.names), "0"]),
-        "trim_bounds": _numbers([*observer.bounds, 0]),
+        "trim_bounds": _numbers([*observer.bounds, 0], dialect),
         "engage": ", ".join(f"{upper}_{choice.upper()}" for choice in ENGAGE),
         "reasons": ",\n  ".join(map(string, texts)),
-        "law": c_code.emit(law.reported(law.command, law.inside), f"{prefix}_law"),
     }
     return {f"{prefix}.{end}": Template(text).substitute(fields) for end, text in templates.items()}

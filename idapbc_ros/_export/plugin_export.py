@@ -16,7 +16,7 @@ from idapbc_ros._controller import storage
 from idapbc_ros._description.fields import to_quoted_yaml
 from idapbc_ros._errors import InputError
 from idapbc_ros._export import c_export
-from idapbc_ros._graphs.c_code import literal
+from idapbc_ros._graphs.dialects import DOUBLE
 from idapbc_ros._host import health, reporting
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._step import settings, spelling
@@ -42,7 +42,7 @@ def _value(value: Any) -> str:
     if isinstance(value, str):
         return f"std::string({c_export.string(value)})"
     if isinstance(value, float):
-        return literal(value)
+        return DOUBLE.literal(value)
     return str(value).lower() if isinstance(value, bool) else f"std::int64_t{{{value}}}"
 
 
@@ -54,7 +54,7 @@ def _constant(name: str, value: float | str | tuple[tuple[str, str], ...]) -> st
     if isinstance(value, tuple):
         rows = (f"\n  {{{', '.join(map(c_export.string, row))}}}" for row in value)
         return f"constexpr const char * {name}[][2] = {{{','.join(rows)}}};"
-    return f"constexpr double {name} = {literal(float(value))};"
+    return f"constexpr double {name} = {DOUBLE.literal(float(value))};"
 
 
 def _tables(blueprint: Blueprint) -> str:
@@ -69,7 +69,7 @@ def _tables(blueprint: Blueprint) -> str:
             c_export.string(each.description),
         ]
         cells += [
-            *(literal(float(x)) for x in each.bounds),
+            *(DOUBLE.literal(float(x)) for x in each.bounds),
             f"{{{', '.join(map(_value, each.choices))}}}",
         ]
         cells.append(f"offsetof(law_parameters, {member})" if member else "-1")
@@ -78,8 +78,8 @@ def _tables(blueprint: Blueprint) -> str:
     fields = {
         "parameters": ",\n    ".join(rows),
         "reasons": ",\n    ".join(c_export.string(reason.value) for reason in Reason),
-        "lowest_rate": literal(float(blueprint.findings.lowest_rate)),
-        "needed_rate": literal(float(health.needed_rate(blueprint))),
+        "lowest_rate": DOUBLE.literal(float(blueprint.findings.lowest_rate)),
+        "needed_rate": DOUBLE.literal(float(health.needed_rate(blueprint))),
         "reporting": "\n".join(
             _constant(name, value) for name, value in vars(reporting).items() if name.isupper()
         ),

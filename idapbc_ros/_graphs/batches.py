@@ -9,6 +9,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import compiler, graphs, program_code
+from idapbc_ros._graphs.dialects import Dialect
 from idapbc_ros._graphs.program import Assignment, Repetition, Statement
 from idapbc_ros._graphs.stage import Stage
 
@@ -60,7 +61,7 @@ class Batch:
             source = "".join(f"#define {name} {value}\n" for name, value in sizes.items())
             source += f"#define ROUTINE p_{routine}\n"
             source += f"static const int wanted[] = {{{', '.join(map(str, self._wanted))}}};\n"
-            source += program_code.emit(program, [routine], "p", lanes=True, rough=True)
+            source += program_code.emit(program, [routine], "p", Dialect("V", rough=True))
             self._library = compiler.build(source + _DRIVER, lanes=True, rough=True)
 
     @property

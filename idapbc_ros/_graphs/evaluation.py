@@ -11,6 +11,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import c_code, compiler, graphs
+from idapbc_ros._graphs.dialects import Dialect
 
 Evaluator = Callable[[Array, Array], Array]
 """Takes float64 arrays of exactly the right shape, and returns a new array."""
@@ -82,7 +83,7 @@ def batch(f: ca.Function) -> Evaluator:
     """Return the fastest evaluator of many states, one to a row."""
     sizes = f"#define N {f.nnz_in(0)}\n#define P {f.nnz_in(1)}\n#define M {f.nnz_out(0)}\n"
     library = compiler.compiler() and compiler.build(
-        sizes + c_code.emit(f, "law", lanes=True) + _BATCH, lanes=True
+        sizes + c_code.emit(f, "law", Dialect("V")) + _BATCH, lanes=True
     )
     if not library:
         return lambda q, qd: graphs.rows(f, q, qd)[0]

@@ -9,7 +9,9 @@ from functools import partial
 import numpy as np
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import compiler, program_code
+from idapbc_ros._graphs.dialects import DOUBLE, Dialect
 from idapbc_ros._graphs.program import Assignment, Lookup, Program, Repetition, Statement
 
 Action = Callable[[], object]
@@ -18,20 +20,33 @@ Action = Callable[[], object]
 class Executable:
     """A program's entry points, built once and then bound to any number of memories."""
 
-    def __init__(self, program: Program, entries: Mapping[str, str]) -> None:
+    def __init__(
+        self, program: Program, entries: Mapping[str, str], dialect: Dialect = DOUBLE
+    ) -> None:
         """``entries`` gives the routine behind each entry point's name."""
         self.program, self._entries, self._library = program, entries, None
+        self._kind = kind = dialect.kind
         if compiler.compiler():
-            exported = (f"void run_{x}(double *m) {{ p_{entries[x]}(m); }}\n" for x in entries)
-            source = program_code.emit(program, entries.values(), "p")
-            self._library = compiler.build(f"#include <math.h>\n{source}{''.join(exported)}")
+            exported = (f"void run_{x}({kind} *m) {{ p_{entries[x]}(m); }}\n" for x in entries)
+            source = program_code.emit(program, entries.values(), "p", dialect)
+            parts = ("#include <math.h>\n", dialect.helpers, source, *exported)
+            self._library = compiler.build("".join(parts))
+        if not self._library and dialect != DOUBLE:
+            raise InputError(
+                "the step in single precision is checked by running it, which needs a C compiler "
+                "for this computer; install GCC or Clang"
+            )
+
+    def new_memory(self) -> Array:
+        """Return the memory as it is at the start."""
+        return np.array(self.program.initial, np.float32 if self._kind == "float" else np.float64)
 
     def bind(self, memory: Array) -> dict[str, Action]:
         """Return each entry point as a function that works on ``memory`` in place."""
         if not self._library:
             interpreter = _Interpreter(self.program, memory)
             return {name: interpreter.action(routine) for name, routine in self._entries.items()}
-        view, actions = (ctypes.c_double * len(memory)).from_buffer(memory.data), {}
+        view, actions = (ctypes.c_char * memory.nbytes).from_buffer(memory.data), {}
         for name in self._entries:
             # This prototype keeps the interpreter's lock: releasing it would cost more than a step.
             native = ctypes.PYFUNCTYPE(None)((f"run_{name}", self._library))

@@ -24,6 +24,30 @@ def template(inputs: list[ca.SX], outputs: list[ca.SX]) -> Callable[..., list[ca
     return lambda *arguments: list(ca.substitute(shared, inputs, list(arguments)))
 
 
+def subroutine(name: str, given: ca.SX, result: ca.SX) -> Callable[[ca.SX], ca.SX]:
+    """Return a function of one column that graphs call, where a ``template`` would be copied.
+
+    That makes their code short. Such graphs are for evaluating, and not for further analysis.
+    Within one C file, ``name`` must stand for one function.
+    """
+    options = {"cse": True, "never_inline": True}
+    return ca.Function(name, [given], [ca.densify(result)], options)
+
+
+def callees(f: ca.Function) -> dict[int, ca.Function]:
+    """Return the subroutine that each of a function's calls names, by the call's place."""
+    if not f.find_functions():
+        return {}
+    steps = f.instructions_sx()
+    calls = [step for step in range(f.n_instructions()) if f.instruction_id(step) == ca.OP_CALL]
+    return {step: steps[step].which_function() for step in calls}
+
+
+def operations(f: ca.Function) -> int:
+    """Return how many operations a function takes, with those of its subroutines."""
+    return int(f.n_instructions()) + sum(map(operations, callees(f).values()))
+
+
 def runge_kutta(slope: Callable[[ca.SX], ca.SX], state: ca.SX, step: ca.SX | float) -> ca.SX:
     """Take one classical fourth-order step."""
     first = slope(state)

@@ -20,7 +20,7 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
 
-_GUARD = "program.guard"
+GUARD = "program.guard"
 
 
 class BuildError(Exception):
@@ -91,7 +91,7 @@ class Program:
         self._symbols: dict[str, ca.SX] = {}
         self._pending: dict[str, ca.SX] = {}
         self._bodies: list[list[Statement]] = []
-        self.declare(_GUARD, 0)
+        self.declare(GUARD, 0)
 
     @property
     def recording(self) -> bool:
@@ -215,8 +215,8 @@ class Program:
             with self._block():
                 yield
         else:
-            self.write(_GUARD, condition)
-            with self.repeat(_GUARD, 1):
+            self.write(GUARD, condition)
+            with self.repeat(GUARD, 1):
                 yield
 
     def operations(self, statements: str | list[Statement]) -> int:
@@ -224,7 +224,7 @@ class Program:
         total = 0
         for each in self.routines[statements] if isinstance(statements, str) else statements:
             if isinstance(each, Assignment):
-                total += each.function.n_instructions()
+                total += graphs.operations(each.function)
             elif isinstance(each, Repetition):
                 total += each.most * self.operations(each.body)
             elif isinstance(each, Lookup):
@@ -240,7 +240,7 @@ def _refuse_stale_values(fresh: ca.SX, pending: dict[str, ca.SX]) -> None:
     for name, value in pending.items():
         for symbol in ca.symvar(value):
             if symbol.element_hash() not in known:
-                user = "a condition" if name == _GUARD else f"the write to '{name}'"
+                user = "a condition" if name == GUARD else f"the write to '{name}'"
                 raise BuildError(
                     f"{user} uses a value of '{symbol.name()}' from the other side of a branch, "
                     "a loop or a call; read it again here, or carry it in a variable"

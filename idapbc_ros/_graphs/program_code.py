@@ -1,43 +1,85 @@
-"""A program as C, for plain doubles or for SIMD vectors of them."""
+"""A program as C, for doubles, floats or SIMD vectors of doubles."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 from idapbc_ros._graphs import c_code
-from idapbc_ros._graphs.program import Assignment, Lookup, Program, Repetition, Statement
+from idapbc_ros._graphs.dialects import DOUBLE, Dialect
+from idapbc_ros._graphs.program import GUARD, Assignment, Lookup, Program, Repetition, Statement
+
+# The floats that one of a Cortex-M's instructions can reach from a pointer.
+_PAGE = 256
+# A table must stay in flash. These boards' linkers put a constant in RAM unless it is marked.
+_IN_FLASH = """\
+#if defined(IDAPBC_IN_FLASH)
+#elif defined(__IMXRT1062__) /* Teensy 4 */
+#define IDAPBC_IN_FLASH __attribute__((section(".progmem")))
+#elif defined(ESP8266)
+#define IDAPBC_IN_FLASH __attribute__((section(".irom.text")))
+#else
+#define IDAPBC_IN_FLASH
+#endif
+"""
 
 
 def emit(
-    program: Program, entries: Iterable[str], prefix: str, lanes: bool = False, rough: bool = False
+    program: Program,
+    entries: Iterable[str],
+    prefix: str,
+    dialect: Dialect = DOUBLE,
+    subroutines: Iterable[str] = (),
 ) -> str:
     """Write ``static void PREFIX_NAME(double *m)`` for each entry and each routine that it calls.
 
-    With ``lanes`` the memory holds the type ``V`` of lanes.h, and a second argument masks the
+    With lanes the memory holds the type ``V`` of lanes.h, and a second argument masks the
     lanes that take part. A block is skipped when no lane needs it.
+
+    The dialect's helpers must come first, and so must the ``subroutines`` that are named here.
     """
-    writer = _Writer(program, prefix, lanes, rough)
+    writer = _Writer(program, prefix, dialect, set(subroutines))
     for name in entries:
         writer.routine(name)
-    return "\n".join(writer.definitions)
+    return "\n".join([_IN_FLASH if program.tables else "", *writer.definitions])
 
 
 class _Writer:
-    def __init__(self, program: Program, prefix: str, lanes: bool, rough: bool) -> None:
-        self.program, self.prefix, self.lanes, self.rough = program, prefix, lanes, rough
-        self.kind = "V" if lanes else "double"
+    def __init__(
+        self, program: Program, prefix: str, dialect: Dialect, subroutines: set[str]
+    ) -> None:
+        self.program, self.prefix, self.dialect = program, prefix, dialect
+        self.kind, self.lanes, self.zero = dialect.kind, dialect.lanes, dialect.literal(0.0)
         self.definitions: list[str] = []
         self.written: set[str] = set()
+        self.subroutines = subroutines
 
     def routine(self, name: str) -> str:
         title = f"{self.prefix}_{name}"
         if name not in self.written:
             self.written.add(name)
-            body = "".join(f"  {line}\n" for line in self.block(self.program.routines[name], 0))
-            body = body or "  (void)m;\n"
-            parameters = "V *m, Bits mask0" if self.lanes else "double *m"
+            lines = [*self.locals(), *self.block(self.program.routines[name], 0)]
+            body = "".join(f"  {line}\n" for line in lines)
+            parameters = "V *m, Bits mask0" if self.lanes else f"{self.kind} *m"
             self.definitions.append(f"static void {title}({parameters})\n{{\n{body}}}\n")
         return title
+
+    def locals(self) -> list[str]:
+        """Return the start of a routine. Compact code has pages, and its guard in a register."""
+        if not self.dialect.compact:
+            return ["(void)m;"]
+        pages = range(math.ceil(len(self.program.initial) / _PAGE))
+        return [
+            f"{self.kind} guard = 0;",
+            *(f"{self.kind} *const m{page} = page(m + {page * _PAGE});" for page in pages),
+            "(void)guard" + "".join(f", (void)m{page}" for page in pages) + ";",
+        ]
+
+    def variable(self, place: int) -> str:
+        if not self.dialect.compact:
+            return f"m[{place}]"
+        is_guard = place == self.program.slots[GUARD].start
+        return "guard" if is_guard else "m{}[{}]".format(*divmod(place, _PAGE))
 
     def block(self, statements: list[Statement], depth: int) -> list[str]:
         lines = []
@@ -53,42 +95,48 @@ class _Writer:
         return lines
 
     def assignment(self, step: Assignment, depth: int) -> list[str]:
+        reads, writes = ([self.variable(x) for x in each] for each in (step.reads, step.writes))
+        if self.dialect.compact:
+            lines = c_code.in_place(step.function, self.dialect, reads, writes)
+            if lines is not None:
+                return ["{", *(f"  {line}" for line in lines), "}"]
         title = f"{self.prefix}_block{len(self.definitions)}"
-        self.definitions.append(c_code.emit(step.function, title, self.lanes, self.rough))
-        given = ", ".join(f"m[{place}]" for place in step.reads or [0])
-        store = f"m[{{0}}] = v_pick(mask{depth}, y[{{1}}], m[{{0}}]);"
-        store = store if self.lanes else "m[{0}] = y[{1}];"
+        self.definitions.append(c_code.emit(step.function, title, self.dialect, self.subroutines))
+        given = ", ".join(reads or ["m[0]"])
+        store = f"{{0}} = v_pick(mask{depth}, y[{{1}}], {{0}});" if self.lanes else "{0} = y[{1}];"
         return [
             "{",
             f"  const {self.kind} x[] = {{{given}}};",
             f"  {self.kind} y[{len(step.writes)}];",
             f"  {title}(x, y);",
-            *(f"  {store.format(place, index)}" for index, place in enumerate(step.writes)),
+            *(f"  {store.format(target, index)}" for index, target in enumerate(writes)),
             "}",
         ]
 
     def lookup(self, step: Lookup) -> list[str]:
         if self.lanes:
-            raise ValueError("tables are for plain doubles only")
+            raise ValueError("tables are for plain numbers only")
         title, rows = f"{self.prefix}_table_{step.table}", self.program.tables[step.table]
         if title not in self.written:
             self.written.add(title)
             # NumPy writes the shortest text that gives each number back in single precision.
             text = ",\n".join("{" + "f, ".join(row) + "f}" for row in rows.astype(str).tolist())
             shape = f"[{len(rows)}][{rows.shape[1]}]"
-            self.definitions.append(f"static const float {title}{shape} = {{\n{text}\n}};\n")
-        index, first = f"m[{step.row}]", step.writes.start
+            declaration = f"static const float {title}{shape} IDAPBC_IN_FLASH"
+            self.definitions.append(f"{declaration} = {{\n{text}\n}};\n")
+        index, end = self.variable(step.row), self.dialect.literal(len(rows))
+        targets = map(self.variable, range(step.writes.start, step.writes.stop))
         return [
             "{",
             f"  const float *const row = {title}[",
-            f"    {index} >= 0.0 && {index} < {len(rows)}.0 ? (long){index} : 0];",
-            *(f"  m[{first + i}] = (double)row[{i}];" for i in range(step.writes.stop - first)),
+            f"    {index} >= {self.zero} && {index} < {end} ? (long){index} : 0];",
+            *(f"  {target} = ({self.kind})row[{i}];" for i, target in enumerate(targets)),
             "}",
         ]
 
     def loop(self, loop: Repetition, depth: int) -> list[str]:
         count, inner = f"i{depth}", f"mask{depth + 1}"
-        test = [f"if (m[{loop.guard}] == 0.0) break;"]
+        test = [f"if ({self.variable(loop.guard)} == {self.zero}) break;"]
         if self.lanes:
             test = [
                 f"const Bits {inner} = mask{depth} & (Bits)(m[{loop.guard}] != K(0.0));",

@@ -30,7 +30,8 @@ _MODES = list(Mode)
 def _executable(blueprint: Blueprint) -> Executable:
     if blueprint not in _BUILT:
         step = whole_step(blueprint)
-        _BUILT[blueprint] = Executable(step.program, step.record_entries())
+        dialect = blueprint.processor.dialect
+        _BUILT[blueprint] = Executable(step.program, step.record_entries(), dialect)
     return _BUILT[blueprint]
 
 
@@ -56,7 +57,7 @@ class Machine:
         if self.settings["swing_up"]:
             self._require_plan("swing_up is on")
         executable = _executable(blueprint)
-        memory = np.array(executable.program.initial)
+        memory = executable.new_memory()
         self._run = executable.bind(memory)
         self._inputs = {name: memory[place] for name, place in executable.program.inputs.items()}
         outputs = status.outputs(executable.program)
@@ -268,4 +269,5 @@ class Machine:
     def aim(self, joint: str, position: float) -> None:
         """Set where one joint should go."""
         self.check_target(joint, position)
-        self._inputs["joint_target"][self.plant.joints.index(joint)] = position
+        index = self.plant.joints.index(joint)
+        self._inputs["joint_target"][index] = position - self.values["origin"][index]

@@ -22,6 +22,6 @@ class Odometry:
 
 def odometry_of(machine: Machine) -> Odometry:
     """Return the odometry of a robot on wheels."""
-    x, y, yaw = machine.values["odometry"].tolist()
+    (x, y, _), yaw = machine.values["odometry"].tolist(), float(machine.values["yaw"][0])
     speed, turn_rate, _ = machine.values["velocity"].tolist()
     return Odometry(x, y, math.sin(yaw / 2), math.cos(yaw / 2), speed, turn_rate)

@@ -21,12 +21,17 @@ def _finite(values: ca.SX) -> ca.SX:
 
 
 class Law:
-    """The graph of one design, in the symbols ``q`` (from the equilibrium) and ``qd``."""
+    """The graph of one design, in the symbols ``q`` (from the equilibrium) and ``qd``.
 
-    def __init__(self, design: Design, weights: Weights | None = None) -> None:
+    A ``compact`` one gives the same numbers from a fifth of the code, in a few more operations.
+    """
+
+    def __init__(
+        self, design: Design, weights: Weights | None = None, compact: bool = False
+    ) -> None:
         self.design = design
         self._evaluators: dict[str, tuple[ca.Function, evaluation.Evaluator]] = {}
-        parts = LawInputs(design, weights or Weights(design.weights))
+        parts = LawInputs(design, weights or Weights(design.weights), compact)
         self.q, self.qd = parts.q, parts.qd
         shaping, fallback = KINDS[design.kind].build(parts), linear(parts)
         self.inside = shaping.inside
@@ -41,12 +46,21 @@ class Law:
             outer = ca.if_else(shaping.defined * _finite(blend), blend, outer)
         self.friction = design.friction(self.qd)
         self.demand = ca.if_else(usable, inner, outer) + self.friction
-        self.command = self.limited(self.demand, self.q, self.qd)
         self.potential = ca.if_else(shaping.defined, shaping.potential, fallback.potential)
         self.energy = self.potential + ca.if_else(
             shaping.defined, shaping.kinetic, fallback.kinetic
         )
         self.mass = ca.if_else(shaping.defined, shaping.mass, fallback.mass)
+        if compact:
+            self._make_subroutine()
+        self.command = self.limited(self.demand, self.q, self.qd)
+
+    def _make_subroutine(self) -> None:
+        """Let the step and the bare law share one copy of the code."""
+        state, size = ca.vertcat(self.q, self.qd), self.demand.numel()
+        result = ca.vertcat(self.demand, self.energy, self.inside)
+        result = graphs.subroutine("law", state, result)(state)
+        self.demand, self.energy, self.inside = result[:size], result[size], result[size + 1]
 
     def limited(self, demand: ca.SX, offset: ca.SX, velocity: ca.SX) -> ca.SX:
         """Return the nearest effort that the drives and any tyres can give, or to zero.

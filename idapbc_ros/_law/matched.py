@@ -25,6 +25,8 @@ _LEAST_MARGIN = 0.02
 # Steps are shortest at q, the end of the path that is nearest to a singularity.
 _GRADING = 1.25
 
+_Slope = Callable[[ca.SX], tuple[ca.SX, ca.SX]]
+
 
 def _left_inverse(inputs: ca.SX) -> ca.SX:
     return graphs.solve_definite(inputs.T @ inputs, inputs.T)
@@ -68,31 +70,84 @@ class _Characteristics:
         growth = ca.substitute(growth, held, d) / b
         return graphs.template([q], [nu, d, b, growth, ca.dot(nu, gradient)])
 
-    def integrate(self) -> tuple[ca.SX, ca.SX]:
-        """Return (ln a/a(0), V̂, the level of the foot point), and whether the path is regular."""
-        parts, normal = self.parts, ca.DM(self.normal)
-        n, steps = parts.plant.n, parts.design.steps
-        rest_speed = ca.dot(normal, self.rest_field)
+    def integrate(self) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Return (ln a/a(0), V̂, the foot point's level), its Jacobian, and if all is regular."""
+        parts, n = self.parts, self.parts.plant.n
+        start, distance = ca.vertcat(parts.q, 0, 0), -ca.dot(ca.DM(self.normal), parts.q)
+        shares = np.diff(np.linspace(0, 1, parts.design.steps + 1) ** _GRADING).tolist()
+        if not parts.compact:
+            end, regular = self._walk(start, [share * distance for share in shares])
+            integrals = self._integrals(end)
+            return integrals, ca.jacobian(integrals, parts.q), regular
+        ends, regular = self._walk_compactly(start, distance, shares)
+        end = ca.SX.sym("end", n + 2)
+        integrals = self._integrals(end)
+        values = [integrals, ca.jacobian(integrals, end) @ ends[:, 1:]]
+        integrals, jacobian = ca.substitute(values, [end], [ends[:, 0]])
+        return integrals, jacobian, regular
+
+    def _slope(self, state: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Return the derivative of (q, ln a, the integral for V̂) by cᵀq, and if it is regular."""
+        n, normal = self.parts.plant.n, ca.DM(self.normal)
+        _, d, b, growth, force = self.local(state[:n])
+        speed, rest_speed = ca.dot(normal, d), ca.dot(normal, self.rest_field)
+        regular = (speed > _LEAST_MARGIN * rest_speed) * (b > _LEAST_MARGIN * self.rest_inertia)
+        return ca.vertcat(d, growth, b * force * ca.exp(-state[n])) * (1 / speed), regular
+
+    def _walk(
+        self, state: ca.SX, steps: list[ca.SX], slope: _Slope | None = None
+    ) -> tuple[ca.SX, ca.SX]:
+        """Return the state after these steps, and whether all of the way was regular."""
         regular = ca.SX(1)
 
-        def slope(state: ca.SX) -> ca.SX:
+        def noting_slope(state: ca.SX) -> ca.SX:
             nonlocal regular
-            _, d, b, growth, force = self.local(state[:n])
-            speed = ca.dot(normal, d)
-            regular *= (speed > _LEAST_MARGIN * rest_speed) * (
-                b > _LEAST_MARGIN * self.rest_inertia
-            )
-            return ca.vertcat(d, growth, b * force * ca.exp(-state[n])) * (1 / speed)
+            value, regular_here = (slope or self._slope)(state)
+            regular *= regular_here
+            return value
 
-        state, distance = ca.vertcat(parts.q, 0, 0), -ca.dot(normal, parts.q)
-        for share in np.diff(np.linspace(0, 1, steps + 1) ** _GRADING):
-            state = graphs.runge_kutta(slope, state, float(share) * distance)
-        quadratic = ca.bilin(parts.shaped_stiffness, state[:n], state[:n]) / 2
+        for step in steps:
+            state = graphs.runge_kutta(noting_slope, state, step)
+        return state, regular
+
+    def _walk_compactly(
+        self, start: ca.SX, distance: ca.SX, shares: list[float]
+    ) -> tuple[ca.SX, ca.SX]:
+        """Walk with the slope and the step as subroutines, which no Jacobian can be taken of.
+
+        So the state X gets a column more for each joint, which holds its derivative by that joint.
+        With f the slope and h = ``distance``, those columns have the slope h ∂f X − f cᵀ.
+        """
+        shape = (start.numel(), 1 + self.parts.plant.n)
+        x, length, share = ca.SX.sym("x", *shape), ca.SX.sym("length"), ca.SX.sym("share")
+
+        def unpacked(column: ca.SX) -> tuple[ca.SX, ca.SX]:
+            return ca.reshape(column[:-1], *shape), column[-1]
+
+        value, regular = self._slope(x[:, 0])
+        onward = length * ca.jacobian(value, x[:, 0]) @ x[:, 1:] - value @ ca.DM(self.normal).T
+        result = ca.vertcat(length * value, ca.vec(onward), regular)
+        slope = graphs.subroutine("slope", ca.vertcat(ca.vec(x), length), result)
+        end, regular = self._walk(
+            x, [share], lambda state: unpacked(slope(ca.vertcat(ca.vec(state), length)))
+        )
+        given = ca.vertcat(ca.vec(x), length, share)
+        step = graphs.subroutine("step", given, ca.vertcat(ca.vec(end), regular))
+        state, regular = ca.densify(ca.horzcat(start, ca.jacobian(start, self.parts.q))), ca.SX(1)
+        for each in shares:
+            state, regular_here = unpacked(step(ca.vertcat(ca.vec(state), distance, each)))
+            regular *= regular_here
+        return state, regular
+
+    def _integrals(self, end: ca.SX) -> ca.SX:
+        """Add the data on the plane to what was gathered on the way there."""
+        parts, n = self.parts, self.parts.plant.n
+        quadratic = ca.bilin(parts.shaped_stiffness, end[:n], end[:n]) / 2
         unit = self.plane_unit()
-        log_inertia = parts.free.log_inertia(quadratic / unit) - state[n]
+        log_inertia = parts.free.log_inertia(quadratic / unit) - end[n]
         potential = parts.free.potential(quadratic, unit)
-        potential -= state[n + 1] * ca.exp(-log_inertia) / self.rest_inertia
-        return ca.vertcat(log_inertia, potential, quadratic / unit), regular
+        potential -= end[n + 1] * ca.exp(-log_inertia) / self.rest_inertia
+        return ca.vertcat(log_inertia, potential, quadratic / unit)
 
     def plane_unit(self) -> ca.SX:
         """Return a typical value of ½ zᵀK̂z at the foot points of the envelope."""
@@ -113,7 +168,7 @@ def matched(parts: LawInputs) -> Shaping:
     """
     plant, q, qd, free = parts.plant, parts.q, parts.qd, parts.free
     path = _Characteristics(parts)
-    integrals, regular = path.integrate()
+    integrals, slope, regular = path.integrate()
     # The integrals enter as symbols, so that their costly Jacobian is taken once.
     held, held_slope = ca.SX.sym("o", 3), ca.SX.sym("slope", 3, plant.n)
 
@@ -168,7 +223,6 @@ def matched(parts: LawInputs) -> Shaping:
 
     values = [effort, (excess <= 1) * regular, regular, energies[0] + energies[1], held[1]]
     values += [a * e @ e.T + inputs @ sigma @ inputs.T, excess]
-    slope = ca.jacobian(integrals, q)
     values = ca.substitute(values, [x, velocity], [v + spin * nu, qd + spin * w])
     values = ca.substitute(values, [p, held, held_slope], [mass @ qd, integrals, ca.densify(slope)])
     return Shaping(*values)

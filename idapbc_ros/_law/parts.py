@@ -14,9 +14,9 @@ from idapbc_ros._law.free import FreeFunctions, Weights
 class LawInputs:
     """The state as symbols, measured from the equilibrium, and the design as graph values."""
 
-    def __init__(self, design: Design, weights: Weights) -> None:
+    def __init__(self, design: Design, weights: Weights, compact: bool = False) -> None:
         plant, linear = design.plant, design.linear
-        self.design, self.plant = design, plant
+        self.design, self.plant, self.compact = design, plant, compact
         self.q, self.qd = ca.SX.sym("q", plant.n), ca.SX.sym("qd", plant.n)
         self.rest_mass = graphs.constant(plant.linearisation.mass)
         self.shaped_mass = weights.matrix("shaped_mass", linear.shaped_mass)

@@ -11,6 +11,7 @@ from idapbc_ros._graphs.program import Program
 from idapbc_ros._law.law import Law
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._step import settings
+from idapbc_ros._step.allowance import Allowance
 from idapbc_ros._step.bases.kinds import BASES
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.clock import Clock
@@ -21,6 +22,7 @@ from idapbc_ros._step.inertial_step import InertialStep
 from idapbc_ros._step.law import BalancingLaw
 from idapbc_ros._step.modes import Modes
 from idapbc_ros._step.motion import Motion
+from idapbc_ros._step.processor import COMPUTER
 from idapbc_ros._step.references.handover import Handover
 from idapbc_ros._step.references.reference import Reference, Shared
 from idapbc_ros._step.references.setpoint import Setpoint
@@ -68,7 +70,8 @@ def _assemble(
     base_kind = BASES[plant.base.kind]
     values = settings.step_values(plant, settings.resolve_all(plant, built_in or {}))
     target = values.pop("joint_target")  # The step moves it too, so the setpoint owns it.
-    context = Context(program, design, Parameters(program, values, constant=built_in is not None))
+    parameters = Parameters(program, values, constant=built_in is not None)
+    context = Context(program, design, parameters, blueprint.processor if blueprint else COMPUTER)
 
     rules = Rules(design)
     clock = Clock(context)
@@ -79,7 +82,8 @@ def _assemble(
     balancing = BalancingLaw(context, law, free_symbols, observer, setpoint)
     drives = Drives(context, observer, sensors.possible)
     modes = Modes(context, drives)
-    core = Core(clock, sensors, observer, modes, setpoint, balancing, drives, motion, rules)
+    stages = (clock, sensors, observer, modes, setpoint, balancing, drives)
+    core = Core(*stages, motion, rules, Allowance(context))
 
     base = base_kind.stage(context, core)
     engaging = (

@@ -83,6 +83,7 @@ class Reason(Enum):
         "sensor check: the readings keep departing from the model, '{joint}' now by {value:.3g}; "
         "the model, the drivetrain or a sensor may be at fault"
     )
+    HALTED = "halted by the firmware; reset to start again"
 
 
 REASONS = list(Reason)

@@ -10,6 +10,7 @@ import casadi as ca
 from idapbc_ros._graphs.program import Program
 from idapbc_ros._graphs.stage import Stage
 from idapbc_ros._law.design import Design
+from idapbc_ros._step.processor import COMPUTER, Processor
 
 
 class Parameters:
@@ -47,6 +48,7 @@ class Context:
     program: Program
     design: Design
     parameters: Parameters
+    processor: Processor = COMPUTER
 
 
 class StepStage(Stage):
@@ -57,4 +59,5 @@ class StepStage(Stage):
         self.design = context.design
         self.plant = context.design.plant
         self.parameters = context.parameters
+        self.processor = context.processor
         self.period = 1 / context.design.rate

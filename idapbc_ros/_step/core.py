@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from idapbc_ros._step.allowance import Allowance
 from idapbc_ros._step.clock import Clock
 from idapbc_ros._step.drives import Drives
 from idapbc_ros._step.law import BalancingLaw
@@ -17,7 +18,7 @@ from idapbc_ros._step.sensing.sensors import Sensors
 
 @dataclass(frozen=True)
 class Core:
-    """In the order in which a state passes through them, and then the model and its rules."""
+    """In the order in which a state passes through them, and then what serves them all."""
 
     clock: Clock
     sensors: Sensors
@@ -28,3 +29,4 @@ class Core:
     drives: Drives
     motion: Motion
     rules: Rules
+    allowance: Allowance

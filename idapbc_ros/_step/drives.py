@@ -63,7 +63,7 @@ class Drives(StepStage):
     def __init__(self, context: Context, observer: Observer, possible: Possible) -> None:
         super().__init__(context, "drives")
         self._observer = observer
-        self._limits = command_limits(self.plant, possible)
+        self._limits = self.processor.within(command_limits(self.plant, possible))
         zeros = np.zeros(self.plant.m)
         self.effort = self.last_effort = self.sent = self.command = zeros
         self._friction = self._unscaled_command = zeros

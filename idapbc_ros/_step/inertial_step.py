@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import casadi as ca
+
 from idapbc_ros._graphs.logic import either, not_
 from idapbc_ros._step.bases.base import Base
 from idapbc_ros._step.context import Context
@@ -24,6 +26,10 @@ class InertialStep(Step):
     def _start_afresh(self) -> None:
         super()._start_afresh()
         self._inertial.reset()
+
+    def _move_origin(self, shift: ca.SX) -> None:
+        super()._move_origin(shift)
+        self._inertial.move_origin(shift)
 
     @entry
     def step_imu(self) -> None:

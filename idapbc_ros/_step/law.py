@@ -68,8 +68,10 @@ class BalancingLaw(StepStage):
 
     def operations(self) -> int:
         """Return how many operations one evaluation takes."""
-        self._evaluate()
-        return self.program.operations(self.routine_name("evaluate"))
+        name = self.routine_name("evaluate")
+        if name not in self.program.routines:
+            self._evaluate()
+        return self.program.operations(name)
 
     @routine
     def _evaluate(self) -> None:

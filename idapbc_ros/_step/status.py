@@ -57,6 +57,7 @@ STATUS = (
         "sensors.sensor_period",
         description="The seconds between new readings, or 0 if no sensor is slower than the step.",
     ),
+    Field("yaw", "base.yaw", description="The odometry's yaw from -pi to pi, with all its digits."),
 )
 
 # What only the code around the step reads.
@@ -69,6 +70,7 @@ FOR_THE_HOST = (
     Field("measured", "sensors.position"),
     Field("measured_velocity", "sensors.velocity"),
     Field("joint_target", "setpoint.joint_target"),
+    Field("origin", "setpoint.origin"),
     Field("setpoint", "setpoint.position"),
     Field("lowest_target", "setpoint.lowest_target"),
     Field("highest_target", "setpoint.highest_target"),

@@ -17,6 +17,7 @@ from idapbc_ros._graphs.stage import Input, Output, State, routine
 from idapbc_ros._step.bases.base import Base
 from idapbc_ros._step.causes import Cause, Reason, any_of, first_of
 from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.recentring import Recentring
 from idapbc_ros._step.references.reference import Reference, Shared
 from idapbc_ros._step.safety.shaking import Shaking
 from idapbc_ros._step.transitions import CONTROLLING, Event, Mode
@@ -54,6 +55,7 @@ class Step(StepStage):
         self._base = base
         self._references = references
         self._shaking = Shaking(context, shared.core)
+        self._recentring = Recentring(context, self.core.sensors, self._move_origin)
         self.cause = Cause(Reason.NO_STATES).numbers
         self.usable = self._was_driving = False
 
@@ -129,8 +131,17 @@ class Step(StepStage):
         sensors = self.core.sensors
         self.core.clock.accept()
         sensors.update()
+        self._recentring.update()
         with self.when(sensors.frozen_time().condition):
             self._fault(sensors.frozen_time().record)
+
+    def _move_origin(self, shift: ca.SX) -> None:
+        """Tell each stage that remembers a position that all have fallen by ``shift``."""
+        self.core.sensors.move_origin(shift)
+        self.core.setpoint.move_origin(shift)
+        self._shared.engaging.move_origin(shift)
+        for monitor in self._shared.monitors:
+            monitor.move_origin(shift)
 
     def _estimate(self) -> None:
         observer = self.core.observer
@@ -151,6 +162,7 @@ class Step(StepStage):
     def _act(self) -> None:
         """Each mode has its turn, so that one which begins here mostly acts in this step too."""
         modes = self.core.modes
+        self.core.allowance.renew()
         self._follow(Mode.SWINGING, Mode.LOWERING)
         with self.when(modes.among(Mode.WAITING)):
             self._try_to_start()
@@ -281,6 +293,14 @@ class Step(StepStage):
     def fault(self) -> None:
         """Let go for the caller's ``cause``."""
         self._fault(self.cause)
+
+    @entry
+    def halt(self) -> None:
+        """Let go, and latch even if nothing was being driven."""
+        modes, cause = self.core.modes, Cause(Reason.HALTED).record
+        self._fault(cause, latch=True)
+        with self.when(modes.among(Mode.WAITING)):
+            modes.change(Event.HALT, cause, faulty=True)
 
     @entry
     def stop(self) -> None:

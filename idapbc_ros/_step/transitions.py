@@ -29,6 +29,7 @@ class Event(Enum):
     LOWER = "rest"
     FINISH = "done"
     GIVE_UP = "out of tries"
+    HALT = "halted by firmware"
     TRIP = "trip"
     TRIP_AND_LATCH = "trip that latches"
     TRIP_AND_BRAKE = "trip, moving"
@@ -48,6 +49,7 @@ TRANSITIONS: dict[Event, tuple[tuple[Mode, ...], Mode]] = {
     Event.LOWER: ((Mode.ENGAGED, Mode.SWINGING), Mode.LOWERING),
     Event.FINISH: ((Mode.WAITING, Mode.CHECKING, Mode.LOWERING), Mode.LATCHED),
     Event.GIVE_UP: ((Mode.WAITING,), Mode.LATCHED),
+    Event.HALT: ((Mode.WAITING,), Mode.LATCHED),
     Event.TRIP: ((*FOLLOWING, Mode.BRAKING), Mode.WAITING),
     Event.TRIP_AND_LATCH: ((*CONTROLLING, Mode.BRAKING), Mode.LATCHED),
     Event.TRIP_AND_BRAKE: (FOLLOWING, Mode.BRAKING),

@@ -11,6 +11,7 @@ import numpy as np
 
 from idapbc_ros._graphs.logic import both, choose, either, not_, some
 from idapbc_ros._graphs.stage import Output, State
+from idapbc_ros._law.design import TURN
 from idapbc_ros._plant.bases.two_wheels import TwoWheels
 from idapbc_ros._plant.drives import clip
 from idapbc_ros._plant.plant import Plant
@@ -59,9 +60,18 @@ class Proportions:
 
 
 class OnTwoWheels(Base):
-    """``odometry`` is x, y and the yaw of the axle's middle, from where it was first seen."""
+    """Both outputs are measured from where the robot was first seen.
+
+    Attributes:
+        odometry: x, y and the yaw of the axle's middle.
+        yaw: That yaw, less its whole turns.
+    """
 
     odometry = Output()
+    yaw = Output()
+    # The odometry's whole metres and turns, and the rest, to which a small step can be added.
+    _whole = State()
+    _rest = State()
     _counts_wheels = State()
     # Each rim's last speed, the part of it that the model missed, and the seconds spent spinning.
     _last_rim_speeds = State()
@@ -74,7 +84,8 @@ class OnTwoWheels(Base):
     def __init__(self, context: Context, core: Core) -> None:
         super().__init__(context, core)
         self._sizes = Proportions.of(self.plant)
-        self.odometry = np.zeros(3)
+        self.odometry = self._whole = self._rest = np.zeros(3)
+        self.yaw = 0
         self._last_rim_speeds = self._unexplained_speeds = np.zeros(2)
         self._spinning_time = self._veering_rate = self._veered = 0
         self._counts_wheels = False
@@ -134,13 +145,21 @@ class OnTwoWheels(Base):
 
     def update(self) -> None:
         """Add to the odometry. Nothing shows that a robot has been put down, so trips latch."""
-        ahead, turn, _ = ca.vertsplit(self.core.sensors.travel)
-        middle = self.odometry[2] + turn / 2
-        self.odometry += ca.vertcat(ahead * ca.cos(middle), ahead * ca.sin(middle), turn)
+        self._add_to_odometry()
         with self.when(self.core.modes.among(Mode.ENGAGED)):
             self._watch_for_spinning()
             self._watch_for_veering()
             self.core.modes.let_go_if(self._troubles, latch=True)
+
+    def _add_to_odometry(self) -> None:
+        ahead, turn, _ = ca.vertsplit(self.core.sensors.travel)
+        middle, units = self.yaw + turn / 2, ca.DM([1, 1, TURN])
+        rest = self._rest + ca.vertcat(ahead * ca.cos(middle), ahead * ca.sin(middle), turn)
+        whole = ca.floor(rest / units + 0.5)
+        self._whole += whole
+        self._rest = rest - whole * units
+        self.odometry = self._whole * units + self._rest
+        self.yaw = self._rest[2]
 
     def _at_rims(self, rates: ca.SX) -> ca.SX:
         """Return the speed of each tyre's rim against the body, or its acceleration."""

@@ -1,6 +1,6 @@
 """Following one of the plan's trajectories, and changing to a better one.
 
-While the robot strays, each step searches one slice of the table for the nearest knot. It then
+While the robot strays, each search looks through one slice of the table for the nearest knot. It
 simulates the way on from there, and the way that is being followed, and takes the cheaper.
 """
 
@@ -14,23 +14,26 @@ import numpy as np
 from idapbc_ros._graphs.logic import both, choose, not_
 from idapbc_ros._graphs.stage import Output, State, routine
 from idapbc_ros._law.swing_model import SwingModel
-from idapbc_ros._law.tracking import ARRIVED, Tracking
+from idapbc_ros._law.tracking import Tracking
 from idapbc_ros._step.context import Context, StepStage
-from idapbc_ros._step.sensing.observer import Observer
+from idapbc_ros._step.core import Core
+from idapbc_ros._step.references.trial import FAILED, ON_TRACK, TABLE, Trial
 
-_TABLE = "plan"
 _SLICE = 512
 # One step moves on by at most this many knots.
 _MOST_KNOTS_IN_A_STEP = 8
-# Costs in seconds: of an error that needs no search, and of one that no trajectory can take.
-_ON_TRACK, _LOST = 0.05, 300.0
 # In the search, the cost that is left counts for this much beside the error.
 _COST_LEFT = 0.2
-# A simulation has from this few to this many knots, and about this many operations.
-_FEWEST_KNOTS, _MOST_KNOTS, _OPERATIONS = 8, 40, 40_000
+# Scoring a knot takes about this many operations for each of its numbers.
+_OPERATIONS_FOR_A_NUMBER = 12
 # Another trajectory must cost less than this share of the present one.
 _BETTER = 0.7
-_FAILED = 1e30
+
+
+class _Task:
+    """The parts of a search, in their order."""
+
+    NONE, TRY_PRESENT, FIND_NEAREST, TRY_NEAREST = range(4)
 
 
 class Follower(StepStage):
@@ -54,39 +57,42 @@ class Follower(StepStage):
     _knot = State()
     _phase = State()
     _error_cost = State()
-    # The next knot, or the one that a simulation has reached.
-    _other_row = State()
-    _other_knot = State()
+    _next_row = State()
+    _next_knot = State()
     # The search.
+    _task = State()
+    _rows_left = State()
     _cursor = State()
     _cursor_knot = State()
     _best_row = State()
     _best_score = State()
     _present_cost = State()
     _failed_searches = State()
-    # A simulation.
-    _trial_state = State()
-    _trial_cost = State()
+    # The seconds since the state from which the nearest way is being tried.
+    _trial_age = State()
     _looping = State()
 
-    def __init__(self, context: Context, observer: Observer, model: SwingModel) -> None:
+    def __init__(self, context: Context, core: Core, model: SwingModel) -> None:
         super().__init__(context, "follower")
-        self._observer = observer
+        self._observer = core.observer
+        self._allowance = core.allowance
         self._model = model
         self._tracking = tracking = Tracking(model)
         up = tracking.table(model.plan.up, down=False, first=0)
         down = tracking.table(model.plan.down, down=True, first=len(up))
         self._rows_up = len(up)
         self._rows_down = len(down)
-        self.program.tabulate(_TABLE, np.vstack([up, down]))
+        self.program.tabulate(TABLE, np.vstack([up, down]))
         self.descending = self.following = self.changed = self._looping = False
-        self.nominal = self._trial_state = np.zeros(2 * self.plant.n)
+        self.nominal = np.zeros(2 * self.plant.n)
         self.effort = np.zeros(self.plant.m)
-        self._knot = self._other_knot = np.zeros(tracking.width)
+        self._knot = self._next_knot = np.zeros(tracking.width)
         self._cursor_knot = np.zeros(tracking.search_width)
-        self._row = self._other_row = self._cursor = self._best_row = self._failed_searches = 0
+        self._row = self._next_row = self._cursor = self._best_row = self._failed_searches = 0
         self._phase = self._error_cost = self._best_score = 0
-        self._present_cost = self._trial_cost = 0
+        self._present_cost = self._rows_left = self._trial_age = 0
+        self._task = _Task.NONE
+        self._trial = Trial(context, core.allowance, tracking)
 
     @property
     def state(self) -> ca.SX:
@@ -101,7 +107,7 @@ class Follower(StepStage):
     @property
     def on_track(self) -> ca.SX:
         """Whether the robot is so near its trajectory that no search is needed."""
-        return both(self.following, self._error_cost < _ON_TRACK)
+        return both(self.following, self._error_cost < ON_TRACK)
 
     @property
     def _goal_row(self) -> ca.SX:
@@ -111,15 +117,18 @@ class Follower(StepStage):
         """Drop the trajectory, and start the search at the one from a standstill."""
         self.descending = descending
         self.following = False
+        self._task = _Task.NONE
         self._failed_searches = 0
         self._cursor = self._goal_row
 
     def advance(self, seconds: ca.SX) -> None:
         """Move along the trajectory, if there is one."""
         self._phase += seconds
+        self._trial_age += seconds
         self.changed = False
         with self.when(self.following):
             self._track()
+        self._task = choose(self.on_track, _Task.NONE, self._task)
 
     @routine
     def _track(self) -> None:
@@ -127,15 +136,15 @@ class Follower(StepStage):
         model, tracking = self._model, self._tracking
         self._looping = True
         with self.repeat("looping", _MOST_KNOTS_IN_A_STEP):
-            self.look_up("knot", _TABLE, "row")
+            self.look_up("knot", TABLE, "row")
             knot = tracking.knot(self._knot)
             self._looping = self._phase >= knot.step
             self._row = choose(self._looping, knot.next, self._row)
             self._phase -= choose(self._looping, knot.step, 0)
-        self.look_up("knot", _TABLE, "row")
-        self._other_row = tracking.knot(self._knot).next
-        self.look_up("other_knot", _TABLE, "other_row")
-        knot, after = tracking.knot(self._knot), tracking.knot(self._other_knot)
+        self.look_up("knot", TABLE, "row")
+        self._next_row = tracking.knot(self._knot).next
+        self.look_up("next_knot", TABLE, "next_row")
+        knot, after = tracking.knot(self._knot), tracking.knot(self._next_knot)
         self._phase = ca.fmin(self._phase, knot.step)
         share = self._phase / knot.step
         planned = knot.effort + share * (knot.next_effort - knot.effort)
@@ -145,64 +154,66 @@ class Follower(StepStage):
         self._error_cost = tracking.stray(self.state, knot, self.nominal)
 
     def search(self) -> None:
-        """Change to a cheaper way. One that fails is dropped once the whole table has no better."""
-        self._present_cost = _FAILED
+        """Do as much of a search as the allowance lasts for. A computer does all of it."""
+        with self.when(self._task == _Task.NONE):
+            self._begin_search()
+        with self.when(self._task == _Task.TRY_PRESENT):
+            self._trial.go_on()
+            with self.when(self._trial.over):
+                self._present_cost = self._trial.cost
+                self._begin_slice()
+        with self.when(self._task == _Task.FIND_NEAREST):
+            self._find_nearest()
+        with self.when(self._task == _Task.TRY_NEAREST):
+            self._trial.go_on()
+            with self.when(self._trial.over):
+                self._conclude()
+
+    def _begin_search(self) -> None:
+        self._present_cost = FAILED
+        self._begin_slice()
         with self.when(self.following):
+            self._task = _Task.TRY_PRESENT
             # The error is carried back to the last knot, so that the simulation has whole steps.
             at_knot = self._tracking.knot(self._knot).state + self.state - self.nominal
-            self._simulate_from(at_knot, self._row)
-            self._present_cost = self._trial_cost
-        self._find_nearest_in_slice()
-        self._simulate_from(self.state, self._best_row)
-        self.changed = self._trial_cost < _BETTER * self._present_cost
-        failing = both(self._present_cost >= _FAILED, not_(self.changed))
+            self._trial.begin(at_knot, self._row)
+
+    def _begin_slice(self) -> None:
+        self._task = _Task.FIND_NEAREST
+        self._rows_left = _SLICE
+        self._best_score = FAILED
+        self._best_row = self._cursor
+
+    def _find_nearest(self) -> None:
+        self._looping = self._allowance.lasts
+        with self.repeat("looping", _SLICE):
+            self.look_up("cursor_knot", TABLE, "cursor")
+            knot = self._tracking.knot(self._cursor_knot)
+            score = self._tracking.stray(self.state, knot) + _COST_LEFT * knot.cost
+            self._best_row = choose(score < self._best_score, self._cursor, self._best_row)
+            self._best_score = ca.fmin(score, self._best_score)
+            end = self._rows_up + choose(self.descending, self._rows_down, 0)
+            more = self._cursor + 1 < end
+            self._cursor = choose(more, self._cursor + 1, self._goal_row)
+            self._rows_left = choose(more, self._rows_left - 1, 0)
+            self._allowance.spend(_OPERATIONS_FOR_A_NUMBER * self._tracking.search_width)
+            self._looping = both(self._rows_left > 0, self._allowance.lasts)
+        with self.when(self._rows_left == 0):
+            self._task = _Task.TRY_NEAREST
+            self._trial_age = 0
+            self._trial.begin(self.state, self._best_row)
+
+    def _conclude(self) -> None:
+        """Change to a cheaper way. One that fails is dropped once the whole table has no better."""
+        self._task = _Task.NONE
+        self._error_cost = self._trial.error_cost
+        self.changed = self._trial.cost < _BETTER * self._present_cost
+        failing = both(self._present_cost >= FAILED, not_(self.changed))
         self._failed_searches = choose(failing, self._failed_searches + 1, 0)
         slices = math.ceil(self._rows_up / _SLICE)
         self.following = both(self.following, self._failed_searches <= slices)
         with self.when(self.changed):
             self.following = True
             self._row = self._best_row
-            self._phase = 0
+            self._phase = self._trial_age
             self._track()
-
-    def _find_nearest_in_slice(self) -> None:
-        self._looping = True
-        self._best_score = _FAILED
-        self._best_row = self._cursor
-        with self.repeat("looping", _SLICE):
-            self.look_up("cursor_knot", _TABLE, "cursor")
-            knot = self._tracking.knot(self._cursor_knot)
-            score = self._tracking.stray(self.state, knot) + _COST_LEFT * knot.cost
-            self._best_row = choose(score < self._best_score, self._cursor, self._best_row)
-            self._best_score = ca.fmin(score, self._best_score)
-            end = self._rows_up + choose(self.descending, self._rows_down, 0)
-            self._looping = self._cursor + 1 < end
-            self._cursor = choose(self._looping, self._cursor + 1, self._goal_row)
-
-    def _simulate_from(self, state: ca.SX, row: ca.SX) -> None:
-        """Set ``_trial_cost`` for following the table from a state and a row."""
-        self._trial_state = state
-        self._other_row = row
-        self._simulate()
-
-    @routine
-    def _simulate(self) -> None:
-        model, tracking = self._model, self._tracking
-        self.look_up("other_knot", _TABLE, "other_row")
-        self._trial_cost = tracking.stray(self._trial_state, tracking.knot(self._other_knot))
-        self._looping = True
-        knots = np.clip(_OPERATIONS // model.glide.n_instructions(), _FEWEST_KNOTS, _MOST_KNOTS)
-        with self.repeat("looping", int(knots)):
-            knot = tracking.knot(self._other_knot)
-            next_state, effort = tracking.ride(self._trial_state, knot)
-            # Time that is spent at the goal costs nothing.
-            time_rate = choose(knot.next == self._other_row, 1, 0)
-            self._trial_cost += knot.step * (model.cost_rate(self._trial_state, effort) - time_rate)
-            self._trial_state = next_state
-            self._other_row = knot.next
-            self.look_up("other_knot", _TABLE, "other_row")
-            cost = tracking.stray(self._trial_state, tracking.knot(self._other_knot))
-            self._error_cost = choose(model.out_of_bounds(self._trial_state), _FAILED, cost)
-            self._looping = both(self._error_cost > _ON_TRACK / 4, self._error_cost < _LOST)
-        left = tracking.knot(self._other_knot).cost + self._error_cost
-        self._trial_cost = choose(self._error_cost < ARRIVED, self._trial_cost + left, _FAILED)

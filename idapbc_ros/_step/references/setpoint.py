@@ -7,7 +7,9 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._graphs.stage import Constant, Input, Output
+from idapbc_ros._graphs.logic import choose
+from idapbc_ros._graphs.stage import Constant, Input, Output, State
+from idapbc_ros._law.design import TURN
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.safety.rules import Rules
 
@@ -26,6 +28,7 @@ class Setpoint(StepStage):
         effort: u*, the effort that keeps it there.
         lowest_target: The least that each target may be, once ``find_range`` has run.
         highest_target: The most.
+        origin: The true position from which all of the step's are measured.
     """
 
     joint_target = Input()
@@ -35,6 +38,8 @@ class Setpoint(StepStage):
     effort = Output()
     lowest_target = Output()
     highest_target = Output()
+    origin = Output()
+    _origin_turns = State()
 
     def __init__(
         self, context: Context, rules: Rules, target: Sequence[float], feeds_forward: bool
@@ -44,6 +49,7 @@ class Setpoint(StepStage):
         self._rules = rules
         self.joint_target = target
         self.position = self.lowest_target = self.highest_target = self.plant.equilibrium
+        self.origin = self._origin_turns = np.zeros(self.plant.n)
         zeros = [np.zeros(size) for size in (self.plant.n, 2 * self.plant.n, self.plant.m)]
         self.velocity, self.lean, self.effort = zeros if feeds_forward else map(Constant, zeros)
 
@@ -54,6 +60,13 @@ class Setpoint(StepStage):
     def aim(self, target: ca.SX) -> None:
         """Set the target."""
         self.joint_target = target
+
+    def move_origin(self, shift: ca.SX) -> None:
+        """Take a multiple of 2π off q* and the target. A free coordinate has neither."""
+        self._origin_turns += ca.floor(shift / TURN + 0.5)
+        self.origin = TURN * self._origin_turns
+        self.position -= choose(self.plant.held, shift, 0)
+        self.joint_target -= choose(self.plant.held, shift, 0)
 
     def feed_forward(self, velocity: ca.SX, lean: ca.SX, effort: ca.SX) -> None:
         """Set q̇*, the lean and u*."""

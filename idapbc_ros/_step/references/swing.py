@@ -48,7 +48,7 @@ class Swing(Reference):
         super().__init__(context, shared, "swing")
         self._plan = plan
         self._model = SwingModel(self.plant, plan)
-        self._follower = Follower(context, shared.core.observer, self._model)
+        self._follower = Follower(context, shared.core, self._model)
         self._tries = self._try_time = self._agreed = 0
         self._has_left_stops = self._just_begun = self._was_following = False
         self._considering = self._search_is_due = False

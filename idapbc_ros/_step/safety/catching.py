@@ -35,6 +35,10 @@ class Catching(Engaging):
         """Drop any prediction in progress."""
         self._lookahead.forget()
 
+    def move_origin(self, shift: ca.SX) -> None:
+        """Take ``shift`` off the positions of any prediction in progress."""
+        self._lookahead.move_origin(shift)
+
     def _predict(self) -> None:
         region, lookahead, modes = self._region, self._lookahead, self.core.modes
         with self.when(both(self.ready, not_(engages(self.parameters, "envelope")))):

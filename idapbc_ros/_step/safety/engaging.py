@@ -57,6 +57,9 @@ class Engaging(StepStage):
     def forget(self) -> None:
         """Drop any prediction in progress."""
 
+    def move_origin(self, shift: ca.SX) -> None:
+        """Take ``shift`` off the positions of any prediction in progress."""
+
     def consider(self, on_course: Any = False) -> None:
         """Choose the setpoint, and set ``ready``, or else give the reason why not."""
         self._on_course = on_course
@@ -80,7 +83,9 @@ class Engaging(StepStage):
 
     def _nearest_home(self) -> ca.SX:
         """Return the point between the equilibrium and the target that is nearest to the robot."""
-        ends = ca.DM(self.plant.equilibrium), self.core.setpoint.joint_target
+        setpoint = self.core.setpoint
+        home = self.plant.equilibrium - choose(self.plant.held, setpoint.origin, 0)
+        ends = home, setpoint.joint_target
         return ca.fmin(ca.fmax(self.core.observer.position, ca.fmin(*ends)), ca.fmax(*ends))
 
     def choose_setpoint(self, on_course: Any) -> None:

@@ -53,16 +53,21 @@ class Schedule:
         samples: The most samples in a run, besides the fine ones.
         per_step: The most samples in one control step.
         coast: How late the law starts in the second run.
+        operations: What one sample takes.
     """
 
     hold: float
     samples: int
     per_step: int
     coast: float
+    operations: int
 
     @staticmethod
     def of(blueprint: Blueprint, operations: int) -> Schedule:
-        """Fit the runs into ten control steps, given the ``operations`` of the law."""
+        """Fit the runs into ten control steps, or into as many as a small board needs.
+
+        ``operations`` are those of the law.
+        """
         found, period = blueprint.findings, 1 / blueprint.design.rate
         hold = max(period, min(_HOLD / max(found.lowest_rate, 1e-9), _LONGEST_HOLD))
         slowest = 1 / max(-max(real for real, _ in found.poles), 1e-9)
@@ -72,8 +77,10 @@ class Schedule:
             int(_OPERATIONS * period / operations),
             math.ceil((2 * samples + _FINE_SAMPLES) / _STEPS),
         )
+        per_step = math.ceil(min(per_step, blueprint.processor.allowance / operations))
         deciding = samples // (2 * per_step) * period
-        return Schedule(hold, samples, per_step, deciding + min(LATENCY, found.delay_margin / 2))
+        coast = deciding + min(LATENCY, found.delay_margin / 2)
+        return Schedule(hold, samples, per_step, coast, operations)
 
 
 class Lookahead(StepStage):
@@ -119,16 +126,23 @@ class Lookahead(StepStage):
         """Drop the prediction in progress."""
         self._run = _IDLE
 
+    def move_origin(self, shift: ca.SX) -> None:
+        """Take ``shift`` off the run's positions."""
+        self._state -= ca.vertcat(shift, 0 * shift)
+
     def look(self) -> None:
         """Do one step's share of the prediction, starting one if none is in progress."""
+        allowance = self._core.allowance
         self.caught = self.lost = False
-        self._looking = True
+        self._looking = allowance.lasts
         with self.when(self._run == _IDLE):
             self._begin(_PROMPT)
         with self.repeat("looking", self._schedule.per_step):
             self._take_sample()
             with self.when(either(self._passed, self._failed)):
                 self._conclude()
+            allowance.spend(self._schedule.operations)
+            self._looking = both(self._looking, allowance.lasts)
 
     def _error(self, state: ca.SX) -> ca.SX:
         position, velocity = ca.vertsplit(state, self.plant.n)

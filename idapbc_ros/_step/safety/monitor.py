@@ -43,6 +43,10 @@ class Monitor(StepStage):
             self._chatter.forget()
             self._oscillation.forget()
 
+    def move_origin(self, shift: ca.SX) -> None:
+        """Note that the setpoint has fallen by ``shift``, though nobody steered."""
+        self._oscillation.move_origin(shift)
+
     def on_balanced(self) -> None:
         """Take in what the law has just seen and asked for.
 

@@ -68,6 +68,10 @@ class Oscillation(StepStage):
         self._costly_swings = self._first_amplitude = self._warned_at = self._calm_time = 0
         self._grew = self._amplitude = self._frequency = self._too_wide = self._too_long = 0
 
+    def move_origin(self, shift: ca.SX) -> None:
+        """Note that the setpoint has fallen by ``shift``, though nobody steered."""
+        self._swings.move_origin(shift)
+
     def update(self, error: ca.SX, efforts: ca.SX, seconds: ca.SX) -> None:
         """Take in one step's q − q*, and its efforts as shares of their limits."""
         swings = self._swings

@@ -11,9 +11,11 @@ from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.core import Core
 
-_POINTS = 8
+_FEWEST_POINTS, _POINTS = 2, 8
 # Ĥ may be low in far places too. Those are where its quadratic part is this many times the level.
 _FAR = 9.0
+# Ĥ may be wrong by this many roundings of the level.
+_NOISE = 1000
 
 
 class SafeRegion(StepStage):
@@ -52,19 +54,30 @@ class SafeRegion(StepStage):
     def holds_last_evaluated(self) -> ca.SX:
         """Return whether the state that the law last saw is inside, by that one evaluation."""
         law = self._core.law
-        quadratic = ca.bilin(ca.DM(self.design.energy_hessian), law.error, law.error) / 2
-        return both(law.inside, law.energy <= self._level(), quadratic <= _FAR * self._depth)
+        return both(law.inside, law.energy <= self._level(), self._is_near())
+
+    def _is_near(self) -> ca.SX:
+        error = self._core.law.error
+        return ca.bilin(ca.DM(self.design.energy_hessian), error, error) / 2 <= _FAR * self._depth
 
     def test_state(self) -> None:
-        """Test the present state. Ĥ must also fall all along a straight line to the setpoint."""
+        """Test the present state. Ĥ must also fall all along a straight line to the setpoint.
+
+        A small board has time for fewer points of that line, so it also asks that they be near.
+        """
         law, observer, setpoint = self._core.law, self._core.observer, self._core.setpoint
+        noise = max(1e-12, _NOISE * self.processor.rounding * self._depth)
+        operations = law.operations()
+        points = int(np.clip(self.processor.allowance / operations, _FEWEST_POINTS, _POINTS))
         self.holds_state = True
         self._share = 1
         self._outer_energy = self._level()
-        with self.repeat("holds_state", _POINTS):
+        with self.repeat("holds_state", points):
             offset = self.design.error(observer.position, setpoint.position)
             law.evaluate(self._share * ca.vertcat(offset, observer.velocity))
             self.effort = choose(self._share == 1, law.effort, self.effort)
-            self.holds_state = both(law.inside, law.energy <= self._outer_energy + 1e-12)
-            self._share -= 1 / _POINTS
+            near = self._is_near() if points < _POINTS else True
+            self.holds_state = both(law.inside, law.energy <= self._outer_energy + noise, near)
+            self._core.allowance.spend(operations)
+            self._share -= 1 / points
             self._outer_energy = law.energy

@@ -7,6 +7,7 @@ import numpy as np
 
 from idapbc_ros._graphs.logic import choose, either, not_, some
 from idapbc_ros._graphs.stage import Output, State
+from idapbc_ros._law.design import TURN
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.references.setpoint import Setpoint
 
@@ -76,6 +77,10 @@ class Swings(StepStage):
         self._upward = self._start = self._extreme = self._seconds = self._square_sum = 0
         self._last_length = self._last_seconds = 0
 
+    def move_origin(self, shift: ca.SX) -> None:
+        """Note that the setpoint has fallen by ``shift``, though nobody steered."""
+        self._setpoint_position -= choose(self.plant.held, shift, 0)
+
     def update(self, error: ca.SX, efforts: ca.SX, seconds: ca.SX) -> None:
         """Take in one step's q − q*, and its efforts as shares of their limits."""
         self._notice_steering(seconds)
@@ -88,7 +93,8 @@ class Swings(StepStage):
 
     def _notice_steering(self, seconds: ca.SX) -> None:
         speed = (self._setpoint.position - self._setpoint_position) / seconds
-        changed = ca.fabs(speed - self._setpoint_speed) > _STEERED * self._speeds
+        noise = self.processor.rounding * (ca.fabs(self._setpoint.position) + TURN) / seconds
+        changed = ca.fabs(speed - self._setpoint_speed) > _STEERED * self._speeds + noise
         self.steered = either(self.steered, some(changed))
         self._setpoint_position = self._setpoint.position
         self._setpoint_speed = speed

@@ -80,6 +80,14 @@ class Inertial(StepStage):
         """Note that the IMU's reading is no longer new."""
         self._attitude.use_up()
 
+    def move_origin(self, shift: ca.SX) -> None:
+        """Take a shift of the coordinates off the encoders and the hinges, if they are in use."""
+        fall = choose(self._screen.ever_read, self.parameters.joint_sign * shift, 0)
+        shafts, (scale, wrap, _) = self.plant.at_shafts(fall), self._base.encoder_units()
+        self._screen.move_origin(self._base.signed(shafts[self._encoders]), scale * wrap)
+        self._angles -= shafts[self._chain.measured]
+        self._sensors.expect_fall(fall)
+
     def update(self) -> None:
         """Take in the readings. Unusable encoders are passed on as NaN, for the step to judge."""
         attitude, dt, timeout = self._attitude, self._clock.pace.step, self.parameters.state_timeout

@@ -28,6 +28,7 @@ _MOST_TURNS = 2**16
 _TELLING_COUNTS, _LONGEST_HOLD = 2.5, 0.06
 # That period is learnt by this share at a time. A reading is stale for at most so many of them.
 _LEARNING, _LATE = 0.3, 1.5
+_FEW_PERIODS = 2
 
 
 def seam(reading: ca.SX, previous: ca.SX) -> ca.SX:
@@ -89,6 +90,7 @@ class Screen(StepStage):
         doubted: Whether the sample before it was a glitch.
         change: How far ``value`` moved when a reading was last accepted.
         hold: The seconds between new readings of each sensor that is slower than the states.
+        ever_read: Whether any reading has been accepted.
     """
 
     jump = Output()
@@ -98,6 +100,7 @@ class Screen(StepStage):
     doubted = Output()
     change = Output()
     hold = Output()
+    ever_read = Output()
     # Of the reading that was judged.
     _reading = State()
     _seams = State()
@@ -108,7 +111,8 @@ class Screen(StepStage):
     _has_good = State()
     _turns = State()
     _bridged = State()
-    _ever_read = State()
+    # What ``value`` is measured from.
+    _origin = State()
     # The last reading, good or not, and the seconds for which it has stood.
     _last = State()
     _standing = State()
@@ -123,21 +127,21 @@ class Screen(StepStage):
         self.jump = self.impossible = self.glitch = self.stale = self.doubted = zeros
         self.change = self.hold = self._reading = self._seams = self._expected = zeros
         self._good = self._turns = self._bridged = self._last = zeros
-        self._standing = self._period = zeros
+        self._standing = self._period = self._origin = zeros
         self._smallest_change = np.full(len(zeros), np.inf)
-        self._lasting = self._has_good = self._ever_read = False
+        self._lasting = self._has_good = self.ever_read = False
 
     @property
     def value(self) -> ca.SX:
         """The last accepted position, with the turns counted and any gap bridged."""
-        return self._good + self._bridged + TURN * self._turns
+        return self._good + self._bridged + TURN * self._turns - self._origin
 
     def unwrapped(self, reading: ca.SX, period: ca.SX, home: Any) -> ca.SX:
         """Return the value nearest to the last, of those that a wrapping reading may stand for.
 
         The first is the nearest to ``home``. A ``period`` of zero means that it does not wrap.
         """
-        near = choose(self._ever_read, self._good, home)
+        near = choose(self.ever_read, self._good, home)
         wraps = ca.floor((reading - near) / choose(period > 0, period, 1) + 0.5)
         return reading - choose(period > 0, period * wraps, 0)
 
@@ -201,7 +205,7 @@ class Screen(StepStage):
         self._bridged = bridged
         self.doubted = both(bridging, either(self.glitch, self.doubted))
         self._last = self._reading
-        self._has_good = self._ever_read = True
+        self._has_good = self.ever_read = True
 
     def _learn_period(self, seconds: ca.SX, telling: ca.SX) -> None:
         """A reading that waits, and then moves by several counts at once, has a slow sensor.
@@ -226,6 +230,26 @@ class Screen(StepStage):
     def drop_turns(self, whole: ca.SX) -> None:
         """Take whole turns, in radians, off the value."""
         self._turns -= _count(whole)
+
+    def far_wraps(self, period: ca.SX) -> ca.SX:
+        """Return the whole periods that unwrapping has added, where they are more than a few."""
+        far = both(period > 0, ca.fabs(self._good) > _FEW_PERIODS * period)
+        return choose(far, period * ca.floor(self._good / period + 0.5), 0)
+
+    def move_origin(self, shift: ca.SX, period: ca.SX) -> None:
+        """Take ``shift`` off the value, and keep all that makes up the value small."""
+        wraps = self.far_wraps(period)
+        turns = choose(either(shift, wraps), self._turns, 0)
+        self._origin += shift - wraps - TURN * turns
+        self._turns -= turns
+        self._good -= wraps
+        self._last -= wraps
+
+    def expect_fall(self, fall: ca.SX) -> None:
+        """Keep the value as it is, though all readings from now on are less by ``fall``."""
+        self._origin -= fall
+        self._good -= fall
+        self._last -= fall
 
     def forget(self) -> None:
         """Trust no earlier reading, after a gap or a jump."""

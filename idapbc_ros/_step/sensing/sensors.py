@@ -94,11 +94,16 @@ class Sensors(StepStage):
         """The seconds by which the last reading may be older or newer than it seems."""
         return self.sensor_period + self._clock.pace.backlog
 
+    @property
+    def _wrap(self) -> ca.SX:
+        """The period of each reading in radians or metres, or zero."""
+        return self.parameters.joint_scale * self.parameters.joint_wrap
+
     def read(self) -> None:
         """Take the caller's readings, in their own units."""
         parameters, scale = self.parameters, self.parameters.joint_scale
         home = parameters.joint_sign * (self.plant.equilibrium - parameters.joint_offset)
-        position = self._screen.unwrapped(scale * self.reading, scale * parameters.joint_wrap, home)
+        position = self._screen.unwrapped(scale * self.reading, self._wrap, home)
         self.give(
             choose(ca.fabs(self.reading) < LARGEST, position, self.reading), scale * self.speed
         )
@@ -216,6 +221,19 @@ class Sensors(StepStage):
     def frozen_time(self) -> Cause:
         """Return whether too many readings have moved while no time passed."""
         return Cause(Reason.FROZEN_TIME, self._untimed_moves > _MOST_UNTIMED_MOVES)
+
+    def far_wraps(self) -> ca.SX:
+        """Return how far each reading has been unwrapped, if that is far enough to cost digits."""
+        return self._screen.far_wraps(self._wrap)
+
+    def move_origin(self, shift: ca.SX) -> None:
+        """Take ``shift`` off the position, now and from now on."""
+        self._screen.move_origin(self.parameters.joint_sign * shift, self._wrap)
+        self.position -= shift
+
+    def expect_fall(self, fall: ca.SX) -> None:
+        """Note that an earlier stage's readings will be less by ``fall``, though nothing moved."""
+        self._screen.expect_fall(fall)
 
     def drop_turns(self, home: ca.SX) -> ca.SX:
         """Drop the whole turns that take an angle far from ``home``, and return them in radians."""

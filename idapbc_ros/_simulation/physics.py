@@ -76,7 +76,7 @@ PHYSICS: dict[str, Callable[[Plant, float, Flaws], Physics]] = {
 
 
 class FormulaPhysics:
-    """A ``model`` has no URDF for MuJoCo, so its own equations are integrated."""
+    """The plant's own equations, integrated. A ``model`` has no URDF for MuJoCo."""
 
     def __init__(self, plant: Plant, step: float, mass_factor: float) -> None:
         state, effort = ca.SX.sym("state", 2 * plant.n), ca.SX.sym("effort", plant.m)
@@ -86,12 +86,13 @@ class FormulaPhysics:
         rest = np.append(plant.equilibrium, np.zeros(plant.n))
         following = motion.advance(plant, state - rest, effort, step, dry, mass_factor)
         self._advance = evaluation.buffered(graphs.function([state, effort], [following + rest]))
+        self._gearing = np.kron(np.eye(2), plant.gearing)
         self.state = rest
 
     @property
     def shafts(self) -> Array:
         """The shafts' positions and speeds."""
-        return self.state
+        return np.asarray(self._gearing @ self.state)
 
     def step(self, effort: Array) -> None:
         """Advance by one time step."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import casadi as ca
@@ -11,11 +12,12 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.design import Design
+from idapbc_ros._plant.plant import Plant
 from idapbc_ros._simulation.encoders import SimulatedEncoders
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.imu import SimulatedImu
 from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
-from idapbc_ros._simulation.physics import Liftable, physics
+from idapbc_ros._simulation.physics import Liftable, Physics, physics
 from idapbc_ros._simulation.simulated_drives import SimulatedDrives
 from idapbc_ros._simulation.transit import Pace
 from idapbc_ros._step.blueprint import Blueprint
@@ -27,16 +29,23 @@ class Rig:
     """The spec's robot, drives, encoders and delay, with further ``flaws``.
 
     It advances one control period at a time. ``start`` is measured from the equilibrium.
+    ``make_physics`` is given the plant, the time step and the flaws.
     """
 
-    def __init__(self, design: Design, start: Array, flaws: Flaws) -> None:
+    def __init__(
+        self,
+        design: Design,
+        start: Array,
+        flaws: Flaws,
+        make_physics: Callable[[Plant, float, Flaws], Physics] = physics,
+    ) -> None:
         plant = design.plant
         self.design = design
         self.flaws = flaws = flaws.filled_in(plant)
         self.random, self.time = np.random.default_rng(flaws.seed), 0.0
         self._periods = 0
         self._drives = SimulatedDrives(design, flaws, self.random)
-        self.physics = physics(plant, self._drives.step, flaws)
+        self.physics = make_physics(plant, self._drives.step, flaws)
         self.rest = np.append(plant.equilibrium, np.zeros(plant.n))
         self.physics.state = self.rest + start
         self._push = np.array([flaws.push.get(name, 0.0) for name in plant.joints])

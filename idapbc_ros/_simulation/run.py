@@ -192,7 +192,7 @@ def simulate(
         states.append(rig.physics.state)
         efforts.append(rig.advance(machine.command))
         modes.append(machine.mode)
-        targets.append(machine.values["joint_target"].copy())
+        targets.append(machine.values["joint_target"] + machine.values["origin"])
         refusal = machine.reason if count <= PATIENCE else refusal
         over = machine.mode is Mode.LATCHED if swings else machine.count("trips") > 0
         if not failure and ((cause := rig.failure(swings)) or over):

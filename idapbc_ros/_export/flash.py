@@ -1,0 +1,109 @@
+"""How much flash the exported step takes, and thinning its swing-up to fit."""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from idapbc_ros._errors import DesignError
+from idapbc_ros._export import c_export
+from idapbc_ros._law.plan import Plan
+from idapbc_ros._law.swing_model import SwingModel
+from idapbc_ros._law.tracking import Tracking
+from idapbc_ros._step.blueprint import Blueprint
+
+COMPILER = "arm-none-eabi-gcc"
+CORTEX_M4F = ("-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16")
+# Bytes that are left for a vector table, the start-up code and the loop that calls the step.
+_START_UP = 1500
+# Without that compiler: the bytes for the library's functions, and the most for one of the source's
+# statements in double and in single precision.
+_LIBRARY, _STATEMENT = 12_000, {False: 15, True: 9}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A controller that takes ``size`` bytes, which was ``linked`` or else estimated."""
+
+    blueprint: Blueprint
+    size: int
+    linked: bool
+
+
+def linked_size(source: str, header: str) -> int | None:
+    """Return the bytes of all of ``law.c`` and its libm on a Cortex-M4F, if it can be linked."""
+    if not (shutil.which(COMPILER) and shutil.which("arm-none-eabi-size")):
+        return None
+    with tempfile.TemporaryDirectory(prefix="idapbc-") as folder:
+        Path(folder, "law.c").write_text(source)
+        Path(folder, "law.h").write_text(header)
+        building = [COMPILER, *CORTEX_M4F, "-std=c99", "-O2", "law.c", "-lm", "--specs=nano.specs"]
+        building += ["-nostartfiles", "-Wl,-elaw_step"]
+        if subprocess.run(building, cwd=folder, capture_output=True, check=False).returncode:
+            return None
+        sizes = subprocess.check_output(["arm-none-eabi-size", "a.out"], cwd=folder, text=True)
+    code, data = map(int, sizes.splitlines()[1].split()[:2])
+    return code + data
+
+
+def _table_size(blueprint: Blueprint, plan: Plan | None) -> int:
+    if plan is None:
+        return 0
+    rows = 2 + sum(len(each.knots) - 1 for each in (*plan.up, *plan.down))
+    return 4 * rows * int(Tracking(SwingModel(blueprint.design.plant, plan)).width)
+
+
+def measure(blueprint: Blueprint) -> Fit:
+    """Return the flash that a controller takes. An estimate errs on the large side."""
+    files = c_export.export(blueprint, "law")
+    if size := linked_size(files["law.c"], files["law.h"]):
+        return Fit(blueprint, _START_UP + size, linked=True)
+    code = _LIBRARY + _STATEMENT[blueprint.processor.single] * files["law.c"].count(";")
+    return Fit(blueprint, _START_UP + code + _table_size(blueprint, blueprint.plan), linked=False)
+
+
+def _thinnings(plan: Plan) -> list[Plan]:
+    """Return ever fuller plans, from one way up and one down to the whole.
+
+    The first ways start from rest and from the equilibrium. Each later one was added for a start
+    that those before it missed, so the earlier it is, the more starts it serves.
+    """
+    return [
+        replace(
+            plan, up=plan.up[:ups], down=plan.down[: 1 + (len(plan.down) - 1) * ups // len(plan.up)]
+        )
+        for ups in range(1, len(plan.up) + 1)
+    ]
+
+
+def fit(blueprint: Blueprint, most: int) -> Fit:
+    """Return the controller with the fullest plan that takes at most so many bytes."""
+    plans = _thinnings(blueprint.plan) if blueprint.plan else []
+    least = measure(replace(blueprint, plan=plans[0]) if plans else blueprint)
+    if least.size > most:
+        raise _too_large(least, most)
+    code = least.size - _table_size(blueprint, least.blueprint.plan)
+    for plan in reversed(plans[1:]):
+        if code + _table_size(blueprint, plan) <= most:
+            found = measure(replace(blueprint, plan=plan))
+            if found.size <= most:
+                return found
+    return least
+
+
+def _too_large(least: Fit, most: int) -> DesignError:
+    blueprint, remedies = least.blueprint, ["allow more"]
+    if not blueprint.processor.single:
+        remedies.append("add --float")
+    if blueprint.plan:
+        remedies.append("synthesise it with no swing-up")
+    if not least.linked:
+        remedies.append(f"install {COMPILER}, since this is a cautious estimate")
+    thinned = ", with only the ways up from rest and down" if blueprint.plan else ""
+    return DesignError(
+        f"the step needs {least.size} bytes of flash{thinned}, and --flash allows {most}; "
+        f"{', or '.join(remedies)}"
+    )

@@ -160,6 +160,12 @@ def read(path: Path) -> Blueprint:
     return Blueprint(law, findings, plan or None)
 
 
+def fingerprint(path: Path) -> int:
+    """Return 32 bits of the checksum of a file that has been ``read``. They are never all zero."""
+    data = json.loads(read_text(path, "controller file", limits.CONTROLLER_BYTES))
+    return int(data["checksum"][:8], 16) or 1
+
+
 def is_controller_file(path: Path) -> bool:
     """Tell a controller file from a spec, whatever it is called."""
     return f'"{FORMAT}"' in read_text(path, "file", limits.CONTROLLER_BYTES)

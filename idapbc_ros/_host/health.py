@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from idapbc_ros._host import reporting
 from idapbc_ros._host.machine import Machine
-from idapbc_ros._host.supervisor import Supervisor
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.sensing.observer_design import observer_for
 from idapbc_ros._step.transitions import Mode
 
 Level = Literal["OK", "WARN", "ERROR"]
+
+
+class Source(Protocol):
+    """A step with its parameters, which has had ``states`` in ``clock`` seconds."""
+
+    machine: Machine
+    settings: dict[str, Any]
+    states: int
+    clock: float
 
 
 def needed_rate(blueprint: Blueprint) -> float:
@@ -43,7 +51,7 @@ class Status:
 class Health:
     """Gathers rate and compute time between reports, in constant memory."""
 
-    def __init__(self, supervisor: Supervisor) -> None:
+    def __init__(self, supervisor: Source) -> None:
         self.supervisor = supervisor
         blueprint = supervisor.machine.blueprint
         self._lowest, self._needed = blueprint.findings.lowest_rate, needed_rate(blueprint)
@@ -51,10 +59,10 @@ class Health:
         self._state_rate = 0.0
         self._calls, self._total, self._longest = 0, 0.0, 0.0
 
-    def record(self, seconds: float) -> None:
-        """Note how long one state took."""
+    def record(self, seconds: float, longest: float = 0.0) -> None:
+        """Note how long one state took, or the mean and the longest of several."""
         self._calls, self._total = self._calls + 1, self._total + seconds
-        self._longest = max(self._longest, seconds)
+        self._longest = max(self._longest, seconds, longest)
 
     def status(self) -> Status:
         """Describe the time since the last report."""

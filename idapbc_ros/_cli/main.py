@@ -163,6 +163,15 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="make the folder a colcon package with a controller plugin",
     )
+    sub.add_argument(
+        "--float", action="store_true", help="use single precision, as a small board needs"
+    )
+    sub.add_argument("--flash", metavar="BYTES", help="thin the swing-up until the step fits")
+    sub.add_argument(
+        "--arduino",
+        action="store_true",
+        help="make the folder a library for Arduino and PlatformIO, with examples",
+    )
 
     sub = command(
         "demo", "run a simulated robot over ROS 2 topics", output="the folder for the pictures"

@@ -20,7 +20,7 @@ from idapbc_ros._controller import storage
 from idapbc_ros._errors import IdapbcError, InputError
 from idapbc_ros._host import reporting
 from idapbc_ros._host.supervisor import Command, Supervisor
-from idapbc_ros._ros import imu_messages, names, plumbing
+from idapbc_ros._ros import imu_messages, names, orders, plumbing
 from idapbc_ros._ros.stop_signals import Stop
 from idapbc_ros._ros.telemetry import Telemetry
 from idapbc_ros._step import settings
@@ -159,7 +159,7 @@ class ControllerNode(LifecycleNode):
                     message.name, message.position, message.velocity, seconds, now
                 )
             )
-            self._telemetry.note_state(stamp, now)
+            self._telemetry.note_state(stamp, time.monotonic() - now)
 
     def tick(self) -> None:
         """Do the periodic work. A ROS timer would stop with a paused simulation clock."""
@@ -192,35 +192,11 @@ class ControllerNode(LifecycleNode):
         return response
 
     def _on_rest(self, _: Any, response: Any) -> Any:
-        try:
-            if self.supervisor is None:
-                raise InputError("the node is not configured")
-            self.supervisor.machine.rest()
-            response.success, response.message = True, reporting.COMING_TO_REST
-        except InputError as error:
-            response.success, response.message = False, str(error)
-        return response
+        return orders.rest(self.supervisor.machine if self.supervisor else None, response)
 
     def _on_parameters(self, changes: list[Any]) -> SetParametersResult:
-        targets = {}
-        try:
-            for change in changes:
-                if parameter := self._declared.get(change.name):
-                    value = parameter.check(change.value)
-                    if self.supervisor and not parameter.live:
-                        raise InputError(
-                            f"{change.name} can change only while the node is unconfigured"
-                        )
-                    if self.supervisor:
-                        joint = change.name.removeprefix("joints.").removesuffix(".target")
-                        self.supervisor.machine.check_target(joint, value)
-                        targets[joint] = value
-        except InputError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        if self.supervisor:
-            for joint, value in targets.items():
-                self.supervisor.machine.aim(joint, value)
-        return SetParametersResult(successful=True)
+        machine = self.supervisor.machine if self.supervisor else None
+        return orders.set_parameters(machine, self._declared, changes, "the node is unconfigured")
 
 
 def run(stop: Stop) -> int:

@@ -59,6 +59,11 @@ def simulator() -> int:
     return run("simulator_node")
 
 
+def serial_bridge() -> int:
+    """``idapbc_serial_bridge``."""
+    return run("bridge_node")
+
+
 def gazebo_starter() -> int:
     """The helper that gazebo.launch.py starts."""
     return run("gazebo_starter")

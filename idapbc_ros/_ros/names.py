@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from idapbc_ros._errors import InputError
 
+CONTROLLER = "idapbc_controller"
 STATES = "joint_states"
 COMMANDS = "effort_controller/commands"
 IMU, DRIVING, ODOMETRY = "imu", "cmd_vel", "odom"

@@ -18,6 +18,7 @@ from idapbc_ros._ros.plan_parts import (
     pick,
     showing,
 )
+from idapbc_ros._ros.serial_plan import SERIAL, serial_plan
 from idapbc_ros._ros.simulator_settings import SIMULATOR
 from idapbc_ros._step.parameter import Parameter
 
@@ -81,4 +82,5 @@ LAUNCHERS = {
     "sim": Launcher(_COMMON + _SIMULATOR, _sim_plan),
     "gazebo": Launcher(_COMMON + _GAZEBO, gazebo_plan),
     "hardware": Launcher(_COMMON + _HARDWARE, hardware_plan),
+    "serial": Launcher(_COMMON + SERIAL, serial_plan),
 }

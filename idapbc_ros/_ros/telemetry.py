@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -12,16 +11,29 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
 from idapbc_ros._host import reporting
-from idapbc_ros._host.health import Health
+from idapbc_ros._host.health import Health, Source, Status
 from idapbc_ros._host.reporter import Reporter
-from idapbc_ros._host.supervisor import Supervisor
 from idapbc_ros._ros.wheel_topics import WheelTopics
+
+
+def diagnostics(node: Node, name: str, hardware: str, status: Status) -> DiagnosticArray:
+    """Return the message for one status."""
+    entry = DiagnosticStatus(
+        level=getattr(DiagnosticStatus, status.level),
+        name=name,
+        message=status.message,
+        hardware_id=hardware,
+        values=[KeyValue(key=key, value=value) for key, value in status.values.items()],
+    )
+    array = DiagnosticArray(status=[entry])
+    array.header.stamp = node.get_clock().now().to_msg()
+    return array
 
 
 class Telemetry:
     """All of it is published from ``tick``, away from the path of a command."""
 
-    def __init__(self, node: Node, supervisor: Supervisor) -> None:
+    def __init__(self, node: Node, supervisor: Source) -> None:
         self._node, self._supervisor, self._health = node, supervisor, Health(supervisor)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._energy = node.create_publisher(Float64, "~/energy", 10)
@@ -39,9 +51,9 @@ class Telemetry:
         if self._wheels:
             self._wheels.close()
 
-    def note_state(self, stamp: Any, began: float) -> None:
-        """Record a state whose handling began at ``began``."""
-        self._health.record(time.monotonic() - began)
+    def note_state(self, stamp: Any, seconds: float, longest: float = 0.0) -> None:
+        """Record a state and how long it took, or the last of several and their times."""
+        self._health.record(seconds, longest)
         self._stamp = stamp
 
     def tick(self, now: float) -> None:
@@ -67,16 +79,8 @@ class Telemetry:
         """Publish the diagnostics, and log what is new."""
         node = self._node
         status, lines = self._reporter.report(now)
-        entry = DiagnosticStatus(
-            level=getattr(DiagnosticStatus, status.level),
-            name=reporting.STATUS_NAME.format(node=node.get_name()),
-            message=status.message,
-            hardware_id=reporting.HARDWARE_ID,
-            values=[KeyValue(key=key, value=value) for key, value in status.values.items()],
-        )
-        array = DiagnosticArray(status=[entry])
-        array.header.stamp = node.get_clock().now().to_msg()
-        self._diagnostics.publish(array)
+        name = reporting.STATUS_NAME.format(node=node.get_name())
+        self._diagnostics.publish(diagnostics(node, name, reporting.HARDWARE_ID, status))
         for line in lines:
             # rclpy ties a severity to each calling line, so each needs its own.
             if line.is_error:

@@ -16,6 +16,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._planning.library import plan_swing
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig, hanging
+from idapbc_ros._step.blueprint import Blueprint
 
 _ROBOTS = (
     "double_cartpole",
@@ -32,6 +33,20 @@ _SMALL_CART = {
     "actuated": ["slide"],
 }
 _STARTS, _STAYS = 100, 2.0
+
+
+def flawed(blueprint: Blueprint) -> Flaws:
+    """Return 4 ms of delay and 5% of mass more than the spec states."""
+    return Flaws(delay=blueprint.design.plant.hardware.delay + 0.004, mass_error=0.05)
+
+
+def fallen_starts(blueprint: Blueprint) -> Array:
+    """Return starts at any angle, over most of a rail, and faster than a swing."""
+    plant = blueprint.design.plant
+    room = np.abs(plant.joint_limits - plant.equilibrium).min(axis=0)
+    speeds = np.where(plant.swinging, 1.5, 0.5) * blueprint.plan.sizes[plant.n : 2 * plant.n]
+    reach = np.append(np.minimum(0.6 * room, np.pi), speeds)
+    return np.random.default_rng(REPORTED_SEED).uniform(-reach, reach, (_STARTS, len(reach)))
 
 
 def get_up(
@@ -80,15 +95,9 @@ def _row(name: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
         controller.save(path := Path(folder, "controller.json"))
         size = path.stat().st_size
-    flawed = Flaws(delay=plant.hardware.delay + 0.004, mass_error=0.05)
-    from_rest = [
-        get_up(controller, hanging(controller._blueprint), x, 20) for x in (Flaws(), flawed)
-    ]
-    room = np.abs(plant.joint_limits - plant.equilibrium).min(axis=0)
-    speeds = np.where(plant.swinging, 1.5, 0.5) * plan.sizes[plant.n : 2 * plant.n]
-    reach = np.append(np.minimum(0.6 * room, np.pi), speeds)
-    starts = np.random.default_rng(REPORTED_SEED).uniform(-reach, reach, (_STARTS, len(reach)))
-    runs = [get_up(controller, start, flawed, 30) for start in starts]
+    blueprint, flaws = controller._blueprint, flawed(controller._blueprint)
+    from_rest = [get_up(controller, hanging(blueprint), x, 20) for x in (Flaws(), flaws)]
+    runs = [get_up(controller, start, flaws, 30) for start in fallen_starts(blueprint)]
     times = np.array([run[0] for run in runs])
     longest = max(_longest_step(controller, run[2][: round(3 * design.rate)]) for run in runs[:20])
     cells = [f"{up:.1f} s" + " TOUCHED" * touched for up, touched, _ in from_rest]

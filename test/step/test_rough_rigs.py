@@ -102,6 +102,22 @@ def test_one_slow_sensor_beside_a_fast_one_is_bridged_and_its_period_is_found():
     assert loop.runner._machine.count("repeats") > 1000
 
 
+@pytest.mark.parametrize("lost", [1, 3, 8])
+def test_states_that_are_lost_are_not_taken_for_a_slow_sensor(lost):
+    loop = Loop(
+        "desktop", [0, np.pi, 0, 0], HARDWARE | {"swing_up": True}, 1, lambda q, qd: (q, None)
+    )
+    periods = []
+    while loop.run(0.01 * lost).rig.time < 3:
+        periods.append(float(loop.runner._machine.values["sensor_period"][0]))
+        for _ in range(lost):
+            loop.rig.sense()
+            loop.rig.advance(loop.rows[-1][-1:])
+        loop.rig.advance(loop.runner.step(loop.rig.sense()[:2], None, 0.002 * (lost + 1)))
+    assert loop.runner.mode == "engaged", loop.runner.reason
+    assert np.mean(np.array(periods) > 0) < 0.05
+
+
 @pytest.mark.parametrize("name", ["cart", "furuta"])
 def test_a_coarse_encoder_or_a_knock_is_neither_slow_nor_wrong(name):
     parameters = HARDWARE | {"swing_up": True}

@@ -210,22 +210,20 @@ class Screen(StepStage):
     def _learn_period(self, seconds: ca.SX, telling: ca.SX) -> None:
         """A reading that waits, and then moves by several counts at once, has a slow sensor.
 
-        One count is the smallest change that has been seen.
+        One count is the smallest change that has been seen. A long time step is no wait, since
+        states may have been lost. A change of any size shows how long the period is at most.
         """
-        new, waited, size = (
-            self._reading != self._last,
-            self._standing + seconds,
-            ca.fabs(self.jump),
-        )
+        new, size = self._reading != self._last, ca.fabs(self.jump)
+        stood, waited = self._standing + seconds, self._standing + ca.fmin(seconds, self.period)
         telling = both(telling, self._has_good, new, size > 0)
         least = self._smallest_change
         self._smallest_change = choose(telling, ca.fmin(least, size), least)
-        telling = both(telling, size > _TELLING_COUNTS * least, waited < _LONGEST_HOLD)
-        learnt = self._period + _LEARNING * (waited - self._period)
-        self._period = choose(telling, ca.fmin(learnt, _LATE * waited), self._period)
+        leaps = both(size > _TELLING_COUNTS * least, waited < _LONGEST_HOLD)
+        learnt = self._period + choose(leaps, _LEARNING * (waited - self._period), 0)
+        self._period = choose(telling, ca.fmin(learnt, _LATE * stood), self._period)
         slow = self._period > _LATE * ca.fmax(seconds, self.period)
         self.hold = choose(slow, self._period, 0)
-        self._standing = choose(new, 0, waited)
+        self._standing = choose(new, 0, stood)
 
     def drop_turns(self, whole: ca.SX) -> None:
         """Take whole turns, in radians, off the value."""

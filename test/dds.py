@@ -40,7 +40,7 @@ class Probe:
         self.executor.shutdown()
         self.node.destroy_node()
 
-    def start(self, module="controller_node", files=(), **parameters):
+    def start(self, module="controller_node", files=(), remappings=(), **parameters):
         command = [sys.executable, "-m", "idapbc_ros._ros.entry", module, "--ros-args"]
         command += [
             "-r",
@@ -48,6 +48,8 @@ class Probe:
             "-r",
             f"/diagnostics:={self.namespace}/diagnostics",
         ]
+        for name, new_name in remappings:
+            command += ["-r", f"{name}:={new_name}"]
         for file in files:
             command += ["--params-file", str(file)]
         for name, value in ({"controller": "cartpole"} | parameters).items():
@@ -95,9 +97,9 @@ class Probe:
         self.commands.clear()
         self.until(lambda: self.last() not in (None, [0.0]) and self.reports, self.send)
 
-    def call(self, kind, name, **fields):
+    def call(self, kind, name, node="idapbc_controller", **fields):
         """A reply can be lost while DDS is still matching the client, so give that a moment."""
-        client = self.node.create_client(kind, f"idapbc_controller/{name}")
+        client = self.node.create_client(kind, f"{node}/{name}")
         assert client.wait_for_service(PATIENCE)
         self.spin(0.3)
         future = client.call_async(kind.Request(**fields))

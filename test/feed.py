@@ -131,3 +131,4 @@ class ImuLoop(Loop):
         command = self.runner.step_imu(*self.sense(q, qd), imu, 1 / self.design.rate)
         self.rig.advance(command)
         self.rows.append(np.append(state, command))
+        self.modes.append(self.runner.mode)

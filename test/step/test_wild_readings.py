@@ -85,7 +85,8 @@ class Ordeal:
         self.check(command)
         for runner, other in zip(self.runners[1:], others, strict=True):
             assert runner.mode == self.runners[0].mode
-            assert np.abs(other - command).max() <= 1e-6 * limit_of(self.name)
+            tolerance = 1e-4 if command.dtype == np.float32 else 1e-6
+            assert np.abs(other - command).max() <= tolerance * limit_of(self.name)
         if not held:
             self.rig.advance(command)
 
@@ -149,11 +150,18 @@ SWITCHES = {name: st.booleans() for name in ("latch", "sensor_check", "swing_up"
 PARAMETERS = st.fixed_dictionaries(SWITCHES | {"engage": st.sampled_from(["catchable", "gentle"])})
 
 
+@functools.cache
+def in_floats(name):
+    return Controller(robot(name)._blueprint.for_small_board(single=True))
+
+
 def undergo(name, parameters, velocities, events, level):
-    controller = robot(name)
+    """Run the step beside its C, built at a level. With none, run a small board's step alone."""
+    controller = robot(name) if level else in_floats(name)
     if name == "two_wheeler":  # After a trip it holds its place, as a gentle start always does.
         parameters = parameters | {"swing_up": False, "engage": "gentle"}
-    runners = [controller.start(parameters), CRunner(controller, parameters, level)]
+    runners = [controller.start(parameters)]
+    runners += [CRunner(controller, parameters, level)] if level else []
     ordeal = Ordeal(name, runners, velocities).run(40)
     for action, *arguments in events:
         getattr(ordeal, action)(*arguments)
@@ -191,6 +199,13 @@ def test_any_sequence_of_events_is_safe_and_a_reset_clears_it(name):
 @pytest.mark.parametrize("name", ROBOTS)
 def test_many_sequences_are_with_the_c_optimised(name):
     hold_to_the_rules(name, "-O2", int(os.environ.get("ORDEALS", 150)))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:overflow encountered in cast")
+@pytest.mark.parametrize("name", ROBOTS)
+def test_they_are_in_single_precision_too(name):
+    hold_to_the_rules(name, None, int(os.environ.get("ORDEALS", 60)))
 
 
 @pytest.mark.parametrize("name", ROBOTS)

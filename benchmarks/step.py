@@ -49,9 +49,8 @@ def main() -> None:
         controller = bundled(name)
         (ours, rival), worst = while_balancing(controller), longest(controller)
         share, small = worst * controller._blueprint.design.rate, name != "chain8"
-        target = 5 if controller._blueprint.design.observed else 3
         print(
             f"{name:9} {1e6 * ours:5.1f} us, over LQR "
-            f"{judged(ours / rival, target) if small else f'{ours / rival:.2f}'}; longest "
+            f"{judged(ours / rival, 1.5) if small else f'{ours / rival:.2f}'}; longest "
             f"{1e6 * worst:.0f} us, of the period {judged(share, 0.1) if small else f'{share:.2f}'}"
         )

@@ -117,7 +117,9 @@ class Link:
         counts = dict(zip(HELLO[3:], frame.wholes[3:], strict=False))
         for name, before in self._board_counts.items() if self.running else ():
             self.troubles.note(f"board_{name}", now, (counts[name] - before) % 2**32)
-        self._board_counts = counts if self.running else {}
+        if not self.running:
+            del counts["stale"]  # A first start may answer a frame that waited in the port.
+        self._board_counts = counts
 
     def _hold(self, why: str) -> None:
         self.held, self._greeted = why, False

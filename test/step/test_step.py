@@ -1,5 +1,7 @@
 """The runner, and one step in all its forms: native, interpreted, vectorised and exported."""
 
+import functools
+import re
 import shutil
 import subprocess
 
@@ -9,7 +11,6 @@ from c_runner import MODES, STRICT
 from feed import Feed, Loop, named
 from support import ROOT, needs, shipped, write
 
-from benchmarks import firmware
 from idapbc_ros import InputError, load_controller
 
 TOOLS = ("clang", "arm-linux-gnueabihf-gcc", "qemu-arm")
@@ -134,12 +135,45 @@ def test_the_exported_step_gives_the_same_run_with_clang_and_on_arm(cli, tmp_pat
         assert np.loadtxt(printed.splitlines()) == pytest.approx(native, rel=1e-6, abs=1e-6)
 
 
+def deepest_stack(graph, name):
+    """The bytes on the worst chain of calls from a function, in GCC's call graph."""
+    own = dict(re.findall(r'title: "([^"]+)"[^}]*?(\d+) bytes \(static\)', graph))
+    calls = re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', graph)
+
+    @functools.cache
+    def depth(caller):
+        deepest = max((depth(b) for a, b in calls if a == caller), default=0)
+        return int(own.get(caller, 0)) + deepest
+
+    return depth(name)
+
+
 @needs(shutil.which("arm-none-eabi-gcc"), "gcc-arm-none-eabi and libnewlib-arm-none-eabi")
-def test_the_exported_step_fits_a_cortex_m7():
-    flash, ram, stack = firmware.measure("cartpole")
-    assert 100e3 < flash < 1e6
-    assert 1e3 < ram < 8e3
-    assert 100 < stack < 16e3
+def test_the_exported_step_fits_a_cortex_m7(cli, tmp_path):
+    assert cli("export", "cartpole", "-o", tmp_path, "--prefix", "law")[0] == 0
+    write(tmp_path / "main.c", '#include "law.h"\nlaw_runner runner;\n')
+    build = [
+        "arm-none-eabi-gcc",
+        "-mcpu=cortex-m7",
+        "-mthumb",
+        "-mfloat-abi=hard",
+        "-mfpu=fpv5-d16",
+    ]
+    build += [
+        *STRICT[1:],
+        "-O2",
+        "-fcallgraph-info=su",
+        "law.c",
+        "main.c",
+        "-lm",
+        "--specs=nano.specs",
+    ]
+    subprocess.run([*build, "-nostartfiles", "-Wl,-elaw_step"], cwd=tmp_path, check=True)
+    sizes = subprocess.check_output(["arm-none-eabi-size", tmp_path / "a.out"], text=True)
+    code, data, zeroed = map(int, sizes.splitlines()[1].split()[:3])
+    assert 100e3 < code + data < 1e6
+    assert 1e3 < data + zeroed < 8e3
+    assert 100 < deepest_stack(next(tmp_path.glob("*law.ci")).read_text(), "law_step") < 16e3
 
 
 def test_the_runner_and_the_nodes_supervisor_give_the_same_commands():

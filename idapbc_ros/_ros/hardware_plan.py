@@ -55,6 +55,7 @@ def hardware_plan(values: Values, scratch: Path) -> Plan:
         commands = [chosen.get(f"motors.{name}.interface", kind) for name, kind in pairs]
     else:
         ros2_control.command_interface(plant)
+    if not values["plugin"] and not values["calibrate"]:
         cautious = settings.ON_HARDWARE | {"pause_timeout": values["state_timeout"]}
         nodes = [fed_by_manager(controller_node(values, path, scratch, defaults=cautious), design)]
     description = _description(values, design, commands)
@@ -68,6 +69,6 @@ def hardware_plan(values: Values, scratch: Path) -> Plan:
         parameter_files=(file,),
         remappings=(("~/robot_description", "/robot_description"),),
         essential=True,
-        environment=without_shared_memory() if nodes else {},
+        environment={} if values["plugin"] else without_shared_memory(),
     )
     return Plan([*nodes, manager, spawner, *showing(values, design, description)])

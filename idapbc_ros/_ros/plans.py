@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
+from idapbc_ros._errors import InputError
 from idapbc_ros._ros import gazebo_model
 from idapbc_ros._ros.gazebo_plan import gazebo_plan
 from idapbc_ros._ros.hardware_plan import hardware_plan
@@ -30,6 +32,22 @@ _COMMON = (
     Parameter("rviz", False, "Show the robot in RViz."),
     *NODE,
 )
+_CALIBRATE = Parameter("calibrate", False, "Start the rig alone, for 'idapbc calibrate' to drive.")
+_NOT_WHILE_CALIBRATING = ("plugin", "dry_run", "swing_up", "record", "bringup_check")
+
+
+def _for_a_rig(
+    arguments: tuple[Parameter, ...], function: Callable[[Values, Path], Plan]
+) -> Launcher:
+    """Return a launch file that also takes ``calibrate``."""
+
+    def checked(values: Values, scratch: Path) -> Plan:
+        for name in _NOT_WHILE_CALIBRATING:
+            if values["calibrate"] and values.get(name):
+                raise InputError(f"calibrate starts no controller, so leave out {name}:=")
+        return function(values, scratch)
+
+    return Launcher((*_COMMON, _CALIBRATE, *arguments), checked)
 
 
 def _controller_plan(values: Values, scratch: Path) -> Plan:
@@ -44,15 +62,14 @@ def _controller_plan(values: Values, scratch: Path) -> Plan:
 
 def _sim_plan(values: Values, scratch: Path) -> Plan:
     path, design = chosen_controller(values, scratch, "cartpole")
-    parameters = {"controller": path, **given(values, _SIMULATOR)}
-    simulator = Process("idapbc_ros", "idapbc_simulator", parameters, essential=True)
-    return Plan(
-        [
-            controller_node(values, path, scratch, defaults=for_start(values)),
-            simulator,
-            *(showing(values, design, drawing(design)) if values["rviz"] else []),
-        ]
-    )
+    start = {"hanging": True} if values["calibrate"] else {}
+    parameters = {"controller": path, **start, **given(values, _SIMULATOR)}
+    processes = [Process("idapbc_ros", "idapbc_simulator", parameters, essential=True)]
+    if not values["calibrate"]:
+        processes.insert(0, controller_node(values, path, scratch, defaults=for_start(values)))
+    if values["rviz"]:
+        processes += showing(values, design, drawing(design))
+    return Plan(processes)
 
 
 _PLUGIN = Parameter(
@@ -79,8 +96,8 @@ _HARDWARE = (
 
 LAUNCHERS = {
     "controller": Launcher(_COMMON, _controller_plan),
-    "sim": Launcher(_COMMON + _SIMULATOR, _sim_plan),
+    "sim": _for_a_rig(_SIMULATOR, _sim_plan),
     "gazebo": Launcher(_COMMON + _GAZEBO, gazebo_plan),
-    "hardware": Launcher(_COMMON + _HARDWARE, hardware_plan),
-    "serial": Launcher(_COMMON + SERIAL, serial_plan),
+    "hardware": _for_a_rig(_HARDWARE, hardware_plan),
+    "serial": _for_a_rig(SERIAL, serial_plan),
 }

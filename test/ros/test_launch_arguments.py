@@ -18,6 +18,7 @@ OF_A_PARENT = """
     world map slam autostart output log_level use_respawn use_composition prefix description_file
     use_mock_hardware can_interface serial_port speed gpu gz_args gazebo_gui x y z yaw x_pose
     record_bag bag_file ros_namespace launch-prefix sigterm_timeout sigkill_timeout emulate_tty
+    calibration calibration_file calibrate_imu calibrate_gyro auto_calibrate
 """
 
 
@@ -77,3 +78,17 @@ def test_a_file_is_recorded(tmp_path, text):
     arguments = {"robot": "cartpole", "record": text}
     (node,) = LAUNCHERS["controller"].plan(arguments, tmp_path).processes
     assert node.parameters["record"] == text
+
+
+@pytest.mark.parametrize("name", ["sim", "hardware", "serial"])
+@pytest.mark.parametrize("other", ["dry_run", "swing_up", "bringup_check", "record"])
+def test_calibrating_is_refused_with_what_needs_a_controller(tmp_path, name, other):
+    arguments = {"calibrate": "true", other: "log.csv" if other == "record" else "true"}
+    with pytest.raises(InputError, match=f"leave out {other}"):
+        LAUNCHERS[name].plan(arguments, tmp_path)
+
+
+def test_calibrating_starts_the_simulator_alone_and_hanging(tmp_path):
+    (simulator,) = LAUNCHERS["sim"].plan({"calibrate": "true"}, tmp_path).processes
+    assert simulator.executable == "idapbc_simulator"
+    assert simulator.parameters["hanging"] is True

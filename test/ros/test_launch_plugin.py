@@ -102,3 +102,13 @@ def test_a_joint_named_y_stays_text_and_urdfdom_gets_its_limits(plan, tmp_path):
     assert limits[0]["effort"] == "40"
     assert float(limits[1]["upper"]) > 1e6
     assert nodes["idapbc_controller"].environment == {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+
+
+def test_calibrating_starts_what_the_node_needs_without_the_node(plan):
+    with_node, wanted = plan(robot="cartpole")
+    nodes, text = plan(robot="cartpole", calibrate="true")
+    assert nodes == {name: x for name, x in with_node.items() if name != "idapbc_controller"}
+    assert text == wanted
+    assert "effort_controller" in nodes["spawner"].arguments
+    with pytest.raises(InputError, match="leave out plugin"):
+        plan(plugin="my_cartpole", calibrate="true")

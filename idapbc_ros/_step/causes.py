@@ -84,6 +84,10 @@ class Reason(Enum):
         "the model, the drivetrain or a sensor may be at fault"
     )
     HALTED = "halted by the firmware; reset to start again"
+    BLANK = (
+        "'{joint}' has only ever read exactly 0, as some drivers do before their first message; "
+        "move it a little"
+    )
 
 
 REASONS = list(Reason)

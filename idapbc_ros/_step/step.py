@@ -93,6 +93,7 @@ class Step(StepStage):
         clock = self.core.clock
         self._was_driving = self.core.modes.among(Mode.BRAKING, *CONTROLLING)
         clock.count_silence()
+        self._end_blanks()
         self.core.sensors.judge()
         self.usable = not_(any_of([*self._flaws(), clock.bad_time()]))
         with self.when(not_(self.usable)):
@@ -104,6 +105,14 @@ class Step(StepStage):
                 with self.when(self.usable):
                     clock.end_silence()
                 self.usable = False
+
+    def _end_blanks(self) -> None:
+        """Take no motion from the change between a driver's 0.0 and its first reading."""
+        blanks = self._shared.engaging.blanks
+        with self.when(blanks.remain):
+            blanks.update()
+            with self.when(both(blanks.ended, self.core.modes.among(Mode.WAITING))):
+                self._forget()
 
     def _flaws(self) -> list[Cause]:
         return [*self.core.sensors.bad_numbers(), *self.core.sensors.jumps(Reason.GLITCHES)]

@@ -15,6 +15,7 @@ from idapbc_ros._law.design import whole_turns
 from idapbc_ros._step.causes import Cause, Reason, any_of, first_of, is_for
 from idapbc_ros._step.context import Context, Parameters, StepStage
 from idapbc_ros._step.core import Core
+from idapbc_ros._step.sensing.blanks import Blanks
 from idapbc_ros._step.transitions import Mode
 
 ENGAGE = ("catchable", "gentle", "safe_region", "envelope")
@@ -42,13 +43,15 @@ class Engaging(StepStage):
         """``stays_put`` says whether the base wants to be held where it stands."""
         super().__init__(context, "engaging")
         self.core = core
+        self.blanks = Blanks(context, core.sensors)
         self._stays_put = stays_put
         self.ready = self._refused = self._on_course = False
 
     @property
     def undecided(self) -> ca.SX:
-        """Whether the reason for waiting is that a prediction has not ended."""
-        return is_for(self.core.modes.reason, Reason.LOOKING)
+        """Whether the reason for waiting is a prediction in progress, or a doubtful reading."""
+        reason = self.core.modes.reason
+        return either(is_for(reason, Reason.LOOKING), is_for(reason, Reason.BLANK))
 
     def surely_caught(self) -> ca.SX:
         """Return whether the state that the law last saw seems to be in the safe region."""
@@ -110,6 +113,7 @@ class Engaging(StepStage):
             Cause(Reason.UNSETTLED, not_(observer.settled)),
             *self._outside_envelope(),
             *rules.fallen(position, self.core.setpoint.position, Reason.DOWN),
+            *self.blanks.objections(),
             *rules.near_limit(position, 2 * margin),
             *rules.overrun(position, velocity, parameters.motor_safe_effort, margin),
         ]

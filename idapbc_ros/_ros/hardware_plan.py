@@ -10,7 +10,7 @@ from idapbc_ros._controller import storage
 from idapbc_ros._export import plugin_export
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant.spec import load_spec
-from idapbc_ros._ros import gazebo_model, plugins, ros2_control
+from idapbc_ros._ros import driver_blocks, gazebo_model, plugins, ros2_control
 from idapbc_ros._ros.launcher import Plan, Process, Values
 from idapbc_ros._ros.plan_parts import (
     chosen_controller,
@@ -34,12 +34,12 @@ def _description(values: Values, design: Design, commands: list[str]) -> Element
         description = load_spec(spec).description
     description = drawing(design) if description is None else description
     if values["hardware_plugin"]:
-        for block in description.findall("ros2_control"):
-            description.remove(block)
-        ros2_control.add_interfaces(description, design.plant, values["hardware_plugin"], commands)
-    ros2_control.require_interfaces(description, design.plant, commands)
+        driver_blocks.give_to_driver(description, design.plant, values["hardware_plugin"], commands)
+    driver_blocks.require_interfaces(description, design.plant, commands)
     ros2_control.mend_limits(description)
     plugins.require_hardware(description)
+    if design.plant.hardware.imu and not values["plugin"]:
+        driver_blocks.pad_imu(description)
     return description
 
 
@@ -59,15 +59,15 @@ def hardware_plan(values: Values, scratch: Path) -> Plan:
         cautious = settings.ON_HARDWARE | {"pause_timeout": values["state_timeout"]}
         nodes = [fed_by_manager(controller_node(values, path, scratch, defaults=cautious), design)]
     description = _description(values, design, commands)
-    sensor = ros2_control.imu_sensor(description)
+    sensor, namespace = ros2_control.imu_sensor(description), values["namespace"]
     file, spawner = managed(
-        values, design, scratch, commands[0], settings.ON_HARDWARE, {}, _PATIENCE, sensor
+        values, design, scratch, commands[0], settings.ON_HARDWARE, {}, _PATIENCE, sensor, namespace
     )
     manager = Process(
         "controller_manager",
         "ros2_control_node",
         parameter_files=(file,),
-        remappings=(("~/robot_description", "/robot_description"),),
+        remappings=(("~/robot_description", "robot_description"),),
         essential=True,
         environment={} if values["plugin"] else without_shared_memory(),
     )

@@ -114,7 +114,8 @@ class Launcher:
         """Read arguments as ``ros2 launch`` gives them, as text; empty means not given.
 
         A launch file that includes ours passes on all of its own arguments, and those are ignored.
-        But one that seems meant for us, such as ``dryrun``, is refused.
+        But one that seems meant for us, such as ``dryrun``, is refused. The values also hold the
+        arguments that were ``given``, and the ``namespace`` that such a file has pushed.
         """
         known = [argument.name for argument in self.arguments]
         for name, text in texts.items():
@@ -125,4 +126,5 @@ class Launcher:
             values = resolve(self.arguments, given)
         except InputError as error:
             raise InputError(f"{error}. {_FOR_A_PARENT}") from error
-        return self.function(values | {"given": given}, scratch)
+        namespace = texts.get("ros_namespace", "").strip("/")
+        return self.function(values | {"given": given, "namespace": namespace}, scratch)

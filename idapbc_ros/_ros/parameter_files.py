@@ -35,14 +35,18 @@ def _leaves(mapping: yaml.MappingNode) -> Iterator[tuple[list[str], str]]:
             yield [key.value], value.value if isinstance(value, yaml.ScalarNode) else "[...]"
 
 
-def texts_for(path: Path, node: str) -> dict[str, str]:
-    """Return each parameter that a file gives to a node at the top level, as it is spelt there."""
-    texts = {}
+def texts_for(path: Path, node: str, namespace: str = "") -> dict[str, str]:
+    """Return each parameter that a file gives to a node, as it is spelt there.
+
+    The node may be named at the top level, or in its ``namespace``.
+    """
+    texts, ours = {}, ["**", "*", node]
+    ours += [f"{space}/{name}" for space in (namespace, "*") for name in ours if namespace]
     for keys, text in _leaves(_root(path)):
         if "ros__parameters" not in keys:
             raise InputError(f"the params_file {path} has '{keys[-1]}' outside any ros__parameters")
         split = keys.index("ros__parameters")
-        if "/".join(keys[:split]).strip("/").removeprefix("**/") in ("**", "*", node):
+        if "/".join(keys[:split]).strip("/").removeprefix("**/") in ours:
             texts[".".join(keys[split + 1 :])] = text
     return texts
 

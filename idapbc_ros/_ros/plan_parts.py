@@ -22,7 +22,8 @@ from idapbc_ros._step import settings
 from idapbc_ros._step.parameter import Parameter
 
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
-_BROADCASTER = "imu_sensor_broadcaster"
+_TRUE_TO_ROS = ("true", "yes", "y", "on")
+_BROADCASTER, _FORWARDER = "imu_sensor_broadcaster", "effort_controller"
 
 
 def pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, ...]:
@@ -154,6 +155,13 @@ def for_start(values: Values) -> Values:
     return {"swing_up": True} if values["hanging"] and not shaking else {}
 
 
+def _is_dry_run(values: Values) -> bool:
+    """Return the controller node's ``dry_run``, which the user's file may also set."""
+    if "dry_run" in values["given"] or values.get("calibrate"):
+        return bool(values["dry_run"])
+    return plugins.texts_in_params_file(values).get("dry_run", "").lower() in _TRUE_TO_ROS
+
+
 def managed(
     values: Values,
     design: Design,
@@ -163,26 +171,31 @@ def managed(
     fixed: Values,
     patience: int,
     sensor: str = "",
+    namespace: str = "",
 ) -> tuple[str, Process]:
     """Return the file for ros2_control's manager, and the spawner of its controllers.
 
     They are the exported plugin, or else one that forwards the node's commands to an ``interface``.
+    A dry run has no forwarding, since to claim a command interface arms some drives.
     The spawner gives up after ``patience`` seconds. The node gets the IMU named ``sensor``.
+    The manager runs in ``namespace``.
     """
     if values["plugin"]:
-        name, kind = plugin_export.NAME, f"{values['plugin']}/Controller"
+        kinds = {plugin_export.NAME: f"{values['plugin']}/Controller"}
         own = plugins.section(values, design.plant, defaults, {**fixed, **given(values, NODE)})
+    elif _is_dry_run(values):
+        kinds, own = {}, {}
     else:
-        name, kind = "effort_controller", "forward_command_controller/ForwardCommandController"
-        own = {
-            name: {"ros__parameters": {"joints": design.plant.inputs, "interface_name": interface}}
-        }
-    kinds = {name: kind}
+        kinds = {_FORWARDER: "forward_command_controller/ForwardCommandController"}
+        forwarded = {"joints": design.plant.inputs, "interface_name": interface}
+        own = {_FORWARDER: {"ros__parameters": forwarded}}
     if (imu := design.plant.hardware.imu) and not values["plugin"]:
         kinds[_BROADCASTER] = f"{_BROADCASTER}/IMUSensorBroadcaster"
         own[_BROADCASTER] = {"ros__parameters": {"sensor_name": sensor, "frame_id": imu.link}}
-    manager = plugin_export.manager_settings(design.rate, kinds)
-    file = write(scratch / "ros2_control.yaml", manager | own)
+    sections = plugin_export.manager_settings(design.rate, kinds) | own
+    if namespace:
+        sections = {f"/{namespace}/{name}": section for name, section in sections.items()}
+    file = write(scratch / "ros2_control.yaml", sections)
     # Newer managers do not pass their own file on to a controller.
     arguments = ["joint_state_broadcaster", *kinds, "--activate-as-group", "--param-file", file]
     arguments += ["--controller-manager-timeout", str(patience), "--switch-timeout", str(patience)]

@@ -90,7 +90,9 @@ _GAZEBO = (
 _HARDWARE = (
     _PLUGIN,
     Parameter(
-        "hardware_plugin", "", "A ros2_control system plugin, in place of the description's."
+        "hardware_plugin",
+        "",
+        "The motors' ros2_control system plugin, in place of the description's.",
     ),
 )
 

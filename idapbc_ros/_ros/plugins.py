@@ -52,11 +52,17 @@ def controller_file(package: str) -> Path:
     )
 
 
+def texts_in_params_file(values: Values) -> dict[str, str]:
+    """Return what the user's file gives to the controller, at the root or in its namespace."""
+    if not values["params_file"]:
+        return {}
+    file = Path(values["params_file"])
+    return parameter_files.texts_for(file, plugin_export.NAME, values["namespace"])
+
+
 def section(values: Values, plant: Plant, defaults: Values, overriding: Values) -> dict[str, Any]:
     """Return the plugin's parameters. The user's file wins over ``defaults`` alone."""
-    known, texts = plugin_export.parameters(plant), {}
-    if values["params_file"]:
-        texts = parameter_files.texts_for(Path(values["params_file"]), plugin_export.NAME)
+    known, texts = plugin_export.parameters(plant), texts_in_params_file(values)
     ours = {
         name: x
         for name, x in texts.items()

@@ -10,6 +10,7 @@ from idapbc_ros._ros import names
 
 _NO_LIMIT = "1e9"
 _IMU = {"orientation": "xyzw", "angular_velocity": "xyz", "linear_acceleration": "xyz"}
+IMU_INTERFACES = [f"{part}.{axis}" for part, axes in _IMU.items() for axis in axes]
 
 
 def command_interface(plant: Plant) -> str:
@@ -34,10 +35,14 @@ def add_interfaces(root: Element, plant: Plant, plugin: str, commands: list[str]
         for state in ("position", "velocity"):
             SubElement(joint, "state_interface", name=state)
     if plant.hardware.imu:
-        sensor = SubElement(system, "sensor", name=names.IMU)
-        for part, axes in _IMU.items():
-            for axis in axes:
-                SubElement(sensor, "state_interface", name=f"{part}.{axis}")
+        add_imu(system)
+
+
+def add_imu(block: Element) -> None:
+    """Add a ``<sensor>`` with all the state interfaces of an IMU."""
+    sensor = SubElement(block, "sensor", name=names.IMU)
+    for name in IMU_INTERFACES:
+        SubElement(sensor, "state_interface", name=name)
 
 
 def imu_sensor(root: Element) -> str:
@@ -45,29 +50,6 @@ def imu_sensor(root: Element) -> str:
     gyro = "state_interface[@name='angular_velocity.x']"
     sensors = (x for x in root.iterfind("ros2_control/sensor") if x.find(gyro) is not None)
     return next((sensor.get("name", "") for sensor in sensors), "")
-
-
-def require_interfaces(root: Element, plant: Plant, commands: list[str]) -> None:
-    """Refuse a description whose ``<ros2_control>`` cannot serve this controller."""
-    offered = {
-        (joint.get("name"), interface.tag, interface.get("name"))
-        for joint in root.findall("ros2_control/joint")
-        for interface in joint
-    }
-    if not offered:
-        raise InputError(
-            "the robot's description has no <ros2_control>: give the spec of one that has as "
-            "robot:=, or name the driver with hardware_plugin:="
-        )
-    if plant.hardware.imu and not imu_sensor(root):
-        raise InputError("<ros2_control> has no <sensor> with the state interfaces of an IMU")
-    needed = [(name, "state_interface", "position") for name in plant.encoders]
-    pairs = zip(plant.inputs, commands, strict=True)
-    for entry in needed + [(name, "command_interface", kind) for name, kind in pairs]:
-        if entry not in offered:
-            raise InputError(
-                f"<ros2_control> gives the joint '{entry[0]}' no {entry[2]} {entry[1]}"
-            )
 
 
 def mend_limits(root: Element) -> None:

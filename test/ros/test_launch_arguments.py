@@ -17,7 +17,7 @@ OF_A_PARENT = """
     nav2_params_file slam_params_file rviz_config rviz_config_file use_rviz launch_rviz headless
     world map slam autostart output log_level use_respawn use_composition prefix description_file
     use_mock_hardware can_interface serial_port speed gpu gz_args gazebo_gui x y z yaw x_pose
-    record_bag bag_file ros_namespace launch-prefix sigterm_timeout sigkill_timeout emulate_tty
+    record_bag bag_file launch-prefix sigterm_timeout sigkill_timeout emulate_tty
     calibration calibration_file calibrate_imu calibrate_gyro auto_calibrate
 """
 

@@ -8,17 +8,23 @@ import numpy as np
 
 from benchmarks.common import SIX, bundled, judged, seconds
 from idapbc_ros import Controller
+from idapbc_ros._host.flight_recorder import FlightRecorder
 from idapbc_ros._simulation.sampling import box
 
 
 def while_balancing(controller: Controller) -> list[float]:
-    """Return the seconds for one step, and for LQR."""
+    """Return the seconds for one step, for one with the flight recorder, and for LQR."""
     design = controller._blueprint.design
     x, gain, (lower, upper) = 1e-3 * design.envelope, design.linear.gain, design.plant.effort_limits
     runner, (q, qd), period = controller.start(), np.split(x, 2), 1 / design.rate
     q = q + design.plant.equilibrium
+    recorded = controller.start()
+    FlightRecorder(recorded._machine, "")
     times = seconds(
-        lambda: runner.step(q, qd, period), lambda: np.clip(-gain @ x, lower, upper), number=1000
+        lambda: runner.step(q, qd, period),
+        lambda: recorded.step(q, qd, period),
+        lambda: np.clip(-gain @ x, lower, upper),
+        number=1000,
     )
     if runner.mode != "engaged":
         raise RuntimeError(runner.reason)
@@ -47,10 +53,11 @@ def main() -> None:
     """Print a row for each robot."""
     for name in (*SIX, "desktop", "chain8"):
         controller = bundled(name)
-        (ours, rival), worst = while_balancing(controller), longest(controller)
+        (ours, recorded, rival), worst = while_balancing(controller), longest(controller)
         share, small = worst * controller._blueprint.design.rate, name != "chain8"
         print(
             f"{name:9} {1e6 * ours:5.1f} us, over LQR "
-            f"{judged(ours / rival, 1.5) if small else f'{ours / rival:.2f}'}; longest "
+            f"{judged(ours / rival, 1.5) if small else f'{ours / rival:.2f}'}; "
+            f"with the recorder, times {judged(recorded / ours, 1.1)}; longest "
             f"{1e6 * worst:.0f} us, of the period {judged(share, 0.1) if small else f'{share:.2f}'}"
         )

@@ -59,6 +59,12 @@ def private_cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
+def private_ros_home(tmp_path_factory):
+    """Keep the nodes' flight files out of the user's own."""
+    os.environ["ROS_HOME"] = str(tmp_path_factory.mktemp("ros_home"))
+
+
+@pytest.fixture(scope="session", autouse=True)
 def settled_imports():
     """Keep the garbage collector from searching all the imported libraries again and again."""
     gc.freeze()

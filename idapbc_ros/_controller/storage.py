@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -118,6 +118,11 @@ def text_of(blueprint: Blueprint) -> str:
     return text + "\n"
 
 
+def text_without_plan(blueprint: Blueprint) -> str:
+    """Return the short file that goes with a flight."""
+    return text_of(replace(blueprint, plan=None))
+
+
 def read(path: Path) -> Blueprint:
     """Read and verify a file."""
     text = read_text(path, "controller file", limits.CONTROLLER_BYTES)
@@ -129,6 +134,11 @@ def read(path: Path) -> Blueprint:
                 f"{path} is not a controller file, or is damaged; 'idapbc synth' writes one"
             ) from error
         raise InputError(f"the controller file {path} is damaged or cut short: {error}") from error
+    return from_data(data, path)
+
+
+def from_data(data: object, path: Path) -> Blueprint:
+    """Verify the parsed content of a file."""
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"{path} is not a controller file; 'idapbc synth' writes one")
     version = data.get("version")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.execution import Executable
+from idapbc_ros._graphs.tape import Tape
 from idapbc_ros._host.bringup import SignCheck
 from idapbc_ros._host.recording import Recording
 from idapbc_ros._plant.imu_chain import ImuChain
@@ -57,7 +58,8 @@ class Machine:
         if self.settings["swing_up"]:
             self._require_plan("swing_up is on")
         executable = _executable(blueprint)
-        memory = executable.new_memory()
+        self.program = executable.program
+        self._memory = memory = executable.new_memory()
         self._run = executable.bind(memory)
         self._inputs = {name: memory[place] for name, place in executable.program.inputs.items()}
         outputs = status.outputs(executable.program)
@@ -76,6 +78,14 @@ class Machine:
         for name in self.plant.joints:
             self.check_target(name, self.settings[f"joints.{name}.target"])
         self.start()
+
+    def tape(self, places: Sequence[int], capacity: int) -> Tape:
+        """From now on, keep these places of the memory after each state."""
+        self._tape = Tape(self._memory, places, capacity)
+        for entry in self._run.keys() & {"step", "step_imu"}:
+            self._run[entry] = self._tape.around(self._run[entry])
+        self._step = self._run["step"]
+        return self._tape
 
     def _require_plan(self, request: str) -> None:
         if self.blueprint.plan is None:

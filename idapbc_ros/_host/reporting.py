@@ -74,3 +74,10 @@ DEACTIVATED = "deactivated"
 TRIP_CLEARED = "the trip is cleared"
 NO_TRIP = "no trip was latched"
 COMING_TO_REST = "coming to rest; reset to start again"
+WRITING_FLIGHT = "writing {file}"
+NO_FLIGHT = "there has been no state to save"
+STILL_WRITING = "the last flight is still being written"
+
+# The log's lines about a flight file.
+FLIGHT_SAVED = "saved the last seconds; to see what happened, run: idapbc explain {file}"
+FLIGHT_LOST = "the last seconds could not be saved: {cause}"

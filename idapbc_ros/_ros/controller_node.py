@@ -19,6 +19,7 @@ from idapbc_ros import _bundled
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import IdapbcError, InputError
 from idapbc_ros._host import reporting
+from idapbc_ros._host.flight_recorder import FlightRecorder
 from idapbc_ros._host.supervisor import Command, Supervisor
 from idapbc_ros._ros import imu_messages, names, orders, plumbing
 from idapbc_ros._ros.stop_signals import Stop
@@ -41,6 +42,7 @@ class ControllerNode(LifecycleNode):
         self.failure: Exception | None = None
         self.tick_period = reporting.TICK_PERIOD
         self._telemetry: Telemetry | None = None
+        self._recorder: FlightRecorder | None = None
         self._outputs: list[Any] = []
         self._array: Float64MultiArray | None = None
         self._inputs: list[Any] = []
@@ -49,6 +51,7 @@ class ControllerNode(LifecycleNode):
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/rest", self._on_rest)
+        self.create_service(Trigger, "~/save_flight", self._on_save_flight)
 
     def _transition(self, action: Callable[[], None]) -> TransitionCallbackReturn:
         """rclpy would swallow an exception here without a word."""
@@ -97,6 +100,7 @@ class ControllerNode(LifecycleNode):
         values = plumbing.declare(self, parameters)
         plumbing.refuse_misspelt(self, list(values))
         supervisor = Supervisor(blueprint, values)
+        self._recorder = FlightRecorder(supervisor.machine, storage.text_without_plan(blueprint))
         self._array = Float64MultiArray() if values["output"] == "array" else None
         kind = Float64 if self._array is None else Float64MultiArray
         topics = names.joint_topics(plant.inputs) if self._array is None else [names.COMMANDS]
@@ -123,6 +127,7 @@ class ControllerNode(LifecycleNode):
             self.supervisor.activate()
 
     def _release(self) -> None:
+        self.finish_flight()
         self.supervisor = None
         if self._telemetry:
             self._telemetry.close()
@@ -163,10 +168,17 @@ class ControllerNode(LifecycleNode):
 
     def tick(self) -> None:
         """Do the periodic work. A ROS timer would stop with a paused simulation clock."""
-        if self.supervisor and self._telemetry:
+        if self.supervisor and self._telemetry and self._recorder:
             now = time.monotonic()
             self._publish(self.supervisor.on_tick(now))
             self._telemetry.tick(now)
+            self._telemetry.log(self._recorder.tick(now))
+
+    def finish_flight(self) -> None:
+        """Write a trip that is not yet on the disk, and end the recording."""
+        if self._recorder and self._telemetry:
+            self._telemetry.log(self._recorder.close())
+        self._recorder = None
 
     def let_go(self, reason: str) -> None:
         """Send the safe effort, say why, and wait until it has been received."""
@@ -193,6 +205,16 @@ class ControllerNode(LifecycleNode):
 
     def _on_rest(self, _: Any, response: Any) -> Any:
         return orders.rest(self.supervisor.machine if self.supervisor else None, response)
+
+    def _on_save_flight(self, _: Any, response: Any) -> Any:
+        try:
+            if self._recorder is None:
+                raise InputError(reporting.NO_FLIGHT)
+            response.message = reporting.WRITING_FLIGHT.format(file=self._recorder.save())
+            response.success = True
+        except InputError as error:
+            response.success, response.message = False, str(error)
+        return response
 
     def _on_parameters(self, changes: list[Any]) -> SetParametersResult:
         machine = self.supervisor.machine if self.supervisor else None
@@ -222,6 +244,7 @@ def run(stop: Stop) -> int:
         raise
     finally:
         node.let_go(reason)
+        node.finish_flight()
         executor.shutdown()
         node.destroy_node()
         # A frozen node is never collected, and on Kilted its DDS participant would then stay open.

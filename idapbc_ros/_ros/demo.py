@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import rclpy
@@ -34,6 +35,9 @@ def perform(controller: Path, scene: Mapping[str, Any], progress: Callable[[floa
     command = [sys.executable, "-m", "idapbc_ros._ros.entry", "controller_node", "--ros-args"]
     command += ["-r", f"__ns:={namespace}", "--log-level", "warn", "-p", "state_timeout:=10.0"]
     command += ["-p", f"controller:={json.dumps(str(controller.resolve()), ensure_ascii=False)}"]
+    # The push is a trip, which must not crowd out the flights of a real robot.
+    flights = TemporaryDirectory(prefix="idapbc-")
+    command += ["-p", f"flight_folder:={json.dumps(flights.name, ensure_ascii=False)}"]
     command += ["-p", "swing_up:=true"] * scene.get("hanging", False)
     values = {"controller": str(controller), "lockstep": True, **scene}
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
@@ -63,4 +67,5 @@ def perform(controller: Path, scene: Mapping[str, Any], progress: Callable[[floa
             node.destroy_node()
     finally:
         children.end([child])
+        flights.cleanup()
         rclpy.try_shutdown()

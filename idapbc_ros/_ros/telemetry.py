@@ -12,7 +12,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from idapbc_ros._host import reporting
 from idapbc_ros._host.health import Health, Source, Status
-from idapbc_ros._host.reporter import Reporter
+from idapbc_ros._host.reporter import LogLine, Reporter
 from idapbc_ros._ros.wheel_topics import WheelTopics
 
 
@@ -81,6 +81,11 @@ class Telemetry:
         status, lines = self._reporter.report(now)
         name = reporting.STATUS_NAME.format(node=node.get_name())
         self._diagnostics.publish(diagnostics(node, name, reporting.HARDWARE_ID, status))
+        self.log(lines)
+
+    def log(self, lines: list[LogLine]) -> None:
+        """Write to the node's log."""
+        node = self._node
         for line in lines:
             # rclpy ties a severity to each calling line, so each needs its own.
             if line.is_error:

@@ -45,13 +45,15 @@ class Drives(StepStage):
         effort: What was asked for, in N or N m.
         powered: Whether that was worked out from a good state, and is not the safe effort.
         last_effort: What was asked for when the last command was sent.
-        sent: The effort that the observer should expect, without what dry friction takes.
+        given: The effort that the last command should give.
+        sent: That effort without what dry friction takes, as the observer should expect it.
         command: What each drive gets, in its own units.
     """
 
     effort = Output()
     powered = Output()
     last_effort = Output()
+    given = Output()
     sent = Output()
     command = Output()
     _friction = State()
@@ -65,7 +67,7 @@ class Drives(StepStage):
         self._observer = observer
         self._limits = self.processor.within(command_limits(self.plant, possible))
         zeros = np.zeros(self.plant.m)
-        self.effort = self.last_effort = self.sent = self.command = zeros
+        self.effort = self.last_effort = self.given = self.sent = self.command = zeros
         self._friction = self._unscaled_command = zeros
         self.powered = self._taking_over = False
         self._drive_time = self._ramp_time = 0
@@ -115,6 +117,7 @@ class Drives(StepStage):
         live = both(self.powered, sound, not_(parameters.dry_run))
         self._unscaled_command = limit(choose(live, wanted, safe), *self._limits)
         self.command = gain * self._unscaled_command + 0.0
+        self.given = choose(live, self.effort, idle_effort)
         self.sent = choose(live, self.effort - self._friction, idle_effort)
         self.last_effort = choose(sound, self.effort, parameters.motor_safe_effort)
         self._drive_time = self._ramp_time = 0

@@ -91,6 +91,17 @@ GENERAL = (
         in_step=False,
     ),
     Parameter(
+        "flight_time", 10.0, "The seconds that the flight recorder keeps.", (1, 120), in_step=False
+    ),
+    Parameter("flight_folder", "", "Where its files go; by default ~/.ros/idapbc.", in_step=False),
+    Parameter(
+        "flight_disk",
+        100.0,
+        "The most megabytes of those files; the oldest are removed.",
+        (0.1, 1e6),
+        in_step=False,
+    ),
+    Parameter(
         "output",
         "array",
         "One array for ros2_control, or one Float64 topic for each input.",

@@ -374,6 +374,23 @@ def test_a_recording_that_cannot_be_written_ends_in_zero(probe, tmp_path, interr
     assert "log.csv: File too large" in process.stdout.read()
 
 
+def test_a_trip_and_a_call_save_a_flight_and_a_full_disk_stops_no_command(probe, tmp_path):
+    process = probe.start(state_timeout=1000, flight_folder=tmp_path, brake_time=0)
+    probe.engage()
+    reply = probe.call(Trigger, "save_flight")
+    assert reply.success
+    probe.until(lambda: os.path.exists(reply.message.removeprefix("writing ")))
+    probe.until(lambda: len(list(tmp_path.glob("*.json"))) == 2, lambda: probe.send((0.0, 3.0)))
+    assert "the robot fell" in max(tmp_path.glob("*.json")).read_text()
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (0, 0))
+    probe.until(lambda: probe.call(Trigger, "save_flight").success)
+    probe.engage()
+    process.send_signal(signal.SIGINT)
+    probe.until(lambda: process.poll() is not None)
+    assert "could not be saved" in process.stdout.read()
+    assert len(list(tmp_path.iterdir())) == 4
+
+
 def test_it_balances_in_real_time(probe):
     assert final_error(probe, "cartpole") < 2
 

@@ -1,11 +1,17 @@
 # Each target sets up its own virtual environment first. Where ROS 2 is sourced, that install is
 # used; elsewhere rclpy comes from PyPI. The two never share an environment.
 PYTHON ?= python3
+MACHINE := $(shell uname -m)
 
 ifneq ($(shell [ -n "$$AMENT_PREFIX_PATH$$ROS_DISTRO" ] && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo yes),)
 VENV := .venv-ros
 VENV_FLAGS := --system-site-packages
 EXTRAS := sim
+else ifneq ($(MACHINE),x86_64)
+VENV := .venv
+VENV_FLAGS :=
+EXTRAS := sim
+NO_RCLPY := PyPI has rclpy only for x86_64, and this is $(MACHINE). To run the nodes, install and source ROS 2.
 else
 VENV := .venv
 VENV_FLAGS :=
@@ -28,7 +34,12 @@ PYTEST := -m pytest -q -p xdist.plugin -n 2 --dist worksteal
 .PHONY: demo test test-slow test-jazzy gazebo-env lint bench controllers
 
 demo: $(VENV)/.ready
+ifdef NO_RCLPY
+	@echo "With no rclpy, this shows the swing-up without ROS; see docs/install.md."
+	$(BIN)/idapbc simulate cartpole --hanging
+else
 	$(BIN)/idapbc demo config/cartpole.yaml
+endif
 
 test: $(VENV)/.ready-test
 	$(BIN)/python $(PYTEST) -m 'not slow'
@@ -63,6 +74,7 @@ controllers: $(VENV)/.ready
 	  $(BIN)/idapbc synth config/$$robot.yaml -o config/controllers/$$robot.json; done
 
 $(VENV)/.ready: setup.py
+	$(if $(NO_RCLPY),@echo "$(NO_RCLPY)")
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	$(BIN)/python -m pip install --quiet -e '.[$(EXTRAS)]'
 	touch $@

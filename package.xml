@@ -6,12 +6,13 @@
   <maintainer email="maintainers@idapbc-ros.invalid">The idapbc_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- Tuning also needs cma, a bag needs rosbags and a serial board needs cobs, all from pip. -->
+  <!-- Tuning also needs cma, and a serial board needs cobs, both from pip. -->
   <exec_depend>casadi-pip</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-mujoco-pip</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-sympy</exec_depend>
@@ -35,6 +36,7 @@
   <exec_depend>controller_manager</exec_depend>
   <exec_depend>forward_command_controller</exec_depend>
   <exec_depend>gz_ros2_control</exec_depend>
+  <exec_depend>hardware_interface</exec_depend>
   <exec_depend>imu_sensor_broadcaster</exec_depend>
   <exec_depend>joint_state_broadcaster</exec_depend>
   <exec_depend>robot_state_publisher</exec_depend>

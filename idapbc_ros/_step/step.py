@@ -247,6 +247,7 @@ class Step(StepStage):
         self.core.clock.pace.restart()
         self.core.sensors.restart()
         self.core.observer.reset()
+        self._shared.engaging.blanks.restart()
         self._shared.engaging.forget()
         for reference in self._references:
             reference.on_reset()

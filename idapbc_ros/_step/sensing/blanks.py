@@ -22,7 +22,7 @@ class Blanks(StepStage):
     hangs, may well rest at zero. An IMU's zeros are no usable reading in the first place.
 
     Attributes:
-        ended: Whether the last reading was the first real one of some joint.
+        ended: Whether the last reading followed a joint's blank ones, and was real.
     """
 
     ended = Output()
@@ -34,7 +34,8 @@ class Blanks(StepStage):
         plant = self.plant
         stiffness = np.linalg.eigvalsh(plant.linearisation.stiffness)
         falls = stiffness[0] < -_ROUNDING * np.abs(stiffness).max() and not plant.hardware.imu
-        self._blank = 1.0 * (falls & ~plant.driven)
+        self._watched = 1.0 * (falls & ~plant.driven)
+        self._blank = self._watched
         self.ended = False
 
     @property
@@ -42,11 +43,15 @@ class Blanks(StepStage):
         """Whether any joint is still blank."""
         return both(self.parameters.sensor_check, some(self._blank))
 
+    def restart(self) -> None:
+        """Doubt zeros again, since the driver may have been restarted too."""
+        self._blank = self._watched
+
     def update(self) -> None:
         """Look at the caller's readings."""
         sizes = ca.fabs(self._sensors.reading), ca.fabs(self._sensors.speed)
         real = either(*(both(size > 0, size < LARGEST) for size in sizes))
-        self.ended = some(both(self._blank, real))
+        self.ended = both(self._sensors.seen, some(both(self._blank, real)))
         self._blank = both(self._blank, not_(real))
 
     def objections(self) -> list[Cause]:

@@ -1,4 +1,6 @@
 // Drives all of the plugin that needs no ROS, by lines on standard input. Each gets a line of JSON.
+#include <time.h>
+
 #include <cstdlib>
 #include <iostream>
 #include <new>
@@ -9,7 +11,24 @@
 
 using namespace IDAPBC_PACKAGE;
 
-static std::atomic<long> allocations{0};
+// What this thread has done that the real-time one must not.
+static thread_local long allocations = 0, sleeps = 0;
+// The disk's error number, and whether it hangs.
+static std::atomic<int> disk_error{0};
+static std::atomic<bool> disk_hangs{false};
+
+extern "C" int nanosleep(const timespec * time, timespec * left)
+{
+  sleeps++;
+  return clock_nanosleep(CLOCK_MONOTONIC, 0, time, left) ? -1 : 0;
+}
+
+extern "C" int fsync(int)
+{
+  while (disk_hangs) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  errno = disk_error;
+  return disk_error ? -1 : 0;
+}
 
 void * operator new(std::size_t size)
 {
@@ -31,20 +50,45 @@ struct Old
 
 struct New
 {
+  enum Type { DOUBLE, FLOAT32, BOOL, UINT8, INT8, UINT16, INT16, UINT32, INT32 };
   std::string name;
   double value;
+  Type type = DOUBLE;
+  Type get_data_type() const { return type; }
   const std::string & get_name() const { return name; }
   template <class T = double>
   [[nodiscard]] std::optional<T> get_optional(unsigned = 10) const
   {
-    return value == value ? std::optional<T>(value) : std::nullopt;
+    require<T>();
+    return value == value ? std::optional<T>(static_cast<T>(value)) : std::nullopt;
   }
   template <class T>
   [[nodiscard]] bool set_value(const T & given, unsigned = 10)
   {
+    require<T>();
     value = given;
     return true;
   }
+  template <class T>
+  void require() const
+  {
+    const Type asked = std::is_same_v<T, double> ? DOUBLE : std::is_same_v<T, float> ? FLOAT32
+                     : std::is_same_v<T, std::int32_t> ? INT32 : BOOL;
+    if (asked != type) throw std::runtime_error("invalid data type for " + name);
+  }
+};
+
+// InterfaceConfiguration, as in Humble and as in Rolling.
+struct OldClaim
+{
+  enum class Type { ALL, INDIVIDUAL } type;
+  std::vector<std::string> names;
+};
+
+struct NewClaim
+{
+  enum class Type { ALL, INDIVIDUAL, REGEX } type;
+  std::vector<std::string> names;
 };
 
 static std::string json(double value)
@@ -80,11 +124,17 @@ static std::string list_of(const Values & values)
 
 static std::string json(const Answer & answer) { return list({json(answer.success), json(answer.message)}); }
 
+static std::string json(const std::vector<LogLine> & log)
+{
+  std::vector<std::string> lines;
+  for (const auto & line : log) lines.push_back(list({json(line.is_error), json(line.text)}));
+  return list(lines);
+}
+
 static std::string json(const News & news)
 {
-  std::vector<std::string> lines, pairs;
-  for (const auto & line : news.log) lines.push_back(list({json(line.is_error), json(line.text)}));
-  std::string text = "{\"log\":" + list(lines);
+  std::vector<std::string> pairs;
+  std::string text = "{\"log\":" + json(news.log);
   if (news.energy) text += ",\"energy\":" + json(*news.energy);
   if (news.state)
     text += ",\"position\":" + list_of(news.state->position) + ",\"velocity\":" + list_of(news.state->velocity) +
@@ -137,7 +187,7 @@ static std::string race()
   for (int round = 0; round < 40; round++) {
     std::atomic<int> updates{0};
     std::atomic<bool> over{false};
-    loop.prepare(Settings().step), loop.start();
+    loop.forget(1), loop.prepare(Settings().step), loop.start(0);
     std::thread updating([&] {
       while (!over) loop.update(0.002, read, [&](const Commands & command) {
         driven += command[0] != 0.0, updates++;
@@ -151,6 +201,29 @@ static std::string race()
     safe += pending && drive == 0.0;
   }
   return list({json(driven), json(safe)});
+}
+
+// Copy a short tape while another thread laps it. Count the rows, and those that are torn or out of turn.
+static std::string race_on_tape()
+{
+  static Tape tape;
+  tape.restart(1);
+  std::atomic<bool> over{false};
+  std::thread adding([&] {
+    law_runner runner{};
+    for (double k = 0; !over; k++) {
+      for (const std::size_t place : kFlightPlaces) runner.memory[place] = k;
+      tape.add(runner, k);
+    }
+  });
+  int seen = 0, wrong = 0;
+  while (seen < 500000) {
+    const std::vector<Row> rows = tape.rows();
+    for (std::size_t k = 0; k < rows.size(); k++, seen++)
+      wrong += std::count(rows[k].begin(), rows[k].end(), rows[0][0] + static_cast<double>(k)) != kCopiedColumns + 1;
+  }
+  over = true, adding.join();
+  return list({json(seen), json(wrong)});
 }
 
 // Stands in for controller.cpp and the manager.
@@ -179,12 +252,25 @@ public:
     if (order == "rest") return json(core_.rest());
     if (order == "publishers") return publishers(words);
     if (order == "race") return race();
+    if (order == "race_on_tape") return race_on_tape();
+    if (order == "save") return json(core_.save_flight());
+    if (order == "finish") return json(core_.finish());
+    if (order == "reads") return reads(words);
+    if (order == "sleeps") return json(std::exchange(sleeps, 0));
     if (order == "step") {
       step(words);
     } else if (order == "deactivate") {
       core_.let_go(drives_);
     } else if (order == "release") {
-      core_.release(drives_);
+      core_.let_go(drives_), core_.release();
+    } else if (order == "step_elsewhere") {
+      std::thread([&] { step(words); }).join();
+    } else if (order == "disk") {
+      std::string state;
+      words >> state;
+      disk_error = state == "full" ? ENOSPC : 0, disk_hangs = state == "hangs";
+    } else if (order == "retype") {
+      retype(words);
     } else if (order == "blind") {
       states_.pop_back();
     } else if (order == "drive") {
@@ -212,16 +298,39 @@ private:
     return problem;
   }
 
-  // Positions, velocities, any IMU's ten numbers, and the period. An allocation ends the program.
+  // Of these names, return those that the manager would lend.
+  std::string reads(std::istream & words) const
+  {
+    using Claim = std::conditional_t<std::is_same_v<Interface, Old>, OldClaim, NewClaim>;
+    const Claim claim = state_claim<Claim>(0);
+    std::vector<std::string> lent;
+    for (std::string name; words >> name;)
+      if (claim.type == Claim::Type::ALL || std::regex_match(name, std::regex(claim.names.at(0)))) lent.push_back(name);
+    return list_of(lent);
+  }
+
+  // An interface's name, and float32 or int32.
+  void retype([[maybe_unused]] std::istream & words)
+  {
+    if constexpr (std::is_same_v<Interface, New>) {
+      std::string name, type;
+      words >> name >> type;
+      for (auto * group : {&states_, &drives_})
+        for (New & each : *group)
+          if (each.name == name) each.type = type == "float32" ? New::FLOAT32 : New::INT32;
+    }
+  }
+
+  // Positions, velocities, any IMU's ten numbers, and the period. To allocate or sleep ends the program.
   void step(std::istream & words)
   {
     for (int i = 0; i < 2 * LAW_NUM_ENCODERS; i++)
       states_[(i + LAW_NUM_ENCODERS) % (2 * LAW_NUM_ENCODERS)].value = next_number(words);
     for (int i = 0; i < 10 * LAW_HAS_IMU; i++) states_[2 * LAW_NUM_ENCODERS + i].value = next_number(words);
     const double period = next_number(words);
-    const long before = allocations;
+    const long before = allocations + sleeps;
     core_.update(period, states_, drives_);
-    if (allocations != before) std::exit(1);
+    if (allocations + sleeps != before) std::exit(1);
   }
 
   // The command on every drive, in the order of the inputs.

@@ -19,6 +19,7 @@ STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror"]
 # With the flags that the package's CMakeLists.txt gives to the step.
 OPTIMISED = ["-O2", "-fno-math-errno", "-ffp-contract=off"]
 LEVELS = ["OK", "WARN", "ERROR"]
+SAVED = reporting.FLIGHT_SAVED.format(file="")
 
 
 def built(package):
@@ -30,7 +31,7 @@ def built(package):
 
     def run(lines, *arguments):
         command = [package / "driver", *arguments]
-        output = subprocess.check_output(command, input="\n".join(lines), text=True)
+        output = subprocess.check_output(command, input="\n".join(lines), text=True, timeout=120)
         return [json.loads(line) for line in output.splitlines()]
 
     return run
@@ -128,10 +129,14 @@ class Twin:
             self.messages += "\n".join(["", status.message, *(line.text for line in lines)])
         self.script.append((f"tick {self.time!r}", news))
 
-    def compare(self, driver, *arguments):
+    def compare(self, driver, *arguments, then=()):
         """Replay the run through the plugin, and require the node's answer to every line."""
-        answers = driver([line for line, _ in self.script], *arguments)
-        for (line, expected), answer in zip(self.script, answers, strict=True):
+        answers = driver([*(line for line, _ in self.script), *then], *arguments)
+        assert len(answers) == len(self.script) + len(then)
+        for (line, expected), answer in zip(self.script, answers, strict=False):
             if isinstance(answer, dict) and "values" in answer:
                 answer["values"] = untimed(answer["values"])
+            if isinstance(answer, dict):
+                # A flight file is finished whenever the disk likes.
+                answer["log"] = [x for x in answer["log"] if not x[1].startswith(SAVED)]
             assert answer == expected, f"{line}: the plugin gives {answer}, the node {expected}"

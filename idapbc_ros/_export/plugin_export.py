@@ -5,6 +5,8 @@ The C++ is in ``plugin/`` and is the same for every robot. Only tables of data a
 
 from __future__ import annotations
 
+import csv
+import io
 import math
 import re
 from pathlib import Path
@@ -17,9 +19,10 @@ from idapbc_ros._description.fields import to_quoted_yaml
 from idapbc_ros._errors import InputError
 from idapbc_ros._export import c_export
 from idapbc_ros._graphs.dialects import DOUBLE
-from idapbc_ros._host import health, reporting
+from idapbc_ros._host import flight_format, health, reporting
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._step import settings, spelling
+from idapbc_ros._step.assembly import whole_step
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.causes import Reason
 from idapbc_ros._step.parameter import Parameter
@@ -89,6 +92,22 @@ def _tables(blueprint: Blueprint) -> str:
     return _filled("tables.inc", fields)
 
 
+def _flight_tables(blueprint: Blueprint) -> str:
+    columns = flight_format.columns(blueprint.design.plant, whole_step(blueprint).program)
+    names, header = [column.name for column in columns], io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(flight_format.header(columns))
+    constants = {k: x for k, x in vars(flight_format).items() if re.fullmatch("[A-Z][A-Z_]*", k)}
+    fields = {
+        "constants": "\n".join(_constant(f"FLIGHT_{name}", x) for name, x in constants.items()),
+        "places": ", ".join(str(column.place) for column in columns),
+        "measured": ", ".join(_value(column.measured) for column in columns),
+        "header": c_export.string(header.getvalue()),
+        "controller": c_export.string(storage.text_without_plan(blueprint)),
+    }
+    fields |= {name: str(names.index(name)) for name in ("dt", "usable", "trips")}
+    return _filled("flight.inc", fields)
+
+
 def _filled(name: str, fields: dict[str, str]) -> str:
     return Template((c_export.TEMPLATES / f"{name}.in").read_text()).substitute(fields)
 
@@ -121,7 +140,8 @@ def export(blueprint: Blueprint, package: str) -> dict[str, str]:
     sources = {
         path.name: path.read_text() for path in Path(__file__).with_name("plugin").glob("*pp")
     }
-    sources |= c_export.export(blueprint, "law") | {"tables.inc": _tables(blueprint)}
+    sources |= c_export.export(blueprint, "law")
+    sources |= {"tables.inc": _tables(blueprint), "flight.inc": _flight_tables(blueprint)}
     files |= {f"src/{name}": text for name, text in sorted(sources.items())}
     configuration = manager_settings(blueprint.design.rate, {NAME: f"{package}/Controller"})
     configuration[NAME] = {"ros__parameters": dict(settings.ON_HARDWARE)}

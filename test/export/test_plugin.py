@@ -1,6 +1,8 @@
 """The exported ros2_control package: its files, and all of its C++ that needs no ROS."""
 
 import difflib
+import json
+import os
 import subprocess
 from xml.etree import ElementTree
 
@@ -8,12 +10,18 @@ import numpy as np
 import pytest
 import yaml
 from feed import Loop
-from plugin_twin import Twin, built, step, words
+from plugin_twin import SAVED, Twin, built, step, words
 from support import cartpole_spec, quick, shipped, write
 from typos import slips
 
 from idapbc_ros._cli.main import main
+from idapbc_ros._controller import storage
 from idapbc_ros._export import plugin_export
+from idapbc_ros._host import reporting
+from idapbc_ros._host.flight_recorder import FlightRecorder
+from idapbc_ros._identification.csv_logs import read_csv
+from idapbc_ros._identification.logs import Layout
+from idapbc_ros._step.settings import ON_HARDWARE
 from idapbc_ros._step.spelling import looks_like_ours
 
 CAUTIOUS = {"swing_up": True, "latch": True, "sensor_check": True, "joints.hinge.offset": 0.02}
@@ -87,10 +95,11 @@ def test_names_stay_text_in_the_tables(cli, tmp_path):
     quick(spec).save(tmp_path / "c.json")
     assert cli("export", tmp_path / "c.json", "-o", tmp_path / "p", "--ros2-control")[0] == 0
     check = ["c++", "-std=c++17", "-fsyntax-only", "-DIDAPBC_PACKAGE=p", "-x", "c++"]
-    assert (
-        subprocess.run([*check, tmp_path / "p/src/settings.hpp"], capture_output=True).returncode
-        == 0
-    )
+    for header in ("settings.hpp", "tape.hpp"):
+        assert (
+            subprocess.run([*check, tmp_path / "p/src" / header], capture_output=True).returncode
+            == 0
+        )
 
 
 @pytest.mark.parametrize("release", [(), ("humble",)])
@@ -354,3 +363,179 @@ def test_it_refuses_the_same_misspellings_as_the_node(driver):
     assert refused == {name for name in names if looks_like_ours(name, known)}
     assert refused >= {name for name in names if difflib.get_close_matches(name, known, cutoff=0.8)}
     assert 100 < len(refused) < len(names) - 100
+
+
+def test_it_does_not_engage_on_a_drivers_zeros_as_the_node_does_not(driver):
+    twin = Twin("desktop", ON_HARDWARE | {"joints.hinge.offset": 0.03})
+    rig = Loop("desktop", [0, 0.02, 0, 0]).rig
+    twin.activate()
+    blind = [twin.step([0, 0], [0, 0]) for _ in range(200)]
+    for _ in range(1000):
+        rig.advance(twin.step(*np.split(rig.sense() - [0, 0.03, 0, 0], 2)))
+    twin.compare(driver)
+    assert np.abs(blind).max() == 0
+    assert "only ever read exactly 0" in twin.messages
+    assert twin.machine.reason == "engaged"
+    assert abs(rig.physics.state[1]) < 0.05
+
+
+def test_it_reads_from_no_component_but_its_own(driver, wheeled_driver):
+    own = ["motor/position", "motor/velocity", "hinge/position", "hinge/velocity"]
+    imu = ["chip/orientation.w", "chip/angular_velocity.x", "chip/linear_acceleration.z"]
+    others = ["board/temperature", "motor/effort", "door_hinge/position", "hinge/position_raw"]
+    line = f"reads {' '.join([*own, *imu, *others, 'left_wheel/position'])}"
+    assert driver([line]) == [own]
+    assert wheeled_driver([line]) == [[*imu, "left_wheel/position"]]
+    assert driver([line], "humble") == [line.split()[1:]]
+
+
+def test_it_reads_and_writes_float32_and_reads_counts(driver):
+    def commands(*types):
+        steps = [step((0.125, 50), (0.25, 0))] * 40
+        lines = [configure({"joints.hinge.scale": 1e-3}), *types, "activate", *steps]
+        return driver(lines)[-1]
+
+    names = ("motor/position float32", "motor/velocity float32", "hinge/position int32")
+    (exact,) = commands()
+    assert abs(exact) > 0.1
+    assert commands(*(f"retype {name}" for name in names)) == [exact]
+    assert commands("retype motor/voltage float32") == [float(np.float32(exact))]
+    refusal = driver([configure(), "retype motor/voltage int32", "activate"])[-1]
+    assert "'motor/voltage' must be a double or a float32" in refusal
+
+
+def test_only_a_shutdown_waits_for_the_manager_to_write(driver):
+    elsewhere = step().replace("step", "step_elsewhere")
+    lines = [configure(), "activate", elsewhere, "deactivate", "sleeps", "finish", "sleeps"]
+    *_, after_deactivating, _, after_finishing = driver(lines)
+    assert after_deactivating == 0
+    assert after_finishing > 0
+
+
+def recording(folder, **more):
+    return configure({"flight_folder": str(folder), "flight_time": 1, "latch": True} | more)
+
+
+def flights(folder):
+    return sorted(folder.glob("flight-*.csv"))
+
+
+def table(file):
+    return np.loadtxt(file, delimiter=",", skiprows=1, ndmin=2)
+
+
+TRIP = [*[step()] * 40, step(period=0.2)]
+
+
+@pytest.mark.parametrize("name", ["desktop", "two_wheeler"])
+def test_its_flight_is_the_nodes(request, tmp_path, name):
+    """Over two activations, with unusable states and two trips, and for longer than is kept."""
+    given = {"flight_time": 1.0, "sensor_check": True, "limit_margin": 0.1, "engage": "gentle"}
+    twin = Twin(name, given | {"flight_folder": str(tmp_path / "node")})
+    twin.script[0] = (recording(tmp_path / "plugin", latch=False, **given), "")
+    recorder = FlightRecorder(twin.machine, storage.text_without_plan(twin.machine.blueprint))
+    plant = twin.machine.plant
+    rig = Loop(name, [*[0.01] * plant.n, *[0] * plant.n]).rig
+    for count in range(600):
+        if count == 400:
+            twin.script.append(("deactivate", twin.supervisor.deactivate("")))
+        if count in (0, 400):
+            twin.activate()
+        q, qd, imu = rig.read()
+        q = q * np.nan if count == 250 else q
+        period = 0.2 if count in (380, 590) else 0.002
+        twin.steps = min(twin.steps, 1)  # No tick, and so no file, until the end.
+        rig.advance(twin.step(q, qd, () if imu is None else imu, period))
+    recorder.close()
+    driver = request.getfixturevalue("wheeled_driver" if plant.hardware.imu else "driver")
+    twin.compare(driver, then=["finish"])
+    (ours,), (nodes,) = flights(tmp_path / "plugin"), flights(tmp_path / "node")
+    header = nodes.read_text().split("\n")[0]
+    assert ours.read_text().split("\n")[0] == header
+    untimed = [x not in ("waited", "compute_time") for x in header.split(",")]
+    assert table(ours)[:, untimed] == pytest.approx(table(nodes)[:, untimed], abs=1e-6, nan_ok=True)
+    assert table(ours)[:, header.split(",").index("trips")].max() == 2
+    assert np.isnan(table(ours)).any()
+    assert 0 < np.median(table(ours)[:, -1]) < 1
+    notes = [json.loads(x.with_suffix(".json").read_text()) for x in (ours, nodes)]
+    assert json.dumps(notes[0], sort_keys=True) == json.dumps(notes[1], sort_keys=True)
+    assert "timeout" in notes[0]["trip"]
+
+
+def test_a_saved_flight_is_a_log_for_identify(driver, tmp_path):
+    angles = 0.03 * np.sin(np.arange(300) / 50)
+    lines = [recording(tmp_path), "save", "activate", *(step((0, x)) for x in angles)]
+    _, early, *_, (success, message), log = driver([*lines, "save", "finish"])
+    (file,) = flights(tmp_path)
+    assert early == [False, reporting.NO_FLIGHT]
+    assert success
+    assert message == f"writing {file}"
+    assert log == [[False, f"{SAVED}{file}"]]
+    assert json.loads(file.with_suffix(".json").read_text())["trip"] == ""
+    read = read_csv(file, Layout(shipped("desktop")._blueprint.design.plant))
+    assert read.position[:, 1] == pytest.approx(angles)
+
+
+@pytest.mark.parametrize(
+    ("later", "rows"), [([*[step()] * 250, "tick 1.01"], 291), (["tick 1.5"], 41)]
+)
+def test_a_trip_is_saved_once_after_half_a_second(driver, tmp_path, later, rows):
+    lines = [recording(tmp_path), "activate", *TRIP, "tick 1", "tick 1.005", *later]
+    driver([*lines, *[step()] * 9, "tick 9", "finish"])
+    (file,) = flights(tmp_path)
+    assert len(table(file)) == rows
+
+
+def test_the_oldest_flights_make_room_and_other_files_stay(driver, tmp_path):
+    names = [f"flight-2020010{day}-000000-000.csv" for day in (3, 2, 1)] + ["flight-mine.csv"]
+    for age, name in enumerate(reversed(names)):
+        os.utime(write(tmp_path / name, "x" * 400_000), (age, age))
+    driver([recording(tmp_path, flight_disk=1), "activate", *TRIP, "finish"])
+    assert [(tmp_path / name).exists() for name in names] == [True, True, False, True]
+    assert sum(x.stat().st_size for x in tmp_path.glob("flight-2*")) <= 1e6
+    assert len(list(tmp_path.iterdir())) == 5
+
+
+@pytest.mark.parametrize(
+    ("disk", "folder", "bound", "cause"),
+    [
+        ("full", "", 100, "No space left"),
+        ("fine", "old/inside", 100, "Not a directory"),
+        ("fine", "", 0.1, "more than flight_disk"),
+    ],
+)
+def test_a_flight_that_cannot_be_written_is_logged_and_leaves_nothing(
+    driver, tmp_path, disk, folder, bound, cause
+):
+    old = write(tmp_path / "old", "kept")
+    steps = [step((0.01 * np.sin(k / 99), 0.01)) for k in range(2000)]
+    lines = [recording(tmp_path / folder, flight_disk=bound, flight_time=10), f"disk {disk}"]
+    ((is_error, text),) = driver([*lines, "activate", *steps, "save", "finish"])[-1]
+    assert is_error
+    assert cause in text
+    assert list(tmp_path.iterdir()) == [old]
+
+
+def test_commands_and_reports_go_on_while_the_disk_hangs(driver, tmp_path):
+    run = ["activate", *[step()] * 40, "save", *[step()] * 1000, "tick 1", "save"]
+    answers = driver([recording(tmp_path), "disk hangs", *run, "disk fine", "finish"])
+    *_, command, report, refusal, _, log = answers
+    assert abs(command[0]) > 0.1
+    assert "message" in report
+    assert refusal == [False, reporting.STILL_WRITING]
+    assert log == [[False, f"{SAVED}{flights(tmp_path)[0]}"]]
+    assert len(table(flights(tmp_path)[0])) == 40
+
+
+@pytest.mark.parametrize(("home", "folder"), [("", ".ros/idapbc"), ("~/r", "r/idapbc")])
+def test_its_default_folder_is_in_ros_home(driver, tmp_path, monkeypatch, home, folder):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("ROS_HOME", home)
+    driver([configure(), "activate", *TRIP, "finish"])
+    assert len(flights(tmp_path / folder)) == 1
+
+
+def test_no_row_is_torn_by_an_update_during_its_copy(driver):
+    ((seen, wrong),) = driver(["race_on_tape"])
+    assert seen > 0
+    assert wrong == 0

@@ -47,8 +47,10 @@ public:
     return {Claim::INDIVIDUAL, core_.claims()};
   }
 
-  // Asking for all is the only way to get velocities just where the hardware has them.
-  InterfaceConfiguration state_interface_configuration() const override { return {Claim::ALL, {}}; }
+  InterfaceConfiguration state_interface_configuration() const override
+  {
+    return state_claim<InterfaceConfiguration>(0);
+  }
 
   CallbackReturn on_configure(const State &) override
   {
@@ -60,6 +62,7 @@ public:
     if (const std::string problem = core_.configure(values, names); !problem.empty()) return refuse(problem);
     reset_ = serve("~/reset", &Core::reset);
     rest_ = serve("~/rest", &Core::rest);
+    save_flight_ = serve("~/save_flight", &Core::save_flight);
     auto telemetry = std::make_unique<Telemetry>(*get_node(), core_);
     timer_ = get_node()->create_wall_timer(std::chrono::milliseconds(std::lround(1000 * kTickPeriod)), [this] {
       const std::lock_guard<std::mutex> lock(mutex_);
@@ -88,9 +91,21 @@ public:
     return CallbackReturn::SUCCESS;
   }
 
-  CallbackReturn on_error(const State &) override { return release(); }
-  CallbackReturn on_shutdown(const State &) override { return release(); }
-  CallbackReturn on_cleanup(const State &) override { return release(); }
+  // Like on_deactivate, this may run in the real-time thread, so it waits for nothing.
+  CallbackReturn on_error(const State & state) override
+  {
+    on_deactivate(state);
+    return release();
+  }
+
+  CallbackReturn on_shutdown(const State & state) override
+  {
+    on_deactivate(state);
+    write_log(get_node()->get_logger(), core_.finish());
+    return release();
+  }
+
+  CallbackReturn on_cleanup(const State & state) override { return on_shutdown(state); }
 
 private:
   CallbackReturn refuse(const std::string & problem)
@@ -101,8 +116,8 @@ private:
 
   CallbackReturn release()
   {
-    core_.release(command_interfaces_);
-    timer_.reset(), reset_.reset(), rest_.reset();
+    core_.release();
+    timer_.reset(), reset_.reset(), rest_.reset(), save_flight_.reset();
     const std::lock_guard<std::mutex> lock(mutex_);
     telemetry_.reset();
     return CallbackReturn::SUCCESS;
@@ -149,7 +164,7 @@ private:
   std::mutex mutex_;
   std::unique_ptr<Telemetry> telemetry_;
   rclcpp::TimerBase::SharedPtr timer_;
-  rclcpp::Service<Trigger>::SharedPtr reset_, rest_;
+  rclcpp::Service<Trigger>::SharedPtr reset_, rest_, save_flight_;
   rclcpp::node_interfaces::OnSetParametersCallbackHandle::SharedPtr on_parameters_;
 };
 

@@ -1,6 +1,7 @@
 // All that the plugin decides. controller.cpp only carries it to and from ROS, which is not in this file.
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <cmath>
 #include <cstdint>
@@ -10,6 +11,7 @@
 #include <thread>
 #include <vector>
 
+#include "flight_recorder.hpp"
 #include "interfaces.hpp"
 #include "reporter.hpp"
 #include "spelling.hpp"
@@ -24,13 +26,6 @@ struct Given
   std::string name;
   std::optional<Value> value;
   std::string type_name;
-};
-
-// A service's answer.
-struct Answer
-{
-  bool success;
-  std::string message;
 };
 
 // What one tick has to publish.
@@ -62,7 +57,8 @@ public:
     if (!settings.step.dry_run)
       for (const std::string input : law_input_names)
         claims_.push_back(input + "/" + settings.get<std::string>("motors." + input + ".interface"));
-    loop_.forget();
+    loop_.forget(settings.get<double>("flight_time"));
+    recorder_.emplace(loop_.tape(), settings_);
     loop_.prepare(settings_.step);
     configured_.emplace();
     return "";
@@ -99,7 +95,7 @@ public:
     if (!configured_) return "the controller is not configured";
     configured_->earlier = moment();
     loop_.prepare(settings_.step);
-    loop_.start();
+    loop_.start(configured_->earlier->step.trips);
     return "";
   }
 
@@ -112,7 +108,7 @@ public:
       [&](const Commands & command) { wiring_.write(drives, command); });
   }
 
-  // Write the safe command, from any thread.
+  // Write the safe command, from any thread. It waits for no period, so a handover loses none.
   template <class Drives>
   void let_go(Drives & drives)
   {
@@ -120,15 +116,21 @@ public:
       for (int tries = 0; !wiring_.write(drives, safe) && tries < 100; tries++)
         std::this_thread::sleep_for(std::chrono::microseconds(100));
     });
-    // A manager that is shutting down stops the hardware next, so give its loop time to write.
-    if (pending) std::this_thread::sleep_for(std::chrono::duration<double>(0.05 + 3 / LAW_RATE));
+    if (pending) passed_on_ = Clock::now() + kPassingOn;
   }
 
-  // Let go, and become unconfigured.
-  template <class Drives>
-  void release(Drives & drives)
+  // Wait until the manager's loop has had time to write the safe command, and any trip is on the disk.
+  // A manager that is shutting down stops the hardware next. Return the log's lines.
+  std::vector<LogLine> finish()
   {
-    let_go(drives);
+    std::this_thread::sleep_until(passed_on_.load());
+    const std::lock_guard<std::mutex> lock(mutex_);
+    return configured_ ? recorder_->close(moment()) : std::vector<LogLine>{};
+  }
+
+  // Become unconfigured, after letting go.
+  void release()
+  {
     const std::lock_guard<std::mutex> lock(mutex_);
     configured_.reset();
   }
@@ -146,6 +148,12 @@ public:
     if (!LAW_HAS_SWING_UP) return {false, "this controller has no swing-up, and so no way down"};
     loop_.rest();
     return {true, kComingToRest};
+  }
+
+  Answer save_flight()
+  {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    return configured_ ? recorder_->save(moment()) : Answer{false, kNoFlight};
   }
 
   void drive(double speed, double turn_rate) { loop_.drive(speed, turn_rate); }
@@ -169,10 +177,14 @@ public:
       news.status = configured_->health.status(latest, loop_.take_longest(), settings_);
       news.log = configured_->reporter.report(now, latest, *news.status);
     }
+    for (const LogLine & line : recorder_->tick(now, latest)) news.log.push_back(line);
     return news;
   }
 
 private:
+  using Clock = std::chrono::steady_clock;
+  static constexpr std::chrono::microseconds kPassingOn{static_cast<long>(1e6 * (0.05 + 3 / LAW_RATE))};
+
   // What lasts from configuring to releasing.
   struct Configured
   {
@@ -225,10 +237,13 @@ private:
   Loop loop_;
   Wiring wiring_;
   std::vector<std::string> claims_;
-  // Guards settings_, configured_ and the reading of snapshots. update() never takes it.
+  std::atomic<Clock::time_point> passed_on_{Clock::time_point()};
+  // Guards what follows, and the reading of snapshots. update() never takes it.
   std::mutex mutex_;
   Settings settings_;
   std::optional<Configured> configured_;
+  // It outlasts configured_, so that a disk that hangs cannot hold up a shutdown.
+  std::optional<FlightRecorder> recorder_;
 };
 
 }  // namespace IDAPBC_PACKAGE

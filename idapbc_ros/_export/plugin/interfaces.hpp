@@ -1,42 +1,46 @@
-// Reading and writing ros2_control's loaned interfaces, in every release from Humble on.
-// The types are template arguments, so that no ROS is in this file.
+// Which of the manager's interfaces are ours. Their types are template arguments, so that no ROS is in this file.
 #pragma once
 
 #include <array>
 #include <cmath>
+#include <cstring>
 #include <string>
 #include <vector>
 
 #include "loop.hpp"
+#include "values.hpp"
 
 namespace IDAPBC_PACKAGE
 {
 
-// Jazzy added get_optional, which is empty if the value is locked. Lyrical removed get_value.
-template <class Interface>
-auto value_of(const Interface & interface, int) -> decltype(*interface.get_optional() + 0.0)
+// A regular expression for the state interfaces that the step can use. The manager deactivates a
+// controller when any component that it reads from fails, so it must match no others.
+inline std::string state_pattern()
 {
-  return interface.get_optional().value_or(NAN);
+  std::string joints;
+  for (const std::string joint : law_encoder_names) {
+    joints += joints.empty() ? "(" : "|";
+    for (const char letter : joint) {
+      if (std::strchr("^$\\.*+?()[]{}|", letter)) joints += '\\';
+      joints += letter;
+    }
+  }
+  const char * const imu = LAW_HAS_IMU ? "|.*/(orientation|angular_velocity|linear_acceleration)\\.[xyzw]" : "";
+  return joints + ")/(position|velocity)" + imu;
 }
 
-template <class Interface>
-double value_of(const Interface & interface, long)
+// Return the manager's InterfaceConfiguration for them. Only a release with no patterns is asked for
+// all, which is its one way to give velocities just where the hardware has them.
+template <class Configuration, class Type = decltype(Configuration::type), Type pattern = Type::REGEX>
+Configuration state_claim(int)
 {
-  return interface.get_value();
+  return {pattern, {state_pattern()}};
 }
 
-// set_value returns nothing in Humble, and later whether it got the lock.
-template <class Interface>
-auto assign(Interface & interface, double value, int) -> decltype(!interface.set_value(value))
+template <class Configuration>
+Configuration state_claim(long)
 {
-  return interface.set_value(value);
-}
-
-template <class Interface>
-bool assign(Interface & interface, double value, long)
-{
-  interface.set_value(value);
-  return true;
+  return {decltype(Configuration::type)::ALL, {}};
 }
 
 // Where each of our joints and inputs is among the manager's interfaces.
@@ -48,7 +52,11 @@ public:
   std::string connect(const States & states, const Drives & drives, const std::vector<std::string> & wanted)
   {
     drives_.clear();
-    for (const auto & name : wanted) drives_.push_back(index_of(drives, name));
+    for (const auto & name : wanted) {
+      drives_.push_back(index_of(drives, name));
+      if (drives_.back() != kNone && !takes_fractions(drives[drives_.back()]))
+        return "the command interface '" + name + "' must be a double or a float32";
+    }
     for (std::size_t i = 0; i < positions_.size(); i++) {
       const std::string joint = law_encoder_names[i];
       positions_[i] = index_of(states, joint + "/position");
@@ -63,7 +71,7 @@ public:
   void read(const States & states, Readings & sensed) const
   {
     const auto at = [&](std::size_t place) -> double {
-      return place < states.size() ? value_of(states[place], 0) : NAN;
+      return place < states.size() ? value_of(states[place]) : NAN;
     };
     for (std::size_t i = 0; i < sensed.q.size(); i++)
       sensed.q[i] = at(positions_[i]), sensed.qd[i] = at(velocities_[i]);
@@ -76,7 +84,7 @@ public:
   {
     bool written = true;
     for (std::size_t i = 0; i < drives_.size(); i++)
-      if (drives_[i] < drives.size()) written &= assign(drives[drives_[i]], command[i], 0);
+      if (drives_[i] < drives.size()) written &= assign(drives[drives_[i]], command[i]);
     return written;
   }
 

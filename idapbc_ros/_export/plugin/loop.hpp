@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "law.h"
+#include "tape.hpp"
 
 namespace IDAPBC_PACKAGE
 {
@@ -48,14 +49,21 @@ public:
     share();
   }
 
-  // Count states and time from zero, at the next prepare. The loop must be stopped.
-  void forget()
+  // Count states and time from zero at the next prepare, and keep a new tape of so many seconds.
+  // The loop must be stopped.
+  void forget(double tape_seconds)
   {
+    tape_.restart(tape_seconds);
     now_ = Snapshot{};
     longest_ = 0.0;
   }
 
-  void start() { running_ = true; }
+  // The tape's count of trips goes on from earlier_trips.
+  void start(long earlier_trips)
+  {
+    tape_.count_trips_from(earlier_trips);
+    running_ = true;
+  }
 
   // One period: read(readings), step, write(command). It neither allocates, blocks nor logs.
   template <class Read, class Write>
@@ -76,6 +84,7 @@ public:
 #endif
       write(command);
       const std::chrono::duration<double> took = std::chrono::steady_clock::now() - began;
+      tape_.add(now_.runner, took.count());
       // A gap that is a timeout says nothing of the rate.
       now_.clock += period <= timeout_ ? period : 1 / LAW_RATE;
       now_.states++, now_.compute_time += took.count();
@@ -98,6 +107,7 @@ public:
   }
 
   bool running() const { return running_; }
+  const Tape & tape() const { return tape_; }
 
   // Requests from any thread, for the next update.
   void reset() { reset_ = true; }
@@ -139,6 +149,7 @@ private:
   }
 
   Snapshot now_{};
+  Tape tape_;
   Commands safe_{};
   double timeout_ = 0;
   std::array<Snapshot, 3> buffers_{};

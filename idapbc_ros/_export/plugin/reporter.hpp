@@ -17,6 +17,13 @@ struct LogLine
   std::string text;
 };
 
+// A service's answer.
+struct Answer
+{
+  bool success;
+  std::string message;
+};
+
 // Reports at a steady pace, and sooner after a change. now is a steady clock in seconds.
 class Reporter
 {

@@ -95,11 +95,16 @@ public:
     return "";
   }
 
+  const Value & value(const Parameter & parameter) const
+  {
+    return values_[static_cast<std::size_t>(&parameter - parameters().data())];
+  }
+
   // The name must be one of parameters().
   template <class T>
   const T & get(const std::string & name) const
   {
-    return std::get<T>(values_[static_cast<std::size_t>(find_parameter(name) - parameters().data())]);
+    return std::get<T>(value(*find_parameter(name)));
   }
 
   // Judge the values together.

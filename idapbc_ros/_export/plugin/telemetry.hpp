@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <string>
+#include <vector>
 
 #include <diagnostic_msgs/msg/diagnostic_array.hpp>
 #include <rclcpp/rclcpp.hpp>
@@ -16,6 +17,17 @@
 
 namespace IDAPBC_PACKAGE
 {
+
+inline void write_log(const rclcpp::Logger & logger, const std::vector<LogLine> & lines)
+{
+  for (const LogLine & line : lines) {
+    if (line.is_error) {
+      RCLCPP_ERROR(logger, "%s", line.text.c_str());
+    } else {
+      RCLCPP_INFO(logger, "%s", line.text.c_str());
+    }
+  }
+}
 
 // All of it is published from tick, outside the real-time thread. The publishers are ordinary
 // ones, since a lifecycle publisher would drop the report of a deactivation.
@@ -41,13 +53,7 @@ public:
     if (news.odometry) wheels_.show(*news.odometry);
     wheels_.tick(now);
     if (news.status) report(*news.status);
-    for (const LogLine & line : news.log) {
-      if (line.is_error) {
-        RCLCPP_ERROR(node_.get_logger(), "%s", line.text.c_str());
-      } else {
-        RCLCPP_INFO(node_.get_logger(), "%s", line.text.c_str());
-      }
-    }
+    write_log(node_.get_logger(), news.log);
   }
 
 private:

@@ -33,9 +33,9 @@ def test_no_motor_moves_before_the_drivers_first_message(joints, swing_up):
     assert "'hinge' has only ever read exactly 0" in loop.runner.reason
 
 
-def test_without_the_sensor_check_it_pushes_a_robot_that_hangs():
-    unchecked = RIG | {"sensor_check": False}
-    loop = Loop("cartpole", [0, np.pi, 0, 0], unchecked, sense=late_driver(500)).run(1)
+@pytest.mark.parametrize("relaxed", [{"sensor_check": False}, {"engage": "catchable"}], ids=str)
+def test_without_the_hardware_settings_it_pushes_a_robot_that_hangs(relaxed):
+    loop = Loop("cartpole", [0, np.pi, 0, 0], RIG | relaxed, sense=late_driver(500)).run(1)
     assert np.abs(loop.commands).max() > 5
 
 

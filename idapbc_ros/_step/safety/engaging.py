@@ -43,7 +43,7 @@ class Engaging(StepStage):
         """``stays_put`` says whether the base wants to be held where it stands."""
         super().__init__(context, "engaging")
         self.core = core
-        self.blanks = Blanks(context, core.sensors)
+        self.blanks = Blanks(context, core.sensors, self._as_on_hardware)
         self._stays_put = stays_put
         self.ready = self._refused = self._on_course = False
 
@@ -52,6 +52,9 @@ class Engaging(StepStage):
         """Whether the reason for waiting is a prediction in progress, or a doubtful reading."""
         reason = self.core.modes.reason
         return either(is_for(reason, Reason.LOOKING), is_for(reason, Reason.BLANK))
+
+    def _as_on_hardware(self) -> ca.SX:
+        return both(engages(self.parameters, "gentle"), self.parameters.sensor_check)
 
     def surely_caught(self) -> ca.SX:
         """Return whether the state that the law last saw seems to be in the safe region."""

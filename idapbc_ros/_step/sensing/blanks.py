@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import casadi as ca
 import numpy as np
 
@@ -16,7 +18,7 @@ _ROUNDING = 1e-9
 
 
 class Blanks(StepStage):
-    """With ``sensor_check``, a joint that would fall is blank until it reads something but zero.
+    """A joint that would fall is blank until it reads something other than zero.
 
     No real robot stays on an unstable equilibrium to the last digit. A motor, or a joint that
     hangs, may well rest at zero. An IMU's zeros are no usable reading in the first place.
@@ -28,9 +30,11 @@ class Blanks(StepStage):
     ended = Output()
     _blank = State()
 
-    def __init__(self, context: Context, sensors: Sensors) -> None:
+    def __init__(self, context: Context, sensors: Sensors, doubting: Callable[[], ca.SX]) -> None:
+        """``doubting`` says whether the parameters ask for this."""
         super().__init__(context, "blanks")
         self._sensors = sensors
+        self._doubting = doubting
         plant = self.plant
         stiffness = np.linalg.eigvalsh(plant.linearisation.stiffness)
         falls = stiffness[0] < -_ROUNDING * np.abs(stiffness).max() and not plant.hardware.imu
@@ -41,7 +45,7 @@ class Blanks(StepStage):
     @property
     def remain(self) -> ca.SX:
         """Whether any joint is still blank."""
-        return both(self.parameters.sensor_check, some(self._blank))
+        return both(self._doubting(), some(self._blank))
 
     def restart(self) -> None:
         """Doubt zeros again, since the driver may have been restarted too."""
@@ -56,5 +60,5 @@ class Blanks(StepStage):
 
     def objections(self) -> list[Cause]:
         """Return whether each joint is blank."""
-        blank = both(self.parameters.sensor_check, self._blank)
+        blank = both(self._doubting(), self._blank)
         return [Cause(Reason.BLANK, blank[i], i) for i in range(self.plant.n)]

@@ -84,6 +84,18 @@ def require_interfaces(root: Element, plant: Plant, commands: list[str]) -> None
                     raise InputError(f"<ros2_control> gives the joint '{name}' no {kind} {tag}")
 
 
+def require_doubles(root: Element, plant: Plant, commands: list[str]) -> None:
+    """Refuse interfaces that ros2_control's broadcaster and forwarding controller cannot carry."""
+    for name in plant.encoders:
+        for interface in (x for joint in _joints(root, name) for x in joint):
+            kind, data_type = interface.get("name"), interface.get("data_type", "double")
+            if data_type != "double" and (interface.tag, kind) in _needs(plant, commands, name):
+                raise InputError(
+                    f"the {kind} of '{name}' is a {data_type}, and ros2_control passes only "
+                    "doubles to and from a node; use plugin:="
+                )
+
+
 def _lacking_in_imu(root: Element) -> list[str]:
     name = ros2_control.imu_sensor(root)
     listed = _interfaces([x for x in root.findall("ros2_control/sensor") if x.get("name") == name])

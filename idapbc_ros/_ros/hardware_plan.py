@@ -38,8 +38,10 @@ def _description(values: Values, design: Design, commands: list[str]) -> Element
     driver_blocks.require_interfaces(description, design.plant, commands)
     ros2_control.mend_limits(description)
     plugins.require_hardware(description)
-    if design.plant.hardware.imu and not values["plugin"]:
-        driver_blocks.pad_imu(description)
+    if not values["plugin"]:
+        driver_blocks.require_doubles(description, design.plant, commands)
+        if design.plant.hardware.imu:
+            driver_blocks.pad_imu(description)
     return description
 
 

@@ -148,6 +148,14 @@ def test_a_dry_run_of_the_node_claims_no_drive(tmp_path, argument, in_file, clai
     assert "joint_state_broadcaster" in launch.spawned
 
 
+def test_a_float32_is_for_the_plugin_alone(tmp_path):
+    single = '<state_interface name="position" data_type="float32"/></joint>\n</ros2_control>'
+    block = edited(listing("ODrive", "xml"), ("</joint>\n</ros2_control>", single))
+    with pytest.raises(InputError, match=r"position of 'hinge' is a float32.*use plugin"):
+        Launch(tmp_path, "cartpole", block)
+    assert "idapbc_controller" in Launch(tmp_path, "cartpole", block, plugin="my_plugin").spawned
+
+
 def wheels_with(imu):
     listed = "".join(f'<state_interface name="{name}"/>' for name in imu)
     joints = '<joint name="left_wheel"/><joint name="right_wheel"/>'

@@ -29,6 +29,8 @@ _ROOM, _SWING = 0.4, 1.2
 _TOO_FAR = 1.9
 # The signal accelerates a joint by at most this many reaches times the square of the frequency.
 _HARDEST = 3.0
+# The damper ignores motion above this many times the frequency, where it would shake a belt.
+_DAMPED = 4.0
 # A reading that stands still for this many seconds, and then moves, was held by friction.
 _STUCK = 0.02
 
@@ -44,6 +46,9 @@ def _drop_cut_row(path: Path) -> None:
 class Recording:
     """Call ``step`` with each state until ``result`` is set, and ``close`` however it ends.
 
+    It works in efforts. For a drive that takes velocities, the step turns each into the
+    acceleration that the rough model expects, and a fit reads that joint's motion instead.
+
     Neither raises, since the safe command must follow. A failure is told in ``result``.
 
     Args:
@@ -56,8 +61,6 @@ class Recording:
     def __init__(self, design: Design, path: Path, seconds: float, share: float) -> None:
         self._plant, self._design, self._path, self._seconds = design.plant, design, path, seconds
         plant, linear = design.plant, design.plant.linearisation
-        if drives.speed_loops(plant):
-            raise InputError("record needs drives that take efforts or volts, for a fit to use")
         if not path.parent.is_dir():
             raise InputError(f"record: the folder {path.parent} does not exist")
         squares = np.abs(np.linalg.eigvals(np.linalg.solve(linear.mass, linear.stiffness)))
@@ -70,6 +73,7 @@ class Recording:
         self._phases = random.uniform(0, 2 * np.pi, band.shape)
         limits = np.abs(plant.effort_limits).max(axis=0)
         self._most = share * np.where(np.isfinite(limits), limits, typical_effort(design))
+        self._follows = np.isin(np.arange(plant.n), [i for i, _ in drives.speed_loops(plant)])
         self._time = self._level = 0.0
         self._file: TextIO | None = None
         self.result, self.passed = "", False
@@ -96,11 +100,13 @@ class Recording:
         self._size = np.minimum(self._most, _HARDEST * self._frequency**2 / fastest)
         self._unseen, self._still = np.zeros((2, plant.n)), np.zeros(plant.n)
         self._held, self._peak = np.zeros((2, plant.m))
+        self._drift = np.zeros(plant.n)
 
     def _frozen(self, position: Array, effort: Array, elapsed: float) -> Array:
         """While a motor's reading stands still, follow where its effort would take it unseen.
 
         Friction is allowed for: at first generously, and then as much as it has been seen to hold.
+        It neither holds nor slows a joint that follows a velocity command.
         """
         still = (position == self._last) & self._plant.driven
         stuck = np.abs(self._inputs.T) @ (self._still > _STUCK) > 0
@@ -112,8 +118,10 @@ class Recording:
             self._time < _GROWTH / 2, np.maximum(0.5 * self._size, self._held), 1.3 * self._held
         )
         friction = 1.5 * np.abs(self._inputs.T) @ self._plant.dry + allowed
+        friction *= np.abs(self._inputs.T) @ self._follows == 0
         push = self._mobility @ (effort - np.clip(effort, -friction, friction))
         self._unseen = still * (self._unseen + elapsed * np.array([self._unseen[1], push]))
+        self._unseen[1] += ~still * self._follows * self._drift
         return np.asarray(np.abs(self._unseen[0]) > 0.25 * np.minimum(self._reach, np.pi))
 
     def step(
@@ -174,9 +182,10 @@ class Recording:
         signal = np.sin(self._waves * self._time + self._phases).sum(axis=1) / np.sqrt(2 * _WAVES)
         # A soft spring and damper keep each motor's joint near where it began.
         stretch = self._frequency**2 * away * np.where(plant.limited, 1, 0.1) * ~plant.swinging
+        self._drift += (velocity - self._drift) * min(_DAMPED * self._frequency * elapsed, 1)
         centring = self._inertia * (
             self._inputs.T
-            @ (stretch + self._frequency * velocity * np.where(plant.limited, 1, 0.3))
+            @ (stretch + self._frequency * self._drift * np.where(plant.limited, 1, 0.3))
         )
         effort = np.clip(self._level * self._size * signal - centring, -self._most, self._most)
         return np.asarray(np.clip(effort, *plant.effort_limits))

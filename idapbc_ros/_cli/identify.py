@@ -13,9 +13,10 @@ from idapbc_ros._description.description import is_plain_urdf
 from idapbc_ros._description.inertial_editor import with_inertials
 from idapbc_ros._errors import DesignError, InputError
 from idapbc_ros._files import read_text
-from idapbc_ros._identification import bag_logs, csv_logs, new_spec
+from idapbc_ros._identification import bag_logs, cleaning, csv_logs, new_spec, verdict
 from idapbc_ros._identification.identify import Identified, identify, require_fittable
-from idapbc_ros._identification.logs import Layout
+from idapbc_ros._identification.logs import Layout, Log
+from idapbc_ros._plant import drives
 from idapbc_ros._plant.spec import Spec, load_spec
 from idapbc_ros._reports import figures, identification
 
@@ -38,7 +39,23 @@ def _layout(options: Namespace, spec: Spec) -> Layout:
         offsets,
         options.states,
         options.commands,
+        tuple(options.from_vertical),
     )
+
+
+def _read(paths: list[Path], layout: Layout) -> list[Log]:
+    """Read the logs, and say what was left out of them or assumed."""
+    plant, logs = layout.plant, []
+    for path in paths:
+        log = (bag_logs.read_bag if bag_logs.is_bag(path) else csv_logs.read_csv)(path, layout)
+        logs.append(log := cleaning.cleaned(log, plant))
+        for note in log.notes:
+            print(f"note: {log.name}: {note}")
+    idle = [log.name for log in logs if not log.effort.any()]
+    if idle and len(drives.speed_loops(plant)) < plant.m:
+        others = f", like {len(idle) - 1} more" * (len(idle) > 1)
+        print(f"note: {idle[0]} has no effort, so it is taken as a free swing{others}")
+    return logs
 
 
 def _description(spec: Spec, found: Identified, file: Path) -> str:
@@ -52,7 +69,7 @@ def _description(spec: Spec, found: Identified, file: Path) -> str:
 
 
 def run(options: Namespace) -> int:
-    """Write the fitted spec, its URDF and a plot. Exit with 1 if the fit is no better."""
+    """Write the fitted spec, its URDF and a plot. Exit with 1 if the fit is no good."""
     source = _bundled.spec_path(options.spec)
     spec, paths = load_spec(source), [Path(each) for each in options.logs]
     require_fittable(spec.plant, options.weighed)
@@ -70,17 +87,12 @@ def run(options: Namespace) -> int:
         for given in (source, robot, *paths):
             common.output_file(str(written), "", given)
     layout, line = _layout(options, spec), common.ProgressLine("fitting")
-    logs = [
-        (bag_logs.read_bag if bag_logs.is_bag(path) else csv_logs.read_csv)(path, layout)
-        for path in paths
-    ]
-    for log in (log for log in logs if not log.effort.any()):
-        print(f"note: {log.name} has no effort, so it is taken as a free swing")
-    found = identify(spec.plant, logs, options.weighed, line)
+    logs = _read(paths, layout)
+    found = identify(layout, logs, options.weighed, line, options.trust_logs)
     line.finish()
     print(*identification.table(found), sep="\n")
     files: dict[Path, str | bytes] = {plot: figures.png(identification.predictions(found))}
-    if not (objection := found.objection()):
+    if not (objection := verdict.objection(found, options.trust_logs)):
         top = fields.from_yaml(read_text(source, "spec", limits.SPEC_BYTES), str(source))
         files |= {
             urdf: _description(spec, found, robot),
@@ -88,9 +100,9 @@ def run(options: Namespace) -> int:
         }
     common.write_files(files)
     if objection:
-        raise DesignError(f"{objection}, so no spec was written")
-    common.show(
-        {},
-        warnings=[f"in the node's parameters, {x}" for x in new_spec.node_parameters(spec, found)],
-    )
+        common.show({}, warnings=[each.text for each in found.flexing])
+        raise DesignError(f"no spec was written: {objection}")
+    changes = [f"in the node's parameters, {x}" for x in new_spec.node_parameters(spec, found)]
+    lacking = new_spec.beyond_the_model(spec, found)
+    common.show({}, warnings=[*verdict.warnings(found), *lacking, *changes])
     return 0

@@ -25,6 +25,7 @@ _LOG_FLAGS = {
     "--column": ("COLUMN=NAME", "the log's own name for a column, such as position:hinge=theta"),
     "--scale": ("COLUMN=FACTOR", "multiplies a column"),
     "--offset": ("COLUMN=VALUE", "is then added to it"),
+    "--from-vertical": ("JOINT", "its column is its link's angle in the world, not at its hinge"),
     "--weighed": ("LINK", "a link whose mass is known; the drives' gains are then fitted too"),
 }
 _RIG_FLAGS = {
@@ -100,6 +101,9 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(flag, nargs="+", action="extend", default=[], metavar=metavar, help=what)
     sub.add_argument("--states", default="", metavar="TOPIC", help="a bag's joint states")
     sub.add_argument("--commands", default="", metavar="TOPIC", help="a bag's commands")
+    sub.add_argument(
+        "--trust-logs", action="store_true", help="take their signs, units and zeros as right"
+    )
 
     sub = command(
         "synth", "synthesise a controller file", "spec", "the file; by default NAME.controller.json"

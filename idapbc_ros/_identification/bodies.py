@@ -55,17 +55,23 @@ class Bodies:
 
     def _link(self, link: Link, unknowns: Array) -> Link:
         size, centre = self._sizes[link.name], np.array(link.xyz)
-        mass = link.mass * np.exp(_DOUBT * unknowns[0] * (link.name not in self._weighed))
+        density = np.exp(_DOUBT * unknowns[0] * (link.name not in self._weighed))
         along = np.outer(centre, centre) / (np.linalg.norm(centre) + 1e-300)
         centre += (_DOUBT * along + _DOUBT_ACROSS * size * np.eye(3)) @ unknowns[1:4]
         doubts = _DOUBT * (np.abs(link.inertia) + _DOUBT_ACROSS * link.mass * size**2)
-        inertia = possible(_symmetric(link.inertia + doubts * unknowns[4:]))
+        inertia = density * possible(_symmetric(link.inertia + doubts * unknowns[4:]))
         return replace(
             link,
-            mass=float(mass),
+            mass=float(density * link.mass),
             xyz=tuple(centre.tolist()),
             inertia=tuple(inertia[_UPPER].tolist()),
         )
+
+    def heavier(self, factor: float) -> Array:
+        """Return the unknowns that make each link heavier by a factor, unless it was weighed."""
+        unknowns = np.zeros((len(self._sizes), 10))
+        unknowns[:, 0] = [np.log(factor) / _DOUBT * (x not in self._weighed) for x in self._sizes]
+        return unknowns.ravel()
 
     def changed(self, unknowns: Array) -> Tree:
         """Return the tree for some values of the unknowns. Every link in it is physically valid."""
@@ -86,6 +92,7 @@ class Lumps:
 
     Attributes:
         matrix: From those values, the rotors last, to the sums.
+        own_rotor: True for each joint whose rotor can be told from its links.
         names: What each sum is mostly, and its unit.
     """
 
@@ -115,6 +122,7 @@ class Lumps:
                 basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
         self.matrix = np.linalg.lstsq(effects[:, self._kept], effects, rcond=None)[0]
         self.matrix[np.abs(self.matrix) < 1e-11] = 0
+        self.own_rotor = np.isin(np.arange(len(names))[-n:], self._kept)
         lumped = (np.abs(self.matrix) > 1e-7).sum(axis=1) > 1
         self.names = [
             (names[i][0] + ", lumped" * int(x), names[i][1])

@@ -7,6 +7,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
@@ -15,7 +16,7 @@ import numpy as np
 
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._files import encoding_of
-from idapbc_ros._identification.logs import MOST_ROWS, Layout, Log, column_names
+from idapbc_ros._identification.logs import MOST_ROWS, Layout, Log
 
 _SEPARATORS, _LINES_BEFORE_HEADER, _LONGEST_LINE = ",;\t|", 50, 1 << 20
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
@@ -44,29 +45,44 @@ def _header(lines: Iterator[str], time: str, path: Path) -> tuple[list[str], str
     )
 
 
+def _with_volts(header: list[str], layout: Layout) -> Layout:
+    """Read an input's column of volts, if the log has one and no column of its efforts."""
+    cells, sources = [_plain(cell) for cell in header], dict(layout.sources)
+    for name in layout.plant.inputs:
+        effort, volts = f"effort:{name}", f"voltage:{name}"
+        if _plain(volts) in cells and _plain(effort) not in cells and effort not in sources:
+            sources.setdefault(volts, volts)
+    return replace(layout, sources=sources)
+
+
 def _places(header: list[str], layout: Layout, path: Path) -> list[int | None]:
     """Find our columns. A log that has nothing but states is a free swing, with no efforts."""
-    cells, places = [_plain(cell) for cell in header], list[int | None]()
+    plant, cells, places = layout.plant, [_plain(cell) for cell in header], list[int | None]()
     states = {_plain(source) for name, source in layout.sources.items() if name[:6] != "effort"}
     others = [
         x
         for x in cells
         if x and x not in states and not re.match("time|position:|velocity:|energy", x)
     ]
-    for name in column_names(layout.plant):
+    commands = {
+        f"effort:{name}": drive.command
+        for name, drive in zip(plant.inputs, plant.hardware.drives, strict=True)
+    }
+    for name in layout.columns:
         source = layout.sources.get(name, name)
         if cells.count(_plain(source)) > 1:
             raise InputError(f"{path} has two columns named '{source}'")
         if _plain(source) in cells:
             places.append(cells.index(_plain(source)))
-        elif name.startswith("effort:") and (
-            source == "0" or not (others or name in layout.sources)
+        elif name in commands and (
+            source == "0" or commands[name] == "velocity" or not (others or name in layout.sources)
         ):
             places.append(None)
         else:
-            raise InputError(
-                f"{path}: {unknown('column', source, header)}; --column {name}=NAME maps it"
-            )
+            cure = f"--column {name}=NAME maps it"
+            if commands.get(name) == "voltage":
+                cure += f", or --column {name.replace('effort', 'voltage', 1)}=NAME if it is volts"
+            raise InputError(f"{path}: {unknown('column', source, header)}; {cure}")
     return places
 
 
@@ -101,9 +117,10 @@ def _values(row: list[str], places: list[int], header: list[str]) -> list[float]
     return values
 
 
-def _table(stream: TextIO, layout: Layout, path: Path) -> np.ndarray:
+def _log(stream: TextIO, layout: Layout, path: Path) -> Log:
     lines = _lines(stream)
     header, separator, above = _header(lines, layout.sources.get("time", "time"), path)
+    layout = _with_volts(header, layout)
     places = _places(header, layout, path)
     present, numbers, last = [place for place in places if place is not None], array("d"), -math.inf
     rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -130,7 +147,7 @@ def _table(stream: TextIO, layout: Layout, path: Path) -> np.ndarray:
     table[:, [place is not None for place in places]] = np.frombuffer(numbers).reshape(
         -1, len(present)
     )
-    return table
+    return layout.log(str(path), table)
 
 
 def read_csv(path: Path, layout: Layout) -> Log:
@@ -139,6 +156,6 @@ def read_csv(path: Path, layout: Layout) -> Log:
         with path.open("rb") as raw:
             encoding = encoding_of(raw.read(1 << 16).rpartition(b"\n")[0])
         with path.open(encoding=encoding, errors="replace") as stream:
-            return layout.log(str(path), _table(stream, layout, path))
+            return _log(stream, layout, path)
     except (OSError, csv.Error) as error:
         raise InputError(f"cannot read the log {path}: {error}") from error

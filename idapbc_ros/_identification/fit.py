@@ -25,6 +25,14 @@ QUICK = ((8, 50, 3.0), (6, 50, 30.0))
 _OUTLIER = 2.0
 # Longer windows are used if their errors stay within this many times those of the short ones.
 _NOISIER = 3.0
+# In the last round, one whose errors are well over this many times the usual ones hardly counts.
+_KNOCKED = 4.0
+# A fit may miss this share of a joint's motion. One that moves this many times its noise is judged.
+MOST_MISFIT, _ABOVE_NOISE = 0.35, 4.0
+# What the model lacks does not average out: such errors count as this many independent windows.
+_FEW = 6
+# Nor is a mass ever known better than to this share, or a friction, which follows no exact law.
+_BEST_MASS, _BEST_FRICTION = 0.0015, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +41,46 @@ class Fit:
 
     Attributes:
         unknowns: Their values.
-        covariance: Theirs, with the doubt that the data has left.
-        scatter: The part of that which comes from the data's noise.
         unexplained: The share of each joint's bending that the model misses.
+        windows: Those that it was last fitted to.
+        first: Their first states.
+        errors: What it misses of them, by window, step and joint.
+        weights: By which each window's errors were multiplied, for each joint.
+        slopes: Of the weighted errors by the quantities, for each window.
     """
 
     unknowns: Array
-    covariance: Array
-    scatter: Array
     unexplained: Array
+    windows: Windows
+    first: Array
+    errors: Array
+    weights: Array
+    slopes: Array
+
+    @property
+    def weighted(self) -> Array:
+        """The weighted errors, with a row for each window."""
+        return np.asarray((self.errors * self.weights[:, None]).reshape(len(self.errors), -1))
+
+    def covariances(self, model: Model) -> tuple[Array, Array, Array]:
+        """Return three parts of the covariance of the quantities.
+
+        They are the doubt that the data has left, the scatter from its noise, and the bias that
+        the model's own faults may cause. A bound, such as a friction of zero, shrinks none.
+        """
+        by_unknowns, errors = model.slopes(self.unknowns), self.weighted
+        slopes = self.slopes.reshape(errors.size, -1)
+        information = by_unknowns.T @ (slopes.T @ slopes) @ by_unknowns
+        answer = by_unknowns @ np.linalg.inv(information + np.eye(model.count))
+        # Each window is one independent witness, whatever the pattern of its errors.
+        pulls = np.einsum("wr,wrk->wk", errors, self.slopes) @ by_unknowns @ answer.T
+        noise = (self.windows.noise * self.weights) ** 2 * self.errors.shape[1]
+        beyond_noise = np.clip(1 - _ABOVE_NOISE * noise.sum() / ((errors**2).sum() + 1e-300), 0, 1)
+        scatter = pulls.T @ pulls
+        least = model.parts(np.zeros(len(scatter)))
+        least.sums[:], least.viscous[:], least.dry[:] = _BEST_MASS, _BEST_FRICTION, _BEST_FRICTION
+        floor = np.diag(np.concatenate(least) * model.quantities(self.unknowns)) ** 2
+        return answer @ answer.T, scatter, scatter * beyond_noise * len(errors) / _FEW + floor
 
 
 def _errors(
@@ -75,10 +114,15 @@ def _units(windows: Windows) -> Array:
     return np.asarray(bending + 1e-4 * bending.max() + 1e-12)
 
 
-def unexplained(model: Model, windows: Windows, unknowns: Array) -> Array:
-    """Return the share of each joint's bending that a model does not explain."""
-    given = windows.first_states(), model.quantities(unknowns), _units(windows)
-    return _size(_errors(model, windows, *given)[0], model.plant.n)
+def misfit(model: Model, windows: Windows, found: Fit) -> Array:
+    """Return the share of each joint's motion that is missed, beyond its noise.
+
+    It is NaN for a joint that moves too little to tell, or whose motion was imposed.
+    """
+    noise, bending = windows.noise, _units(windows)
+    missed = np.sqrt(np.maximum(found.unexplained**2 - (noise / bending) ** 2, 0))
+    judged = (windows.bending > _ABOVE_NOISE * noise) & (windows.bending > 1e-9)
+    return np.where(judged & ~model.prescribed, missed, np.nan)
 
 
 def _round(
@@ -88,19 +132,23 @@ def _round(
     evaluations: int,
     report: Callable[[], None],
     wall: float,
+    last: bool,
 ) -> Fit:
     n, first, noise = model.plant.n, windows.first_states(), _units(windows)
     for _ in range(2):
         errors, _, first = _errors(model, windows, first, model.quantities(start), noise)
         sizes = np.maximum(_size(errors, n), 1e-4 * _units(windows) / noise)
+        # An imposed motion is followed exactly, which is no reason to trust its readings more.
+        sizes[model.prescribed] = np.maximum(sizes, windows.noise / noise)[model.prescribed]
         errors, noise = errors / np.tile(sizes, windows.steps + 1), noise * sizes
     # Errors that follow one another tell less than their number suggests.
     likeness = np.clip(
         (errors[:, n:] * errors[:, :-n]).sum() / ((errors**2).sum() + 1e-300), 0, 0.95
     )
-    weights = np.sqrt(
-        (1 - likeness) / (1 + likeness) / np.sqrt(1 + (errors**2).mean(axis=1) / _OUTLIER**2)
-    )
+    squares = (errors**2).mean(axis=1)
+    weights = np.sqrt((1 - likeness) / (1 + likeness) / np.sqrt(1 + squares / _OUTLIER**2))
+    if last:
+        weights /= 1 + squares / _KNOCKED**2
 
     @lru_cache(maxsize=2)
     def evaluate(key: bytes) -> tuple[Array, Array]:
@@ -127,15 +175,15 @@ def _round(
 
     found = optimize.least_squares(residuals, start, jacobian, ftol=1e-4, max_nfev=evaluations)
     errors, slopes = evaluate(found.x.tobytes())
-    # Each window is one independent witness, whatever the pattern of its errors.
-    pulls = np.einsum("wr,wrk->wk", errors, slopes) @ model.slopes(found.x)
-    inverse = np.linalg.inv(found.jac.T @ found.jac)
-    scatter, left = inverse @ pulls.T @ pulls @ inverse, _size(errors / weights[:, None], n)
+    errors = errors / weights[:, None]
     return Fit(
         np.clip(found.x, *model.bounds),
-        scatter + inverse @ inverse,
-        scatter,
-        left * noise / _units(windows),
+        _size(errors, n) * noise / _units(windows),
+        windows,
+        first,
+        errors.reshape(len(windows), -1, n) * noise,
+        weights[:, None] / noise,
+        slopes,
     )
 
 
@@ -144,20 +192,17 @@ def fit(
 ) -> Fit:
     """Fit the model. Each round weighs the joints and the windows by the errors of the last."""
     total, done = sum(count * min(size, len(windows)) for count, size, _ in rounds), 0
-    found = Fit(
-        np.zeros(model.count), np.eye(model.count), np.eye(model.count), np.ones(model.plant.n)
-    )
-    for evaluations, size, wall in rounds:
+    unknowns, left = model.start, 1.0
+    for number, (evaluations, size, wall) in enumerate(rounds, start=1):
         some = windows.some(size)
 
-        def report(count: int = len(some), last: Fit = found) -> None:
+        def report(count: int = len(some), left: float = left) -> None:
             nonlocal done
             done += count
-            progress(
-                min(done / total, 1), f"{last.unexplained.max():.1%} of the motion unexplained"
-            )
+            progress(min(done / total, 1), f"{left:.1%} of the motion unexplained")
 
-        found = _round(model, some, found.unknowns, evaluations, report, wall)
+        found = _round(model, some, unknowns, evaluations, report, wall, number == len(rounds))
+        unknowns, left = found.unknowns, found.unexplained.max()
     return found
 
 
@@ -174,7 +219,7 @@ def sharpened(model: Model, windows: Windows, found: Fit) -> Fit:
         errors, _, first = _errors(model, longer, first, model.quantities(found.unknowns), noise)
     if not _size(errors, n).max() < 2 * _NOISIER:
         return found
-    sharper = _round(model, longer, found.unknowns, 5, lambda: None, ROUNDS[-1][2])
+    sharper = _round(model, longer, found.unknowns, 5, lambda: None, ROUNDS[-1][2], True)
     fits = (sharper.unexplained * _units(longer) < _NOISIER * noise).all()
     return replace(sharper, unexplained=found.unexplained) if fits else found
 

@@ -12,28 +12,44 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError, InputError, unknown
 from idapbc_ros._graphs import graphs
-from idapbc_ros._identification import fit, mistakes, windows
-from idapbc_ros._identification.logs import Log
+from idapbc_ros._identification import excitation, fit, flexing, mistakes, windows
+from idapbc_ros._identification.logs import Layout, Log
 from idapbc_ros._identification.model import Model, Parts
+from idapbc_ros._identification.regression import Regression
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.equilibrium import Balance
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._plant.uncertainty import Deviation
 
-# A fit must cut the held-out error to this share, and leave at most this share of the motion.
-_BETTER, _MOST_UNEXPLAINED = 0.95, 0.5
-# An error of this share of the motion, and a delay of this many seconds, are no reason to refit.
-_NEGLIGIBLE, _SLIGHT_DELAY = 0.05, 0.001
-_MOST_JOINTS, _DEVIATIONS = 8, 6
+# A delay of this many seconds is no reason to refit.
+_SLIGHT_DELAY = 0.001
+_MOST_JOINTS, _DEVIATIONS, _GUESSED_FROM = 8, 6, 100
 
 
 @dataclass(frozen=True, eq=False)
 class Identified:
-    """A fit, and what the models ``before`` and ``after`` it predict on ``held_out``."""
+    """A fit, and what the models ``before`` and ``after`` it predict on ``held_out``.
+
+    Attributes:
+        unknowns: The fit's, with each quantity that is not ``excited`` put back as described.
+        covariance: That of the quantities.
+        scatter: The part of that which comes from noise.
+        bias: The part that comes from what the model lacks.
+        misfit: The share of each joint's motion that the fit misses, or NaN if that is unknown.
+        flexing: What the rigid model leaves unexplained.
+        doubts: What else the user should check.
+    """
 
     model: Model
-    fit: fit.Fit
+    unknowns: Array
+    excited: Array
+    covariance: Array
+    scatter: Array
+    bias: Array
+    misfit: Array
+    flexing: list[flexing.Flexing]
+    doubts: list[str]
     held_out: windows.Windows
     before: Array
     after: Array
@@ -42,33 +58,10 @@ class Identified:
         """Return each joint's rms error at the end of the held-out windows."""
         return np.asarray(np.sqrt(((predicted - self.held_out.position)[:, -1] ** 2).mean(axis=0)))
 
-    def objection(self) -> str:
-        """Say why the fit should not be used, if it should not."""
-        bending = self.held_out.bending
-        moving = bending > 1e-3 * bending.max()
-        after, before = (
-            np.hypot(self.errors(x), _NEGLIGIBLE * bending) for x in (self.after, self.before)
-        )
-        gain = np.mean(after[moving] / before[moving])
-        if not gain < _BETTER:
-            return "on the held-out data, the fit predicts no better than the description does"
-        if (left := self.fit.unexplained[moving].min()) > _MOST_UNEXPLAINED:
-            return (
-                f"even the fit leaves {left:.0%} of the motion unexplained; "
-                "check the logs' units, signs and zeros, or shake the robot harder"
-            )
-        return ""
-
-    @cached_property
-    def covariance(self) -> Array:
-        """That of the quantities."""
-        slopes = self.model.slopes(self.fit.unknowns)
-        return np.asarray(slopes @ self.fit.covariance @ slopes.T)
-
     @cached_property
     def values(self) -> Parts:
         """The fitted quantities."""
-        return self.model.parts(self.model.quantities(self.fit.unknowns))
+        return self.model.parts(self.model.quantities(self.unknowns))
 
     @cached_property
     def spreads(self) -> Parts:
@@ -77,17 +70,31 @@ class Identified:
 
     def significant(self, name: str, least: float) -> Array:
         """Return a part's values, with zero for each under ``least`` or within its noise."""
-        values, slopes = getattr(self.values, name), self.model.slopes(self.fit.unknowns)
-        noise = self.model.parts(np.sqrt(np.diag(slopes @ self.fit.scatter @ slopes.T)))
-        return np.asarray(values * (np.abs(values) > np.maximum(least, 3 * getattr(noise, name))))
+        values, noise, excited = (
+            getattr(self.model.parts(x), name)
+            for x in (np.concatenate(self.values), np.sqrt(np.diag(self.scatter)), self.excited)
+        )
+        return np.asarray(values * excited * (np.abs(values) > np.maximum(least, 3 * noise)))
 
     @cached_property
     def plant(self) -> Plant:
         """The fitted robot, at its equilibrium nearest to the spec's."""
-        plant = self.model.fitted(self.fit.unknowns)
+        plant = self.model.fitted(self.unknowns)
         if (shift := Balance(plant).nearest()) is None:
             raise DesignError("the fitted robot has no equilibrium near the spec's")
         return replace(plant, equilibrium=plant.equilibrium + shift)
+
+    def response_spreads(self) -> Array:
+        """Return the deviation that the errors leave in each motor's gain × (M⁻¹)ᵢᵢ, as a share."""
+        plant = self.model.plant
+        q, quantities = ca.SX.sym("q", plant.n), ca.SX.sym("quantities", len(self.covariance))
+        parts, response = self.model.parts(quantities), ca.SX.zeros(plant.n)
+        mobility = graphs.solve_definite(self.model.terms(q, parts.sums)[0], ca.SX.eye(plant.n))
+        for joint, j, _ in plant.motors:
+            response[joint] = ca.log(parts.gain[j] * mobility[joint, joint])
+        function = graphs.function([q, quantities], [ca.jacobian(response, quantities)])
+        slopes = graphs.numbers(function, plant.equilibrium, np.concatenate(self.values))[0]
+        return np.asarray(np.sqrt(np.diag(slopes @ (self.scatter + self.bias) @ slopes.T)))
 
     def deviations(self) -> list[Deviation]:
         """Return the main independent ways in which the linearised robot is uncertain."""
@@ -102,7 +109,12 @@ class Identified:
         squared = np.abs(np.diag(linear.stiffness) / inertia).max() + 1
         both = np.sqrt(np.outer(inertia, inertia)).ravel()
         units = np.concatenate([both, both * squared, inertia * np.sqrt(squared)])
-        sizes, shapes = np.linalg.eigh(slopes @ self.covariance @ slopes.T / np.outer(units, units))
+        covariance = self.covariance
+        if model.prescribed.sum() == self.plant.m:
+            # What velocity drives hide cannot upset their loop either.
+            for index in np.flatnonzero(~self.excited & (np.diag(covariance) > 0)):
+                covariance = excitation.once_known(covariance, int(index))
+        sizes, shapes = np.linalg.eigh(slopes @ covariance @ slopes.T / np.outer(units, units))
         main = (shapes * np.sqrt(np.maximum(sizes, 0))).T[::-1][:_DEVIATIONS] * units
         return [
             Deviation(x[: n * n].reshape(n, n), x[n * n : -n].reshape(n, n), x[-n:]) for x in main
@@ -116,8 +128,8 @@ def require_fittable(plant: Plant, weighed: Sequence[str]) -> Tree:
     )
     if why := plant.base.refusal("identify"):
         raise InputError(why)
-    if drives.speed_loops(plant):
-        raise InputError("a drive that takes velocities hides its effort, so no mass can be fitted")
+    if len(drives.speed_loops(plant)) == plant.n:
+        raise InputError("every joint follows a velocity command, so its motion shows no mass")
     if plant.n > _MOST_JOINTS:
         raise InputError(
             f"identify fits at most {_MOST_JOINTS} joints; hold the others under 'locked'"
@@ -128,38 +140,60 @@ def require_fittable(plant: Plant, weighed: Sequence[str]) -> Tree:
     return tree
 
 
+def _described_forecast(model: Model, held_out: windows.Windows, delay: float) -> Array:
+    """Return what the description predicts, with the delay that suits it.
+
+    Efforts may be logged as asked for, or as they acted. The description gets the better, and any
+    delay too short to be worth a new spec.
+    """
+    options = [
+        fit.forecast(model, held_out, np.append(model.described[:-1], each))
+        for each in (np.clip(delay, -_SLIGHT_DELAY, _SLIGHT_DELAY), model.plant.hardware.delay)
+    ]
+    units = held_out.bending + 1e-12
+    return min(options, key=lambda x: float(np.abs((x - held_out.position) / units).mean()))
+
+
 def identify(
-    plant: Plant, logs: Sequence[Log], weighed: list[str], progress: fit.Progress
+    layout: Layout,
+    logs: Sequence[Log],
+    weighed: list[str],
+    progress: fit.Progress,
+    trusted: bool = False,
 ) -> Identified:
-    """Fit the plant to the logs.
+    """Fit the layout's plant to the logs. With ``trusted``, no mistake is looked for in them.
 
     Raises:
         InputError: The logs seem to be mislabelled.
         DesignError: They hold too little motion.
     """
+    plant = layout.plant
     tree, every = require_fittable(plant, weighed), windows.cut(logs, plant)
     held = every.number % (windows.JOINED + 1) == windows.JOINED
     held = held if 1 < held.sum() < len(held) / 2 else np.arange(len(held)) % 5 == 4
-    model = Model(plant, tree, every[~held], weighed)
+    fitted, held_out = every[~held], every[held]
+    regression = Regression(model := Model(plant, tree, fitted, []))
     progress(0.0, "checking signs, units and order")
-    mistakes.check(model, logs)
-    found = fit.sharpened(model, every[~held], fit.fit(model, every[~held], fit.ROUNDS, progress))
-    described = model.quantities(np.zeros(model.count))
-    # Efforts may be logged as asked for, or as they acted. The description gets the better, and
-    # any delay too short to be worth a new spec.
-    slight = float(np.clip(model.quantities(found.unknowns)[-1], -_SLIGHT_DELAY, _SLIGHT_DELAY))
-    options = [
-        fit.forecast(model, every[held], np.append(described[:-1], delay))
-        for delay in (slight, plant.hardware.delay)
-    ]
-    before = min(
-        options,
-        key=lambda x: float(np.abs((x - every[held].position) / (every.bending + 1e-12)).mean()),
-    )
+    doubts = [] if trusted else mistakes.check(model, regression, logs, layout)
+    guess = regression.guess(fitted.liveliest(_GUESSED_FROM), bool(weighed))
+    model = Model(plant, tree, fitted, weighed, guess)
+    short = fit.fit(model, fitted, fit.ROUNDS, progress)
+    found = fit.sharpened(model, fitted, short)
+    left, scatter, bias = found.covariances(model)
+    excited = excitation.excited(model, found, left + scatter)
+    unknowns = excitation.with_the_rest_as_described(model, found, excited)
+    quantities = model.quantities(unknowns)
     return Identified(
         model,
-        found,
-        every[held],
-        before,
-        fit.forecast(model, every[held], model.quantities(found.unknowns)),
+        unknowns,
+        excited,
+        left + scatter + bias,
+        scatter,
+        bias,
+        fit.misfit(model, fitted, found),
+        flexing.find(model, short),
+        doubts,
+        held_out,
+        _described_forecast(model, held_out, quantities[-1]),
+        fit.forecast(model, held_out, quantities),
     )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,7 +18,8 @@ MOST_ROWS = 10_000_000
 class Log:
     """Rows of positions, and of the efforts that were held from then on. ``time`` rises.
 
-    With ``commands``, the efforts are still in each drive's own units.
+    With ``commands``, the efforts are still in each drive's own units. So are those of the inputs
+    that ``volts`` lists. ``notes`` say what its reader had to assume.
     """
 
     name: str
@@ -26,18 +27,8 @@ class Log:
     position: Array
     effort: Array
     commands: bool = False
-
-    def excerpt(self, rows: int) -> Log:
-        """Return the stretch of that many rows in which the robot moves most."""
-        if len(self.time) <= rows:
-            return self
-        starts = np.arange(0, len(self.time) - rows, rows // 2)
-        spreads = np.array([self.position[i : i + rows : 10].std(axis=0) for i in starts])
-        first = starts[(spreads / (spreads.max(axis=0) + 1e-300)).sum(axis=1).argmax()]
-        part = slice(first, first + rows)
-        return replace(
-            self, time=self.time[part], position=self.position[part], effort=self.effort[part]
-        )
+    volts: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def column_names(plant: Plant) -> list[str]:
@@ -46,11 +37,41 @@ def column_names(plant: Plant) -> list[str]:
     return ["time", *positions, *(f"effort:{name}" for name in plant.inputs)]
 
 
+def carried_angles(plant: Plant) -> Array:
+    """Return C, where q + C q is each link's angle in the world, as far as that is a sum.
+
+    It is one while the hinges that carry the link are parallel to its own.
+    """
+    tree = plant.mechanism.as_tree("an angle from the vertical needs a robot with a URDF")
+    carried = np.zeros((plant.n, plant.n))
+    for body in tree.bodies:
+        if not body.joint or body.joint.leader or body.joint.kind != "revolute":
+            continue
+        row, axis = carried[plant.joints.index(body.joint.name)], np.array(body.joint.axis)
+        while joint := tree.bodies[body.parent].joint:
+            axis, body = body.turn @ axis, tree.bodies[body.parent]
+            if joint.kind == "revolute":
+                if abs(along := axis @ joint.axis) < 1 - 1e-4:
+                    break
+                leader = plant.joints.index(joint.leader or joint.name)
+                row[leader] += np.sign(along) * joint.multiplier
+    return carried
+
+
+def as_measured(plant: Plant, from_vertical: Collection[str]) -> Array:
+    """Return the matrix from q to readings, of which those joints' are angles in the world."""
+    if not from_vertical:
+        return np.eye(plant.n)
+    chosen = np.isin(plant.joints, list(from_vertical))
+    return np.asarray(np.eye(plant.n) + chosen[:, None] * carried_angles(plant))
+
+
 @dataclass(frozen=True)
 class Layout:
     """How a log differs from ours: a value is ``scales`` × the one in ``sources`` + ``offsets``.
 
     The mappings are by our columns' names. The topics are those of a bag, if they were given.
+    The value for a joint in ``from_vertical`` is its link's angle in the world.
     """
 
     plant: Plant
@@ -59,20 +80,51 @@ class Layout:
     offsets: Mapping[str, float] = field(default_factory=dict)
     states_topic: str = ""
     commands_topic: str = ""
+    from_vertical: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         """Refuse a name that is no column. A velocity's is allowed, though the fit needs none."""
-        known = [*column_names(self.plant), *(f"velocity:{name}" for name in self.plant.joints)]
+        plant = self.plant
+        known = [*column_names(plant), *(f"velocity:{name}" for name in plant.joints)]
+        known += [f"voltage:{name}" for name in plant.inputs]
         for name in (*self.sources, *self.scales, *self.offsets):
             if name not in known:
                 raise InputError(unknown("column", name, known))
+        for j in self.volts:
+            if plant.hardware.drives[j].command != "voltage":
+                raise InputError(
+                    f"volts are read through the spec's drive, and '{plant.inputs[j]}' has none "
+                    "that takes them; under 'drives', give it 'command: voltage' and its figures"
+                )
+        for name in self.from_vertical:
+            if name not in plant.joints:
+                raise InputError(f"--from-vertical: {unknown('joint', name, plant.joints)}")
+            if not carried_angles(plant)[plant.joints.index(name)].any():
+                raise InputError(
+                    f"--from-vertical: no parallel hinge carries '{name}', so its own angle is "
+                    "that in the world; --offset moves its zero"
+                )
+
+    @property
+    def volts(self) -> tuple[int, ...]:
+        """The inputs whose column holds volts."""
+        return tuple(j for j, x in enumerate(self.plant.inputs) if f"voltage:{x}" in self.sources)
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that are read, with a voltage in place of an effort where there is one."""
+        columns = column_names(self.plant)
+        for j in self.volts:
+            columns[1 + self.plant.n + j] = f"voltage:{self.plant.inputs[j]}"
+        return columns
 
     def log(self, name: str, table: Array, commands: bool = False) -> Log:
         """Make a log from rows of our columns, less those with a NaN or with no new time."""
-        for column, values in zip(column_names(self.plant), table.T, strict=True):
-            values *= self.scales.get(column, 1.0)
-            values += self.offsets.get(column, 0.0)
-        for column, values in zip(column_names(self.plant), table.T, strict=True):
+        for column, usual, values in zip(
+            self.columns, column_names(self.plant), table.T, strict=True
+        ):
+            values *= self.scales.get(column, self.scales.get(usual, 1.0))
+            values += self.offsets.get(column, self.offsets.get(usual, 0.0))
             if len(values) and not np.isfinite(values).any():
                 raise InputError(f"the log {name} has no number in its column for {column}")
         table = table[np.isfinite(table).all(axis=1)]
@@ -86,4 +138,6 @@ class Layout:
                 "if its time is in milliseconds, give --scale time=0.001"
             )
         time, position, effort = np.hsplit(table, [1, 1 + self.plant.n])
-        return Log(name, time[:, 0] - time[0, 0], position, effort, commands)
+        if self.from_vertical:
+            position = position @ np.linalg.inv(as_measured(self.plant, self.from_vertical)).T
+        return Log(name, time[:, 0] - time[0, 0], position, effort, commands, self.volts)

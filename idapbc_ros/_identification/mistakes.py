@@ -1,84 +1,182 @@
-"""Noticing logs that are mislabelled, by trying the usual corrections on them."""
+"""Noticing logs that are mislabelled, by searching the combinations of mistakes."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
+from scipy import optimize
 
-from idapbc_ros._arrays import Array
-from idapbc_ros._errors import DesignError, InputError
-from idapbc_ros._identification import fit, windows
-from idapbc_ros._identification.logs import Log
+from idapbc_ros._errors import InputError
+from idapbc_ros._identification import cleaning, fit, windows
+from idapbc_ros._identification.logs import Layout, Log, as_measured
 from idapbc_ros._identification.model import Model
+from idapbc_ros._identification.readings import USUAL, Reading, Readings
+from idapbc_ros._identification.regression import Balance, Regression
 from idapbc_ros._plant.plant import Plant
 
-_ROWS, _LOGS, _WINDOWS = 10_000, 4, 50
-# A correction is believed if the fit then leaves this share, or less, of what it left unexplained.
-_BETTER = 0.6
-_Correction = Callable[[Log], Log]
+_WINDOWS = 40
+# The search goes on from this many readings at a time, and tries this many for two joints at most.
+_BEAM, _MOST_TRIED = 3, 6000
+# Equations are met if they miss by this share, with sums this near to the description's.
+_MET, _NO_SURPRISE = 0.07, 8.0
+# A correction is advised if it lowers the cost by this much. Two this close are both named.
+_MARGIN, _ALIKE = 8.0, 1.0
+# A gain this many times off is no error in the masses.
+_GROSS = 10.0
 
 
-def _mapped(key: str, matrix: Array, shift: Array | float = 0.0) -> _Correction:
-    return lambda log: replace(log, **{key: getattr(log, key) @ matrix + shift})
+class _Search:
+    """A beam search from the reading that was given, for the one of least cost."""
 
+    def __init__(self, plant: Plant, regression: Regression, readings: Readings) -> None:
+        self._plant, self._regression, self._readings = plant, regression, readings
+        self.tried: dict[Reading, Balance] = {}
+        self.costs: dict[Reading, float] = {}
+        self._try(readings.given)
 
-def _corrections(plant: Plant) -> Iterator[tuple[str, _Correction]]:
-    for key, names in (("effort", plant.inputs), ("position", plant.joints)):
-        same = np.eye(len(names))
-        for unit, name in zip(same, names, strict=True):
-            text = f"the sign of {key}:{name} seems reversed; if so, give --scale {key}:{name}=-1"
-            yield text, _mapped(key, same - 2 * np.diag(unit))
-        for (i, one), (j, other) in combinations(enumerate(names), 2):
-            swapped = same.copy()
-            swapped[[i, j]] = same[[j, i]]
-            yield (
-                f"{key}:{one} and {key}:{other} seem to be swapped; --column maps them",
-                _mapped(key, swapped),
+    def _try(self, reading: Reading) -> float:
+        if reading not in self.tried:
+            self.tried[reading] = found = self._regression.balance(self._readings.windows(reading))
+            against = self._readings.unlikelihood(reading) + USUAL * (found.gain < 0).sum()
+            self.costs[reading] = float(
+                np.nan_to_num(found.cost + against, nan=np.inf, posinf=np.inf)
             )
-    angles = [np.eye(plant.n, dtype=bool)[i] for i in np.flatnonzero(plant.revolute)]
-    for chosen in [plant.revolute] * (len(angles) > 1) + angles:
-        flags = " ".join(f"position:{name}=pi/180" for name in np.array(plant.joints)[chosen])
-        yield (
-            f"angles seem to be in degrees; if so, give --scale {flags}",
-            _mapped("position", np.diag(np.where(chosen, np.pi / 180, 1))),
+        return self.tried[reading].cost
+
+    @property
+    def ranked(self) -> list[Reading]:
+        """What was tried, the likeliest first."""
+        return sorted(self.costs, key=lambda reading: round(self.costs[reading], 3))
+
+    def _done(self) -> bool:
+        best = min(self.costs, key=self.costs.__getitem__)
+        met = self.tried[best].missed.max() < _MET and self.tried[best].surprise < _NO_SURPRISE
+        met = met and self._readings.is_usual(best)
+        return bool(met) or len(self.tried) > _MOST_TRIED * 4 / self._plant.n**2
+
+    def _polish(self, reading: Reading) -> None:
+        """Try the best scale of each column, and the best zero of each angle, near the present."""
+        for joint in range(self._plant.n):
+            for way in [(1, 0), (0, 1)][: 1 + int(self._plant.swinging[joint])]:
+
+                def moved(
+                    size: float, at: Reading = reading, i: int = joint, way: tuple[int, int] = way
+                ) -> Reading:
+                    return self._readings.nudged(at, i, size * way[0], size * way[1])
+
+                found = optimize.minimize_scalar(
+                    lambda size: self._try(moved(size)), bounds=(-0.6, 0.6), options={"xatol": 3e-3}
+                )
+                reading = min(reading, moved(found.x), key=self.costs.__getitem__)
+
+    def _spread(self, steps: Callable[[Reading], Iterator[Reading]], starts: list[Reading]) -> None:
+        for reading in starts:
+            if not self._done():
+                for step in steps(reading):
+                    self._try(step)
+
+    def _unlike(self, count: int) -> list[Reading]:
+        """Return the likeliest readings, of which no two differ only a little."""
+        found: dict[tuple[tuple[int, bool, int], ...], Reading] = {}
+        for reading in self.ranked:
+            kind = ((x.source, x.vertical, round(np.log(abs(x.scale)))) for x in reading.columns)
+            found.setdefault(tuple(kind), reading)
+            if len(found) == count:
+                break
+        return list(found.values())
+
+    def run(self) -> None:
+        """Try the usual mistakes while that helps, then any scale or zero, and so on in turn."""
+        readings, least = self._readings, np.inf
+        while not self._done() and min(self.costs.values()) < least - 1:
+            least = min(self.costs.values())
+            self._spread(readings.usual_steps, self._unlike(1))
+            self._spread(readings.usual_steps, self._unlike(_BEAM))
+            if min(self.costs.values()) > least - _MARGIN:
+                self._spread(readings.wide_steps, [readings.given, *self._unlike(_BEAM)])
+                if not readings.is_usual(self.ranked[0]):
+                    self._spread(readings.usual_steps, list(readings.swaps(readings.given)))
+                    self._spread(readings.wide_steps, list(readings.swaps(readings.given)))
+                for reading in self._unlike(_BEAM):
+                    self._polish(reading)
+        if self.ranked[0] == readings.given:
+            return
+        # The simplest of the readings that fit alike may be a step away, or its mirror image.
+        for _ in range(3):
+            self._polish(self.ranked[0])
+            for step in readings.usual_steps(self.ranked[0]):
+                self._try(step)
+            self._try(self._mirrored(self.ranked[0]))
+
+    def _mirrored(self, reading: Reading) -> Reading:
+        """Return it with every sign reversed. Most robots move alike in a mirror."""
+        columns = (
+            replace(x, scale=-x.scale, offset=x.offset if x.offset == np.pi else -x.offset + 0.0)
+            for x in reading.columns
         )
-    for i in np.flatnonzero(plant.swinging).tolist():
-        name = f"position:{plant.joints[i]}"
-        text = f"the zero of {name} seems half a turn off; if so, give --offset {name}=pi"
-        yield text, _mapped("position", same, np.pi * same[i])
+        return replace(reading, columns=tuple(columns))
 
 
-def check(model: Model, logs: Sequence[Log]) -> None:
-    """Raise InputError if the logs fit far better with one correction.
+def _seem_volts(plant: Plant, logs: Sequence[Log], found: Balance) -> list[int]:
+    """Return the inputs whose gain and drag are those of volts, and not those of an effort."""
+    seeming = []
+    for joint, j, _ in plant.motors:
+        drive, gain = plant.hardware.drives[j], abs(found.gain[j])
+        as_efforts = not any(log.commands or j in log.volts for log in logs)
+        if drive.command == "voltage" and as_efforts and gain > 0:
+            scores = np.log([gain, gain / drive.effort_per_volt]) ** 2
+            if drive.back_emf:
+                drag = (found.viscous[joint] / gain - plant.viscous[joint]) / drive.back_emf
+                scores += (np.clip(drag, 0, 1) - np.array([0, 1])) ** 2
+            if scores[1] < scores[0] - 0.3:
+                seeming.append(j)
+    return seeming
 
-    The description picks the likeliest few, and a quick fit with and without each decides.
+
+def _fits(model: Model, regression: Regression, some: windows.Windows, found: Balance) -> bool:
+    """Whether a quick fit explains the windows, once each input has its sign and its size."""
+    some = replace(some, impulse=some.impulse * np.nan_to_num(found.gain, nan=1.0))
+    quick = Model(model.plant, model.bodies.tree, some, [], regression.guess(some, False))
+    fitted = fit.fit(quick, some, fit.QUICK, lambda share, text: None)
+    return bool(np.nanmax(fit.misfit(quick, some, fitted), initial=0) < fit.MOST_MISFIT)
+
+
+def _readings(logs: Sequence[Log], layout: Layout) -> Readings:
+    measured = as_measured(layout.plant, layout.from_vertical)
+    logs = [replace(log, position=log.position @ measured.T) for log in logs]
+    periods = cleaning.wrap_periods(logs)
+    return Readings(layout, windows.cut(logs, layout.plant, periods).liveliest(_WINDOWS), periods)
+
+
+def check(model: Model, regression: Regression, logs: Sequence[Log], layout: Layout) -> list[str]:
+    """Raise InputError if the logs fit well, and far better, with other flags.
+
+    Return any lesser doubt about them.
     """
-    excerpts, options = [log.excerpt(_ROWS) for log in logs[:: 1 + (len(logs) - 1) // _LOGS]], {}
-    for text, correct in [("", lambda log: log), *_corrections(model.plant)]:
-        with suppress(DesignError):
-            options[text] = windows.cut([correct(log) for log in excerpts], model.plant).some(
-                _WINDOWS
-            )
-    left = {
-        text: fit.unexplained(model, each, np.zeros(model.count)).mean()
-        for text, each in options.items()
-    }
-    suspects = sorted(
-        (x for x in left if left[x] < 0.9 * left.get("", np.inf)), key=lambda x: round(left[x], 4)
-    )
+    plant, readings = model.plant, _readings(logs, layout)
+    search = _Search(plant, regression, readings)
+    search.run()
+    # Each reading is judged with the best sign for each input, so the given one may need some.
+    given, best, costs = readings.given, search.ranked[0], search.costs
+    best = best if costs[best] < costs[given] - _MARGIN else given
+    found = search.tried[best]
+    volts = _seem_volts(plant, logs, found)
+    # A column that bears our own name for an effort is believed, unless that is absurd.
+    mapped = any(f"effort:{plant.inputs[j]}" in layout.sources for j in volts)
+    absurd = (np.abs(np.log(np.abs(found.gain[volts]))) > np.log(_GROSS)).any()
 
-    def fitted(text: str) -> float:
-        quick = Model(model.plant, model.bodies.tree, options[text], [])
-        return float(
-            fit.fit(quick, options[text], fit.QUICK, lambda share, text: None).unexplained.mean()
-        )
+    def advice(reading: Reading) -> str:
+        return readings.advice(reading, search.tried[reading].gain < 0, volts)
 
-    if suspects and "" in options:
-        plain, results = fitted(""), {text: fitted(text) for text in suspects[:3]}
-        if (least := min(results.values())) < _BETTER * plain:
-            alike = [text for text, result in results.items() if result < 1.1 * least]
-            raise InputError("the logs do not match the robot: " + ". Or else ".join(alike))
+    if best == given and not ((found.gain < 0).any() or mapped or absurd):
+        return [advice(given)] if volts else []
+    # Enough freedom fits anything, so a scale or a zero that was searched for must fit closely.
+    close = found.missed.max() < 3 * _MET and found.surprise < 2 * _NO_SURPRISE
+    some = readings.windows(best)
+    if not ((close or readings.is_usual(best)) and _fits(model, regression, some, found)):
+        return []
+    alike = [x for x in search.ranked if abs(costs[x] - costs[best]) < _ALIKE]
+    texts = dict.fromkeys(map(advice, [best, *filter(readings.is_usual, alike)]))
+    raise InputError("the logs do not match the robot: " + "\nOr else ".join(list(texts)[:3]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -12,6 +13,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
 from idapbc_ros._identification.bodies import Bodies, Lumps, inertial_values
 from idapbc_ros._identification.windows import LONGEST_DELAY, STEP, STEPS, Windows
+from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
 
@@ -31,6 +33,14 @@ class Parts(NamedTuple):
     delay: Any
 
 
+class Guess(NamedTuple):
+    """Where a fit starts: a factor on every mass, and each joint's friction."""
+
+    heavier: float
+    viscous: Array
+    dry: Array
+
+
 class Model:
     """Unknowns are in units of doubt, and zero is the spec. ``quantities`` makes numbers of them.
 
@@ -39,26 +49,41 @@ class Model:
         tree: Its mechanism.
         windows: The data, which set the sizes of the friction.
         weighed: Links whose mass is known. Only then can a drive's gain be told from the masses.
+        guess: A rough answer. The doubt in each friction reaches that far.
     """
 
-    def __init__(self, plant: Plant, tree: Tree, windows: Windows, weighed: list[str]) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        tree: Tree,
+        windows: Windows,
+        weighed: list[str],
+        guess: Guess | None = None,
+    ) -> None:
+        guess = guess or Guess(1.0, plant.viscous, plant.dry)
         self.plant, self.bodies, self.lumps = plant, Bodies(tree, weighed), Lumps(tree)
         n, m, inertia = plant.n, plant.m, np.diag(plant.linearisation.mass)
         self._edges = np.cumsum([0, len(self.lumps.names), n, n, n, m, 1]).tolist()
         # The usual speed, and the force that would bend the motion as much as it is bent.
         speed = np.sqrt((windows.first_states()[:, n:] ** 2).mean(axis=0)) + 1e-3
-        force = inertia * (windows.bending / (STEP * STEPS) ** 2 * 27 + speed)
+        force = guess.heavier * inertia * (windows.bending / (STEP * STEPS) ** 2 * 27 + speed)
         rotors, self._creep = plant.hardware.rotor_inertia, 1e-3 * speed
         self._spec = np.concatenate(
             [rotors, plant.viscous, plant.dry, np.zeros(n), np.ones(m), [0]]
         )
-        driven = np.isin(plant.joints, tree.actuated)
-        doubts = [_ROTOR * inertia * driven + rotors / 2, plant.viscous + 0.2 * force / speed]
-        doubts += [
-            plant.dry + 0.2 * force,
+        # A rotor that looks like part of a link is left to that link, unless links were weighed.
+        driven = np.isin(plant.joints, tree.actuated) & (self.lumps.own_rotor | bool(weighed))
+        doubts = [
+            _ROTOR * inertia * driven + rotors / 2,
+            np.maximum(plant.viscous, guess.viscous) + 0.2 * force / speed,
+            np.maximum(plant.dry, guess.dry) + 0.2 * force,
             _ZERO * plant.swinging,
             np.full(m, _GAIN if weighed else 0.0),
         ]
+        # A joint that follows its velocity command does so whatever its drive's gain.
+        self.prescribed = np.zeros(n, bool)
+        for joint, j in drives.speed_loops(plant):
+            self.prescribed[joint], doubts[-1][j] = True, 0.0
         self._doubts = np.concatenate([*doubts, [_DELAY]])
         lower = np.concatenate(
             [np.zeros(3 * n), np.full(n, -_LARGEST_ZERO), np.full(m, 0.1), [-LONGEST_DELAY / 4]]
@@ -69,7 +94,22 @@ class Model:
         bounds = (np.array([lower, upper]) - self._spec) / np.maximum(self._doubts, 1e-300)
         bounds = np.where(self._doubts > 0, bounds, [[-np.inf], [np.inf]])
         self.bounds = np.hstack([np.tile([[-np.inf], [np.inf]], self.bodies.count), bounds])
-        self.count, self._step = self.bounds.shape[1], self._step_function()
+        self.count = self.bounds.shape[1]
+        others = np.zeros(len(self._spec))
+        others[n : 3 * n] = np.append(guess.viscous - plant.viscous, guess.dry - plant.dry)
+        self.start = np.append(
+            self.bodies.heavier(guess.heavier), others / np.maximum(self._doubts, 1e-300)
+        )
+
+    @cached_property
+    def described(self) -> Array:
+        """The quantities as the spec has them."""
+        return np.append(self.quantities(np.zeros(self.count))[:-1], self.plant.hardware.delay)
+
+    @cached_property
+    def prior(self) -> Array:
+        """The matrix from independent unit errors to the doubt in the described quantities."""
+        return self.slopes(np.zeros(self.count))
 
     def parts(self, quantities: Any) -> Parts:
         """Name the parts of the quantities, or of anything else with an entry for each."""
@@ -92,6 +132,12 @@ class Model:
             / 2e-5
         )
 
+    def as_described(self, unknowns: Array, chosen: Array) -> Array:
+        """Return the unknowns with the chosen quantities, but for the sums, exactly the spec's."""
+        count = len(self._spec) - self.plant.n
+        described = np.append(np.zeros(count - 1), self.plant.hardware.delay / _DELAY)
+        return np.append(unknowns[:-count], np.where(chosen[-count:], described, unknowns[-count:]))
+
     def fitted(self, unknowns: Array) -> Plant:
         """Return the plant for some values of the unknowns. Its equilibrium may have moved."""
         links, others = np.split(unknowns, [self.bodies.count])
@@ -113,7 +159,8 @@ class Model:
         hardware = self.plant.hardware
         return mass, ca.gradient(potential, q) + (q - hardware.rest) * hardware.stiffness, inputs
 
-    def _step_function(self) -> ca.Function:
+    @cached_property
+    def _step(self) -> ca.Function:
         """One step from a state as it is read. ``late`` is the effort's derivative by the delay."""
         n, m = self.plant.n, self.plant.m
         q, qd, u = ca.SX.sym("q", n), ca.SX.sym("qd", n), ca.SX.sym("u", m)
@@ -125,11 +172,16 @@ class Model:
         parts = self.parts(quantities)
         mass, gradient, inputs = self.terms(q, parts.sums)
         bias = ca.jtimes(mass @ qd, q, qd) - ca.gradient(ca.bilin(mass, qd, qd), q) / 2 + gradient
-        mobility = graphs.solve_definite(mass, ca.SX.eye(n))
+        # A velocity drive's input is its joint's acceleration. The other joints answer to that.
+        imposed, free = ca.SX.zeros(n), ca.sparsify(ca.DM(np.diag(1.0 * ~self.prescribed)))
+        for joint, j in drives.speed_loops(self.plant):
+            imposed[joint] = u[j]
+        mobility = free @ graphs.solve_definite(free @ mass @ free + ca.SX.eye(n) - free, free)
         # Dry friction turns over the least speed that a step can integrate.
         sliding = ca.tanh(qd / (ca.fabs(parts.dry) * ca.diag(mobility) * STEP + self._creep))
         force = inputs @ (parts.gain * u) - bias - parts.viscous * qd - parts.dry * sliding
-        slope = graphs.function([q, qd, u, quantities], [ca.vertcat(qd, mobility @ force)])
+        acceleration = imposed + mobility @ (force - mass @ imposed)
+        slope = graphs.function([q, qd, u, quantities], [ca.vertcat(qd, acceleration)])
         end = graphs.runge_kutta(
             lambda x: slope(x[:n] - parts.zero, x[n:], u, quantities), state, STEP
         )
@@ -145,7 +197,7 @@ class Model:
     ) -> tuple[Array, Array]:
         """Return the positions, and their derivatives by ``first`` and by the quantities."""
         n, count, (efforts, late) = self.plant.n, len(windows), windows.efforts(quantities[-1])
-        steps = steps or windows.steps
+        efforts, steps = efforts + windows.from_motion(self.plant), steps or windows.steps
         state, slopes = first, np.tile(np.eye(2 * n, 2 * n + len(quantities)), (count, 1, 1))
         states, derivatives = [state[:, :n]], [slopes[:, :n]]
         with np.errstate(all="ignore"):

@@ -9,8 +9,6 @@ from idapbc_ros._identification.identify import Identified
 from idapbc_ros._identification.windows import HORIZON, LEAD, STEP, STEPS
 from idapbc_ros._reports.figures import plain
 
-# A quantity is excited if the data has cut its doubt to this share.
-_EXCITED = 0.35
 _SHOWN_WINDOWS = 12
 _CURES = {
     "sums": "drive the motors harder, through large swings and at several frequencies. A centre "
@@ -21,6 +19,7 @@ _CURES = {
     "gain": "weigh more links, so that the masses that the motor moves are known",
     "delay": "change the efforts quickly, as the node's record mode does",
 }
+_HIDDEN = "log the motor's effort, which a drive that takes velocities hides"
 
 
 def _names(found: Identified) -> list[tuple[str, str, str]]:
@@ -43,22 +42,35 @@ def _names(found: Identified) -> list[tuple[str, str, str]]:
     ]
 
 
+def _hidden(found: Identified) -> list[str]:
+    """Return the names of what no motion of a velocity drive can show."""
+    model = found.model
+    joints = np.array(model.plant.joints)[model.prescribed].tolist()
+    owners = (*joints, *model.bodies.tree.links_moved_by(joints))
+    every = len(joints) == model.plant.m
+    return [
+        name
+        for part, name, _ in _names(found)
+        if name.partition(": ")[0] in owners or (every and part in ("sums", "delay"))
+    ]
+
+
 def table(found: Identified) -> list[str]:
     """Return the quantities before and after, the held-out errors, and what was not excited."""
-    model, start = found.model, np.zeros(found.model.count)
-    before, doubts = model.quantities(start), np.linalg.norm(model.slopes(start), axis=1)
-    before[-1] = model.plant.hardware.delay
-    after, spreads = np.concatenate(found.values), np.concatenate(found.spreads)
+    model, doubts = found.model, np.linalg.norm(found.model.prior, axis=1)
+    before, after = model.described, np.concatenate(found.values)
+    spreads = np.concatenate(found.spreads)
     names, missed = _names(found), dict[str, list[str]]()
+    hidden = _hidden(found)
     width = max(len(name) for _, name, _ in names)
     lines = [f"{'':{width}} {'before':>11} {'after':>11}   standard deviation"]
-    for (part, name, unit), old, new, spread, doubt in zip(
-        names, before, after, spreads, doubts, strict=True
+    for (part, name, unit), old, new, spread, doubt, excited in zip(
+        names, before, after, spreads, doubts, found.excited, strict=True
     ):
-        if spread > _EXCITED * doubt > 0:
-            missed.setdefault(_CURES[part], []).append(name)
-        elif doubt > 0:
+        if excited:
             lines.append(f"{name:{width}} {old:11.4g} {new:11.4g}   {spread:.2g} {unit}".rstrip())
+        elif doubt > 0:
+            missed.setdefault(_HIDDEN if name in hidden else _CURES[part], []).append(name)
     lines.append(f"error after {HORIZON:g} s, rms, on {len(found.held_out)} held-out windows:")
     errors = zip(
         model.plant.joints,
@@ -70,7 +82,8 @@ def table(found: Identified) -> list[str]:
     for name, angle, old, new in errors:
         lines.append(f"  {name:{width - 2}} {old:11.3g} {new:11.3g}   {'rad' if angle else 'm'}")
     return lines + [
-        f"not excited: {'; '.join(each)}. To excite: {cure}" for cure, each in missed.items()
+        f"not excited: {'; '.join(each)}. Left as described. To excite: {cure}"
+        for cure, each in missed.items()
     ]
 
 

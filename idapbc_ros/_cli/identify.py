@@ -13,7 +13,7 @@ from idapbc_ros._description.description import is_plain_urdf
 from idapbc_ros._description.inertial_editor import with_inertials
 from idapbc_ros._errors import DesignError, InputError
 from idapbc_ros._files import read_text
-from idapbc_ros._identification import bag_logs, cleaning, csv_logs, new_spec, verdict
+from idapbc_ros._identification import bag_files, bag_logs, cleaning, csv_logs, new_spec, verdict
 from idapbc_ros._identification.identify import Identified, identify, require_fittable
 from idapbc_ros._identification.logs import Layout, Log
 from idapbc_ros._plant import drives
@@ -47,7 +47,7 @@ def _read(paths: list[Path], layout: Layout) -> list[Log]:
     """Read the logs, and say what was left out of them or assumed."""
     plant, logs = layout.plant, []
     for path in paths:
-        log = (bag_logs.read_bag if bag_logs.is_bag(path) else csv_logs.read_csv)(path, layout)
+        log = (bag_logs.read_bag if bag_files.is_bag(path) else csv_logs.read_csv)(path, layout)
         logs.append(log := cleaning.cleaned(log, plant))
         for note in log.notes:
             print(f"note: {log.name}: {note}")

@@ -1,6 +1,6 @@
 """Finding the give and the play of a drivetrain, and any ringing, in what a rigid fit misses.
 
-For an effort u, a drivetrain adds a twist c u / (1 + s²/Ω²) + (p / 2) sign u to its motor's reading.
+For an effort u, a drivetrain adds c u / (1 + s²/Ω²) + (p / 2) sign u to its motor's reading.
 It rings at Ω with the motor free, and with the motor held at ω, where 1/ω² = 1/Ω² + |c| / (M⁻¹)ᵢᵢ.
 """
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import optimize
@@ -23,8 +24,15 @@ _BEAM, _MOST_TRIED = 3, 6000
 _MET, _NO_SURPRISE = 0.07, 8.0
 # A correction is advised if it lowers the cost by this much. Two this close are both named.
 _MARGIN, _ALIKE = 8.0, 1.0
+# Equations that miss by less than this may do so for noise or stiction, so a fit must judge them.
+# A correction must then cut what the fit misses to this share.
+_NEARLY_MET, _BETTER = 0.25, 0.6
 # A gain this many times off is no error in the masses.
 _GROSS = 10.0
+
+
+def _nearly_met(found: Balance) -> bool:
+    return bool(found.missed.max() < _NEARLY_MET and found.surprise < _NO_SURPRISE)
 
 
 class _Search:
@@ -90,6 +98,13 @@ class _Search:
     def run(self) -> None:
         """Try the usual mistakes while that helps, then any scale or zero, and so on in turn."""
         readings, least = self._readings, np.inf
+        if self._done():
+            return
+        if _nearly_met(self.tried[readings.given]):
+            # Only a slight mistake is left to find.
+            self._spread(readings.usual_steps, [readings.given])
+            self._polish(readings.given)
+            least = -np.inf
         while not self._done() and min(self.costs.values()) < least - 1:
             least = min(self.costs.values())
             self._spread(readings.usual_steps, self._unlike(1))
@@ -109,6 +124,12 @@ class _Search:
             for step in readings.usual_steps(self.ranked[0]):
                 self._try(step)
             self._try(self._mirrored(self.ranked[0]))
+
+    def simplest(self) -> Reading:
+        """Return the reading with the fewest usual mistakes that no other clearly beats."""
+        usual = [x for x in self.ranked if x == self._readings.given or self._readings.is_usual(x)]
+        near = [x for x in usual if self.costs[x] < self.costs[usual[0]] + _MARGIN] or usual
+        return min(near, key=lambda x: round(self.costs[x] - self.tried[x].cost))
 
     def _mirrored(self, reading: Reading) -> Reading:
         """Return it with every sign reversed. Most robots move alike in a mirror."""
@@ -135,12 +156,12 @@ def _seem_volts(plant: Plant, logs: Sequence[Log], found: Balance) -> list[int]:
     return seeming
 
 
-def _fits(model: Model, regression: Regression, some: windows.Windows, found: Balance) -> bool:
-    """Whether a quick fit explains the windows, once each input has its sign and its size."""
+def _misfit(model: Model, regression: Regression, some: windows.Windows, found: Balance) -> float:
+    """Return the most that a quick fit misses of a joint, once each input has its gain."""
     some = replace(some, impulse=some.impulse * np.nan_to_num(found.gain, nan=1.0))
     quick = Model(model.plant, model.bodies.tree, some, [], regression.guess(some, False))
     fitted = fit.fit(quick, some, fit.QUICK, lambda share, text: None)
-    return bool(np.nanmax(fit.misfit(quick, some, fitted), initial=0) < fit.MOST_MISFIT)
+    return float(np.nanmax(fit.misfit(quick, some, fitted), initial=0))
 
 
 def _readings(logs: Sequence[Log], layout: Layout) -> Readings:
@@ -158,9 +179,19 @@ def check(model: Model, regression: Regression, logs: Sequence[Log], layout: Lay
     plant, readings = model.plant, _readings(logs, layout)
     search = _Search(plant, regression, readings)
     search.run()
+
+    @cache
+    def misfit(reading: Reading) -> float:
+        return _misfit(model, regression, readings.windows(reading), search.tried[reading])
+
     # Each reading is judged with the best sign for each input, so the given one may need some.
-    given, best, costs = readings.given, search.ranked[0], search.costs
-    best = best if costs[best] < costs[given] - _MARGIN else given
+    given = best = readings.given
+    costs = search.costs
+    for other in (search.simplest(), search.ranked[0]):
+        if costs[other] < costs[best] - _MARGIN and (
+            not _nearly_met(search.tried[best]) or misfit(other) < _BETTER * misfit(best)
+        ):
+            best = other
     found = search.tried[best]
     volts = _seem_volts(plant, logs, found)
     # A column that bears our own name for an effort is believed, unless that is absurd.
@@ -173,9 +204,8 @@ def check(model: Model, regression: Regression, logs: Sequence[Log], layout: Lay
     if best == given and not ((found.gain < 0).any() or mapped or absurd):
         return [advice(given)] if volts else []
     # Enough freedom fits anything, so a scale or a zero that was searched for must fit closely.
-    close = found.missed.max() < 3 * _MET and found.surprise < 2 * _NO_SURPRISE
-    some = readings.windows(best)
-    if not ((close or readings.is_usual(best)) and _fits(model, regression, some, found)):
+    close = found.missed.max() < _NEARLY_MET and found.surprise < 2 * _NO_SURPRISE
+    if not ((close or readings.is_usual(best)) and misfit(best) < fit.MOST_MISFIT):
         return []
     alike = [x for x in search.ranked if abs(costs[x] - costs[best]) < _ALIKE]
     texts = dict.fromkeys(map(advice, [best, *filter(readings.is_usual, alike)]))

@@ -62,6 +62,16 @@ def test_a_description_that_is_30_percent_off_is_put_right(cli, tmp_path, name):
     assert plant.hardware.rotor_inertia[1:] == pytest.approx(TRUE[name][3][1:], abs=1e-3)
 
 
+@pytest.mark.slow
+def test_a_joint_that_friction_mostly_holds_adds_nothing_to_the_advice(cli, tmp_path):
+    spec = wrong_spec(tmp_path, "chain3")
+    files = write(tmp_path / "s.yaml", spec), record(tmp_path, "chain3", spec, 16)
+    flags = "--scale", "position:joint2=-1", "-o", tmp_path / "new.yaml"
+    code, printed = cli("identify", *files, *flags)
+    assert code == 2
+    assert "robot: the sign of position:joint2 seems reversed. If so" in printed
+
+
 def test_it_finds_the_delay_and_the_zero_and_the_uncertainty_reaches_the_report(
     cli, tmp_path, cartpole
 ):

@@ -111,7 +111,8 @@ class _Search:
             self._spread(readings.usual_steps, self._unlike(_BEAM))
             if min(self.costs.values()) > least - _MARGIN:
                 self._spread(readings.wide_steps, [readings.given, *self._unlike(_BEAM)])
-                if not readings.is_usual(self.ranked[0]):
+                best = self.ranked[0]
+                if not (readings.is_usual(best) and _nearly_met(self.tried[best])):
                     self._spread(readings.usual_steps, list(readings.swaps(readings.given)))
                     self._spread(readings.wide_steps, list(readings.swaps(readings.given)))
                 for reading in self._unlike(_BEAM):

@@ -125,10 +125,21 @@ def slow(*values):
         (spoilt((1000, -180 / np.pi, 1), np.pi), ["millimetres", "degrees", "sign", "half a turn"]),
         (spoilt((1, 1024 / (2 * np.pi), 1), np.pi, 1024), ["counts, 1024 to a turn"]),
         slow(spoilt((100, -1, 1), swap=True), ["swapped", "centimetres", "sign"]),
+        slow(spoilt((1000, 180 / np.pi, 1), swap=True), ["swapped", "millimetres", "degrees"]),
         slow(spoilt((4, 1, 1)), ["times too large"]),
         slow(spoilt(zero=1.0), ["rad off"]),
     ],
-    ids=["cm", "turns", "motor", "four at once", "counts", "swapped", "geared", "zero"],
+    ids=[
+        "cm",
+        "turns",
+        "motor",
+        "four at once",
+        "counts",
+        "swapped",
+        "swapped units",
+        "geared",
+        "zero",
+    ],
 )
 def test_the_advice_restores_the_log(tmp_path, cart_spec, table, words):
     text, _ = advice_for(cart_spec, path := saved(tmp_path / "log.csv", table))

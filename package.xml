@@ -6,7 +6,7 @@
   <maintainer email="maintainers@idapbc-ros.invalid">The idapbc_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- Tuning also needs cma, and a serial board needs cobs, both from pip. -->
+  <!-- Tuning also needs cma, a serial board cobs, and a compressed bag backports.zstd, all from pip. -->
   <exec_depend>casadi-pip</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-mujoco-pip</exec_depend>

@@ -26,11 +26,12 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
-        (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.rviz")),
+        (f"share/{NAME}/config", glob("config/*.*")),
         (f"share/{NAME}/config/controllers", glob("config/controllers/*.json")),
         (f"share/{NAME}/urdf", glob("urdf/*.urdf")),
     ],
     install_requires=[
+        "backports.zstd; python_version < '3.14'",
         "casadi>=3.7",
         "cma>=3.3",
         "cobs>=1.2",

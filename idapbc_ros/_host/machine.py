@@ -199,7 +199,9 @@ class Machine:
         position = self.values["measured"]
         if isinstance(check, SignCheck):
             return check.step(position.tolist(), dt)
-        return check.step(position, self.values["measured_velocity"], self.values["effort"], dt)
+        commands = self.command / (self._inputs["motor_sign"] * self._inputs["motor_scale"])
+        velocity, effort = self.values["measured_velocity"], self.values["effort"]
+        return check.step(position, velocity, effort, commands, dt)
 
     def _close_log(self) -> None:
         if isinstance(self.check, Recording) and self.mode is not Mode.CHECKING:

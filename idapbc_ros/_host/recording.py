@@ -75,6 +75,8 @@ class Recording:
         self._most = share * np.where(np.isfinite(limits), limits, typical_effort(design))
         self._follows = np.isin(np.arange(plant.n), [i for i, _ in drives.speed_loops(plant)])
         self._time = self._level = 0.0
+        # The effort of such a drive rests on an estimate of its speed, and its volts on nothing.
+        self._takes_volts = np.flatnonzero([x.command == "voltage" for x in plant.hardware.drives])
         self._file: TextIO | None = None
         self.result, self.passed = "", False
 
@@ -85,7 +87,9 @@ class Recording:
         self._file = self._path.open("x", newline="", encoding="utf-8")
         self._rows = csv.writer(self._file, lineterminator="\n")
         states = (f"{kind}:{name}" for kind in ("position", "velocity") for name in plant.joints)
-        self._rows.writerow(["time", *states, *(f"effort:{name}" for name in plant.inputs)])
+        efforts = (f"effort:{name}" for name in plant.inputs)
+        volts = (f"voltage:{plant.inputs[j]}" for j in self._takes_volts)
+        self._rows.writerow(["time", *states, *efforts, *volts])
         self._home = self._last = position
         room = np.abs(plant.joint_limits - position).min(axis=0)
         free = np.where(
@@ -125,13 +129,16 @@ class Recording:
         return np.asarray(np.abs(self._unseen[0]) > 0.25 * np.minimum(self._reach, np.pi))
 
     def step(
-        self, position: Array, velocity: Array, applied: Array, elapsed: float
+        self, position: Array, velocity: Array, applied: Array, commands: Array, elapsed: float
     ) -> Array | None:
-        """Log a state and its effort. Return the next effort, or None at the end."""
+        """Log a state, its effort and its ``commands`` in the spec's units.
+
+        Return the next effort, or None at the end.
+        """
         if self.result:
             return None
         try:
-            return self._step(position, velocity, applied, elapsed)
+            return self._step(position, velocity, applied, commands, elapsed)
         except Exception as error:
             self._fail(error)
             return None
@@ -149,14 +156,15 @@ class Recording:
             _drop_cut_row(self._path)
 
     def _step(
-        self, position: Array, velocity: Array, applied: Array, elapsed: float
+        self, position: Array, velocity: Array, applied: Array, commands: Array, elapsed: float
     ) -> Array | None:
         plant, position = self._plant, position.copy()
         if self._file is None:
             self._begin(position)
         else:
             self._time += elapsed
-        self._rows.writerow([f"{x:.9g}" for x in (self._time, *position, *velocity, *applied)])
+        row = (self._time, *position, *velocity, *applied, *commands[self._takes_volts])
+        self._rows.writerow([f"{x:.9g}" for x in row])
         away = position - self._home
         use = np.maximum(np.abs(away), np.abs(away + velocity / self._frequency / 2)) / self._reach
         if (frozen := self._frozen(position, applied, elapsed)).any():

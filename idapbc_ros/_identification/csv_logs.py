@@ -7,6 +7,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import TextIO
 
 import numpy as np
 
+from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._files import encoding_of
 from idapbc_ros._identification.logs import MOST_ROWS, Layout, Log
@@ -46,11 +48,13 @@ def _header(lines: Iterator[str], time: str, path: Path) -> tuple[list[str], str
 
 
 def _with_volts(header: list[str], layout: Layout) -> Layout:
-    """Read an input's column of volts, if the log has one and no column of its efforts."""
+    """Read an input's column of volts, if the log has one and no flag asks for its efforts."""
     cells, sources = [_plain(cell) for cell in header], dict(layout.sources)
-    for name in layout.plant.inputs:
+    for name, drive in zip(layout.plant.inputs, layout.plant.hardware.drives, strict=True):
         effort, volts = f"effort:{name}", f"voltage:{name}"
-        if _plain(volts) in cells and _plain(effort) not in cells and effort not in sources:
+        is_wanted = effort in (*sources, *layout.scales, *layout.offsets)
+        is_better = drive.command == "voltage" or _plain(effort) not in cells
+        if _plain(volts) in cells and is_better and not is_wanted:
             sources.setdefault(volts, volts)
     return replace(layout, sources=sources)
 
@@ -117,12 +121,11 @@ def _values(row: list[str], places: list[int], header: list[str]) -> list[float]
     return values
 
 
-def _log(stream: TextIO, layout: Layout, path: Path) -> Log:
-    lines = _lines(stream)
-    header, separator, above = _header(lines, layout.sources.get("time", "time"), path)
-    layout = _with_volts(header, layout)
-    places = _places(header, layout, path)
-    present, numbers, last = [place for place in places if place is not None], array("d"), -math.inf
+def _numbers(
+    lines: Iterator[str], head: tuple[list[str], str, int], present: list[int], path: Path
+) -> Array:
+    """Return the columns at these places, of which the first is the time."""
+    (header, separator, above), numbers, last = head, array("d"), -math.inf
     rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     for row in rows:
         try:
@@ -143,19 +146,45 @@ def _log(stream: TextIO, layout: Layout, path: Path) -> Log:
         numbers.extend(values)
         if rows.line_num > MOST_ROWS:
             raise InputError(f"the log {path} has more than the limit of {MOST_ROWS:,} rows")
-    table = np.zeros((len(numbers) // len(present), len(places)))
-    table[:, [place is not None for place in places]] = np.frombuffer(numbers).reshape(
-        -1, len(present)
-    )
+    return np.frombuffer(numbers).reshape(-1, len(present))
+
+
+def _log(stream: TextIO, layout: Layout, path: Path) -> Log:
+    lines = _lines(stream)
+    header, separator, above = _header(lines, layout.sources.get("time", "time"), path)
+    layout = _with_volts(header, layout)
+    places = _places(header, layout, path)
+    present = [place for place in places if place is not None]
+    numbers = _numbers(lines, (header, separator, above), present, path)
+    table = np.zeros((len(numbers), len(places)))
+    table[:, [place is not None for place in places]] = numbers
     return layout.log(str(path), table)
 
 
-def read_csv(path: Path, layout: Layout) -> Log:
-    """Read one file."""
+@contextmanager
+def _opened(path: Path) -> Iterator[TextIO]:
     try:
         with path.open("rb") as raw:
             encoding = encoding_of(raw.read(1 << 16).rpartition(b"\n")[0])
         with path.open(encoding=encoding, errors="replace") as stream:
-            return _log(stream, layout, path)
+            yield stream
     except (OSError, csv.Error) as error:
         raise InputError(f"cannot read the log {path}: {error}") from error
+
+
+def read_csv(path: Path, layout: Layout) -> Log:
+    """Read one file."""
+    with _opened(path) as stream:
+        return _log(stream, layout, path)
+
+
+def read_columns(path: Path, names: list[str]) -> Array:
+    """Return these columns of a file as they are. The first is the time."""
+    with _opened(path) as stream:
+        lines = _lines(stream)
+        head = _header(lines, names[0], path)
+        cells = [_plain(cell) for cell in head[0]]
+        for name in names:
+            if _plain(name) not in cells:
+                raise InputError(f"{path}: {unknown('column', name, head[0])}")
+        return _numbers(lines, head, [cells.index(_plain(name)) for name in names], path)

@@ -37,6 +37,17 @@ def excited(model: Model, found: Fit, covariance: Array) -> Array:
     return np.asarray(known)
 
 
+def still_symmetric(model: Model, found: Fit, covariance: Array) -> Array:
+    """Return true for each sum that the description has at zero, and the fit all but at zero.
+
+    The least such offset would make a wheel's angle matter, to the law and to a swing-up.
+    """
+    doubts, fitted = np.linalg.norm(model.prior, axis=1), model.quantities(found.unknowns)
+    slight = np.abs(fitted) < np.maximum(3 * np.sqrt(np.diag(covariance)), _EXCITED * doubts)
+    is_a_sum = np.arange(len(fitted)) < len(model.lumps.names)
+    return np.asarray(is_a_sum & slight & (np.abs(model.described) < 1e-9 * doubts))
+
+
 def with_the_rest_as_described(model: Model, found: Fit, known: Array) -> Array:
     """Return the best unknowns that leave each quantity that is not ``known`` as described.
 

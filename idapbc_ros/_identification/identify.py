@@ -181,7 +181,8 @@ def identify(
     found = fit.sharpened(model, fitted, short)
     left, scatter, bias = found.covariances(model)
     excited = excitation.excited(model, found, left + scatter)
-    unknowns = excitation.with_the_rest_as_described(model, found, excited)
+    changed = excited & ~excitation.still_symmetric(model, found, left + scatter + bias)
+    unknowns = excitation.with_the_rest_as_described(model, found, changed)
     quantities = model.quantities(unknowns)
     return Identified(
         model,

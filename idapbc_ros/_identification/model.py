@@ -19,6 +19,10 @@ from idapbc_ros._plant.tree import Tree
 
 # The doubt in a rotor as a share of its joint's inertia, in a zero, in a gain and in the delay.
 _ROTOR, _ZERO, _GAIN, _DELAY = 0.03, 0.2, 0.4, 0.02
+# An unknown of under this many doubts has stayed.
+_STAYED = 1e-3
+# A back-EMF may be less than the spec's by this share.
+_SPARE_EMF = 0.8
 _LARGEST_ZERO = 0.3
 
 
@@ -73,9 +77,10 @@ class Model:
         )
         # A rotor that looks like part of a link is left to that link, unless links were weighed.
         driven = np.isin(plant.joints, tree.actuated) & (self.lumps.own_rotor | bool(weighed))
+        emf = drives.emf_damping(plant)
         doubts = [
             _ROTOR * inertia * driven + rotors / 2,
-            np.maximum(plant.viscous, guess.viscous) + 0.2 * force / speed,
+            np.maximum(plant.viscous, guess.viscous) + 0.2 * force / speed + emf / 3,
             np.maximum(plant.dry, guess.dry) + 0.2 * force,
             _ZERO * plant.swinging,
             np.full(m, _GAIN if weighed else 0.0),
@@ -88,6 +93,8 @@ class Model:
         lower = np.concatenate(
             [np.zeros(3 * n), np.full(n, -_LARGEST_ZERO), np.full(m, 0.1), [-LONGEST_DELAY / 4]]
         )
+        # A friction below zero stands for less back-EMF than the spec states.
+        lower[n : 2 * n] = -_SPARE_EMF * emf
         upper = np.concatenate(
             [np.full(3 * n, np.inf), np.full(n, _LARGEST_ZERO), np.full(m, 10), [LONGEST_DELAY]]
         )
@@ -133,7 +140,11 @@ class Model:
         )
 
     def as_described(self, unknowns: Array, chosen: Array) -> Array:
-        """Return the unknowns with the chosen quantities, but for the sums, exactly the spec's."""
+        """Return the unknowns with the chosen quantities, but for the sums, exactly the spec's.
+
+        A link's value that has all but stayed is the spec's too, so that a symmetry is exact.
+        """
+        unknowns = np.where(np.abs(unknowns) < _STAYED, 0.0, unknowns)
         count = len(self._spec) - self.plant.n
         described = np.append(np.zeros(count - 1), self.plant.hardware.delay / _DELAY)
         return np.append(unknowns[:-count], np.where(chosen[-count:], described, unknowns[-count:]))
@@ -141,10 +152,12 @@ class Model:
     def fitted(self, unknowns: Array) -> Plant:
         """Return the plant for some values of the unknowns. Its equilibrium may have moved."""
         links, others = np.split(unknowns, [self.bodies.count])
-        rotors, viscous, dry = np.maximum(self._spec + self._doubts * others, 0)[
-            : 3 * self.plant.n
-        ].reshape(3, -1)
-        hardware = replace(self.plant.hardware, rotor_inertia=rotors)
+        values = (self._spec + self._doubts * others)[: 3 * self.plant.n].reshape(3, -1)
+        (rotors, viscous, dry), motors = np.maximum(values, 0), list(self.plant.hardware.drives)
+        for joint, j, _ in self.plant.motors:
+            less = min(values[1, joint], 0) / motors[j].effort_per_volt
+            motors[j] = replace(motors[j], back_emf=max(motors[j].back_emf + float(less), 0.0))
+        hardware = replace(self.plant.hardware, rotor_inertia=rotors, drives=tuple(motors))
         return replace(
             self.plant,
             mechanism=self.bodies.changed(links),

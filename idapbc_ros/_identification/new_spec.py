@@ -91,6 +91,10 @@ def new_spec(top: Field, spec: Spec, found: Identified, robot: str) -> str:
     for name, drive, gain in _gains(found):
         if drive.command == "voltage":
             data["drives"][name]["effort_per_volt"] = _rounded(drive.effort_per_volt * gain)
+    pairs_of_drives = zip(spec.plant.hardware.drives, plant.hardware.drives, strict=True)
+    for name, (old, new) in zip(plant.inputs, pairs_of_drives, strict=True):
+        if new.back_emf < 0.999 * old.back_emf:
+            data["drives"][name]["back_emf"] = _rounded(new.back_emf)
     data["uncertainty"] = [
         {key: _rounded(value, 3) for key, value in vars(each).items()}
         for each in found.deviations()

@@ -20,6 +20,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
 from idapbc_ros._identification.model import Guess, Model
 from idapbc_ros._identification.windows import STEP, STEPS, Windows
+from idapbc_ros._plant import drives
 
 # The data count as this many witnesses against the description, and a share this small as none.
 _WITNESSES, _FLOOR = 12.0, 0.03
@@ -163,5 +164,5 @@ class Regression:
             drive = plant.hardware.drives[j]
             viscous[joint] -= drive.effort_per_volt * drive.back_emf * windows.in_volts[:, j].mean()
         met = (found.missed < 0.7) & ~self._model.prescribed
-        viscous = np.where(met, np.maximum(viscous, 0), plant.viscous)
+        viscous = np.where(met, np.maximum(viscous, -drives.emf_damping(plant) / 2), plant.viscous)
         return Guess(heavier, viscous, np.where(met, dry, plant.dry))

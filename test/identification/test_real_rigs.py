@@ -7,7 +7,7 @@ import pytest
 import yaml
 from case_logs import CASES, VOLTAGE_CART, fitted, saved
 from feed import Loop
-from support import ROOT, SMALL_CART, edited, quick, spec_of, write
+from support import ROOT, SMALL_CART, edited, quick, shipped, spec_of, write
 
 from idapbc_ros._identification import new_spec
 from idapbc_ros._identification.csv_logs import read_csv
@@ -123,6 +123,29 @@ def test_what_is_not_excited_stays_as_described(tmp_path):
     assert values[kept] == pytest.approx(found.model.described[kept], rel=1e-5, abs=1e-8)
     true = load_spec(CASES / "world_angle.yaml").plant.linearisation
     assert found.plant.linearisation.falling_rate == pytest.approx(true.falling_rate, rel=0.005)
+
+
+def test_a_balanced_wheel_stays_balanced_so_that_its_angle_does_not_matter(cli, tmp_path):
+    spec = spec_of("wheel")
+    parameters = {"record": str(tmp_path / "log.csv"), "record_time": 8}
+    rest = shipped("wheel")._blueprint.plan.rest
+    Loop("wheel", [*rest, 0, 0], parameters, mass_error=0.3, encoder_counts=2048).run(9)
+    arguments = (write(tmp_path / "spec.yaml", spec), tmp_path / "log.csv")
+    assert cli("identify", *arguments, "-o", tmp_path / "new.yaml")[0] == 0
+    assert load_spec(tmp_path / "new.yaml").plant.cyclic.tolist() == [False, True]
+
+
+def test_a_back_emf_that_the_spec_overstates_is_lowered(cli, tmp_path):
+    def with_emf(back_emf):
+        motor = {"command": "voltage", "effort_per_volt": 1.5, "supply": 12, "back_emf": back_emf}
+        return CART | {"drives": {"slide": motor}}
+
+    recorded(tmp_path, with_emf(6), 10)
+    spec, new = write(tmp_path / "spec.yaml", with_emf(10)), tmp_path / "new.yaml"
+    assert cli("identify", spec, tmp_path / "log.csv", "-o", new)[0] == 0
+    plant, true = load_spec(new).plant, load_spec(with_emf(6)).plant
+    assert plant.hardware.drives[0].back_emf == pytest.approx(6 + true.viscous[0] / 1.5, rel=0.03)
+    assert plant.linearisation.mass == pytest.approx(true.linearisation.mass, rel=0.03)
 
 
 def test_a_lower_bandwidth_in_the_spec_is_kept():

@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -247,6 +248,34 @@ def test_the_bringup_check_names_what_is_wrong(name, signs, verdict):
     assert verdict in feed.machine.reason
     assert np.abs(history[:, :2] - hanging).max() < 0.4
     assert feed.send((0, 0)) == [0]
+
+
+@pytest.mark.parametrize("name", ["cartpole", "furuta", "pendubot", "acrobot", "wheel", "desktop"])
+@pytest.mark.parametrize("fault", ["none", "scale", "motor", "zero", "half a turn"])
+def test_the_bringup_check_names_a_wrong_scale_or_zero_and_nothing_else(name, fault):
+    feed = Feed(name, {"bringup_check": True})
+    plant, rest = feed.machine.plant, feed.machine.blueprint.plan.rest
+    passive, hanging = ~plant.driven, plant.equilibrium + rest
+    joint = plant.joints[passive.argmax()]
+    scales = np.where(passive, 4 if fault == "scale" else 1, 1)
+    zeros = passive * {"zero": 1, "half a turn": np.pi}.get(fault, 0)
+
+    def sense(q, qd):
+        return scales * (q - hanging) + hanging + zeros, scales * qd
+
+    motor = 3 if fault == "motor" else 1
+    feed.drive([*rest, 0, 0], 4, sense, motor, Flaws(0.004, 4096, mass_error=0.2))
+    verdict = feed.machine.reason
+    named = {
+        "none": [],
+        "scale": [f"joints.{joint}.scale"],
+        "motor": [f"motors.{plant.inputs[0]}.scale"],
+    }
+    expected = named.get(fault, [f"joints.{joint}.offset"])
+    assert re.findall(r"(?:joints|motors)\.\w+\.\w+", verdict) == expected, verdict
+    assert ("passed" in verdict) == (fault == "none"), verdict
+    if fault == "zero":
+        assert float(re.search(r"add (\S+)", verdict)[1]) == pytest.approx(-1, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import argparse
 import os
+import shlex
 import subprocess
 import sys
+import tempfile
 import time
 import timeit
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+from multiprocessing import get_context
 from pathlib import Path
 
 from idapbc_ros import Controller, _bundled, load_controller
+from idapbc_ros._graphs import compiler
 from idapbc_ros._ros import children
 
 SIX = ("cartpole", "furuta", "acrobot", "pendubot", "wheel", "ballbeam")
@@ -73,3 +79,41 @@ def whole_process(*arguments: str) -> tuple[float, float]:
     if status:
         raise RuntimeError(f"{arguments} failed")
     return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def _compile_without_optimising(folder: Path) -> None:
+    """Give the compiler -O0 as its last flag, and keep that slow code out of the user's cache."""
+    os.environ["XDG_CACHE_HOME"] = str(folder)
+    if command := compiler.compiler():
+        os.environ["CC"] = shlex.join(["sh", "-c", '"$@" -O0', "sh", *command])
+
+
+@contextmanager
+def workers(keep: Path | None, count: int = 2) -> Iterator[tuple[ProcessPoolExecutor, Path]]:
+    """Yield processes that compile quickly, and a folder: ``keep``, or else one that is removed."""
+    with ExitStack() as stack:
+        folder = keep or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="idapbc-")))
+        folder = folder.resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        context = get_context("spawn")
+        pool = ProcessPoolExecutor(count, context, _compile_without_optimising, (folder,))
+        stack.callback(pool.shutdown, cancel_futures=True)
+        yield pool, folder
+
+
+def seeded_options(name: str) -> argparse.Namespace:
+    """Read the command line of a benchmark on random robots."""
+    parser = argparse.ArgumentParser(prog=f"python -m benchmarks.{name}")
+    parser.add_argument("first", type=int, help="the first robot's seed")
+    parser.add_argument("count", type=int, help="how many robots")
+    parser.add_argument(
+        "--keep",
+        type=Path,
+        metavar="FOLDER",
+        help="where to keep the files for the next run; empty it if what makes them changes",
+    )
+    parser.add_argument("--every", action="store_true", help="print a line for every case")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    options = parser.parse_args()
+    options.seeds = range(options.first, options.first + options.count)
+    return options

@@ -5,13 +5,22 @@ Every figure is drawn evenly on a logarithmic scale, from a range that builders'
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from idapbc_ros._arrays import Array
+from idapbc_ros._controller import storage
+from idapbc_ros._errors import DesignError
+from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.spec import Spec, load_spec
 from idapbc_ros._simulation.flaws import WORN, WORN_DELAY, Flaws
+from idapbc_ros._step.blueprint import Blueprint
+from idapbc_ros._synthesis import pipeline
 
 _GRAVITY = 9.81
 _COUNTS = (1024, 2048, 2400, 4096, 8192, 16384, 65536)
@@ -189,3 +198,36 @@ def random_robot(seed: int) -> RandomRobot:
         spec["drives"] = {"motor": motor | {"back_emf": float(supply / mechanism.speed)}}
     urdf = f'<robot name="random"><link name="base"/>{mechanism.parts}</robot>'
     return RandomRobot(f"{kind}, {mass:.3g} kg, {command}", urdf, spec, Flaws(seed=seed, **wear))
+
+
+def spec_in(robot: RandomRobot, folder: Path) -> tuple[Spec, Path]:
+    """Return a robot's spec, and the path of its controller file, which is named for that spec."""
+    name = hashlib.sha256(repr((robot.urdf, robot.spec)).encode()).hexdigest()[:16]
+    urdf = folder / f"{name}.urdf"
+    urdf.write_text(robot.urdf)
+    return load_spec({"robot": str(urdf), **robot.spec}), urdf.with_suffix(".json")
+
+
+def resized(plant: Plant, masses: Array, lengths: Array) -> Plant:
+    """Return the plant with a factor on the mass, and one on the size, of each joint's link."""
+    tree = plant.mechanism.as_tree("only links can be resized")
+    moved = [joint.child for joint in tree.robot.free]
+    factors = dict(zip(moved, zip(masses.tolist(), lengths.tolist(), strict=True), strict=True))
+    links = []
+    for link in tree.robot.links:
+        mass, length = factors.get(link.name, (1.0, 1.0))
+        centre = tuple(length * x for x in link.xyz)
+        inertia = tuple(mass * length**2 * x for x in link.inertia)
+        links.append(replace(link, mass=mass * link.mass, xyz=centre, inertia=inertia))
+    return replace(plant, mechanism=replace(tree, robot=replace(tree.robot, links=tuple(links))))
+
+
+def untuned_controller(seed: int, folder: Path) -> Blueprint | None:
+    """Return a random robot's controller, which is kept in ``folder``, unless it is refused."""
+    spec, file = spec_in(random_robot(seed), folder)
+    try:
+        if not file.exists():
+            storage.write(file, pipeline.build(spec, tune=False))
+    except DesignError:
+        return None
+    return storage.read(file)

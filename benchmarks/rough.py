@@ -5,31 +5,24 @@
 
 from __future__ import annotations
 
-import argparse
-import hashlib
-import os
-import shlex
-import tempfile
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import casadi as ca
 import numpy as np
 
-from benchmarks.random_robots import RandomRobot, random_robot
+from benchmarks.common import seeded_options, workers
+from benchmarks.random_robots import random_robot, spec_in
 from idapbc_ros import Controller
 from idapbc_ros._arrays import Array
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import DesignError
-from idapbc_ros._graphs import compiler, evaluation, graphs
+from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant import drives
-from idapbc_ros._plant.spec import Spec, load_spec
+from idapbc_ros._plant.spec import Spec
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.loop import lqr
 from idapbc_ros._simulation.rig import Rig, tilted
@@ -106,14 +99,6 @@ def filtered_lqr(design: Design, gain: Array, start: Array, flaws: Flaws, lag: f
     return Run(design, np.array(states), np.array(efforts), failure)
 
 
-def _spec(robot: RandomRobot, folder: Path) -> tuple[Spec, Path]:
-    """Return a robot's spec, and the path of its controller file, which is named for that spec."""
-    name = hashlib.sha256(repr((robot.urdf, robot.spec)).encode()).hexdigest()[:16]
-    urdf = folder / f"{name}.urdf"
-    urdf.write_text(robot.urdf)
-    return load_spec({"robot": str(urdf), **robot.spec}), urdf.with_suffix(".json")
-
-
 def _start(design: Design) -> Array:
     plant = design.plant
     return np.where(np.tile(plant.driven, 2), 0.0, tilted(design, _TILT))
@@ -135,7 +120,7 @@ def _lqr_alone(spec: Spec) -> tuple[Design, Array]:
 def contest(seed: int, folder: Path) -> Contest:
     """Run both controllers on one robot. Ours is synthesised only if the folder lacks its file."""
     robot = random_robot(seed)
-    spec, file = _spec(robot, folder)
+    spec, file = spec_in(robot, folder)
     try:
         if not file.exists():
             Controller(pipeline.build(spec, tune=False)).save(file)
@@ -146,13 +131,6 @@ def contest(seed: int, folder: Path) -> Contest:
     design, tolerances = blueprint.design, np.array(blueprint.findings.tolerances)
     run = simulate(blueprint, _start(design), _SECONDS, robot.flaws, ON_HARDWARE, velocities=False)
     return Contest(seed, robot.title, Outcome.of(run), _best_lqr(design, tolerances, robot.flaws))
-
-
-def _compile_without_optimising(folder: Path) -> None:
-    """Give the compiler -O0 as its last flag, and keep that slow code out of the user's cache."""
-    os.environ["XDG_CACHE_HOME"] = str(folder)
-    if command := compiler.compiler():
-        os.environ["CC"] = shlex.join(["sh", "-c", '"$@" -O0', "sh", *command])
 
 
 def _summarise(contests: list[Contest]) -> None:
@@ -171,12 +149,7 @@ def main(
 ) -> None:
     """Print a line for each robot that LQR wins, or for ``every`` one, and then the counts."""
     contests = []
-    with ExitStack() as stack:
-        folder = keep or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="idapbc-")))
-        folder = folder.resolve()
-        folder.mkdir(parents=True, exist_ok=True)
-        pool = ProcessPoolExecutor(2, get_context("spawn"), _compile_without_optimising, (folder,))
-        stack.callback(pool.shutdown, cancel_futures=True)
+    with workers(keep) as (pool, folder):
         for each in pool.map(partial(contest, folder=folder), seeds):
             contests.append(each)
             if every or (each.theirs.quiet and not each.ours.quiet):
@@ -185,16 +158,5 @@ def main(
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.rough")
-    parser.add_argument("first", type=int, help="the first robot's seed")
-    parser.add_argument("count", type=int, help="how many robots")
-    parser.add_argument(
-        "--keep",
-        type=Path,
-        metavar="FOLDER",
-        help="where to keep the controller files for the next run; empty it if synthesis changes",
-    )
-    parser.add_argument("--every", action="store_true", help="print a line for every robot")
-    options = parser.parse_args()
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    main(range(options.first, options.first + options.count), options.keep, options.every)
+    options = seeded_options("rough")
+    main(options.seeds, options.keep, options.every)

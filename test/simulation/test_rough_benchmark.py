@@ -5,7 +5,7 @@ import pytest
 from support import shipped
 
 from benchmarks import rough
-from benchmarks.random_robots import random_robot
+from benchmarks.random_robots import random_robot, spec_in
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import tilted
 from idapbc_ros._synthesis.feasibility import judge
@@ -14,7 +14,7 @@ from idapbc_ros._synthesis.feasibility import judge
 @pytest.mark.parametrize("seed", range(10))
 def test_a_random_robot_is_repeatable_and_falls_but_can_be_balanced(seed, tmp_path):
     assert random_robot(seed) == random_robot(seed)
-    plant = rough._spec(random_robot(seed), tmp_path)[0].plant
+    plant = spec_in(random_robot(seed), tmp_path)[0].plant
     assert np.linalg.eigvals(plant.linearisation.state_space()[0]).real.max() > 1
     assert judge(plant).verdict.kind == "exponential"
 

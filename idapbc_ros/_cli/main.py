@@ -157,6 +157,21 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     sub = command(
+        "calibrate",
+        "find a running rig's zeros, signs and scales, and write its parameter file",
+        output="the parameter file, which must not exist; by default NAME.rig.yaml",
+    )
+    sub.add_argument(
+        "file", metavar="FILE", help="a controller file, a spec, or a bundled robot's name"
+    )
+    sub.add_argument("--params", metavar="YAML", help="the rig's present parameter file, if any")
+    sub.add_argument("--spec", help="the spec to fit; by default the one named like FILE")
+    sub.add_argument("--namespace", default="", help="of the rig's topics")
+
+    sub = command("explain", "say why a run tripped", output="the folder for the plot")
+    sub.add_argument("log", metavar="LOG", help="a flight recorder's CSV file")
+
+    sub = command(
         "export", "write the control step as C99", "file", "the folder; by default the current one"
     )
     sub.add_argument(

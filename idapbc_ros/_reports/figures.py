@@ -46,7 +46,7 @@ def png(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
-def _units(plant: Plant) -> tuple[list[str], list[str]]:
+def units_of(plant: Plant) -> tuple[list[str], list[str]]:
     """Return the unit of each position and each effort. A ``model`` states none but its angles'."""
     tree = isinstance(plant.mechanism, Tree)
     positions = ["rad" if angle else "m" * tree for angle in plant.revolute]
@@ -54,7 +54,7 @@ def _units(plant: Plant) -> tuple[list[str], list[str]]:
     return positions, [("N m" if turning.get(name) else "N") * tree for name in plant.inputs]
 
 
-def _with_unit(name: str, unit: str) -> str:
+def with_unit(name: str, unit: str) -> str:
     return f"{plain(name)} ({unit})" if unit else plain(name)
 
 
@@ -74,12 +74,12 @@ def response(blueprint: Blueprint, run: Run) -> Figure:
     plant, count = run.design.plant, run.lively
     figure, times = Figure((10, 3), layout="constrained"), run.times[:count]
     positions, efforts, energy = figure.subplots(1, 3)
-    errors, (of_joints, of_inputs) = run.errors[:count, : plant.n].copy(), _units(plant)
+    errors, (of_joints, of_inputs) = run.errors[:count, : plant.n].copy(), units_of(plant)
     errors[1:][(np.abs(np.diff(errors, axis=0)) > np.pi) & run.design.wrapped] = np.nan
     for values, name, unit in zip(errors.T, plant.joints, of_joints, strict=True):
-        positions.plot(times, values, label=_with_unit(name, unit))
+        positions.plot(times, values, label=with_unit(name, unit))
     for j, (name, unit) in enumerate(zip(plant.inputs, of_inputs, strict=True)):
-        line = efforts.plot(times, run.efforts[:count, j], label=_with_unit(name, unit))[0]
+        line = efforts.plot(times, run.efforts[:count, j], label=with_unit(name, unit))[0]
         for limit in filter(np.isfinite, plant.effort_limits[:, j]):
             efforts.axhline(limit, color=line.get_color(), linestyle="--", linewidth=0.8)
     values = np.abs(run.energy(blueprint)[:count] - blueprint.law.least_energy)
@@ -118,9 +118,9 @@ def _grid(
 
 
 def _label(axes: Axes, design: Design, pair: tuple[int, int]) -> None:
-    joints = list(zip(design.plant.joints, _units(design.plant)[0], strict=True))
+    joints = list(zip(design.plant.joints, units_of(design.plant)[0], strict=True))
     names = [*joints, *((f"{name} velocity", unit and f"{unit}/s") for name, unit in joints)]
-    axes.set(xlabel=_with_unit(*names[pair[0]]), ylabel=_with_unit(*names[pair[1]]))
+    axes.set(xlabel=with_unit(*names[pair[0]]), ylabel=with_unit(*names[pair[1]]))
 
 
 def _legend_below(figure: Figure, keys: Sequence[Artist], columns: int) -> None:

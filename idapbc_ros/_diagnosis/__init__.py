@@ -1,0 +1,1 @@
+"""How a log departs from the model: what a fall is explained by, and a rig calibrated from."""

@@ -62,11 +62,11 @@ def _controller_plan(values: Values, scratch: Path) -> Plan:
 
 def _sim_plan(values: Values, scratch: Path) -> Plan:
     path, design = chosen_controller(values, scratch, "cartpole")
-    start = {"hanging": True} if values["calibrate"] else {}
-    parameters = {"controller": path, **start, **given(values, _SIMULATOR)}
-    processes = [Process("idapbc_ros", "idapbc_simulator", parameters, essential=True)]
-    if not values["calibrate"]:
-        processes.insert(0, controller_node(values, path, scratch, defaults=for_start(values)))
+    parameters = {"controller": path, **given(values, _SIMULATOR)}
+    processes = [
+        controller_node(values, path, scratch, defaults=for_start(values)),
+        Process("idapbc_ros", "idapbc_simulator", parameters, essential=True),
+    ]
     if values["rviz"]:
         processes += showing(values, design, drawing(design))
     return Plan(processes)
@@ -98,7 +98,7 @@ _HARDWARE = (
 
 LAUNCHERS = {
     "controller": Launcher(_COMMON, _controller_plan),
-    "sim": _for_a_rig(_SIMULATOR, _sim_plan),
+    "sim": Launcher(_COMMON + _SIMULATOR, _sim_plan),
     "gazebo": Launcher(_COMMON + _GAZEBO, gazebo_plan),
     "hardware": _for_a_rig(_HARDWARE, hardware_plan),
     "serial": _for_a_rig(SERIAL, serial_plan),

@@ -37,8 +37,11 @@ SERIAL = (
 
 
 def _step_is_on_board(values: Values, layout: Layout) -> bool:
-    """Ask the board, unless the arguments decide. Only the node can shake a robot."""
-    if values["step_on"] != "auto" or values["bringup_check"] or values["record"]:
+    """Ask the board, unless the arguments decide. Only the computer can shake a robot."""
+    if values["calibrate"] and values["step_on"] == "board":
+        raise InputError("calibrate needs the board to only read and write; leave out step_on")
+    shakes = values["bringup_check"] or values["record"] or values["calibrate"]
+    if values["step_on"] != "auto" or shakes:
         return bool(values["step_on"] == "board")
     greeting.check_baud(baud := values["baud"] or layout.baud, layout, step_on_board=False)
     with closing(Port(values["port"], baud)) as port:
@@ -47,7 +50,7 @@ def _step_is_on_board(values: Values, layout: Layout) -> bool:
 
 
 def serial_plan(values: Values, scratch: Path) -> Plan:
-    """Return the bridge, and the controller node unless the board runs the step."""
+    """Return the bridge, and the controller node if it is to run the step."""
     if not values["port"]:
         raise InputError(f"give port:= the board's serial port. {ports_found()}")
     path, design = chosen_controller(values, scratch)
@@ -63,4 +66,5 @@ def serial_plan(values: Values, scratch: Path) -> Plan:
     node = controller_node(values, path, scratch, {"output": "array"}, cautious)
     # The bridge reads the node's files too, since the board must know the motors' units.
     own = {"controller": path, **link}
-    return Plan([node, replace(node, executable=_BRIDGE, parameters=own, first=False), *shown])
+    bridge = replace(node, executable=_BRIDGE, parameters=own, first=values["calibrate"])
+    return Plan([bridge, *shown] if values["calibrate"] else [node, bridge, *shown])

@@ -80,15 +80,9 @@ def test_a_file_is_recorded(tmp_path, text):
     assert node.parameters["record"] == text
 
 
-@pytest.mark.parametrize("name", ["sim", "hardware", "serial"])
+@pytest.mark.parametrize("name", ["hardware", "serial"])
 @pytest.mark.parametrize("other", ["dry_run", "swing_up", "bringup_check", "record"])
 def test_calibrating_is_refused_with_what_needs_a_controller(tmp_path, name, other):
     arguments = {"calibrate": "true", other: "log.csv" if other == "record" else "true"}
     with pytest.raises(InputError, match=f"leave out {other}"):
         LAUNCHERS[name].plan(arguments, tmp_path)
-
-
-def test_calibrating_starts_the_simulator_alone_and_hanging(tmp_path):
-    (simulator,) = LAUNCHERS["sim"].plan({"calibrate": "true"}, tmp_path).processes
-    assert simulator.executable == "idapbc_simulator"
-    assert simulator.parameters["hanging"] is True

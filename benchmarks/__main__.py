@@ -20,6 +20,8 @@ NAMES = (
     "firmware",
     "identification",
     "rough",
+    "explain",
+    "calibrate",
     "soak",
 )
 

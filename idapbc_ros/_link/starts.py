@@ -9,10 +9,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
 from idapbc_ros._link.layout import Kind, Layout
 from idapbc_ros._plant import drives
 from idapbc_ros._step import settings
+from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.drives import command_limits
 from idapbc_ros._step.parameter import Parameter
 from idapbc_ros._step.processor import Processor
@@ -58,9 +60,9 @@ def with_the_boards_defaults(layout: Layout, numbers: list[float]) -> list[Param
     return [own.get(parameter.name, parameter) for parameter in every]
 
 
-def _safe_and_limits(layout: Layout, values: Mapping[str, Any]) -> list[float]:
-    """Return the safe commands, the least and then the most, each in its drive's own units."""
-    design = layout.blueprint.design
+def safe_and_limits(blueprint: Blueprint, values: Mapping[str, Any]) -> Array:
+    """Return rows of the safe commands, the least and the most, each in its drive's own units."""
+    design = blueprint.design
     plant, numbers = design.plant, settings.step_values(design.plant, values)
     gain = np.multiply(numbers["motor_sign"], numbers["motor_scale"])
     wanted = drives.command_for(
@@ -68,9 +70,9 @@ def _safe_and_limits(layout: Layout, values: Mapping[str, Any]) -> list[float]:
     )
     safe = gain * ca.evalf(wanted).full().ravel()
     safe[[j for _, j in drives.speed_loops(plant)]] = 0
-    limits = gain * command_limits(plant, Possible.of(design, layout.blueprint.plan))
+    limits = gain * command_limits(plant, Possible.of(design, blueprint.plan))
     limits = Processor(single=True).within(np.sort(limits, axis=0).clip(-1e38, 1e38))
-    return [*(safe.clip(*limits) + 0.0), *limits.ravel()]
+    return np.vstack([safe.clip(*limits) + 0.0, limits])
 
 
 def start_frame(
@@ -82,7 +84,7 @@ def start_frame(
     if timeout < 2 * period:
         raise InputError(f"link_timeout must be at least two periods, which is {2 * period:g} s")
     if not step_on_board:
-        return Kind.START_RELAY, [timeout, *_safe_and_limits(layout, values)]
+        return Kind.START_RELAY, [timeout, *safe_and_limits(layout.blueprint, values).ravel()]
     if values["bringup_check"] or values["record"]:
         raise InputError("only the node can shake the robot; give step_on:=computer")
     return Kind.START_STEP, [timeout, *(p.number(values[p.name]) for p in layout.parameters)]

@@ -41,11 +41,11 @@ def energy(plant: Plant) -> ca.Function:
     return graphs.function([state], [total, ca.gradient(potential, state)[: plant.n]])
 
 
-def resting_pose(plant: Plant) -> Array:
-    """Return the lowest pose that a nudge from the equilibrium leads down to.
+def lowest_pose(plant: Plant) -> Array:
+    """Return the lowest pose that a nudge leads down to, measured from the equilibrium.
 
     Raises:
-        DesignError: There is none clear of the stops, or it is the equilibrium itself.
+        DesignError: There is none clear of the stops.
     """
     function, bounds = energy(plant), np.clip(usable_room(plant), -_FAR, _FAR) * ~plant.cyclic
     nudges = np.random.default_rng(0).uniform(-1, 1, (8, plant.n)) * np.minimum(bounds[1], 2)
@@ -66,9 +66,19 @@ def resting_pose(plant: Plant) -> Array:
     for i in np.flatnonzero(sliding & ~(plant.driven & (plant.limited | plant.cyclic))):
         where = "comes to rest on its joint limit" if plant.limited[i] else "falls without end"
         raise DesignError(f"'{plant.joints[i]}' {where}, so there is no pose to swing from")
-    if not np.abs(best.x).max() > 1e-3:
+    return np.asarray(best.x)
+
+
+def resting_pose(plant: Plant) -> Array:
+    """Return the ``lowest_pose``, from which a swing-up starts.
+
+    Raises:
+        DesignError: There is none, or it is the equilibrium itself.
+    """
+    lowest = lowest_pose(plant)
+    if not np.abs(lowest).max() > 1e-3:
         raise DesignError("the pose to hold is already the one in which the robot rests")
-    pose = best.x + plant.equilibrium
+    pose = lowest + plant.equilibrium
     pose -= TURN * np.floor((pose + np.pi - 1e-3) / TURN) * (plant.swinging & ~plant.limited)
     return np.asarray(np.round(pose, 7) - plant.equilibrium)
 

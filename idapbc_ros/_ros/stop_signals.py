@@ -19,13 +19,26 @@ _CRASHES = {signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL}
 
 
 class Stop:
-    """Notes a request to stop. Make it before any other thread, which then inherits its mask."""
+    """Notes a request to stop. Make it before any other thread, which then inherits its mask.
+
+    As a context manager, it puts the earlier handlers back at the end.
+    """
 
     def __init__(self) -> None:
         self._heard: int | None = None
         signal.pthread_sigmask(signal.SIG_BLOCK, _CRASHES)
-        for number in signal.valid_signals() - _UNCATCHABLE - _HARMLESS - _CRASHES:
-            signal.signal(number, self._note)
+        caught = signal.valid_signals() - _UNCATCHABLE - _HARMLESS - _CRASHES
+        self._earlier = {number: signal.signal(number, self._note) for number in caught}
+
+    def __enter__(self) -> Stop:
+        """Return itself."""
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Stop catching signals."""
+        for number, handler in self._earlier.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        unblock()
 
     def _note(self, number: int, _: object) -> None:
         self._heard = number

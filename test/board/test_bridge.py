@@ -16,6 +16,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import serial
+import yaml
+from calibrating import Calibrating
+from dds import PATIENCE
 from firmware import WAITS, build, layout_of, library
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
@@ -26,6 +29,7 @@ from std_srvs.srv import Trigger
 from support import needs, shipped, write
 
 from benchmarks.emulator import QEMU
+from benchmarks.miswired import OwnedRig, Wiring
 from idapbc_ros import Controller, InputError
 from idapbc_ros._link import greeting
 from idapbc_ros._link.frames import Reader
@@ -33,6 +37,7 @@ from idapbc_ros._link.layout import Kind
 from idapbc_ros._link.port import Port
 from idapbc_ros._link.stamps import seconds_between
 from idapbc_ros._ros.plans import LAUNCHERS
+from idapbc_ros._simulation.flaws import Flaws
 
 TILTED, HANGING = [0, 0.03, 0, 0], [0, np.pi, 0, 0]
 MODULES = {"idapbc_controller": "controller_node", "idapbc_serial_bridge": "bridge_node"}
@@ -349,3 +354,31 @@ def test_shaking_takes_the_node_whatever_the_sketch(tmp_path):
     processes = plan(tmp_path / "port", bringup_check="true").processes
     assert [each.executable for each in processes] == list(MODULES)
     assert [each.first for each in processes] == [True, False]
+
+
+def test_calibrating_starts_only_the_bridge(tmp_path):
+    (bridge,) = plan(tmp_path / "port", calibrate="true").processes
+    assert bridge.executable == "idapbc_serial_bridge"
+    assert "leave out step_on" in refusal(tmp_path / "port", calibrate="true", step_on="board")
+
+
+@pytest.mark.slow
+def test_a_rig_is_calibrated_through_its_board(probe, plug, tmp_path):
+    cable = plug("ReadAndWrite", HANGING)
+    board, tick = cable.board, cable.board.tick
+    owner = OwnedRig(board.design, Wiring.random(board.design, 0), Flaws())
+    owner.rig, owner.replies = board.rig, {"to fit its model": "n", "[y/n]": "y"}
+    board.tick = lambda incoming: owner.work() or tick(incoming)
+    launch(probe, cable, calibrate="true")
+    run = Calibrating(probe, owner, tmp_path, "cartpole")
+    end = time.monotonic() + 15 * PATIENCE
+    while run.process.poll() is None and time.monotonic() < end:
+        time.sleep(0.01)
+        with cable.lock:
+            run.talk()
+    assert run.process.returncode == 0, run.printed
+    found = yaml.safe_load((tmp_path / "rig.yaml").read_text())["/**"]["ros__parameters"]
+    assert len({found[name] for name in found if name.endswith("sign")}) == 1, found
+    assert {found[name] for name in found if name.endswith("scale")} == {1}, found
+    assert np.cos(found["joints.hinge.offset"]) > np.cos(0.01)
+    assert not board.commands[-1].any()

@@ -42,7 +42,7 @@ def test_recording_is_bounded_clear_of_the_stops_and_logs_what_was_applied(tmp_p
     assert loop.runner.mode == "latched"
     assert loop.commands[-1] == 0
     assert 0.1 < np.abs(loop.states[:, 0]).max() / limits.joint_limits[1, 0] < 0.6
-    assert 0 < np.abs(log[:, -1]).max() <= 0.4 * limits.effort_limits[1, 0] + 1e-9
+    assert 0 < np.abs(log[:, 5]).max() <= 0.4 * limits.effort_limits[1, 0] + 1e-9
     assert log[-1, 0] == pytest.approx(10, abs=0.01)
     assert (tmp_path / "log.csv").read_text() == "older"
     if name == "small_cart":

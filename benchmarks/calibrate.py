@@ -30,7 +30,7 @@ from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._synthesis.pipeline import build
 
 # These robots are the ones to report on. The procedure was chosen on others.
-REPORTED_SEEDS = range(5000, 5020)
+REPORTED_SEEDS = range(6000, 6020)
 _SECONDS = 20.0
 
 

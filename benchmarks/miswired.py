@@ -121,7 +121,12 @@ class OwnedRig:
             joint = plant.joints.index(named[1])
             for place in self._stops_on_the_way(text, joint):
                 yield from self._carry(np.where(np.arange(plant.n) == joint, place, self._pose()))
-        if not reply:
+        if text.startswith("Let the robot hang") and plant.limited.any():
+            middle = np.nan_to_num(plant.joint_limits, posinf=0, neginf=0).mean(axis=0)
+            yield from self._carry(
+                np.where(plant.limited & plant.cyclic, middle, self._pose()), 1.0
+            )
+        if not reply or text.startswith("Let the robot hang"):
             yield from self._let_hang()
         self._typed = reply
 

@@ -33,6 +33,7 @@ from idapbc_ros._step.transitions import Mode
 # The radians that a joint which hangs may swing from there.
 _SWING = 1.5
 _MOST_JOINTS = 8
+_HANG = "Let the robot hang still, with each joint that has stops near its middle."
 
 
 def require_calibratable(plant: Plant) -> None:
@@ -66,8 +67,7 @@ class Calibration:
         self._gaps: list[str] = []
 
     def _hang(self) -> Rows:
-        text = "Let the robot hang still, with each joint that has stops near its middle."
-        self._bench.ask(f"{text} Then press Enter.", ("",))
+        self._bench.ask(f"{_HANG} Then press Enter.", ("",))
         return self._bench.watch(self._calm)
 
     def measure(self) -> Findings:
@@ -161,9 +161,8 @@ class Calibration:
     def offer_to_record(self) -> bool:
         """Ask whether to shake the robot for a fit of its model."""
         seconds = self._present["record_time"]
-        return self._bench.agrees(
-            f"Stand clear. Shake it for {seconds:g} s more, to fit its model?"
-        )
+        question = f"Shake it for {seconds:g} s more, to fit its model?"
+        return self._bench.agrees(f"{_HANG} Stand clear. {question}")
 
     def record(self, found: Mapping[str, float], file: Path) -> None:
         """Run the node's own recording, with the parameters that were found."""

@@ -196,5 +196,6 @@ class Shaker:
             if is_pushed and angle < _SHAKING and frequency * follower.still[joint] > _STUCK:
                 self.failure = ("stopped answering its motor", joint)
                 return
-            waves = np.sin(_WAVES * angle + _PHASES) @ np.sqrt(_WAVES / _WAVES.sum())
+            # Where the waves' crests meet, their sum would be a sudden blow.
+            waves = np.tanh(np.sin(_WAVES * angle + _PHASES) @ np.sqrt(_WAVES / _WAVES.sum()))
             yield float(np.clip(level * size * waves + self._spring(), -self._most, self._most))

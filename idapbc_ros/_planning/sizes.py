@@ -66,7 +66,7 @@ def lowest_pose(plant: Plant) -> Array:
     for i in np.flatnonzero(sliding & ~(plant.driven & (plant.limited | plant.cyclic))):
         where = "comes to rest on its joint limit" if plant.limited[i] else "falls without end"
         raise DesignError(f"'{plant.joints[i]}' {where}, so there is no pose to swing from")
-    return np.asarray(best.x)
+    return np.asarray(best.x - TURN * np.round(best.x / TURN) * (plant.swinging & ~plant.limited))
 
 
 def resting_pose(plant: Plant) -> Array:

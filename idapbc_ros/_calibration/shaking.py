@@ -111,7 +111,7 @@ class Shaker:
         self._most = MOST * motor.limit * (frequency if motor.takes_speed else 1)
         self._script, self._speed_command = self._shake(), 0.0
         self.path: list[Array] = []
-        self.response = 0.0
+        self.response = self._peak = 0.0
         self.failure: tuple[str, int] | None = None
 
     def _use(self) -> Array:
@@ -124,7 +124,10 @@ class Shaker:
         """Return the commands."""
         self._follower.take(state)
         self.path.append(self._follower.away)
-        if (use := self._use()).max() > _TOO_FAR:
+        use, step = self._use(), self._frequency * self._follower.step
+        # A swing passes through its rest twice in a cycle, so its peaks are remembered.
+        self._peak = max(self._peak / (1 + step / 6), use.max())
+        if use.max() > _TOO_FAR:
             self.failure = (STRAYED, int(use.argmax()))
         if self.failure or (push := next(self._script, None)) is None:
             return None
@@ -142,7 +145,7 @@ class Shaker:
             earlier = self.response
             yield from self._pulses(size)
             swing = abs(self.response) * size * self._pulse**2 / self._room[joint]
-            enough = swing > _ANSWERED or size == self._most or self._use().max() > _AIM
+            enough = swing > _ANSWERED or size == self._most or self._peak > _AIM
             # A robot that is still swinging can pass for an answer once, but not twice alike.
             if swing > _NO_ANSWER and 1 / 3 < earlier / self.response < 3:
                 if enough:
@@ -182,15 +185,13 @@ class Shaker:
     def _waves(self, size: float) -> _Script:
         """The waves grow while the joints have room to spare, and shrink while they have not."""
         follower, joint, frequency = self._follower, self._motor.joint, self._frequency
-        start, level, peak = follower.time, 0.0, 0.0
+        start, level = follower.time, 0.0
         while (angle := frequency * (follower.time - start)) < _SHAKING + _COASTING:
             step = frequency * follower.step
-            # A swing passes through its rest twice in a cycle, so its peaks are remembered.
-            peak = max(peak / (1 + step / 6), self._use().max())
-            if angle < _SHAKING and peak < _AIM:
+            if angle < _SHAKING and self._peak < _AIM:
                 level = float(np.clip(level * (1 + step / 6), _FIRST_LEVEL, 1))
             else:
-                level /= 1 + step * max(peak / _AIM, 1) / 3
+                level /= 1 + step * max(self._peak / _AIM, 1) / 3
             # Friction may hold the joint under weak waves, but not under the full ones.
             is_pushed = level == 1 or abs(follower.away[joint]) > _AIM * self._room[joint]
             if is_pushed and angle < _SHAKING and frequency * follower.still[joint] > _STUCK:

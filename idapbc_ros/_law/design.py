@@ -25,6 +25,11 @@ def whole_turns(angle: ca.SX) -> ca.SX:
     return TURN * ca.floor(angle / TURN + 0.5)
 
 
+def within_half_a_turn(values: Array, turning: Array) -> Array:
+    """Return the values less their nearest multiple of 2π, where ``turning`` marks an angle."""
+    return np.asarray(values - TURN * np.round(values / TURN) * turning)
+
+
 @dataclass(frozen=True, eq=False)
 class LinearPart:
     """M̂, the Hessian K̂ of V̂ and Kd at the equilibrium, and their gain on (q, q̇)."""

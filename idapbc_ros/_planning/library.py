@@ -13,7 +13,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
 from idapbc_ros._graphs import graphs
 from idapbc_ros._interrupts import never_lost
-from idapbc_ros._law.design import TURN
+from idapbc_ros._law.design import within_half_a_turn
 from idapbc_ros._law.plan import Plan, Trajectory
 from idapbc_ros._planning import obstacles, sizes
 from idapbc_ros._planning.optimiser import Request
@@ -104,7 +104,7 @@ class _Library:
 
     def _differences(self, state: Array) -> Array:
         model, errors = self.model, state - self.rows[:, : len(state)]
-        errors[:, : model.n] -= TURN * np.round(errors[:, : model.n] / TURN) * model.turning
+        errors[:, : model.n] = within_half_a_turn(errors[:, : model.n], model.turning)
         errors[:, : model.n] *= ~model.ignored
         return np.asarray(errors)
 

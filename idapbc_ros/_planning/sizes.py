@@ -9,7 +9,7 @@ from scipy import optimize
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
 from idapbc_ros._graphs import graphs
-from idapbc_ros._law.design import TURN
+from idapbc_ros._law.design import TURN, within_half_a_turn
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._plant import motion
 from idapbc_ros._plant.linearisation import Linearisation
@@ -66,7 +66,7 @@ def lowest_pose(plant: Plant) -> Array:
     for i in np.flatnonzero(sliding & ~(plant.driven & (plant.limited | plant.cyclic))):
         where = "comes to rest on its joint limit" if plant.limited[i] else "falls without end"
         raise DesignError(f"'{plant.joints[i]}' {where}, so there is no pose to swing from")
-    return np.asarray(best.x - TURN * np.round(best.x / TURN) * (plant.swinging & ~plant.limited))
+    return within_half_a_turn(best.x, plant.swinging & ~plant.limited)
 
 
 def resting_pose(plant: Plant) -> Array:

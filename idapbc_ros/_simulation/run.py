@@ -13,7 +13,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._host.machine import Machine
-from idapbc_ros._law.design import TURN, Design
+from idapbc_ros._law.design import TURN, Design, within_half_a_turn
 from idapbc_ros._plant import drives
 from idapbc_ros._simulation.closed_loop import PATIENCE
 from idapbc_ros._simulation.flaws import Flaws
@@ -85,8 +85,7 @@ class Run:
     def errors(self) -> Array:
         """The states measured from the target, without the turns that do not count, or drift."""
         errors, n = self.states.copy(), self.design.plant.n
-        errors[:, :n] -= self._home
-        errors[:, :n] -= TURN * np.round(errors[:, :n] / TURN) * self.design.wrapped
+        errors[:, :n] = within_half_a_turn(errors[:, :n] - self._home, self.design.wrapped)
         return np.asarray(errors @ self.design.plant.linearisation.regulated.T)
 
     @property

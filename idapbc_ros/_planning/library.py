@@ -38,7 +38,9 @@ _EXCESS = 0.8
 
 
 @never_lost()
-def plan_swing(plant: Plant, seed: int, progress: Callable[[float, str], None]) -> Plan:
+def plan_swing(
+    plant: Plant, seed: int, progress: Callable[[float, str], None], quick: bool = False
+) -> Plan:
     """Plan how to get up and how to come down.
 
     Raises:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from idapbc_ros._description.fields import Field, from_python
+from idapbc_ros._errors import InputError
 
 # Stands for a spec that gives a ``model``, where a kind of base would be named.
 MODEL = "model"
@@ -61,6 +62,19 @@ def _has_entries(value: Field) -> bool:
 
 def _names_an_imu(value: Field) -> bool:
     return bool(KEYS["imu"].read(value))
+
+
+def is_quick(swing_up: Field) -> bool:
+    """Say whether that key asks for a plan that saves time, not effort."""
+    return bool(swing_up) and swing_up.text().lower() == "quick"
+
+
+def wants_swing_up(swing_up: Field) -> bool:
+    """Read that key, which is true, false or quick."""
+    try:
+        return is_quick(swing_up) or swing_up.truth()
+    except InputError:
+        swing_up.fail(f"expected true or false, or quick; found '{swing_up.text()[:60]}'")
 
 
 def _not_on_wheels(why: str) -> dict[str, Refusal]:
@@ -158,11 +172,11 @@ KEYS: Mapping[str, Key] = {
     "delay": Key("Seconds from a reading to the effort that answers it.", 0.0),
     "trim": Key("Whether to find the sensors' zero errors and steady loads.", False),
     "swing_up": Key(
-        "Whether to plan how to get up from hanging.",
+        "Whether to plan how to get up from hanging; 'quick' plans for time.",
         False,
         refusals={
             "two_wheels": Refusal(
-                "a robot on 'wheels' falls onto the floor, and cannot swing up", Field.truth
+                "a robot on 'wheels' falls onto the floor, and cannot swing up", wants_swing_up
             )
         },
     ),

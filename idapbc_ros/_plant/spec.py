@@ -22,7 +22,7 @@ from idapbc_ros._plant.dynamics import Mechanism
 from idapbc_ros._plant.equilibrium import check_terms, settle
 from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
-from idapbc_ros._plant.keys import KEYS, or_default
+from idapbc_ros._plant.keys import KEYS, is_quick, or_default, wants_swing_up
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.uncertainty import Deviation, read_uncertainty
 
@@ -43,6 +43,7 @@ class Spec:
     seed: int
     trim: bool
     swing_up: bool
+    quick: bool
     uncertainty: list[Deviation]
     notes: list[str]
     description: Element | None
@@ -94,7 +95,8 @@ def load_spec(source: SpecSource) -> Spec:
         cost_factor,
         seed,
         or_default(top["trim"], KEYS["trim"]).truth(),
-        or_default(top["swing_up"], KEYS["swing_up"]).truth(),
+        wants_swing_up(top["swing_up"]),
+        is_quick(top["swing_up"]),
         read_uncertainty(top["uncertainty"], plant.n),
         notes,
         description,

@@ -122,7 +122,8 @@ def build(
                 "rule out; record more, and identify again"
             )
     try:
-        plan = plan_swing(design.plant, spec.seed, planning) if spec.swing_up else None
+        if spec.swing_up:
+            plan = plan_swing(design.plant, spec.seed, planning, quick=spec.quick)
     except DesignError as error:
         findings.warnings.append(f"no swing-up was planned: {error}")
     return Blueprint(law, findings, plan)

@@ -157,6 +157,6 @@ class _Library:
             count = min((count for count in COUNTS if count >= wanted), default=max(COUNTS))
             if count > max(_LONGEST_RECOVERY, 2 * len(self.trajectories[0].knots)):
                 return
-            found = search.solve(Request(guess, search.bounds, False, _HURRY), count, self.down)
+            found = search.solve(Request(guess, search.bounds, count, False, _HURRY), self.down)
             if found.trajectory:
                 self._add(found.trajectory)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._law.plan import Trajectory
 from idapbc_ros._law.swing_model import SwingModel
+from idapbc_ros._planning.stages import Stages
 from idapbc_ros._plant import drives
 
 # Weights in the cost: on the square of the effort's rate of change, and on the motors' power.
@@ -26,12 +26,14 @@ class Request:
     Attributes:
         guess: Its first state and its last knot are kept.
         bounds: Two rows, lower and upper, on q, q̇, u, and the effort that a supply must give.
+        count: The number of steps.
         from_still: Whether the first effort is kept too.
         hurry: A further cost for each second.
     """
 
     guess: Trajectory
     bounds: Array
+    count: int
     from_still: bool
     hurry: float = 0.0
 
@@ -46,33 +48,22 @@ class Solution:
 
 
 class Optimiser:
-    """The problem for ``count`` steps. A stage's state is (q, q̇, u, step), and its control is u̇."""
+    """A stage's state is (q, q̇, u, step), and its control is u̇."""
 
-    def __init__(self, model: SwingModel, count: int) -> None:
-        self.model, self.count, plant = model, count, model.plant
+    def __init__(self, model: SwingModel) -> None:
+        self.model = model
         self._scale = np.append(model.plan.sizes, model.plan.longest_step)
-        self._supplied = np.flatnonzero([drive.back_emf for drive in plant.hardware.drives])
-        stage, hurry = self._stage(), ca.SX.sym("hurry")
-        states = [ca.SX.sym("state", len(self._scale)) for _ in range(count + 1)]
-        unknowns, constraints, cost = [], [], ca.SX(0)
-        for here, there in pairwise(states):
-            end, part, supply = stage(here, turn := ca.SX.sym("turn", plant.m), hurry)
-            unknowns += [here, turn]
-            constraints += [there - end, supply]
-            cost += part
-        problem = {"x": ca.vertcat(*unknowns, states[-1]), "p": hurry, "f": cost}
-        equality = [True] * len(self._scale) + [False] * len(self._supplied)
-        options = {"structure_detection": "auto", "equality": equality * count, "print_time": False}
-        options["fatrop"] = {
-            "print_level": 0,
-            "max_iter": _ITERATIONS + count // 3,
-            "tol": 1e-3,
-            "mu_init": 0.1,
-        }
-        self._solver = ca.nlpsol(
-            "swing", "fatrop", problem | {"g": ca.vertcat(*constraints)}, options
-        )
-        self.operations = count * stage.n_instructions()
+        self._supplied = np.flatnonzero([drive.back_emf for drive in model.plant.hardware.drives])
+        stage = self._stage()
+        self._stages, self._operations = Stages(stage), stage.n_instructions()
+        self._solvers: dict[int, ca.Function] = {}
+
+    def _solver(self, count: int) -> ca.Function:
+        if count not in self._solvers:
+            options = {"print_level": 0, "tol": 1e-3, "mu_init": 0.1}
+            options["max_iter"] = _ITERATIONS + count // 3
+            self._solvers[count] = self._stages.solver(count, options)
+        return self._solvers[count]
 
     def _stage(self) -> ca.Function:
         model, plant, plan, n = self.model, self.model.plant, self.model.plan, self.model.n
@@ -91,11 +82,11 @@ class Optimiser:
             self._supplied.tolist(), 0
         ]
         results = [end / self._scale, rate * step * plan.frequency, supply]
-        return ca.Function("stage", [here, turn, hurry], results, {"cse": True})
+        return ca.Function("stage", [ca.vertcat(here, turn), hurry], results, {"cse": True})
 
     def solve(self, request: Request) -> Solution:
         """Improve on the request's guess. Any result that meets the constraints will do."""
-        model, count, m, size = self.model, self.count, self.model.plant.m, len(self._scale)
+        model, count, m, size = self.model, request.count, self.model.plant.m, len(self._scale)
         longest, guess = model.plan.longest_step, request.guess
         knots = guess.at(np.linspace(0, guess.duration, count + 1))
         step = np.clip(guess.duration / count, 1.2 * _SHORTEST_STEP * longest, 0.95 * longest)
@@ -112,8 +103,9 @@ class Optimiser:
         x0, lbx, ubx = ((each / scale).ravel()[:-m] for each in (first, *boxes))
         supply = (supply / self._scale[2 * model.n : -1])[:, self._supplied]
         lbg, ubg = np.tile(np.hstack([np.zeros((2, size)), supply]), count)
-        found = self._solver(x0=x0, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, p=request.hurry)
-        work = self._solver.stats()["n_call_nlp_hess_l"] * self.operations
+        solver = self._solver(count)
+        found = solver(x0=x0, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, p=request.hurry)
+        work = solver.stats()["n_call_nlp_hess_l"] * count * self._operations
         x, g = found["x"].full().ravel(), found["g"].full().ravel()
         if not np.concatenate([lbg - g, g - ubg, lbx - x, x - ubx]).max() < _DEFECT:
             return Solution(None, np.inf, work)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -42,7 +42,10 @@ class Search:
         self.tracking, self.random = Tracking(self.model), np.random.default_rng(seed)
         self.work, self.fragile = 0.0, False
         self._guesses = Guesses(self.model, self.random)
-        self._optimiser = cache(lambda count: Optimiser(self.model, count))
+
+    @cached_property
+    def _optimiser(self) -> Optimiser:
+        return Optimiser(self.model)
 
     @cached_property
     def bounds(self) -> Array:
@@ -60,11 +63,11 @@ class Search:
             [usable_room(plant), sides * USABLE * self.model.plan.top_speeds, *efforts]
         )
 
-    def solve(self, request: Request, count: int, down: bool) -> Solution:
+    def solve(self, request: Request, down: bool) -> Solution:
         """Optimise, and keep the result only if it can be followed."""
         if (request.bounds[0] >= request.bounds[1]).any():
             return Solution(None, np.inf, 0.0)
-        found = self._optimiser(count).solve(request)
+        found = self._optimiser.solve(request)
         self.work += found.work
         if found.trajectory and not self._bears(found.trajectory, down):
             self.fragile = True
@@ -100,7 +103,7 @@ class Search:
                 guess = self._guesses.pumped(down, count, self.bounds)
             if guess or count <= _LONGEST_DRAWN:
                 guess = guess or self._guesses.drawn(down, count)
-                yield self.solve(Request(guess, self.bounds, from_still=True), count, down)
+                yield self.solve(Request(guess, self.bounds, count, from_still=True), down)
 
     def from_still(self, down: bool) -> Trajectory | None:
         """Return the best trajectory from the other goal. More time is given while that pays."""

@@ -1,0 +1,132 @@
+"""A problem of many like stages, whose values and derivatives are evaluated for all at once.
+
+With a compiler that is vectorised C, which makes the solver some fifteen times as fast.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._graphs import evaluation, graphs
+
+
+class _Batch(ca.Callback):  # type: ignore[misc]
+    """An evaluator as a function of two matrices, with a column for each stage."""
+
+    def __init__(self, f: ca.Function, evaluate: evaluation.Evaluator, count: int) -> None:
+        super().__init__()
+        self._f, self._evaluate, self._count = f, evaluate, count
+        self.construct("batch", {})
+
+    def get_n_in(self) -> int:
+        return 2
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(self._f.nnz_in(index), self._count)
+
+    def get_sparsity_out(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(self._f.nnz_out(index), self._count)
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, given: Any, results: Any) -> int:
+        rows = (np.frombuffer(each).reshape(self._count, -1) for each in given)
+        np.frombuffer(results[0])[:] = self._evaluate(*rows).ravel()
+        return 0
+
+
+class _Part:
+    """Some values of one stage. A matrix among them stands for its nonzeros."""
+
+    def __init__(self, given: list[ca.SX], values: list[ca.SX]) -> None:
+        columns = [ca.densify(x) if x.is_column() else ca.vertcat(*x.nonzeros()) for x in values]
+        self._edges = np.cumsum([0, *(column.numel() for column in columns)]).tolist()
+        self._f = graphs.function(given, [ca.vertcat(*columns)])
+        self._evaluate = evaluation.batch(self._f)
+        # CasADi does not keep a callback alive.
+        self._batches: list[_Batch] = []
+
+    def __call__(self, stages: ca.MX, shared: ca.MX) -> list[ca.MX]:
+        self._batches.append(batch := _Batch(self._f, self._evaluate, stages.size2()))
+        return list(ca.vertsplit(batch(stages, shared), self._edges))
+
+
+class Stages:
+    """Minimise Σ cost(xₖ, vₖ, p), where xₖ₊₁ = end(xₖ, vₖ) and limited(xₖ, vₖ) has bounds.
+
+    The unknowns are x₀, v₀, x₁, …, and the constraints each stage's xₖ₊₁ − end and then limited.
+    """
+
+    def __init__(self, stage: ca.Function) -> None:
+        """``stage`` is the function (x, v), p → end, cost, limited."""
+        self._stage = stage
+        here, price = ca.SX.sym("here", stage.nnz_in(0)), ca.SX.sym("price")
+        end, cost, limited = stage(here, price)
+        rules = ca.vertcat(-end, limited)
+        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", rules.numel())
+        slope = ca.jacobian(rules, here)
+        curvature, gradient = ca.hessian(weight * cost + ca.dot(multipliers, rules), here)
+        self._patterns = slope.sparsity(), curvature.sparsity()
+        self._parts = [
+            _Part([here, price], [rules, cost, ca.gradient(cost, here)]),
+            _Part([here, price], [rules, slope]),
+            _Part([here, ca.vertcat(price, weight, multipliers)], [gradient, curvature]),
+        ]
+
+    def solver(self, count: int, options: dict[str, Any]) -> ca.Function:
+        """Return Fatrop, with these options, for ``count`` stages."""
+        width, size = self._stage.nnz_in(0), self._stage.nnz_out(0)
+        height = self._patterns[0].size1()
+        x, price = ca.MX.sym("x", width * count + size), ca.MX.sym("price")
+        here = ca.reshape(x[:-size], width, count)
+        stage, entry = np.divmod(np.arange(size * count), size)
+        places = (height * stage + entry).tolist(), (width * (stage + 1) + entry).tolist()
+        onward = ca.DM.triplet(*places, ca.DM.ones(size * count), height * count, x.numel())
+
+        prices = ca.repmat(price, 1, count)
+        weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", height * count)
+        shared = prices, ca.repmat(weight, 1, count), ca.reshape(multipliers, height, count)
+
+        def constraints(rules: ca.MX) -> ca.MX:
+            return ca.vec(rules) + onward @ x
+
+        def whole(gradients: ca.MX) -> ca.MX:
+            return ca.vertcat(ca.vec(gradients), ca.DM.zeros(size))
+
+        rules, costs, cost_slopes = self._parts[0](here, prices)
+        same_rules, slopes = self._parts[1](here, prices)
+        gradients, curvatures = self._parts[2](here, ca.vertcat(*shared))
+        jacobian = _blocks(self._patterns[0], slopes, ca.Sparsity(0, size)) + onward
+        hessian = _blocks(self._patterns[1], curvatures, ca.Sparsity(size, size))
+        gradient = whole(gradients) + onward.T @ multipliers
+        # The solver takes functions of these names in place of its own.
+        known = [
+            ca.Function("nlp_f", [x, price], [ca.sum2(costs)]),
+            ca.Function("nlp_g", [x, price], [constraints(rules)]),
+            ca.Function("nlp_grad_f", [x, price], [whole(cost_slopes)]),
+            ca.Function("nlp_jac_g", [x, price], [constraints(same_rules), jacobian]),
+            ca.Function("nlp_hess_l", [x, price, weight, multipliers], [gradient, hessian]),
+        ]
+        end, cost, limited = self._stage.map(count)(here, price)
+        return ca.nlpsol(
+            "swing",
+            "fatrop",
+            {"x": x, "p": price, "f": ca.sum2(cost), "g": constraints(ca.vertcat(-end, limited))},
+            {
+                "structure_detection": "auto",
+                "equality": ([True] * size + [False] * (height - size)) * count,
+                "cache": {f.name(): f for f in known},
+                "calc_lam_p": False,
+                "print_time": False,
+                "fatrop": options,
+            },
+        )
+
+
+def _blocks(pattern: ca.Sparsity, columns: ca.MX, last: ca.Sparsity) -> ca.MX:
+    """Return the block diagonal with a block for each column of nonzeros, and then an empty one."""
+    return ca.MX(ca.diagcat(*[pattern] * columns.size2(), last), ca.vec(columns))

@@ -111,8 +111,19 @@ def check_plan(plan: Plan, plant: Plant) -> None:
         require(name, getattr(plan, name), _NOT_NEGATIVE, (m,))
     if not plan.up:
         raise ValueError("its swing-up has no trajectory")
-    glide, segments = SwingModel(plant, plan).glide, []
-    for each in (*plan.up, *plan.down):
+    for pose in plan.poses:
+        require("a pose of its swing-up", pose, _ANY, (n,))
+    goals, families = range(len(plan.goals)), 1 + len(plan.poses)
+    if len(plan.ways) != len(plan.poses) or plan.resting not in range(families + 1):
+        raise ValueError("the ways of its swing-up do not match its poses")
+    model, segments = SwingModel(plant, plan), []
+    glide, ends = model.glide, []
+    for goal, library in enumerate(plan.libraries):
+        if any(each.start not in (None, *goals) or each.start == goal for each in library):
+            raise ValueError("a trajectory of its swing-up starts at no other pose")
+        ends += [(each, -1, goal) for each in library]
+        ends += [(each, 0, each.start) for each in library if each.start is not None]
+    for each in (each for library in plan.libraries for each in library):
         require(
             "a trajectory's step", each.step, (plan.longest_step / 10, plan.longest_step * 1.01)
         )
@@ -124,6 +135,9 @@ def check_plan(plan: Plan, plant: Plant) -> None:
     defects = (graphs.rows(glide, state, first, last, step)[0] - end) / plan.sizes[: 2 * n]
     if not np.abs(defects).max() < 0.01:
         raise ValueError("a trajectory of its swing-up does not obey the robot's equations")
+    for each, knot, goal in ends:
+        if not model.is_at(each.knots[knot], goal):
+            raise ValueError("a trajectory of its swing-up does not start or end at its pose")
 
 
 def check_findings(found: Findings, law: Law) -> None:

@@ -52,7 +52,7 @@ def linked_size(source: str, header: str) -> int | None:
 def _table_size(blueprint: Blueprint, plan: Plan | None) -> int:
     if plan is None:
         return 0
-    rows = 2 + sum(len(each.knots) - 1 for each in (*plan.up, *plan.down))
+    rows = sum(1 + sum(len(each.knots) - 1 for each in library) for library in plan.libraries)
     return 4 * rows * int(Tracking(SwingModel(blueprint.design.plant, plan)).width)
 
 
@@ -66,16 +66,22 @@ def measure(blueprint: Blueprint) -> Fit:
 
 
 def _thinnings(plan: Plan) -> list[Plan]:
-    """Return ever fuller plans, from one way up and one down to the whole.
+    """Return ever fuller plans, from the ways between its goals alone to the whole.
 
-    The first ways start from rest and from the equilibrium. Each later one was added for a start
-    that those before it missed, so the earlier it is, the more starts it serves.
+    Each later way was added for a start that those before it missed, so the earlier it is, the
+    more starts it serves.
     """
+    libraries = plan.libraries
+    kept = [sum(each.start is not None for each in library) for library in libraries]
+    most = max(len(library) - least for library, least in zip(libraries, kept, strict=True))
     return [
-        replace(
-            plan, up=plan.up[:ups], down=plan.down[: 1 + (len(plan.down) - 1) * ups // len(plan.up)]
+        plan.with_libraries(
+            [
+                library[: least + (len(library) - least) * more // max(most, 1)]
+                for library, least in zip(libraries, kept, strict=True)
+            ]
         )
-        for ups in range(1, len(plan.up) + 1)
+        for more in range(most + 1)
     ]
 
 

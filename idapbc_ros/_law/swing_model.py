@@ -10,7 +10,7 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
 from idapbc_ros._graphs.logic import both, every, not_
-from idapbc_ros._law.design import whole_turns
+from idapbc_ros._law.design import whole_turns, within_half_a_turn
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
@@ -36,12 +36,17 @@ class SwingModel:
         self.turning = plant.swinging & ~plant.limited
         self.room = np.abs(plant.joint_limits - plant.equilibrium).min(axis=0)
 
-    def goal(self, down: bool) -> Array:
-        """Return the knot at rest, or at the equilibrium."""
-        pose = self.plan.rest * down
+    def goal(self, number: int) -> Array:
+        """Return the knot that holds one of the plan's goals."""
+        pose = self.plan.goals[number]
         _, gradient, inputs = graphs.numbers(self.plant.terms, pose)
         holding = np.linalg.lstsq(inputs, gradient[:, 0], rcond=None)[0]
         return np.concatenate([pose, 0 * pose, holding])
+
+    def is_at(self, knot: Array, number: int) -> bool:
+        """Return whether a knot's pose is that of a goal, to a hundredth of its usual size."""
+        gap = within_half_a_turn(knot[: self.n] - self.plan.goals[number], self.turning)
+        return bool((np.abs(gap * ~self.ignored) < 0.01 * self.plan.sizes[: self.n]).all())
 
     def difference(self, state: ca.SX, reference: ca.SX) -> ca.SX:
         """Return state − reference, without whole turns or the ``ignored`` positions."""
@@ -107,7 +112,7 @@ class SwingModel:
         plan, (q, qd) = self.plan, ca.vertsplit(state, self.n)
         inputs, stretch = self.plant.terms(q)[2], (q - plan.rest) * self.plant.limited
         pull = plan.stiffness * (inputs.T @ stretch) + plan.damping * (inputs.T @ qd)
-        return self.goal(down=True)[2 * self.n :] - pull
+        return self.goal(plan.resting)[2 * self.n :] - pull
 
     def out_of_bounds(self, state: ca.SX) -> ca.SX:
         """Return whether a joint is too fast, past its guard's line, or not a number."""

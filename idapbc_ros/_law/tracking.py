@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -52,7 +51,7 @@ class Tracking:
         self.model, size, m = model, 2 * model.n, model.plant.m
         self._upper = ca.Sparsity.upper(size)
         self._edges = np.cumsum([0, size, 1, self._upper.nnz(), m, m, 1, 1, m * size]).tolist()
-        self._goals: dict[bool, tuple[Array, Array]] = {}
+        self._goals: dict[int, tuple[Array, Array]] = {}
         self.width, self.search_width = self._edges[-1], self._edges[3]
 
     def knot(self, row: ca.SX) -> Knot:
@@ -103,26 +102,27 @@ class Tracking:
         carried, rows = graphs.numbers(sweep, later, segments[::-1].T)
         return carried[:, -1], rows.T[::-1]
 
-    def _goal(self, down: bool) -> tuple[Array, Array]:
+    def _goal(self, number: int) -> tuple[Array, Array]:
         """Return the steady S with no cost left, and the goal's row."""
-        if down not in self._goals:
-            goal, size = self.model.goal(down), 2 * self.model.n
+        if number not in self._goals:
+            goal, size = self.model.goal(number), 2 * self.model.n
             stay = np.concatenate([goal, goal[size:], [self.model.plan.longest_step]])
             steady, rows = self._sweep(np.zeros(size**2 + 1), np.tile(stay, (_SETTLING, 1)))
             steady[-1] = rows[0, size] = 0
-            self._goals[down] = steady, rows[:1]
-        return self._goals[down]
+            self._goals[number] = steady, rows[:1]
+        return self._goals[number]
 
-    def rows(self, trajectory: Trajectory, down: bool) -> Array:
+    def rows(self, trajectory: Trajectory, goal: int) -> Array:
         """Return a row for each knot but the last, and then the goal's. ``next`` is not set."""
-        (steady, goal), knots = self._goal(down), trajectory.knots
+        (steady, last), knots = self._goal(goal), trajectory.knots
         steps = np.full(len(knots) - 1, trajectory.step)
         segments = np.column_stack([knots[:-1], knots[1:, 2 * self.model.n :], steps])
-        return np.vstack([self._sweep(steady, segments)[1], goal])
+        return np.vstack([self._sweep(steady, segments)[1], last])
 
-    def table(self, trajectories: Sequence[Trajectory], down: bool, first: int) -> Array:
-        """Return the goal's row, which gets the number ``first``, and then each trajectory's."""
-        blocks = [self._goal(down)[1], *(self.rows(each, down)[:-1] for each in trajectories)]
+    def table(self, goal: int, first: int) -> Array:
+        """Return the goal's row, which gets the number ``first``, and then its library's."""
+        library = self.model.plan.libraries[goal]
+        blocks = [self._goal(goal)[1], *(self.rows(each, goal)[:-1] for each in library)]
         table, onward = np.vstack(blocks), self._edges[-3]
         table[:, onward] = first + 1 + np.arange(len(table))
         table[np.cumsum([len(block) for block in blocks]) - 1, onward] = first

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import casadi as ca
@@ -16,6 +15,7 @@ from idapbc_ros._interrupts import never_lost
 from idapbc_ros._law.design import within_half_a_turn
 from idapbc_ros._law.plan import Plan, Trajectory
 from idapbc_ros._planning import obstacles, sizes
+from idapbc_ros._planning.changes import Changes
 from idapbc_ros._planning.optimiser import Request
 from idapbc_ros._planning.search import COUNTS, Search
 from idapbc_ros._plant.drives import clip
@@ -33,56 +33,78 @@ _CHOICES, _NEAR_TOP = 4, 0.3
 _COASTING, _PATIENCE, _PIECES = 32, 0.02, 3
 # A recovery gets this many knots more than its guess, and is left out if that is too many.
 _SPARE_KNOTS, _LONGEST_RECOVERY = 8, 96
-# A start's energy above the equilibrium's is at most this share of what the swing-up adds.
+# A start's energy above the highest goal's is at most this share of what a swing-up adds.
 _EXCESS = 0.8
 
 
 @never_lost()
 def plan_swing(
-    plant: Plant, seed: int, progress: Callable[[float, str], None], quick: bool = False
+    plant: Plant,
+    seed: int,
+    progress: Callable[[float, str], None],
+    poses: Sequence[Array] = (),
+    quick: bool = False,
 ) -> Plan:
-    """Plan how to get up and how to come down.
+    """Plan how to get up, how to change among ``poses``, and how to come down.
+
+    Args:
+        plant: The robot.
+        seed: That of the random guesses and starts.
+        progress: Is told the share that is done, and what has been found.
+        poses: Other equilibria, measured from the plant's. Some may prove ``missing``.
+        quick: Whether to plan for time, and not for thrift.
 
     Raises:
-        DesignError: No plan was found. The message says what is in the way.
+        DesignError: No way to the equilibrium was found. The message says what is in the way.
     """
     if plant.n > MOST_JOINTS:
         raise DesignError(f"it is planned for at most {MOST_JOINTS} joints, not {plant.n}")
-    search = Search(plant, seed)
-    progress(0.0, "looking for a way up from rest")
-    if (first := search.from_still(down=False)) is None:
-        progress(0.5, "looking for what is in the way")
+    search = Search(plant, seed, poses, quick)
+    changes, plan = Changes(search), search.model.plan
+    goals, first_part = range(len(plan.goals)), 0.8 if poses else 0.1
+    changes.find(lambda share, text: progress(first_part * share, text))
+    starts = sorted(goals, key=lambda start: start != plan.resting)
+    ways = [[changes.ways[x, goal] for x in starts if (x, goal) in changes.ways] for goal in goals]
+    plan = plan.with_libraries(ways)
+    if not (plan.up and plan.reaches(plan.resting, 0)):
+        progress(max(first_part, 0.5), "looking for what is in the way")
         raise DesignError(obstacles.in_the_way(search))
-    text = f"up from rest in {first.duration:.1f} s"
-    progress(0.1, text)
-    libraries = []
-    for down, share in ((False, 1 - _DOWN_SHARE), (True, _DOWN_SHARE)):
-        library = _Library(search, down, search.from_still(down) if down else first)
-        begun = search.work
-        while library.trajectories:
-            spent = (search.work - begun) / (_WORK * plant.n**2 / 2)
-            if (done := max(len(library.rows) / _KNOTS, spent) / share) >= 1:
-                break
-            library.grow()
-            progress(0.1 + 0.9 * (down * (1 - share) + done * share), text)
-        libraries.append(tuple(library.trajectories))
-    return replace(search.model.plan, up=libraries[0], down=libraries[1])
+    text = "ways back from falls" if poses else f"up from rest in {plan.up[0].duration:.1f} s"
+    shares = np.full(len(goals), (1 - _DOWN_SHARE) / (len(goals) - 1))
+    shares[plan.resting] = _DOWN_SHARE
+    for goal, share in enumerate(shares):
+        library = _Library(search, goal, ways[goal])
+        for done in library.fill(share):
+            progress(first_part + (1 - first_part) * (shares[:goal].sum() + done * share), text)
+        ways[goal] = library.trajectories
+    return plan.with_libraries(ways)
 
 
 class _Library:
     """Trajectories to one goal. Each new one starts where the others serve worst."""
 
-    def __init__(self, search: Search, down: bool, first: Trajectory | None) -> None:
-        self.search, self.model, self.down = search, search.model, down
+    def __init__(self, search: Search, goal: int, first: Sequence[Trajectory]) -> None:
+        self.search, self.model, self.goal = search, search.model, goal
         self.trajectories: list[Trajectory] = []
         self.rows = np.zeros((0, search.tracking.width))
         self._places: list[tuple[int, int]] = []
         self._energy = sizes.energy(self.model.plant)
-        if first:
-            self._add(first)
+        for trajectory in first:
+            self._add(trajectory)
+
+    def fill(self, share: float) -> Iterator[float]:
+        """Grow by this share of all knots, or of all work, and yield how much of that is done."""
+        search, begun = self.search, self.search.work
+        given = len(self.rows) - len(self.trajectories[0].knots) + 1 if self.trajectories else 0
+        while self.trajectories:
+            spent = (search.work - begun) / (_WORK * self.model.n**2 / 2)
+            if (done := max((len(self.rows) - given) / _KNOTS, spent) / share) >= 1:
+                break
+            yield done
+            self._grow()
 
     def _add(self, trajectory: Trajectory) -> None:
-        rows = self.search.tracking.rows(trajectory, self.down)[:-1]
+        rows = self.search.tracking.rows(trajectory, self.goal)[:-1]
         self._places += [(len(self.trajectories), index) for index in range(len(rows))]
         self.trajectories.append(trajectory)
         self.rows = np.vstack([self.rows, rows])
@@ -99,10 +121,10 @@ class _Library:
         lower, upper = 0.9 * self.search.bounds[:, : 2 * n]
         states = random.uniform(np.maximum(-reach, lower), np.minimum(reach, upper), (64, 2 * n))
         states[:, n:] *= random.uniform(0.2, 1, (64, 1))
-        energies = graphs.rows(self._energy, np.vstack([model.goal(True)[: 2 * n], states]))[0][
-            :, 0
-        ]
-        return np.asarray(states[np.argmax(energies[1:] < -_EXCESS * energies[0])])
+        states[:, :n] += model.plan.goals[self.goal] * (self.goal != model.plan.resting)
+        poses = np.pad(model.plan.goals, ((0, 0), (0, n)))
+        heights, energies = (graphs.rows(self._energy, x)[0][:, 0] for x in (poses, states))
+        return np.asarray(states[np.argmax(energies < heights.max() + _EXCESS * np.ptp(heights))])
 
     def _differences(self, state: Array) -> Array:
         model, errors = self.model, state - self.rows[:, : len(state)]
@@ -146,7 +168,7 @@ class _Library:
         onward[:, :size] += np.linspace(1, 0, len(onward))[:, None] ** 3 * error
         return Trajectory(longest, np.vstack([path[:count], onward]))
 
-    def grow(self) -> None:
+    def _grow(self) -> None:
         """Try for one more trajectory."""
         search, longest = self.search, self.model.plan.longest_step
         near_top = search.random.random() < _NEAR_TOP
@@ -157,6 +179,6 @@ class _Library:
             count = min((count for count in COUNTS if count >= wanted), default=max(COUNTS))
             if count > max(_LONGEST_RECOVERY, 2 * len(self.trajectories[0].knots)):
                 return
-            found = search.solve(Request(guess, search.bounds, count, False, _HURRY), self.down)
+            found = search.solve(Request(guess, search.bounds, count, False, _HURRY), self.goal)
             if found.trajectory:
                 self._add(found.trajectory)

@@ -46,7 +46,7 @@ def _speed(i: int) -> _Easing:
 
 def _possible(plant: Plant) -> bool:
     with suppress(DesignError):
-        return any(each.trajectory for each in Search(plant, 0).attempts(False, _COUNT, _TRIES))
+        return any(each.trajectory for each in Search(plant, 0).attempts(1, 0, _COUNT, _TRIES))
     return False
 
 

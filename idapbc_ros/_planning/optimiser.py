@@ -16,6 +16,8 @@ from idapbc_ros._plant import drives
 # Weights in the cost: on the square of the effort's rate of change, and on the motors' power.
 _SMOOTHNESS, _POWER = 2.0, 3.0
 _ITERATIONS, _DEFECT, _DIGITS = 55, 1e-4, 6
+# The iterations for each passive joint beyond the first.
+_FURTHER = 25
 _SHORTEST_STEP = 0.25
 
 
@@ -61,7 +63,8 @@ class Optimiser:
     def _solver(self, count: int) -> ca.Function:
         if count not in self._solvers:
             options = {"print_level": 0, "tol": 1e-3, "mu_init": 0.1}
-            options["max_iter"] = _ITERATIONS + count // 3
+            passive = max(self.model.n - self.model.plant.m, 1)
+            options["max_iter"] = _ITERATIONS + _FURTHER * (passive - 1) + count // 3
             self._solvers[count] = self._stages.solver(count, options)
         return self._solvers[count]
 

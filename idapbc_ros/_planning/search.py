@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import takewhile
 
 import casadi as ca
 import numpy as np
@@ -27,6 +28,8 @@ _LONGEST_DRAWN = 96
 _WORK = 8e6
 # A trajectory must bear each of these factors on the motors' strength, and on the robot's pace.
 _FLAWS = ((0.9, 1.0), (1.08, 1.0), (1.0, 0.985), (1.0, 1.015))
+# A margin is the most of these multiples of those flaws that it bears.
+_MARGINS = (1.0, 1.4, 2.0, 2.8, 4.0)
 # Twice the time must bring the cost under this share.
 _WORTH_WAITING = 0.8
 
@@ -37,11 +40,13 @@ class Search:
     ``fragile`` says whether a trajectory has been found that could not be followed.
     """
 
-    def __init__(self, plant: Plant, seed: int) -> None:
-        self.model = SwingModel(plant, outline(plant))
+    def __init__(
+        self, plant: Plant, seed: int, poses: Sequence[Array] = (), quick: bool = False
+    ) -> None:
+        self.model = SwingModel(plant, outline(plant, poses, quick))
         self.tracking, self.random = Tracking(self.model), np.random.default_rng(seed)
         self.work, self.fragile = 0.0, False
-        self._guesses = Guesses(self.model, self.random)
+        self.guesses = Guesses(self.model, self.random)
 
     @cached_property
     def _optimiser(self) -> Optimiser:
@@ -63,13 +68,13 @@ class Search:
             [usable_room(plant), sides * USABLE * self.model.plan.top_speeds, *efforts]
         )
 
-    def solve(self, request: Request, down: bool) -> Solution:
+    def solve(self, request: Request, goal: int) -> Solution:
         """Optimise, and keep the result only if it can be followed."""
         if (request.bounds[0] >= request.bounds[1]).any():
             return Solution(None, np.inf, 0.0)
         found = self._optimiser.solve(request)
         self.work += found.work
-        if found.trajectory and not self._bears(found.trajectory, down):
+        if found.trajectory and not self._bears(found.trajectory, goal):
             self.fragile = True
             return replace(found, trajectory=None, cost=np.inf)
         return found
@@ -83,11 +88,16 @@ class Search:
         results = [following, tracking.stray(state, knot), self.model.out_of_bounds(state)]
         return graphs.function([state, row, flaw], results)
 
-    def _bears(self, trajectory: Trajectory, down: bool) -> bool:
-        rows = self.tracking.rows(trajectory, down)
+    def margin(self, trajectory: Trajectory, goal: int) -> float:
+        """Return how many times the flaws of ``_FLAWS`` feedback can make up for."""
+        borne = takewhile(lambda times: self._bears(trajectory, goal, times), _MARGINS)
+        return max(borne, default=0.0)
+
+    def _bears(self, trajectory: Trajectory, goal: int, times: float = 1.0) -> bool:
+        rows = self.tracking.rows(trajectory, goal)
         rows = np.vstack([rows, np.repeat(rows[-1:], 10, axis=0)])
         ride = self._ride.mapaccum(len(rows))
-        for flaw in _FLAWS:
+        for flaw in np.power(_FLAWS, times):
             _, strays, lost = graphs.numbers(
                 ride, trajectory.knots[0, : 2 * self.model.n], rows.T, flaw
             )
@@ -95,25 +105,27 @@ class Search:
                 return False
         return True
 
-    def attempts(self, down: bool, count: int, tries: int) -> Iterator[Solution]:
-        """Yield what each of some guesses leads to, from the other goal."""
+    def attempts(self, start: int, goal: int, count: int, tries: int) -> Iterator[Solution]:
+        """Yield what each of some guesses leads to, from one goal to another."""
         for index in range(tries):
             guess = None
             if index % 2 == 0 or count > _LONGEST_DRAWN:
-                guess = self._guesses.pumped(down, count, self.bounds)
+                guess = self.guesses.pumped(start, goal, count, self.bounds)
             if guess or count <= _LONGEST_DRAWN:
-                guess = guess or self._guesses.drawn(down, count)
-                yield self.solve(Request(guess, self.bounds, count, from_still=True), down)
+                guess = guess or self.guesses.drawn(start, goal, count)
+                yield self.solve(Request(guess, self.bounds, count, from_still=True), goal)
 
-    def from_still(self, down: bool) -> Trajectory | None:
+    def from_still(self, start: int, goal: int) -> Trajectory | None:
         """Return the best trajectory from the other goal. More time is given while that pays."""
         best, begun = Solution(None, np.inf, 0.0), self.work
         for count, tries in filter(all, COUNTS.items()):
             before, budget = best.cost, _WORK * self.model.n**2
-            for found in self.attempts(down, count, tries):
+            for found in self.attempts(start, goal, count, tries):
                 if found.cost < min(best.cost, _WORTH_WAITING * before):
                     best = found
-                enough = best.trajectory and (down or count > _LONGEST_DRAWN)
+                enough = best.trajectory and (
+                    goal == self.model.plan.resting or count > _LONGEST_DRAWN
+                )
                 if enough or self.work - begun > budget * (1 if best.trajectory else 3):
                     return best.trajectory
             if best.trajectory:

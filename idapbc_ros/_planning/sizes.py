@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 from scipy import optimize
@@ -17,7 +20,7 @@ from idapbc_ros._plant.plant import Plant
 
 # A trajectory may use this share of each limit. The rest is for feedback.
 USABLE = 0.75
-_FAR = 1e3
+_FAR, _SAME = 1e3, 1e-3
 _TOP_SPEED = 6.0
 # Knots are at most this many radians of the slowest swing apart, and this many of the fastest.
 _STEP, _FASTEST_STEP = 0.22, 0.5
@@ -69,14 +72,14 @@ def lowest_pose(plant: Plant) -> Array:
     return within_half_a_turn(best.x, plant.swinging & ~plant.limited)
 
 
-def resting_pose(plant: Plant) -> Array:
+def resting_pose(plant: Plant, alone: bool = True) -> Array:
     """Return the ``lowest_pose``, from which a swing-up starts.
 
     Raises:
-        DesignError: There is none, or it is the equilibrium itself.
+        DesignError: There is none, or it is the equilibrium and that is the goal ``alone``.
     """
     lowest = lowest_pose(plant)
-    if not np.abs(lowest).max() > 1e-3:
+    if alone and not np.abs(lowest).max() > _SAME:
         raise DesignError("the pose to hold is already the one in which the robot rests")
     pose = lowest + plant.equilibrium
     pose -= TURN * np.floor((pose + np.pi - 1e-3) / TURN) * (plant.swinging & ~plant.limited)
@@ -99,14 +102,17 @@ def frequencies(linear: Linearisation) -> Array:
     return np.sqrt(squares[squares >= 1e-4 * squares.max()])
 
 
-def outline(plant: Plant) -> Plan:
+def outline(plant: Plant, poses: Sequence[Array] = (), quick: bool = False) -> Plan:
     """Return a plan with its sizes and its damping law, but no trajectories yet.
 
     A swinging angle's size is a radian. Any other joint's is how far it must go to swing one so.
     An effort's is what lifts the robot over that distance, or else moves the joint that far.
     """
-    rest = resting_pose(plant)
-    linear, lift = linearised(plant, rest), -float(energy(plant)(np.append(rest, 0 * rest))[0])
+    rest, goals = resting_pose(plant, alone=not poses), np.array([np.zeros(plant.n), *poses])
+    apart = np.abs(within_half_a_turn(goals - rest, plant.swinging & ~plant.limited)).max(axis=1)
+    resting = int(np.append(apart <= _SAME, True).argmax())
+    states = np.pad(np.vstack([goals, rest]), ((0, 0), (0, plant.n)))
+    linear, lift = linearised(plant, rest), float(np.ptp(graphs.rows(energy(plant), states)[0]))
     frequency = float(frequencies(linear).min()) or 1.0
     # A damped frequency meets neither a resonance nor a zero, which lie on the axes.
     dynamic = (frequency * np.exp(1j * np.pi / 4)) ** 2 * linear.mass + linear.stiffness
@@ -127,7 +133,8 @@ def outline(plant: Plant) -> Plan:
     fastest = max(frequencies(linear).max(), motion.fastest_pole(plant) / 2)
     step = min(_STEP / frequency, _FASTEST_STEP / fastest)
     springs, dampers = _damping(plant, linear, frequency)
-    return Plan(rest, frequency, step, sizes, tolerances, top, springs, dampers)
+    plan = Plan(rest, frequency, step, sizes, tolerances, top, springs, dampers, quick=quick)
+    return replace(plan, poses=tuple(goals[1:]), ways=((),) * len(poses), resting=resting)
 
 
 def _damping(plant: Plant, linear: Linearisation, frequency: float) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ import numpy as np
 from idapbc_ros._graphs import evaluation, graphs
 
 
-class _Batch(ca.Callback):  # type: ignore[misc]
+class _Batch(ca.Callback):
     """An evaluator as a function of two matrices, with a column for each stage."""
 
     def __init__(self, f: ca.Function, evaluate: evaluation.Evaluator, count: int) -> None:

@@ -46,7 +46,7 @@ def test_each_trajectory_obeys_mujoco_and_leaves_room(name):
 def test_a_weak_motor_gets_more_swings():
     def swings(limit):
         search = Search(plant_of("wheel", effort_limits={"motor": limit}), 0)
-        knots = search.from_still(down=False).knots
+        knots = search.from_still(1, 0).knots
         assert np.abs(knots[:, -1]).max() < 0.751 * limit
         return np.count_nonzero(np.diff(np.sign(knots[1:-1, 2])))
 
@@ -57,7 +57,7 @@ def test_a_plan_respects_a_supply_and_a_velocity_limit():
     knots = np.vstack([each.knots[1:] for each in shipped("desktop")._blueprint.plan.up])
     assert np.abs(knots[:, 4] / 0.005 + 0.04 * knots[:, 2]).max() < 0.76 * 12
     free, held = (
-        np.abs(Search(plant_of("wheel", **more), 0).from_still(down=False).knots[:, 3]).max()
+        np.abs(Search(plant_of("wheel", **more), 0).from_still(1, 0).knots[:, 3]).max()
         for more in ({}, {"velocity_limits": {"motor": 90}})
     )
     assert held < 0.751 * 90 < free

@@ -78,8 +78,8 @@ class Follower(StepStage):
         self._allowance = core.allowance
         self._model = model
         self._tracking = tracking = Tracking(model)
-        up = tracking.table(model.plan.up, down=False, first=0)
-        down = tracking.table(model.plan.down, down=True, first=len(up))
+        up = tracking.table(0, first=0)
+        down = tracking.table(model.plan.resting, first=len(up))
         self._rows_up = len(up)
         self._rows_down = len(down)
         self.program.tabulate(TABLE, np.vstack([up, down]))

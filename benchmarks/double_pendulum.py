@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
 from functools import cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -67,8 +68,14 @@ def urdf() -> str:
     return text + "</robot>"
 
 
+def weight(b: Body, q1: Any, q2: Any) -> Any:
+    """Return the torques that hold a pose."""
+    outer = _GRAVITY * b.m2 * b.r2 * ca.sin(q1 + q2)
+    return ca.vertcat(_GRAVITY * (b.m1 * b.r1 + b.m2 * LENGTHS[0]) * ca.sin(q1) + outer, outer)
+
+
 @cache
-def _advance() -> evaluation.Evaluator:
+def advance() -> evaluation.Evaluator:
     """Return the function (state, torques), body → the state after one RK4 step."""
     given, numbers = ca.SX.sym("given", 6), ca.SX.sym("body", len(asdict(Body())))
     b, length = Body(*ca.vertsplit(numbers)), LENGTHS[0]
@@ -80,12 +87,10 @@ def _advance() -> evaluation.Evaluator:
             b.i1 + b.i2 + b.m2 * length**2 + 2 * coupling * ca.cos(q2) + (_GEAR**2 + 1) * b.rotor
         )
         mass = ca.blockcat(first, across, across, b.i2 + _GEAR**2 * b.rotor)
-        outer = _GRAVITY * b.m2 * b.r2 * ca.sin(q1 + q2)
-        weight = ca.vertcat(_GRAVITY * (b.m1 * b.r1 + b.m2 * length) * ca.sin(q1) + outer, outer)
         whirl = coupling * ca.sin(q2) * ca.vertcat(-(2 * v1 + v2) * v2, v1**2)
         friction = ca.vertcat(b.viscous1, b.viscous2) * x[2:]
         friction += ca.vertcat(b.dry1, b.dry2) * ca.atan(100 * x[2:])
-        return ca.vertcat(x[2:], ca.solve(mass, given[4:] - weight - whirl - friction))
+        return ca.vertcat(x[2:], ca.solve(mass, given[4:] - weight(b, q1, q2) - whirl - friction))
 
     x = given[:4]
     k1 = slope(x)
@@ -103,7 +108,7 @@ def simulate(
     As in the task's simulator, the drive's lag acts on the last torque with its push included,
     and a push on the joint with no motor does nothing.
     """
-    runner, advance = controller.start({"swing_up": True}), _advance()
+    runner, move = controller.start({"swing_up": True}), advance()
     motor, body = (
         controller.joints.index(controller.inputs[0]),
         np.array([*asdict(trial.body).values()]),
@@ -120,5 +125,5 @@ def simulate(
         commands[step] = command = runner.step(seen[:2], seen[2:4] + jitter[step], PERIOD)[0]
         torque += trial.responsiveness * (command - torque) + noise[step]
         rows[step, 4 + motor] = torque = min(max(torque, -LIMIT), LIMIT) + pushes[step]
-        rows[step + 1, :4] = advance(rows[step], body)
+        rows[step + 1, :4] = move(rows[step], body)
     return rows[:, :4], commands

@@ -1,4 +1,4 @@
-"""The scores of version 2 of DFKI's double-pendulum leaderboard, by its rules restated."""
+"""The scores of versions 2 and 3 of DFKI's double-pendulum leaderboard, by its rules restated."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import knocks
 from benchmarks.double_pendulum import LENGTHS, LIMIT, PERIOD, STEPS, Body, Trial, simulate, urdf
 from idapbc_ros import Controller, synthesise
 from idapbc_ros._arrays import Array
@@ -20,13 +21,13 @@ _MOTORS = {"acrobot": "elbow", "pendubot": "shoulder"}
 _LEVELS, _REPEATS, _PUSHED_RUNS = 21, 10, 50
 
 
-def controller_for(robot: str) -> Controller:
+def controller_for(robot: str, swing_up: bool | str = True) -> Controller:
     """Synthesise from the URDF, the motor, the pose, the effort limit and ``swing_up`` alone."""
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "robot.urdf")).write_text(urdf())
         motor = _MOTORS[robot]
         spec = {"robot": str(path), "actuated": [motor], "equilibrium": {"shoulder": np.pi}}
-        return synthesise(spec | {"effort_limits": {motor: LIMIT}, "swing_up": True})
+        return synthesise(spec | {"effort_limits": {motor: LIMIT}, "swing_up": swing_up})
 
 
 def performance(states: Array, commands: Array, motor: int) -> float:
@@ -95,8 +96,13 @@ def _scores(robot: str) -> tuple[float, dict[str, float]]:
     return performance(*run, controller.joints.index(_MOTORS[robot])), parts
 
 
+def _uptimes(robot: str) -> list[float]:
+    controller = controller_for(robot, "quick")
+    return [knocks.score(controller, seed) for seed in knocks.SEEDS]
+
+
 def main() -> None:
-    """Print all four scores beside the best entries'."""
+    """Print all six scores beside the best entries'."""
     with ProcessPoolExecutor(len(BEST)) as pool:
         for robot, (score, parts) in zip(BEST, pool.map(_scores, BEST), strict=True):
             ours = score, float(np.mean([*parts.values()]))
@@ -107,3 +113,7 @@ def main() -> None:
                     f"{robot} {title}: {x:.3f} against {best:.3f}{'' if x > best else '  MISSED'}"
                 )
             print("  " + ", ".join(f"{name} {share:.2f}" for name, share in parts.items()))
+        for robot, scores in zip(BEST, pool.map(_uptimes, BEST), strict=True):
+            mean, best = np.mean(scores), knocks.BEST[robot]
+            print(f"{robot} version 3: {mean:.3f} against {best:.3f}", end="")
+            print(f"{'' if mean > best else '  MISSED'}\n  {min(scores):.3f} to {max(scores):.3f}")

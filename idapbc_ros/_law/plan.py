@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._law import styles
 
 _ARRAYS = ("rest", "sizes", "tolerances", "top_speeds", "stiffness", "damping")
 
@@ -80,6 +81,11 @@ class Plan:
     ways: tuple[Library, ...] = ()
     resting: int = 1
     quick: bool = False
+
+    @property
+    def style(self) -> styles.Style:
+        """What it is planned for."""
+        return styles.QUICK if self.quick else styles.THRIFTY
 
     @property
     def goals(self) -> list[Array]:

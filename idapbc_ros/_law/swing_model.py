@@ -9,7 +9,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
-from idapbc_ros._graphs.logic import both, every, not_
+from idapbc_ros._graphs.logic import both, choose, every, not_
 from idapbc_ros._law.design import whole_turns, within_half_a_turn
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._plant import drives
@@ -17,8 +17,8 @@ from idapbc_ros._plant.plant import Plant
 
 # Dry friction on a passive joint is smoothed over this share of its usual speed.
 _SMOOTHING = 0.15
-# The weights of the cost, beside a weight of 1 on time.
-_EFFORT, _SPEED, _OFF_CENTRE = 12.0, 1.0, 1.0
+# Within this many usual sizes of a goal's pose, half of the style's relief is given.
+_NEAR = 0.6
 # The guard stops a joint this share of the way to its limit, with this share of the effort limit.
 _GUARD_LINE, _BRAKING, _GUARD_TIME = 0.88, 0.7, 0.02
 # On a trajectory, a joint may be this share of the way nearer to its limit than was planned.
@@ -120,13 +120,23 @@ class SwingModel:
         q, qd = ca.vertsplit(state, self.n)
         return not_(every(both(lower < q, q < upper, ca.fabs(qd) < self.plan.top_speeds)))
 
-    def cost_rate(self, state: ca.SX, effort: ca.SX) -> ca.SX:
-        """Return what a second costs: 1, and the squares of the efforts and speeds in ``sizes``."""
+    def cost_rate(self, state: ca.SX, effort: ca.SX, pose: ca.SX) -> ca.SX:
+        """Return what a second costs on the way to ``pose``: time, efforts, speeds and offsets."""
         _, speeds, efforts = np.split(self.plan.sizes, [self.n, 2 * self.n])
-        centred = self.plant.cyclic / self.room
+        weights, centred = self.plan.style.weights, self.plant.cyclic / self.room
         return (
-            1
-            + _EFFORT * ca.sumsqr((effort - self.plant.linearisation.holding) / efforts)
-            + _SPEED * ca.sumsqr(state[self.n :] / speeds)
-            + _OFF_CENTRE * ca.sumsqr(state[: self.n] * centred)
+            self._time_rate(state, pose)
+            + weights.effort * ca.sumsqr((effort - self.plant.linearisation.holding) / efforts)
+            + weights.speed * ca.sumsqr(state[self.n :] / speeds)
+            + weights.speed * ca.sumsqr(state[: self.n] * centred)
         )
+
+    def _time_rate(self, state: ca.SX, pose: ca.SX) -> ca.SX:
+        """Return 1 − relief / (1 + d⁴), where d is the distance from ``pose`` over ``_NEAR``.
+
+        So a quick way hurries to get near, and then takes the time to arrive gently.
+        """
+        gap = state[: self.n] - pose
+        gap = choose(self.turning, 2 * ca.sin(gap / 2), gap) * ~self.plant.cyclic
+        square = ca.sumsqr(gap / (_NEAR * self.plan.sizes[: self.n]))
+        return 1 - self.plan.style.weights.relief / (1 + square**2)

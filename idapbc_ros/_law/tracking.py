@@ -75,13 +75,14 @@ class Tracking:
 
     @cached_property
     def _backward(self) -> ca.Function:
-        """The function (S, cost), (state, effort, next effort, step) → those a knot earlier, row.
+        """The function (S, cost), (state, both efforts, step), goal → (S, cost) earlier, row.
 
         K = (R + BᵀS B)⁻¹ BᵀS A and S ← Q + KᵀR K + (A − B K)ᵀ S (A − B K), in units of tolerances.
         """
         model, size, m = self.model, 2 * self.model.n, self.model.plant.m
         later, given = ca.SX.sym("later", size**2 + 1), ca.SX.sym("given", size + 2 * m + 1)
         state, first, last, step = ca.vertsplit(given, np.cumsum([0, size, m, m, 1]).tolist())
+        pose = ca.SX.sym("pose", model.n)
         unit, push = (ca.diag(ca.DM(x)) for x in np.split(model.plan.tolerances, [size]))
         back, end = ca.inv(unit), model.glide(state, first, last, step)
         a = back @ ca.jacobian(end, state) @ unit
@@ -92,14 +93,16 @@ class Tracking:
         s = step * (weights + gain.T @ gain) + (a - b @ gain).T @ s @ (a - b @ gain)
         s = ca.densify((s + s.T) / 2)
         factor = ca.densify(ca.chol(s + 1e-9 * ca.SX.eye(size))) @ back
-        cost = later[-1] + step * model.cost_rate(state, first)
+        cost = later[-1] + step * model.cost_rate(state, first, pose)
         row = [state, cost, *ca.project(factor, self._upper).nonzeros(), first, last, step, 0]
         row.append(ca.vec(push @ gain @ back))
-        return graphs.function([later, given], [ca.vertcat(ca.vec(s), cost), ca.vertcat(*row)])
+        return graphs.function(
+            [later, given, pose], [ca.vertcat(ca.vec(s), cost), ca.vertcat(*row)]
+        )
 
-    def _sweep(self, later: Array, segments: Array) -> tuple[Array, Array]:
+    def _sweep(self, later: Array, segments: Array, goal: int) -> tuple[Array, Array]:
         sweep = self._backward.mapaccum(len(segments))
-        carried, rows = graphs.numbers(sweep, later, segments[::-1].T)
+        carried, rows = graphs.numbers(sweep, later, segments[::-1].T, self.model.plan.goals[goal])
         return carried[:, -1], rows.T[::-1]
 
     def _goal(self, number: int) -> tuple[Array, Array]:
@@ -107,7 +110,7 @@ class Tracking:
         if number not in self._goals:
             goal, size = self.model.goal(number), 2 * self.model.n
             stay = np.concatenate([goal, goal[size:], [self.model.plan.longest_step]])
-            steady, rows = self._sweep(np.zeros(size**2 + 1), np.tile(stay, (_SETTLING, 1)))
+            steady, rows = self._sweep(np.zeros(size**2 + 1), np.tile(stay, (_SETTLING, 1)), number)
             steady[-1] = rows[0, size] = 0
             self._goals[number] = steady, rows[:1]
         return self._goals[number]
@@ -117,7 +120,7 @@ class Tracking:
         (steady, last), knots = self._goal(goal), trajectory.knots
         steps = np.full(len(knots) - 1, trajectory.step)
         segments = np.column_stack([knots[:-1], knots[1:, 2 * self.model.n :], steps])
-        return np.vstack([self._sweep(steady, segments)[1], last])
+        return np.vstack([self._sweep(steady, segments, goal)[1], last])
 
     def table(self, goal: int, first: int) -> Array:
         """Return the goal's row, which gets the number ``first``, and then its library's."""

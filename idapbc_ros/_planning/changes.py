@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import permutations
 
@@ -28,8 +28,9 @@ class Changes:
         ways: The best that has been found for each change (start, goal).
     """
 
-    def __init__(self, search: Search) -> None:
-        self._search, self._plan = search, search.model.plan
+    def __init__(self, searches: Sequence[Search]) -> None:
+        """There is one of ``searches`` for each goal."""
+        self._searches, self._model = searches, searches[0].model
         self.ways: dict[Change, Trajectory] = {}
         self._margins: dict[Change, float] = {}
         self._scores: dict[Change, float] = {}
@@ -37,9 +38,9 @@ class Changes:
 
     def find(self, progress: Callable[[float, str], None]) -> None:
         """Look for every way. Each round serves all changes, so that each can help its reverse."""
-        search, resting, plant = self._search, self._plan.resting, self._search.model.plant
-        changes = list(permutations(range(len(self._plan.goals)), 2))
-        rounds = _MOST_ROUNDS if self._plan.poses or plant.n - plant.m > 1 else 0
+        plan, plant, resting = self._model.plan, self._model.plant, self._model.plan.resting
+        changes = list(permutations(range(len(plan.goals)), 2))
+        rounds = _MOST_ROUNDS if plan.poses or plant.n - plant.m > 1 else 0
         for index in range(rounds):
             share, part = 1 - 0.8**index, 0.2 * 0.8**index
             wanting = [x for x in changes if self._margins.get(x, 0) < _WANTED_MARGIN]
@@ -54,20 +55,20 @@ class Changes:
             hopeless = start != resting and not self.ways
             if resting in (start, goal) and (start, goal) not in self.ways and not hopeless:
                 progress(1.0 if rounds else 0.0, "looking for a way from rest, and back")
-                if way := search.from_still(start, goal):
+                if way := self._searches[goal].from_still(start, goal):
                     self.ways[start, goal] = replace(way, start=start)
 
     def _guesses(self, change: Change) -> Iterator[tuple[Trajectory, int]]:
         """Yield the reverse change played backward, which but for friction is a way, and others."""
-        back = self.ways.get(change[::-1])
+        back, guesses = self.ways.get(change[::-1]), self._searches[change[1]].guesses
         if back and back not in self._reversed:
             self._reversed.add(back)
-            yield self._search.guesses.backward(back, change[0]), len(back.knots) - 1
+            yield guesses.backward(back, change[0]), len(back.knots) - 1
         for count in _COUNTS:
-            yield self._search.guesses.drawn(*change, count), count
+            yield guesses.drawn(*change, count), count
 
     def _try(self, change: Change, guess: Trajectory, count: int) -> None:
-        search, (start, goal) = self._search, change
+        search, (start, goal) = self._searches[change[1]], change
         found = search.solve(Request(guess, search.bounds, count, from_still=True), goal)
         if found.trajectory:
             margin = search.margin(found.trajectory, goal)

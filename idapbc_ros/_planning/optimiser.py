@@ -13,8 +13,6 @@ from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._planning.stages import Stages
 from idapbc_ros._plant import drives
 
-# Weights in the cost: on the square of the effort's rate of change, and on the motors' power.
-_SMOOTHNESS, _POWER = 2.0, 3.0
 _ITERATIONS, _DEFECT, _DIGITS = 55, 1e-4, 6
 # The iterations for each passive joint beyond the first.
 _FURTHER = 25
@@ -71,7 +69,8 @@ class Optimiser:
     def _stage(self) -> ca.Function:
         model, plant, plan, n = self.model, self.model.plant, self.model.plan, self.model.n
         here, turn = ca.SX.sym("here", len(self._scale)), ca.SX.sym("turn", plant.m)
-        hurry, (_, speeds, efforts) = ca.SX.sym("hurry"), np.split(plan.sizes, [n, 2 * n])
+        hurry, pose = ca.SX.sym("hurry"), ca.SX.sym("pose", n)
+        _, speeds, efforts = np.split(plan.sizes, [n, 2 * n])
         state, effort, step = ca.vertsplit(
             here * self._scale, [0, 2 * n, 2 * n + plant.m, here.numel()]
         )
@@ -79,13 +78,18 @@ class Optimiser:
         end = ca.vertcat(model.glide(state, effort, following, step), following, step)
         power = (plant.terms(state[:n])[2].T @ state[n:]) * effort
         power /= np.abs(plant.linearisation.inputs).T @ speeds * efforts
-        rate = model.cost_rate(state, effort) + hurry + _SMOOTHNESS * ca.sumsqr(turn)
-        rate += _POWER * ca.sum1(ca.sqrt(power**2 + 0.01))
+        rate = (
+            model.cost_rate(state, effort, pose)
+            + hurry
+            + plan.style.weights.smoothness * ca.sumsqr(turn)
+        )
+        rate += plan.style.weights.power * ca.sum1(ca.sqrt(power**2 + 0.01))
         supply = ((effort + drives.emf_effort(plant, state[n:])) / efforts)[
             self._supplied.tolist(), 0
         ]
         results = [end / self._scale, rate * step * plan.frequency, supply]
-        return ca.Function("stage", [ca.vertcat(here, turn), hurry], results, {"cse": True})
+        given = [ca.vertcat(here, turn), ca.vertcat(hurry, pose)]
+        return ca.Function("stage", given, results, {"cse": True})
 
     def solve(self, request: Request) -> Solution:
         """Improve on the request's guess. Any result that meets the constraints will do."""
@@ -106,8 +110,8 @@ class Optimiser:
         x0, lbx, ubx = ((each / scale).ravel()[:-m] for each in (first, *boxes))
         supply = (supply / self._scale[2 * model.n : -1])[:, self._supplied]
         lbg, ubg = np.tile(np.hstack([np.zeros((2, size)), supply]), count)
-        solver = self._solver(count)
-        found = solver(x0=x0, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, p=request.hurry)
+        solver, aim = self._solver(count), np.append(request.hurry, knots[-1, : model.n])
+        found = solver(x0=x0, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, p=aim)
         work = solver.stats()["n_call_nlp_hess_l"] * count * self._operations
         x, g = found["x"].full().ravel(), found["g"].full().ravel()
         if not np.concatenate([lbg - g, g - ubg, lbx - x, x - ubx]).max() < _DEFECT:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
@@ -12,7 +12,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
-from idapbc_ros._law.plan import Trajectory
+from idapbc_ros._law.plan import Plan, Trajectory
 from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._law.tracking import ARRIVED, Tracking
 from idapbc_ros._planning.guesses import Guesses
@@ -41,9 +41,12 @@ class Search:
     """
 
     def __init__(
-        self, plant: Plant, seed: int, poses: Sequence[Array] = (), quick: bool = False
+        self,
+        plant: Plant,
+        seed: int,
+        plan: Plan | None = None,
     ) -> None:
-        self.model = SwingModel(plant, outline(plant, poses, quick))
+        self.model = SwingModel(plant, plan or outline(plant))
         self.tracking, self.random = Tracking(self.model), np.random.default_rng(seed)
         self.work, self.fragile = 0.0, False
         self.guesses = Guesses(self.model, self.random)
@@ -62,7 +65,8 @@ class Search:
         )
         stall = sides * [drive.stall for drive in plant.hardware.drives]
         efforts = [
-            holding + USABLE * (x - friction - holding) for x in (plant.effort_limits, stall)
+            holding + self.model.plan.style.usable * (x - friction - holding)
+            for x in (plant.effort_limits, stall)
         ]
         return np.hstack(
             [usable_room(plant), sides * USABLE * self.model.plan.top_speeds, *efforts]

@@ -14,16 +14,17 @@ from idapbc_ros._errors import DesignError
 from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import TURN, within_half_a_turn
 from idapbc_ros._law.plan import Plan
+from idapbc_ros._law.styles import QUICK, THRIFTY
 from idapbc_ros._plant import motion
 from idapbc_ros._plant.linearisation import Linearisation
 from idapbc_ros._plant.plant import Plant
 
-# A trajectory may use this share of each limit. The rest is for feedback.
+# A trajectory may use this share of each joint and velocity limit. The rest is for feedback.
 USABLE = 0.75
 _FAR, _SAME = 1e3, 1e-3
 _TOP_SPEED = 6.0
-# Knots are at most this many radians of the slowest swing apart, and this many of the fastest.
-_STEP, _FASTEST_STEP = 0.22, 0.5
+# Knots are at most this many radians of the fastest swing apart.
+_FASTEST_STEP = 0.5
 # In 1/s. A faster damper would not bear some milliseconds of delay.
 _FASTEST_DAMPER = 30.0
 # The tolerances of q, q̇ and u for tracking, as shares of their usual sizes.
@@ -131,7 +132,7 @@ def outline(plant: Plant, poses: Sequence[Array] = (), quick: bool = False) -> P
     )
     top = np.where(limits > 0, limits, _TOP_SPEED * speed)
     fastest = max(frequencies(linear).max(), motion.fastest_pole(plant) / 2)
-    step = min(_STEP / frequency, _FASTEST_STEP / fastest)
+    step = min((QUICK if quick else THRIFTY).stride / frequency, _FASTEST_STEP / fastest)
     springs, dampers = _damping(plant, linear, frequency)
     plan = Plan(rest, frequency, step, sizes, tolerances, top, springs, dampers, quick=quick)
     return replace(plan, poses=tuple(goals[1:]), ways=((),) * len(poses), resting=resting)

@@ -64,7 +64,7 @@ class Stages:
     def __init__(self, stage: ca.Function) -> None:
         """``stage`` is the function (x, v), p → end, cost, limited."""
         self._stage = stage
-        here, price = ca.SX.sym("here", stage.nnz_in(0)), ca.SX.sym("price")
+        here, price = ca.SX.sym("here", stage.nnz_in(0)), ca.SX.sym("price", stage.nnz_in(1))
         end, cost, limited = stage(here, price)
         rules = ca.vertcat(-end, limited)
         weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", rules.numel())
@@ -81,7 +81,7 @@ class Stages:
         """Return Fatrop, with these options, for ``count`` stages."""
         width, size = self._stage.nnz_in(0), self._stage.nnz_out(0)
         height = self._patterns[0].size1()
-        x, price = ca.MX.sym("x", width * count + size), ca.MX.sym("price")
+        x, price = ca.MX.sym("x", width * count + size), ca.MX.sym("price", self._stage.nnz_in(1))
         here = ca.reshape(x[:-size], width, count)
         stage, entry = np.divmod(np.arange(size * count), size)
         places = (height * stage + entry).tolist(), (width * (stage + 1) + entry).tolist()

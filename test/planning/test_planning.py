@@ -1,6 +1,7 @@
 """The planner: what its trajectories obey, and what it says when there are none."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support import ROOT, SMALL_CART, shipped, spec_of, write
 
 from idapbc_ros import DesignError, InputError, load_controller
 from idapbc_ros._controller import storage
+from idapbc_ros._law import styles
 from idapbc_ros._planning import library, sizes
 from idapbc_ros._planning.search import Search
 from idapbc_ros._plant.spec import load_spec
@@ -17,6 +19,12 @@ from idapbc_ros._plant.spec import load_spec
 
 def plant_of(name, **changes):
     return load_spec(spec_of(name, **changes)).plant
+
+
+def shrink(monkeypatch, name, knots):
+    """Make a style's libraries small."""
+    style = getattr(styles, name)
+    monkeypatch.setattr(styles, name, replace(style, coverage=replace(style.coverage, knots=knots)))
 
 
 @pytest.mark.parametrize("name", ["furuta", "acrobot", "double_cartpole"])
@@ -64,7 +72,7 @@ def test_a_plan_respects_a_supply_and_a_velocity_limit():
 
 
 def test_planning_is_seeded_and_shows_progress(monkeypatch):
-    monkeypatch.setattr(library, "_KNOTS", 250)
+    shrink(monkeypatch, "THRIFTY", 250)
     heard, plant = [], plant_of("wheel")
     first, again, other = (
         library.plan_swing(plant, seed, lambda share, _: heard.append(share)).to_data()

@@ -7,12 +7,16 @@ simulates the way on from there, and the way that is being followed, and takes t
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._graphs.logic import both, choose, not_
-from idapbc_ros._graphs.stage import Output, State, routine
+from idapbc_ros._arrays import Array
+from idapbc_ros._graphs import graphs
+from idapbc_ros._graphs.logic import both, choose, either, not_
+from idapbc_ros._graphs.stage import Constant, Output, State, routine
 from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._law.tracking import Tracking
 from idapbc_ros._step.context import Context, StepStage
@@ -22,12 +26,8 @@ from idapbc_ros._step.references.trial import FAILED, ON_TRACK, TABLE, Trial
 _SLICE = 512
 # One step moves on by at most this many knots.
 _MOST_KNOTS_IN_A_STEP = 8
-# In the search, the cost that is left counts for this much beside the error.
-_COST_LEFT = 0.2
 # Scoring a knot takes about this many operations for each of its numbers.
 _OPERATIONS_FOR_A_NUMBER = 12
-# Another trajectory must cost less than this share of the present one.
-_BETTER = 0.7
 
 
 class _Task:
@@ -37,17 +37,17 @@ class _Task:
 
 
 class Follower(StepStage):
-    """The table's rows are the knots of the ways up, and then those of the ways down.
+    """The table has a section for each goal: the goal's own row, and then its library's knots.
 
     Attributes:
-        descending: Whether the goal is to hang at rest, and not the equilibrium.
+        goal: The number of the plan's goal that it makes for.
         following: Whether there is a trajectory to follow.
         changed: Whether that is another than in the last step.
         nominal: Its (q*, q̇*) now, measured from the equilibrium.
         effort: u*(t) − K(t) (x − x*(t)).
     """
 
-    descending = Output()
+    goal = Output()
     following = Output()
     changed = Output()
     nominal = Output()
@@ -71,6 +71,7 @@ class Follower(StepStage):
     # The seconds since the state from which the nearest way is being tried.
     _trial_age = State()
     _looping = State()
+    _searching = State()
 
     def __init__(self, context: Context, core: Core, model: SwingModel) -> None:
         super().__init__(context, "follower")
@@ -78,12 +79,15 @@ class Follower(StepStage):
         self._allowance = core.allowance
         self._model = model
         self._tracking = tracking = Tracking(model)
-        up = tracking.table(0, first=0)
-        down = tracking.table(model.plan.resting, first=len(up))
-        self._rows_up = len(up)
-        self._rows_down = len(down)
-        self.program.tabulate(TABLE, np.vstack([up, down]))
-        self.descending = self.following = self.changed = self._looping = False
+        self._choice = model.plan.style.choice
+        sections: list[Array] = []
+        for goal in range(len(model.plan.goals)):
+            sections.append(tracking.table(goal, first=sum(map(len, sections))))
+        self._edges = np.cumsum([0, *map(len, sections)]).tolist()
+        self.program.tabulate(TABLE, np.vstack(sections))
+        self.goal = 0
+        self.following = self.changed = self._looping = False
+        self._searching = False if self._choice.searches > 1 else Constant(0)
         self.nominal = np.zeros(2 * self.plant.n)
         self.effort = np.zeros(self.plant.m)
         self._knot = self._next_knot = np.zeros(tracking.width)
@@ -92,7 +96,9 @@ class Follower(StepStage):
         self._phase = self._error_cost = self._best_score = 0
         self._present_cost = self._rows_left = self._trial_age = 0
         self._task = _Task.NONE
-        self._trial = Trial(context, core.allowance, tracking)
+        self._trial = Trial(
+            context, core.allowance, tracking, lambda: self.of_goal(model.plan.goals)
+        )
 
     @property
     def state(self) -> ca.SX:
@@ -110,12 +116,29 @@ class Follower(StepStage):
         return both(self.following, self._error_cost < ON_TRACK)
 
     @property
-    def _goal_row(self) -> ca.SX:
-        return choose(self.descending, self._rows_up, 0)
+    def restless(self) -> ca.SX:
+        """Whether every moment counts. It never does on the way to rest."""
+        return both(self._choice.restless, self.goal != self._model.plan.resting)
 
-    def begin(self, descending: bool) -> None:
-        """Drop the trajectory, and start the search at the one from a standstill."""
-        self.descending = descending
+    @property
+    def content(self) -> ca.SX:
+        """Whether no search is needed."""
+        return both(self.on_track, either(not_(self.restless), self.at_goal))
+
+    def of_goal(self, values: Sequence[Any]) -> ca.SX:
+        """Return the one of these numbers or arrays that belongs to the present goal."""
+        chosen = graphs.constant(values[0])
+        for goal, value in enumerate(values[1:], 1):
+            chosen = choose(self.goal == goal, graphs.constant(value), chosen)
+        return chosen
+
+    @property
+    def _goal_row(self) -> ca.SX:
+        return self.of_goal(self._edges[:-1])
+
+    def begin(self, goal: ca.SX | int) -> None:
+        """Drop the trajectory, and start the search at the ones from a standstill."""
+        self.goal = goal
         self.following = False
         self._task = _Task.NONE
         self._failed_searches = 0
@@ -128,7 +151,7 @@ class Follower(StepStage):
         self.changed = False
         with self.when(self.following):
             self._track()
-        self._task = choose(self.on_track, _Task.NONE, self._task)
+        self._task = choose(self.content, _Task.NONE, self._task)
 
     @routine
     def _track(self) -> None:
@@ -154,7 +177,16 @@ class Follower(StepStage):
         self._error_cost = tracking.stray(self.state, knot, self.nominal)
 
     def search(self) -> None:
-        """Do as much of a search as the allowance lasts for. A computer does all of it."""
+        """Search for as long as the allowance lasts. A computer does all that is allowed."""
+        if self._choice.searches == 1:
+            self._search()
+            return
+        self._searching = True
+        with self.repeat("searching", self._choice.searches):
+            self._search()
+            self._searching = both(self.restless, self._allowance.lasts)
+
+    def _search(self) -> None:
         with self.when(self._task == _Task.NONE):
             self._begin_search()
         with self.when(self._task == _Task.TRY_PRESENT):
@@ -189,11 +221,10 @@ class Follower(StepStage):
         with self.repeat("looping", _SLICE):
             self.look_up("cursor_knot", TABLE, "cursor")
             knot = self._tracking.knot(self._cursor_knot)
-            score = self._tracking.stray(self.state, knot) + _COST_LEFT * knot.cost
+            score = self._tracking.stray(self.state, knot) + self._choice.cost_left * knot.cost
             self._best_row = choose(score < self._best_score, self._cursor, self._best_row)
             self._best_score = ca.fmin(score, self._best_score)
-            end = self._rows_up + choose(self.descending, self._rows_down, 0)
-            more = self._cursor + 1 < end
+            more = self._cursor + 1 < self.of_goal(self._edges[1:])
             self._cursor = choose(more, self._cursor + 1, self._goal_row)
             self._rows_left = choose(more, self._rows_left - 1, 0)
             self._allowance.spend(_OPERATIONS_FOR_A_NUMBER * self._tracking.search_width)
@@ -207,10 +238,10 @@ class Follower(StepStage):
         """Change to a cheaper way. One that fails is dropped once the whole table has no better."""
         self._task = _Task.NONE
         self._error_cost = self._trial.error_cost
-        self.changed = self._trial.cost < _BETTER * self._present_cost
+        self.changed = self._trial.cost < self._choice.better * self._present_cost
         failing = both(self._present_cost >= FAILED, not_(self.changed))
         self._failed_searches = choose(failing, self._failed_searches + 1, 0)
-        slices = math.ceil(self._rows_up / _SLICE)
+        slices = math.ceil(np.diff(self._edges).max() / _SLICE)
         self.following = both(self.following, self._failed_searches <= slices)
         with self.when(self.changed):
             self.following = True

@@ -110,7 +110,7 @@ class Swing(Reference):
         self._try_time = 0
         self._has_left_stops = False
         self._just_begun = True
-        self._follower.begin(descending)
+        self._follower.begin(self._plan.resting if descending else 0)
 
     def advance(self) -> None:
         """Move along the trajectory. Searching and predicting take turns, to bound the time."""
@@ -119,9 +119,9 @@ class Swing(Reference):
         self._search_is_due = not_(self._search_is_due)
         follower.advance(self.core.clock.elapsed)
         self._prepare_catch()
-        search_first = both(self._search_is_due, not_(follower.on_track))
+        search_first = both(self._search_is_due, not_(follower.content))
         self._considering = both(self._considering, not_(search_first))
-        with self.when(both(not_(follower.on_track), not_(self._considering))):
+        with self.when(both(not_(follower.content), not_(self._considering))):
             follower.search()
 
     def _prepare_catch(self) -> None:
@@ -130,7 +130,7 @@ class Swing(Reference):
         position, home = core.observer.position, self.plant.equilibrium
         upright = home + choose(self.plant.cyclic, position - home, 0)
         fallen = any_of(core.rules.fallen(position, upright))
-        self._considering = both(not_(follower.descending), not_(fallen))
+        self._considering = both(core.modes.among(Mode.SWINGING), not_(fallen))
         with self.when(self._considering):
             engaging.choose_setpoint(on_course=follower.following)
             core.law.evaluate_now()
@@ -156,7 +156,7 @@ class Swing(Reference):
         changed = either(self._just_begun, follower.changed, following != self._was_following)
         self._just_begun = False
         self._was_following = following
-        self.shared.handover.begin(wanted, changed)
+        self.shared.handover.begin(wanted, both(changed, not_(follower.restless)))
         effort = wanted + self.shared.handover.fade()
         error = model.difference(state, follower.nominal)
         effort = choose(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import casadi as ca
 import numpy as np
 
@@ -37,10 +39,17 @@ class Trial(StepStage):
     _cost_so_far = State()
     _looping = State()
 
-    def __init__(self, context: Context, allowance: Allowance, tracking: Tracking) -> None:
+    def __init__(
+        self,
+        context: Context,
+        allowance: Allowance,
+        tracking: Tracking,
+        goal_pose: Callable[[], ca.SX],
+    ) -> None:
         super().__init__(context, "trial")
         self._allowance = allowance
         self._tracking = tracking
+        self._goal_pose = goal_pose
         gliding = tracking.model.glide.n_instructions()
         self._most_knots = int(np.clip(_OPERATIONS // gliding, _FEWEST_KNOTS, _MOST_KNOTS))
         self._operations = gliding + _OPERATIONS_FOR_A_NUMBER * tracking.width
@@ -64,7 +73,8 @@ class Trial(StepStage):
     @routine
     def _begin(self) -> None:
         self.look_up("knot", TABLE, "row")
-        self._cost_so_far = self._tracking.stray(self._state, self._tracking.knot(self._knot))
+        error_cost = self._tracking.stray(self._state, self._tracking.knot(self._knot))
+        self._cost_so_far = self._tracking.model.plan.style.choice.first_error * error_cost
         self._knots_done = 0
         self.over = False
 
@@ -77,8 +87,9 @@ class Trial(StepStage):
             knot = tracking.knot(self._knot)
             next_state, effort = tracking.ride(self._state, knot)
             # Time that is spent at the goal costs nothing.
-            time_rate = choose(knot.next == self._row, 1, 0)
-            self._cost_so_far += knot.step * (model.cost_rate(self._state, effort) - time_rate)
+            free = choose(knot.next == self._row, 1 - model.plan.style.weights.relief, 0)
+            rate = model.cost_rate(self._state, effort, self._goal_pose())
+            self._cost_so_far += knot.step * (rate - free)
             self._state = next_state
             self._row = knot.next
             self.look_up("knot", TABLE, "row")

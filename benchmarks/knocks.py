@@ -21,6 +21,8 @@ BEST = {"acrobot": 0.658, "pendubot": 0.799}
 SEEDS = range(12)
 SECONDS, _KNOCKS, _KNOCK_LASTS = 60.0, 15, 0.2
 _PROPORTIONAL, _INTEGRAL, _DERIVATIVE = 10.0, 0.1, 1.0
+# The task leaves its PID to think that steps are this long, which is half of what they are.
+_ASSUMED_PERIOD = 0.001
 
 Policy = Callable[[Array, float], Array]
 """From the state and the time to the torques on both joints."""
@@ -61,8 +63,8 @@ def simulate(policy: Policy, seed: int) -> Array:
             aim, torques = None, policy(state, time)
         else:
             errors.append(error := aim - state[:2])
-            total += error * PERIOD
-            slope = (error - errors[-2]) / PERIOD if len(errors) > 2 else 0.0
+            total += error * _ASSUMED_PERIOD
+            slope = (error - errors[-2]) / _ASSUMED_PERIOD if len(errors) > 2 else 0.0
             pull = _PROPORTIONAL * error + _INTEGRAL * total + _DERIVATIVE * slope
             torques = np.clip(pull, -LIMIT, LIMIT) + weight(Body(), *state[:2]).full().ravel()
             lasted += time - last_time

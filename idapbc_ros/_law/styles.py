@@ -38,6 +38,7 @@ class Coverage:
         pushes: How many guesses push the robot at random, beside the one that damps it.
         solved: How many of all those are optimised.
         price: In choosing the knot that a guess joins, a second counts as this much distance².
+        grain: A recovery's steps are a multiple of this.
     """
 
     knots: int
@@ -47,6 +48,7 @@ class Coverage:
     pushes: int
     solved: int
     price: float
+    grain: int
 
 
 @dataclass(frozen=True)
@@ -86,13 +88,17 @@ THRIFTY = Style(
     usable=0.75,
     stride=0.22,
     weights=Weights(effort=12.0, speed=1.0, smoothness=2.0, power=3.0, hurry=6.0, relief=0.0),
-    coverage=Coverage(knots=6000, work=4e7, speeds=2.5, energy=0.8, pushes=0, solved=1, price=0.0),
+    coverage=Coverage(
+        knots=6000, work=4e7, speeds=2.5, energy=0.8, pushes=0, solved=1, price=0.0, grain=24
+    ),
     choice=Choice(searches=1, cost_left=0.2, first_error=1.0, better=0.7, restless=False),
 )
 QUICK = Style(
     usable=0.95,
     stride=0.14,
     weights=Weights(effort=0.02, speed=0.002, smoothness=0.001, power=0.0, hurry=0.0, relief=0.8),
-    coverage=Coverage(knots=20000, work=6e8, speeds=4, energy=1.5, pushes=10, solved=3, price=3.0),
+    coverage=Coverage(
+        knots=20000, work=6e8, speeds=4, energy=1.5, pushes=10, solved=3, price=3.0, grain=8
+    ),
     choice=Choice(searches=4, cost_left=1.0, first_error=0.05, better=0.9, restless=True),
 )

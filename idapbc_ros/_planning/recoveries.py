@@ -27,7 +27,7 @@ _COASTING, _PATIENCE, _PIECES = 32, 0.02, 3
 _CLEAR_KNOTS, _GUESSING = 12, 2e4
 # A random push takes three levels, each of at most this many usual efforts.
 _LEVELS, _STRONGEST = 3, 2.0
-# A recovery's knots are a multiple of this, and it is left out if it needs more than so many.
+# A recovery gets this many knots more than its guess, and is left out if that is too many.
 _SPARE_KNOTS, _LONGEST_RECOVERY = 8, 96
 
 
@@ -71,8 +71,8 @@ class Recoveries:
         guesses = sorted(filter(None, drawn), key=lambda each: each[0])
         best = Solution(None, np.inf, 0.0)
         for _, guess in guesses[: self._coverage.solved]:
-            steps = guess.duration / plan.longest_step
-            count = _SPARE_KNOTS * math.ceil(steps / _SPARE_KNOTS + 1)
+            steps, grain = guess.duration / plan.longest_step + _SPARE_KNOTS, self._coverage.grain
+            count = grain * math.ceil(steps / grain)
             if count <= max(_LONGEST_RECOVERY, 2 * len(self.trajectories[0].knots)):
                 request = Request(guess, search.bounds, count, False, plan.style.weights.hurry)
                 best = min(best, search.solve(request, self._goal), key=lambda each: each.cost)

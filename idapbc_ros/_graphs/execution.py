@@ -12,7 +12,14 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import compiler, program_code
 from idapbc_ros._graphs.dialects import DOUBLE, Dialect
-from idapbc_ros._graphs.program import Assignment, Lookup, Program, Repetition, Statement
+from idapbc_ros._graphs.program import (
+    Assignment,
+    Lookup,
+    Program,
+    Repetition,
+    Statement,
+    Transfer,
+)
 
 Action = Callable[[], object]
 
@@ -27,7 +34,10 @@ class Executable:
         self.program, self._entries, self._library = program, entries, None
         self._kind = kind = dialect.kind
         if compiler.compiler():
-            exported = (f"void run_{x}({kind} *m) {{ p_{entries[x]}(m); }}\n" for x in entries)
+            given = f"m, m + {len(program.initial)}" if program.lent_shape[0] else "m"
+            exported = (
+                f"void run_{x}({kind} *m) {{ p_{entries[x]}({given}); }}\n" for x in entries
+            )
             source = program_code.emit(program, entries.values(), "p", dialect)
             parts = ("#include <math.h>\n", dialect.helpers, source, *exported)
             self._library = compiler.build("".join(parts))
@@ -38,21 +48,34 @@ class Executable:
             )
 
     def new_memory(self) -> Array:
-        """Return the memory as it is at the start."""
-        return np.array(self.program.initial, np.float32 if self._kind == "float" else np.float64)
+        """Return the memory as it is at the start, with room for the lent table at its end."""
+        initial, (rows, width) = self.program.initial, self.program.lent_shape
+        kind = np.float32 if self._kind == "float" else np.float64
+        memory = np.zeros(len(initial) + rows * width, kind)
+        memory[: len(initial)] = initial
+        return memory
 
-    def bind(self, memory: Array) -> dict[str, Action]:
-        """Return each entry point as a function that works on ``memory`` in place."""
+    def bind(self, memory: Array, brief: bool = True) -> dict[str, Action]:
+        """Return each entry point as a function that works on ``memory`` in place.
+
+        Unless they are ``brief``, other threads run meanwhile.
+        """
         if not self._library:
             interpreter = _Interpreter(self.program, memory)
             return {name: interpreter.action(routine) for name, routine in self._entries.items()}
         view, actions = (ctypes.c_char * memory.nbytes).from_buffer(memory.data), {}
         for name in self._entries:
-            # This prototype keeps the interpreter's lock: releasing it would cost more than a step.
-            native = ctypes.PYFUNCTYPE(None)((f"run_{name}", self._library))
+            # PYFUNCTYPE keeps the interpreter's lock: releasing it would cost more than a step.
+            prototype = ctypes.PYFUNCTYPE if brief else ctypes.CFUNCTYPE
+            native = prototype(None)((f"run_{name}", self._library))
             native.argtypes = None  # type: ignore[assignment]
             actions[name] = partial(native, view)
         return dict(actions)
+
+
+def lent_table(program: Program, memory: Array) -> Array:
+    """Return a view of the lent table in a memory from ``new_memory``."""
+    return memory[len(program.initial) :].reshape(program.lent_shape)
 
 
 class _Interpreter:
@@ -67,6 +90,8 @@ class _Interpreter:
             return self.loop(statement)
         if isinstance(statement, Lookup):
             return self.lookup(statement)
+        if isinstance(statement, Transfer):
+            return self.transfer(statement)
         if statement not in self.routines:
             self.routines[statement] = self.block(self.program.routines[statement])
         return self.routines[statement]
@@ -87,6 +112,17 @@ class _Interpreter:
         def run() -> None:
             index = memory[step.row]
             memory[step.writes] = rows[int(index) if 0 <= index < len(rows) else 0]
+
+        return run
+
+    def transfer(self, step: Transfer) -> Action:
+        memory, variable = self.memory, self.memory[step.places]
+        rows = lent_table(self.program, memory)[:, : len(variable)]
+
+        def run() -> None:
+            if 0 <= memory[step.row] < memory[step.count]:
+                row = rows[int(memory[step.row])]
+                np.copyto(*((row, variable) if step.to_table else (variable, row)))
 
         return run
 

@@ -34,6 +34,13 @@ def subroutine(name: str, given: ca.SX, result: ca.SX) -> Callable[[ca.SX], ca.S
     return ca.Function(name, [given], [ca.densify(result)], options)
 
 
+def other_symbols(value: ca.SX, known: ca.SX) -> ca.SX:
+    """Return, as a column, the symbols in a graph value that are not among the ``known`` ones."""
+    hashes = {symbol.element_hash() for symbol in known.nonzeros()}
+    others = (symbol for symbol in ca.symvar(value) if symbol.element_hash() not in hashes)
+    return ca.vertcat(ca.SX(0, 1), *others)
+
+
 def callees(f: ca.Function) -> dict[int, ca.Function]:
     """Return the subroutine that each of a function's calls names, by the call's place."""
     if not f.find_functions():
@@ -74,6 +81,11 @@ def finite(values: ca.SX) -> ca.SX:
 def solve_definite(matrix: ca.SX, right: ca.SX) -> ca.SX:
     """Solve with a symmetric matrix by LDLᵀ, which is far cheaper than CasADi's default QR."""
     return ca.ldl_solve(ca.densify(right), *ca.ldl(_symmetric(matrix), False))
+
+
+def least_squares(matrix: ca.SX, right: ca.SX) -> ca.SX:
+    """Return the x that brings matrix × x nearest to ``right``. Its columns must be independent."""
+    return solve_definite(matrix.T @ matrix, matrix.T @ right)
 
 
 def smallest_pivot(matrix: ca.SX) -> ca.SX:

@@ -54,7 +54,20 @@ class Lookup:
     writes: slice
 
 
-Statement = Assignment | Repetition | Lookup | str
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """Copy between memory[places] and the start of the row memory[row] of the lent table.
+
+    Nothing happens unless that row is one of the first memory[count].
+    """
+
+    row: int
+    count: int
+    places: slice
+    to_table: bool
+
+
+Statement = Assignment | Repetition | Lookup | Transfer | str
 """A string calls the routine of that name."""
 
 
@@ -79,6 +92,8 @@ class Program:
         slots: Each variable's place in the memory.
         inputs: The variables that whoever runs the program may set, by their short names.
         initial: The memory at the start.
+        lent_shape: The most rows, and the width, of a table that whoever runs the program lends
+            to it. That is no part of the memory, so only those who need it pay for it.
     """
 
     def __init__(self) -> None:
@@ -87,6 +102,7 @@ class Program:
         self.initial: list[float] = []
         self.routines: dict[str, list[Statement]] = {}
         self.tables: dict[str, Array] = {}
+        self.lent_shape = (0, 0)
         self._constants: dict[str, ca.SX] = {}
         self._symbols: dict[str, ca.SX] = {}
         self._pending: dict[str, ca.SX] = {}
@@ -201,6 +217,10 @@ class Program:
         """Fill the variable ``name`` from the row of a table that the variable ``row`` numbers."""
         self._add(Lookup(table, self.places(row)[0], self.slots[name]))
 
+    def transfer(self, name: str, row: str, count: str, to_table: bool) -> None:
+        """Fill a variable from one of the lent table's ``count`` rows, or the reverse."""
+        self._add(Transfer(self.places(row)[0], self.places(count)[0], self.slots[name], to_table))
+
     @contextmanager
     def repeat(self, guard: str, most: int) -> Iterator[None]:
         """Repeat a block while the variable ``guard`` is not zero, at most ``most`` times."""
@@ -229,6 +249,8 @@ class Program:
                 total += each.most * self.operations(each.body)
             elif isinstance(each, Lookup):
                 total += each.writes.stop - each.writes.start
+            elif isinstance(each, Transfer):
+                total += each.places.stop - each.places.start
             else:
                 total += self.operations(each)
         return total

@@ -7,7 +7,15 @@ from collections.abc import Iterable
 
 from idapbc_ros._graphs import c_code
 from idapbc_ros._graphs.dialects import DOUBLE, Dialect
-from idapbc_ros._graphs.program import GUARD, Assignment, Lookup, Program, Repetition, Statement
+from idapbc_ros._graphs.program import (
+    GUARD,
+    Assignment,
+    Lookup,
+    Program,
+    Repetition,
+    Statement,
+    Transfer,
+)
 
 # The floats that one of a Cortex-M's instructions can reach from a pointer.
 _PAGE = 256
@@ -34,7 +42,8 @@ def emit(
     """Write ``static void PREFIX_NAME(double *m)`` for each entry and each routine that it calls.
 
     With lanes the memory holds the type ``V`` of lanes.h, and a second argument masks the
-    lanes that take part. A block is skipped when no lane needs it.
+    lanes that take part. A block is skipped when no lane needs it. If the program is lent a table,
+    the second argument points to that.
 
     The dialect's helpers must come first, and so must the ``subroutines`` that are named here.
     """
@@ -53,6 +62,7 @@ class _Writer:
         self.definitions: list[str] = []
         self.written: set[str] = set()
         self.subroutines = subroutines
+        self.lent = bool(program.lent_shape[0])
 
     def routine(self, name: str) -> str:
         title = f"{self.prefix}_{name}"
@@ -61,6 +71,8 @@ class _Writer:
             lines = [*self.locals(), *self.block(self.program.routines[name], 0)]
             body = "".join(f"  {line}\n" for line in lines)
             parameters = "V *m, Bits mask0" if self.lanes else f"{self.kind} *m"
+            if self.lent:
+                parameters, body = f"{parameters}, {self.kind} *lent", f"  (void)lent;\n{body}"
             self.definitions.append(f"static void {title}({parameters})\n{{\n{body}}}\n")
         return title
 
@@ -90,8 +102,11 @@ class _Writer:
                 lines += self.loop(each, depth)
             elif isinstance(each, Lookup):
                 lines += self.lookup(each)
+            elif isinstance(each, Transfer):
+                lines += self.transfer(each)
             else:
-                lines.append(f"{self.routine(each)}({f'm, mask{depth}' if self.lanes else 'm'});")
+                more = f", mask{depth}" if self.lanes else ", lent" if self.lent else ""
+                lines.append(f"{self.routine(each)}(m{more});")
         return lines
 
     def assignment(self, step: Assignment, depth: int) -> list[str]:
@@ -131,6 +146,17 @@ class _Writer:
             f"  const float *const row = {title}[",
             f"    {index} >= {self.zero} && {index} < {end} ? (long){index} : 0];",
             *(f"  {target} = ({self.kind})row[{i}];" for i, target in enumerate(targets)),
+            "}",
+        ]
+
+    def transfer(self, step: Transfer) -> list[str]:
+        index, count = self.variable(step.row), self.variable(step.count)
+        variables = map(self.variable, range(step.places.start, step.places.stop))
+        copy = "  row[{0}] = {1};" if step.to_table else "  {1} = row[{0}];"
+        return [
+            f"if ({index} >= {self.zero} && {index} < {count}) {{",
+            f"  {self.kind} *const row = lent + (long){index} * {self.program.lent_shape[1]};",
+            *(copy.format(*pair) for pair in enumerate(variables)),
             "}",
         ]
 

@@ -44,12 +44,16 @@ def _keeping(files: dict[str, str], editable: list[str], folder: Path) -> dict[s
 
 
 def _given_up(whole: Plan, thin: Plan) -> str:
-    if (len(thin.up), len(thin.down)) == (len(whole.up), len(whole.down)):
+    kept, ways = (sum(map(len, plan.libraries)) for plan in (thin, whole))
+    if kept == ways:
         return "all of it fits"
+    counts = (
+        f"{len(thin.up)} of {len(whole.up)} ways up and {len(thin.down)} of {len(whole.down)} down"
+    )
     return (
-        f"kept {len(thin.up)} of {len(whole.up)} ways up and {len(thin.down)} of "
-        f"{len(whole.down)} down, with those from rest and from the pose. After a fall that no "
-        "way starts near, the robot is first damped toward rest, which takes longer"
+        f"kept {f'{kept} of {ways} ways' if whole.poses else counts}, with those from rest and from "
+        "each pose. After a fall that no way starts near, the robot is first damped toward rest, "
+        "which takes longer"
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,6 +79,54 @@ class Runner:
         )
         self._machine.fault(problem)
         return InputError(problem)
+
+    def move(self, positions: Mapping[str, float]) -> None:
+        """Go quickly to the nearest equilibrium that has these joints at these positions.
+
+        Raises:
+            InputError: The law can hold no such equilibrium. Nothing is changed.
+        """
+        self._machine.orders.aim(positions, brisk=True)
+
+    def follow(self, times: ArrayLike, positions: Mapping[str, ArrayLike]) -> None:
+        """Follow a path of equilibria. The robot leans so that what it carries keeps to the path.
+
+        Args:
+            times: Seconds from now, rising.
+            positions: For some joints, a position at each time.
+
+        Raises:
+            InputError: The path is malformed, or the robot cannot keep it. Nothing is changed.
+        """
+        self._machine.orders.follow(times, positions)
+
+    def go(self, name: str) -> None:
+        """Go to one of the spec's ``poses``, or ``home``.
+
+        Raises:
+            InputError: There is no such pose, or it takes a swing and ``swing_up`` is off.
+        """
+        self._machine.orders.go(name)
+
+    def stop(self) -> None:
+        """End a move or a path as soon as the limits allow, and balance there."""
+        self._machine.orders.stop()
+
+    @property
+    def moving(self) -> bool:
+        """Whether a move, a path or a change of pose is under way."""
+        return self._machine.orders.moving
+
+    @property
+    def state(self) -> tuple[Array, Array]:
+        """The estimated (q, q̇)."""
+        values = self._machine.values
+        return values["position"] + values["origin"], values["velocity"].copy()
+
+    @property
+    def last_trip(self) -> str:
+        """The reason for the last trip. It is empty if there has been none."""
+        return self._machine.last_trip
 
     def drive(self, speed: float, turn_rate: float) -> None:
         """Ask a robot on wheels for m/s forward and rad/s to the left, as ``cmd_vel`` does.

@@ -17,7 +17,7 @@ from idapbc_ros._description import limits
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import read_text, write_atomically
 from idapbc_ros._graphs import graphs
-from idapbc_ros._law.design import Design, LinearPart, Stiction
+from idapbc_ros._law.design import Design, Family, LinearPart, Stiction
 from idapbc_ros._law.law import Law
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._plant.bases.kinds import mechanism_from_data
@@ -61,6 +61,15 @@ def _arrays(lists: dict[str, Any]) -> dict[str, Array]:
     return {name: np.array(value, dtype=float) for name, value in lists.items()}
 
 
+def _family_out(family: Family) -> dict[str, Any]:
+    return asdict(family) | {"centre": family.centre.tolist(), "linear": _lists(family.linear)}
+
+
+def _family_in(data: dict[str, Any]) -> Family:
+    centre, linear = np.array(data["centre"], dtype=float), LinearPart(**_arrays(data["linear"]))
+    return Family(centre, linear, bool(data["shaped"]), tuple(data["poses"]))
+
+
 def write(path: Path, blueprint: Blueprint) -> None:
     """Write the file atomically."""
     write_atomically(path, text_of(blueprint))
@@ -88,6 +97,8 @@ def text_of(blueprint: Blueprint) -> str:
             "hardware": plant.hardware.to_data(),
             "sampled_only": plant.sampled_only,
             "free": plant.free,
+            "poses": [[name, pose.tolist()] for name, pose in plant.poses.items()],
+            "motion": plant.motion,
             **plant.mechanism.to_data(),
         },
         "design": {
@@ -102,6 +113,7 @@ def text_of(blueprint: Blueprint) -> str:
             "trim": design.trim,
             "stiction": design.stiction and _lists(design.stiction),
             "bandwidth": design.bandwidth,
+            "families": [_family_out(family) for family in design.other_families],
         },
         "findings": asdict(findings),
         "swing_up": blueprint.plan and blueprint.plan.to_data(),
@@ -195,6 +207,8 @@ def _design(data: dict[str, Any]) -> Design:
         Hardware.from_data(model["hardware"]),
         bool(model["sampled_only"]),
         tuple(model["free"]),
+        {name: np.array(pose, dtype=float) for name, pose in model["poses"]},
+        model["motion"],
     )
     return Design(
         plant,
@@ -209,4 +223,5 @@ def _design(data: dict[str, Any]) -> Design:
         bool(design["trim"]),
         design["stiction"] and Stiction(**_arrays(design["stiction"])),
         design["bandwidth"],
+        tuple(map(_family_in, design["families"])),
     )

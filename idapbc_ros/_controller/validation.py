@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from idapbc_ros._graphs import graphs
-from idapbc_ros._law.design import Design
+from idapbc_ros._law.design import Design, LinearPart
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._law.law import Law
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._plant.hardware import COMMANDS, MOST_DELAYED_PERIODS
 from idapbc_ros._plant.imu_chain import ImuChain
-from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.keys import KEYS
+from idapbc_ros._plant.motion_keys import MOST_POSES
+from idapbc_ros._plant.plant import HOME, Plant
 from idapbc_ros._step.findings import Findings
 from idapbc_ros._step.safety.rules import Rules
 
@@ -41,7 +43,7 @@ def require(
 
 def check_design(design: Design) -> None:
     """Raise ValueError for a number that no synthesis could have written."""
-    plant, linear, n, m = design.plant, design.linear, design.plant.n, design.plant.m
+    plant, n, m = design.plant, design.plant.n, design.plant.m
     if design.kind not in KINDS:
         raise ValueError(f"'kind' is not one of {', '.join(KINDS)}")
     require("rate", design.rate, (1e-12, 1e12))
@@ -56,12 +58,9 @@ def check_design(design: Design) -> None:
     _check_hardware(design)
     if not (set(plant.free) < set(range(n)) and plant.may_be_free[list(plant.free)].all()):
         raise ValueError("'free' names a coordinate whose position matters")
-    require("gain", linear.gain, _ANY, (m, 2 * n))
-    for name, size in (("shaped_mass", n), ("shaped_stiffness", n), ("damping", m)):
-        require(name, getattr(linear, name), _ANY, (size, size))
-        diagonal = np.diag(getattr(linear, name))
-        diagonal = diagonal[plant.held] if name == "shaped_stiffness" else diagonal
-        require(f"the diagonal of {name}", diagonal, _POSITIVE, diagonal.shape)
+    for family in design.families:
+        _check_linear(family.linear, plant)
+    _check_poses(design)
     if design.stiction:
         for name, rows in (("gain", m), ("holding", n - m), ("stopping", n - m)):
             require(f"stiction's {name}", getattr(design.stiction, name), _ANY, (rows, 2 * n))
@@ -76,6 +75,37 @@ def check_design(design: Design) -> None:
             or not ((limits[0] < within) & (within < limits[1])).all()
         ):
             raise ValueError(f"'{name}' do not enclose the equilibrium")
+
+
+def _check_linear(linear: LinearPart, plant: Plant) -> None:
+    n, m = plant.n, plant.m
+    require("gain", linear.gain, _ANY, (m, 2 * n))
+    for name, size in (("shaped_mass", n), ("shaped_stiffness", n), ("damping", m)):
+        require(name, getattr(linear, name), _ANY, (size, size))
+        diagonal = np.diag(getattr(linear, name))
+        diagonal = diagonal[plant.held] if name == "shaped_stiffness" else diagonal
+        require(f"the diagonal of {name}", diagonal, _POSITIVE, diagonal.shape)
+
+
+def _check_poses(design: Design) -> None:
+    plant, families = design.plant, design.other_families
+    require("the number of poses", len(plant.poses), (len(families), MOST_POSES))
+    if HOME in plant.poses or not all(isinstance(name, str) for name in plant.poses):
+        raise ValueError(f"a pose's name is '{HOME}', or is not text")
+    if not all(family.poses and set(family.poses) <= set(plant.poses) for family in families):
+        raise ValueError("a family names no pose, or an unknown one")
+    for pose in (*plant.poses.values(), *(plant.equilibrium + each.centre for each in families)):
+        require("a pose", pose, (-1e9, 1e9), (plant.n,))
+        _, gradient, inputs = graphs.numbers(plant.terms, pose - plant.equilibrium)
+        unheld = gradient - inputs @ np.linalg.lstsq(inputs, gradient, rcond=None)[0]
+        usual = np.abs(plant.linearisation.stiffness).max() + np.abs(gradient).max()
+        within = (plant.joint_limits[0] < pose) & (pose < plant.joint_limits[1])
+        if not (within.all() and np.abs(unheld).max() <= 1e-6 * usual + plant.round_off):
+            raise ValueError("a pose is no equilibrium within the joints' limits")
+    for kind, limits in plant.motion.items():
+        if kind not in KEYS["motion"].keys or not set(limits) <= set(plant.joints):
+            raise ValueError("'motion' has an unknown key or joint")
+        require("motion", [*limits.values(), 1.0], _POSITIVE, (len(limits) + 1,))
 
 
 def _check_hardware(design: Design) -> None:

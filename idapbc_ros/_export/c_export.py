@@ -16,6 +16,7 @@ from idapbc_ros._step import settings, status
 from idapbc_ros._step.assembly import whole_step
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.causes import Reason
+from idapbc_ros._step.moving.path import MOST_POINTS
 from idapbc_ros._step.parameter import Parameter
 from idapbc_ros._step.safety.engaging import ENGAGE
 from idapbc_ros._step.sensing.observer_design import observer_for
@@ -95,12 +96,13 @@ def _parameters(blueprint: Blueprint, program: Program, prefix: str) -> dict[str
         kind = f"{prefix}_real" if isinstance(first.default, float) else "int"
         extent = _EXTENTS.get(first.group, str(len(group))) if first.group else ""
         fields.append(f"  /* {first.description} */\n  {kind} {name}{_brackets(extent, prefix)};")
-        for place, parameter in enumerate(group, start=program.inputs[name].start):
+        for index, parameter in enumerate(group):
             member = f"parameters->{member_of[parameter.name]}"
             value = _value(parameter, parameter.number(parameter.default), blueprint)
             defaults.append(f"  {member} = {value};")
             checks.append(f'  if (!({_allowed(parameter, member, blueprint)})) return "{name}";')
-            stores.append(f"    m[{place}] = {member};")
+            if name not in settings.ORDERS:
+                stores.append(f"    m[{program.inputs[name].start + index}] = {member};")
     lines = {"fields": fields, "defaults": defaults, "checks": checks, "stores": stores}
     return {key: "\n".join(each) for key, each in lines.items()}
 
@@ -132,6 +134,9 @@ def _code(blueprint: Blueprint, step: Step, source: str, prefix: str) -> dict[st
         "law": c_code.emit(law.reported(law.command, law.inside), f"{prefix}_law", dialect, shared),
         "step": program_code.emit(program, called, f"{prefix}_run", dialect, shared),
         "places": ", ".join(f"AT_{name.upper()} = {places[name].start}" for name in used),
+        "lent": ", runner->path" if program.lent_shape[0] else "",
+        "has_paths": str(int("check_path" in entries)),
+        "most_points": str(MOST_POINTS),
         "size": str(len(program.initial)),
         "initial": _numbers(program.initial, dialect),
     }
@@ -170,6 +175,8 @@ def export(blueprint: Blueprint, prefix: str) -> dict[str, str]:
         "rate": dialect.literal(float(law.design.rate)),
         "joints": ", ".join(map(string, plant.joints)),
         "inputs": ", ".join(map(string, plant.inputs)),
+        "pose_count": str(len(plant.all_poses)),
+        "poses": ", ".join(map(string, plant.all_poses)),
         "equilibrium": _numbers(plant.equilibrium, dialect),
         "modes": ", ".join(f"{upper}_{mode.name}" for mode in Mode),
         "mode_names": ", ".join(string(mode.name.lower()) for mode in Mode),

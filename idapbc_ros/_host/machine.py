@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from idapbc_ros._arrays import Array
@@ -15,6 +14,7 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.execution import Executable
 from idapbc_ros._graphs.tape import Tape
 from idapbc_ros._host.bringup import SignCheck
+from idapbc_ros._host.orders import Orders
 from idapbc_ros._host.recording import Recording
 from idapbc_ros._plant.imu_chain import ImuChain
 from idapbc_ros._step import settings, status
@@ -46,6 +46,7 @@ class Machine:
 
     Attributes:
         values: A live, read-only view of each field in ``status``.
+        orders: The way to tell it where to go.
         check: The bring-up check or the recording, if one is asked for.
     """
 
@@ -72,12 +73,20 @@ class Machine:
         self._mode = self.values["mode"]
         self._notes: dict[float, str] = {}
         self.check: SignCheck | Recording | None = None
-        for name, value in settings.step_values(self.plant, self.settings).items():
-            self._inputs[name][:] = value
-        self._run["find_range"]()
-        for name in self.plant.joints:
-            self.check_target(name, self.settings[f"joints.{name}.target"])
+        values = settings.step_values(self.plant, self.settings)
+        for name in values.keys() - settings.ORDERS:
+            self._inputs[name][:] = values[name]
+        self.orders = Orders(blueprint.design, executable, memory)
         self.start()
+        self._take_first_orders()
+
+    def _take_first_orders(self) -> None:
+        """A target that is left at its default follows the pose, and the other targets."""
+        self.orders.go(self.settings["pose"], brisk=False)
+        homes = zip(self.plant.joints, self.plant.equilibrium.tolist(), strict=True)
+        targets = {name: (self.settings[f"joints.{name}.target"], home) for name, home in homes}
+        if given := {name: target for name, (target, home) in targets.items() if target != home}:
+            self.orders.aim(given)
 
     def tape(self, places: Sequence[int], capacity: int) -> Tape:
         """From now on, keep these places of the memory after each state."""
@@ -265,21 +274,9 @@ class Machine:
         return float(self.values["energy"][0]), bool(self.count("in_domain"))
 
     def check_target(self, joint: str, position: float) -> None:
-        """Refuse a target that is no equilibrium of the same law, or too near a limit."""
-        plant, index = self.plant, self.plant.joints.index(joint)
-        lower, upper = self.values["lowest_target"][index], self.values["highest_target"][index]
-        if lower <= position <= upper:
-            return
-        if plant.movable[index]:
-            raise InputError(f"the target of '{joint}' must be from {lower:g} to {upper:g}")
-        why = "the dynamics depend on it" if plant.held[index] else "the spec leaves it free"
-        raise InputError(
-            f"the target of '{joint}' cannot move, because {why}. "
-            f"Those that can: {', '.join(np.array(plant.joints)[plant.movable]) or 'none'}"
-        )
+        """Refuse a target that the law cannot hold, or that is too near a limit."""
+        self.orders.check({joint: position})
 
     def aim(self, joint: str, position: float) -> None:
-        """Set where one joint should go."""
-        self.check_target(joint, position)
-        index = self.plant.joints.index(joint)
-        self._inputs["joint_target"][index] = position - self.values["origin"][index]
+        """Set where one joint should glide to."""
+        self.orders.aim({joint: position})

@@ -12,7 +12,7 @@ def by_hand(parts: LawInputs) -> Shaping:
     """The user's M̂, V̂ and Kd, at any underactuation.
 
     With x the part of v in G⊥ and Q = S(·,·,x), the driven part of the completed gyroscopic force
-    is −Q (v + x), so no rank-3 tensor is formed.
+    is −Q (v + x), so no rank-3 tensor is formed. It holds the equilibrium, and no other anchor.
     """
     plant, q, qd, solution = parts.plant, parts.q, parts.qd, parts.design.solution
     if solution is None:
@@ -35,6 +35,7 @@ def by_hand(parts: LawInputs) -> Shaping:
     force = gradient - ca.gradient(ca.bilin(mass, qd, qd), q) / 2
     force += slope(shaped, to_velocity(x), v + x) / 2 - shaped @ graphs.solve_definite(mass, target)
     definite = (graphs.smallest_pivot(shaped) > 0) * (ca.norm_1(shaped) + potential**2 < ca.inf)
+    definite *= parts.anchor.at_home
     return Shaping(
         effort=left @ force - damping @ (inputs.T @ v),
         inside=definite,

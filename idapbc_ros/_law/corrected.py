@@ -12,6 +12,5 @@ from idapbc_ros._law.parts import LawInputs, Shaping
 
 def corrected(parts: LawInputs) -> Shaping:
     """u = u_matched − (K − K_matched)(q, q̇), so that the linearisation is the design's gain K."""
-    own = parts.design.linear.shaping_gain(parts.plant.linearisation)
-    difference = parts.gain - ca.DM(own)
+    difference = parts.gain - parts.anchor.shaping_gain()
     return replace(matched(parts), correction=-difference @ ca.vertcat(parts.q, parts.qd))

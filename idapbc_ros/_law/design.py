@@ -48,6 +48,23 @@ class LinearPart:
 
 
 @dataclass(frozen=True, eq=False)
+class Family:
+    """Equilibria that a robot can move between without a swing, and the design that they share.
+
+    Attributes:
+        centre: The one for which the design was made, measured from the plant's equilibrium.
+        linear: That design.
+        shaped: Whether its gain comes from M̂ and K̂.
+        poses: The names of the poses that belong to it.
+    """
+
+    centre: Array
+    linear: LinearPart
+    shaped: bool = True
+    poses: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Stiction:
     """The law u = u₀ − ``gain`` x, for while |``holding`` x| + |``stopping`` x| < 1.
 
@@ -85,6 +102,16 @@ class Design:
     trim: bool = False
     stiction: Stiction | None = None
     bandwidth: float | None = None
+    other_families: tuple[Family, ...] = ()
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        """The equilibrium's own family, and then the others."""
+        return (Family(np.zeros(self.plant.n), self.linear), *self.other_families)
+
+    def family_of(self, pose: str) -> int:
+        """Return the place among the ``families`` of a pose's own."""
+        return next((i for i, each in enumerate(self.families) if pose in each.poses), 0)
 
     @property
     def observed(self) -> bool:

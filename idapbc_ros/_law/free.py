@@ -41,11 +41,6 @@ class Weights:
         """Return one matrix of the linear design. The tuner may put symbols in its place."""
         return graphs.constant(value)
 
-    def mix(self, name: str, features: Sequence[ca.SX]) -> ca.SX:
-        """Return the weighted sum of ``features``."""
-        pairs = zip(self.take(name, len(features)), features, strict=True)
-        return sum((weight * feature for weight, feature in pairs), ca.SX(0))
-
 
 def _bounded(value: ca.SX) -> ca.SX:
     return value / ca.sqrt(1 + (value / _LARGEST_LOG_GAIN) ** 2)
@@ -65,15 +60,23 @@ def _products(x: ca.SX) -> list[ca.SX]:
 class FreeFunctions:
     """d(q), the data on the start plane, Σ(q) and Kd(q, q̇), in units of the envelope.
 
-    They depend only on the positions that are ``held``.
+    They depend only on the positions that are ``held``. Every weight is multiplied by ``tuned``.
     """
 
     def __init__(
-        self, envelope: Array, held: Array, shaped_stiffness: ca.SX, weights: Weights
+        self, envelope: Array, held: Array, shaped_stiffness: ca.SX, weights: Weights, tuned: ca.SX
     ) -> None:
-        self.weights, self._held = weights, 1.0 * held
+        self.weights, self._held, self._tuned = weights, 1.0 * held, tuned
         self.reach, self.speed = np.split(envelope / 2, 2)
         self.energy_unit = ca.dot(ca.diag(shaped_stiffness), ca.DM(self.reach**2)) / 2
+
+    def _take(self, name: str, count: int) -> list[ca.SX]:
+        return [self._tuned * weight for weight in self.weights.take(name, count)]
+
+    def _mix(self, name: str, features: Sequence[ca.SX]) -> ca.SX:
+        """Return the weighted sum of ``features``."""
+        pairs = zip(self.weights.take(name, len(features)), features, strict=True)
+        return self._tuned * sum((weight * feature for weight, feature in pairs), ca.SX(0))
 
     def _scaled(self, q: ca.SX) -> ca.SX:
         return q * self._held / self.reach
@@ -81,28 +84,28 @@ class FreeFunctions:
     def _of_position(self, name: str, q: ca.SX) -> ca.SX:
         x = self._scaled(q)
         odd = ca.vertsplit(x) if x.numel() <= _MOST_JOINTS_FOR_PRODUCTS else []
-        return self.weights.mix(f"{name}.even", _products(x)) + self.weights.mix(f"{name}.odd", odd)
+        return self._mix(f"{name}.even", _products(x)) + self._mix(f"{name}.odd", odd)
 
-    def field(self, q: ca.SX, choices: Sequence[ca.SX], normal: Array) -> ca.SX:
+    def field(self, q: ca.SX, choices: Sequence[ca.SX], normal: ca.SX) -> ca.SX:
         """Blend the fields in ``choices``, then stretch the result along the start plane."""
         first, *others = choices
-        d = first + self.weights.mix("field.blend", [other - first for other in others])
-        across = self.reach**2 * normal / (self.reach**2 @ normal**2)
-        along_plane = d - ca.DM(across) * ca.dot(ca.DM(normal), d)
+        d = first + self._mix("field.blend", [other - first for other in others])
+        across = normal * self.reach**2 / ca.sumsqr(normal * self.reach)
+        along_plane = d - across * ca.dot(normal, d)
         return d + self._of_position("field", q) / 4 * along_plane
 
     def potential(self, quadratic: ca.SX, unit: ca.SX) -> ca.SX:
         """Bend ½ zᵀK̂z so that it grows more or less steeply far out, and always grows."""
-        knee, slope = (ca.exp(weight) for weight in self.weights.take("plane.potential", 2))
+        knee, slope = (ca.exp(weight) for weight in self._take("plane.potential", 2))
         root = 2 / (1 + ca.sqrt(1 + 4 * knee * quadratic / unit))
         return quadratic * (slope + (1 - slope) * root)
 
     def log_inertia(self, level: ca.SX) -> ca.SX:
         """Return ln a(z)/a(0) on the start plane, from z's share ``level`` of the unit energy."""
-        return _bounded(self.weights.mix("plane.inertia", [level / 4, level / (1 + level)]))
+        return _bounded(self._mix("plane.inertia", [level / 4, level / (1 + level)]))
 
     def _of_levels(self, name: str, levels: Sequence[ca.SX]) -> ca.SX:
-        return self.weights.mix(f"{name}.levels", [_squashed(level) for level in levels])
+        return self._mix(f"{name}.levels", [_squashed(level) for level in levels])
 
     def mass_gain(self, q: ca.SX, levels: Sequence[ca.SX]) -> ca.SX:
         """Return Σ(q)/Σ(0). ``levels`` are further functions of q, of about unit size."""
@@ -110,7 +113,7 @@ class FreeFunctions:
 
     def damping_gain(self, q: ca.SX, qd: ca.SX, levels: Sequence[ca.SX]) -> ca.SX:
         """Return Kd(q, q̇)/Kd(0). It is even in q̇, so damping stays the even part of dĤ/dt."""
-        moving = self.weights.mix("damping.speed", _products(qd / self.speed))
+        moving = self._mix("damping.speed", _products(qd / self.speed))
         total = (self._of_position("damping", q) + moving) / 2 + self._of_levels("damping", levels)
         return ca.exp(_bounded(total))
 
@@ -120,7 +123,7 @@ class FreeFunctions:
         features = [ca.SX(1)]
         if x.numel() <= _MOST_JOINTS_FOR_PRODUCTS:
             features += [_squashed(value**2 / 2) for value in ca.vertsplit(ca.vertcat(x, xd))]
-        sums = [self.weights.mix(f"outer.gain{i}", features) for i in range(2 * x.numel())]
+        sums = [self._mix(f"outer.gain{i}", features) for i in range(2 * x.numel())]
         return 1 + ca.vertcat(*sums) / 3
 
     def schedule(self, q: ca.SX, qd: ca.SX) -> ca.SX:
@@ -128,10 +131,10 @@ class FreeFunctions:
         x = ca.vertcat(self._scaled(q), qd / self.speed)
         squares = ca.vertsplit(x**2) if q.numel() <= _MOST_JOINTS_FOR_PRODUCTS else [ca.sumsqr(x)]
         features = [_squashed(square / 2) for square in squares]
-        sums = [self.weights.mix(f"schedule{i}", features) for i in range(x.numel())]
+        sums = [self._mix(f"schedule{i}", features) for i in range(x.numel())]
         return 1 + ca.vertcat(*sums) / 3
 
     def handover(self, excess: ca.SX) -> ca.SX:
         """Return the shaping law's share of the effort: 1 at the domain's edge, fading outward."""
-        width = 100 * ca.exp(2 * self.weights.take("outer.handover", 1)[0])
+        width = 100 * ca.exp(2 * self._take("outer.handover", 1)[0])
         return 1 / (1 + ca.fmax(excess - 1, 0) / width)

@@ -16,16 +16,16 @@ def fully_actuated(parts: LawInputs) -> Shaping:
     q̈ = −X ∂qV̂ − M(0)⁻¹G(0) Kd G(0)ᵀM̂(0)⁻¹M(0) q̇.
     """
     plant, q, qd, free = parts.plant, parts.q, parts.qd, parts.free
-    mass, _, inputs = plant.terms(q)
+    mass, _, inputs = parts.terms()
     rest_inverse = graphs.solve_definite(parts.rest_mass, ca.SX.eye(plant.n))
     mobility = rest_inverse @ parts.shaped_mass @ rest_inverse
     quadratic = linear(parts)
     potential = free.potential(quadratic.potential, free.energy_unit)
     levels = [energy / free.energy_unit for energy in (potential, quadratic.kinetic)]
-    braking = ca.DM(plant.linearisation.inputs) @ (parts.gain[:, plant.n :] @ qd)
+    braking = parts.anchor.inputs @ (parts.gain[:, plant.n :] @ qd)
     acceleration = -mobility @ ca.gradient(potential, q)
     acceleration -= free.damping_gain(q, qd, levels) * (rest_inverse @ braking)
-    force = plant.bias(q, qd) + mass @ acceleration
+    force = ca.substitute(plant.bias(q, qd), q, q + parts.anchor.offset) + mass @ acceleration
     gram = inputs.T @ inputs
     rest_pivot = ca.substitute(graphs.smallest_pivot(gram), q, 0 * q)
     return Shaping(

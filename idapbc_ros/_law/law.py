@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import casadi as ca
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import evaluation, graphs
+from idapbc_ros._law.anchor import Anchor
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.free import Weights
 from idapbc_ros._law.kinds import KINDS
@@ -24,16 +27,23 @@ class Law:
     """The graph of one design, in the symbols ``q`` (from the equilibrium) and ``qd``.
 
     A ``compact`` one gives the same numbers from a fifth of the code, in a few more operations.
+    One with an ``anchor`` of symbols holds whichever equilibrium those are given.
     """
 
     def __init__(
-        self, design: Design, weights: Weights | None = None, compact: bool = False
+        self,
+        design: Design,
+        weights: Weights | None = None,
+        compact: bool = False,
+        anchor: Anchor | None = None,
     ) -> None:
-        self.design = design
+        self.design, self.anchor = design, anchor
         self._evaluators: dict[str, tuple[ca.Function, evaluation.Evaluator]] = {}
-        parts = LawInputs(design, weights or Weights(design.weights), compact)
+        parts = LawInputs(design, weights or Weights(design.weights), compact, anchor)
         self.q, self.qd = parts.q, parts.qd
         shaping, fallback = KINDS[design.kind].build(parts), linear(parts)
+        shaped = parts.anchor.shaped
+        shaping = replace(shaping, inside=shaping.inside * shaped, defined=shaping.defined * shaped)
         self.inside = shaping.inside
         self.shaping_effort = shaping.effort
         inner = shaping.effort + shaping.correction
@@ -41,7 +51,7 @@ class Law:
         outer = fallback.effort + shaping.correction * (shaping.excess is None)
         if shaping.excess is not None and parts.free.weights.has("outer.handover"):
             state = parts.free.outer_factors(self.q, self.qd) * ca.vertcat(self.q, self.qd)
-            outer = design.plant.linearisation.holding - parts.gain @ state
+            outer = parts.anchor.holding - parts.gain @ state
             blend = outer + parts.free.handover(shaping.excess) * (inner - outer)
             outer = ca.if_else(shaping.defined * _finite(blend), blend, outer)
         self.friction = design.friction(self.qd)
@@ -59,6 +69,7 @@ class Law:
         """Let the step and the bare law share one copy of the code."""
         state, size = ca.vertcat(self.q, self.qd), self.demand.numel()
         result = ca.vertcat(self.demand, self.energy, self.inside)
+        state = ca.vertcat(state, graphs.other_symbols(result, state))
         result = graphs.subroutine("law", state, result)(state)
         self.demand, self.energy, self.inside = result[:size], result[size], result[size + 1]
 
@@ -73,13 +84,20 @@ class Law:
 
     def of_state(self, *outputs: ca.SX) -> ca.Function:
         """Return a function of (q, q̇) as one vector, measured from the equilibrium."""
-        return graphs.function([ca.vertcat(self.q, self.qd)], list(outputs))
+        return graphs.function([ca.vertcat(self.q, self.qd)], self._at_equilibrium(outputs))
+
+    def _at_equilibrium(self, outputs: Sequence[ca.SX]) -> list[ca.SX]:
+        values = [ca.SX(output) for output in outputs]
+        if self.anchor is None:
+            return values
+        home = Anchor.at_equilibrium(self.design, Weights({}))
+        return list(ca.substitute(values, [self.anchor.symbols], [self.anchor.pick(home)]))
 
     def reported(self, *outputs: ca.SX) -> ca.Function:
         """Return a function of q as the robot reports it, and q̇."""
         position = ca.SX.sym("position", self.q.numel())
         error = self.design.error(position, self.design.plant.equilibrium)
-        values = ca.substitute([ca.SX(output) for output in outputs], [self.q], [error])
+        values = ca.substitute(self._at_equilibrium(outputs), [self.q], [error])
         return graphs.function([position, self.qd], values)
 
     @cached_property
@@ -90,8 +108,7 @@ class Law:
     @cached_property
     def least_energy(self) -> float:
         """Ĥ at the equilibrium. It is zero except in some designs by hand."""
-        state = ca.vertcat(self.q, self.qd)
-        return float(ca.evalf(ca.substitute(self.energy, state, 0 * state)))
+        return float(self.of_state(self.energy)(0))
 
     def value(self, name: str, q: Array, qd: Array) -> Array:
         """Evaluate one of this law's attributes at a reported state, or at one in each row."""

@@ -12,10 +12,10 @@ from idapbc_ros._law.parts import LawInputs, Shaping
 
 def linear(parts: LawInputs) -> Shaping:
     """u = u₀ − K (q, q̇), with its quadratic Ĥ. It matches only a plant that is linear."""
-    plant, q = parts.plant, parts.q
+    q = parts.q
     p = parts.rest_mass @ parts.qd
     return Shaping(
-        effort=ca.DM(plant.linearisation.holding) - parts.gain @ ca.vertcat(q, parts.qd),
+        effort=parts.anchor.holding - parts.gain @ ca.vertcat(q, parts.qd),
         inside=ca.SX(float(parts.design.matches)),
         defined=ca.SX(1),
         kinetic=ca.dot(p, graphs.solve_definite(parts.shaped_mass, p)) / 2,

@@ -7,6 +7,7 @@ chosen as a field d(q), and with b = νᵀM d they become
 
 which are integrated from q back to the plane cᵀq = 0. Then M̂ = a e eᵀ + G Σ Gᵀ with e = M d / b.
 ν·∇M also takes in the Hessian of ν·f, where f(q, q̇) is the base's constraint force, as on wheels.
+q is measured from the anchor, so the plane passes through that, and V̂ is least there.
 docs/theory.md derives the form of the law that is used here.
 """
 
@@ -40,40 +41,56 @@ class _Characteristics:
         linear = parts.plant.linearisation
         passive = np.linalg.svd(linear.inputs / np.linalg.norm(linear.inputs, axis=0))[0][:, -1]
         passive = np.where(np.abs(passive) < 1e-14, 0.0, passive)
-        self.passive = (
+        self._passive = (
             passive / np.linalg.norm(passive) * np.sign(passive[np.abs(passive).argmax()])
         )
-        self.normal = linear.stiffness.T @ self.passive
-        self.momentum = parts.shaped_mass @ self.passive
-        self.rest_inertia = ca.dot(self.momentum, self.passive)
-        self.rest_field = graphs.solve_definite(parts.rest_mass, self.momentum)
+        passive = self._passive_beside(parts.anchor.inputs)
+        momentum = parts.shaped_mass @ passive
+        inertia = ca.dot(momentum, passive)
+        self.rest_values = [
+            parts.anchor.stiffness.T @ passive,
+            momentum,
+            graphs.solve_definite(parts.rest_mass, momentum),
+            inertia,
+            inertia / ca.bilin(parts.rest_mass, passive, passive),
+        ]
+        # An anchor's values stand as symbols, so that a subroutine is given them ready-made.
+        self.rest_symbols = [
+            ca.SX.sym("rest", each.numel()) if parts.anchored else each for each in self.rest_values
+        ]
+        self.normal, self.momentum, self.rest_field, self.rest_inertia, self._share = (
+            self.rest_symbols
+        )
         self.local = self._local()
+
+    def _passive_beside(self, inputs: ca.SX) -> ca.SX:
+        """Return ν where G is ``inputs``."""
+        nu = graphs.constant(self._passive)
+        if self.parts.plant.inputs_vary:
+            nu = nu - inputs @ (_left_inverse(inputs) @ nu)
+            nu = nu / ca.norm_2(nu)
+        return nu
 
     def _local(self) -> Callable[..., list[ca.SX]]:
         """Build q → ν, d, b, d·∇ln a and ν·∇V."""
-        q, rest_mass = self.parts.q, self.parts.plant.linearisation.mass
-        mass, gradient, inputs = self.parts.plant.terms(q)
-        nu = graphs.constant(self.passive)
-        if ca.depends_on(inputs, q):
-            nu = nu - inputs @ (_left_inverse(inputs) @ nu)
-            nu = nu / ca.norm_2(nu)
+        q, (mass, gradient, inputs) = self.parts.q, self.parts.terms()
+        nu = self._passive_beside(inputs)
         straight, row = self.rest_field, mass @ nu
-        share = self.rest_inertia / (self.passive @ rest_mass @ self.passive)
-        collocated = straight + nu * (share - ca.dot(row, straight) / ca.dot(row, nu))
+        collocated = straight + nu * (self._share - ca.dot(row, straight) / ca.dot(row, nu))
         constant_momentum = graphs.solve_definite(mass, self.momentum)
         d = self.parts.free.field(q, (constant_momentum, straight, collocated), self.normal)
         b = ca.dot(row, d)
         held = ca.SX.sym("d", q.numel())
         growth = ca.jtimes(ca.bilin(mass, held, held), q, nu)
         growth += 2 * ca.dot(ca.jtimes(nu, q, held), mass @ held)
-        growth += 2 * ca.dot(nu, self.parts.plant.turning(q, held))
+        growth += 2 * ca.dot(nu, self.parts.plant.turning(q + self.parts.anchor.offset, held))
         growth = ca.substitute(growth, held, d) / b
         return graphs.template([q], [nu, d, b, growth, ca.dot(nu, gradient)])
 
     def integrate(self) -> tuple[ca.SX, ca.SX, ca.SX]:
         """Return (ln a/a(0), V̂, the foot point's level), its Jacobian, and if all is regular."""
         parts, n = self.parts, self.parts.plant.n
-        start, distance = ca.vertcat(parts.q, 0, 0), -ca.dot(ca.DM(self.normal), parts.q)
+        start, distance = ca.vertcat(parts.q, 0, 0), -ca.dot(self.normal, parts.q)
         shares = np.diff(np.linspace(0, 1, parts.design.steps + 1) ** _GRADING).tolist()
         if not parts.compact:
             end, regular = self._walk(start, [share * distance for share in shares])
@@ -88,7 +105,7 @@ class _Characteristics:
 
     def _slope(self, state: ca.SX) -> tuple[ca.SX, ca.SX]:
         """Return the derivative of (q, ln a, the integral for V̂) by cᵀq, and if it is regular."""
-        n, normal = self.parts.plant.n, ca.DM(self.normal)
+        n, normal = self.parts.plant.n, self.normal
         _, d, b, growth, force = self.local(state[:n])
         speed, rest_speed = ca.dot(normal, d), ca.dot(normal, self.rest_field)
         regular = (speed > _LEAST_MARGIN * rest_speed) * (b > _LEAST_MARGIN * self.rest_inertia)
@@ -125,17 +142,18 @@ class _Characteristics:
             return ca.reshape(column[:-1], *shape), column[-1]
 
         value, regular = self._slope(x[:, 0])
-        onward = length * ca.jacobian(value, x[:, 0]) @ x[:, 1:] - value @ ca.DM(self.normal).T
+        onward = length * ca.jacobian(value, x[:, 0]) @ x[:, 1:] - value @ self.normal.T
         result = ca.vertcat(length * value, ca.vec(onward), regular)
-        slope = graphs.subroutine("slope", ca.vertcat(ca.vec(x), length), result)
+        fixed = graphs.other_symbols(result, ca.vertcat(ca.vec(x), length))
+        slope = graphs.subroutine("slope", ca.vertcat(ca.vec(x), length, fixed), result)
         end, regular = self._walk(
-            x, [share], lambda state: unpacked(slope(ca.vertcat(ca.vec(state), length)))
+            x, [share], lambda state: unpacked(slope(ca.vertcat(ca.vec(state), length, fixed)))
         )
-        given = ca.vertcat(ca.vec(x), length, share)
+        given = ca.vertcat(ca.vec(x), length, share, fixed)
         step = graphs.subroutine("step", given, ca.vertcat(ca.vec(end), regular))
         state, regular = ca.densify(ca.horzcat(start, ca.jacobian(start, self.parts.q))), ca.SX(1)
         for each in shares:
-            state, regular_here = unpacked(step(ca.vertcat(ca.vec(state), distance, each)))
+            state, regular_here = unpacked(step(ca.vertcat(ca.vec(state), distance, each, fixed)))
             regular *= regular_here
         return state, regular
 
@@ -151,7 +169,7 @@ class _Characteristics:
 
     def plane_unit(self) -> ca.SX:
         """Return a typical value of ½ zᵀK̂z at the foot points of the envelope."""
-        parts, normal = self.parts, ca.DM(self.normal)
+        parts, normal = self.parts, self.normal
         foot = ca.SX.eye(parts.plant.n) - self.rest_field @ normal.T / ca.dot(
             normal, self.rest_field
         )
@@ -179,7 +197,8 @@ def matched(parts: LawInputs) -> Shaping:
         both = ca.vertcat(q, held)
         return ca.jtimes(value, both, ca.vertcat(direction, held_slope @ direction))
 
-    mass, force, inputs = plant.terms(q)
+    mass, force, inputs = parts.terms()
+    here = q + parts.anchor.offset
     nu, d, b, growth, passive_force = path.local(q)
     a, e, left = path.rest_inertia * ca.exp(held[0]), mass @ d / b, _left_inverse(inputs)
     w = a / b * d
@@ -187,7 +206,7 @@ def matched(parts: LawInputs) -> Shaping:
     def split(vector: ca.SX) -> ca.SX:
         return left @ (vector - e * ca.dot(nu, vector))
 
-    rest_left = _left_inverse(graphs.constant(plant.linearisation.inputs))
+    rest_left = _left_inverse(parts.anchor.inputs)
     schur = parts.shaped_mass - path.momentum @ path.momentum.T / path.rest_inertia
     rest_sigma = rest_left @ schur @ rest_left.T
     levels = [held[0], held[1] / free.energy_unit, held[2]]
@@ -200,12 +219,12 @@ def matched(parts: LawInputs) -> Shaping:
     spin = ca.dot(nu, p) / a
     energies = [spin * ca.dot(nu, p) / 2, ca.dot(y, split(p)) / 2]
     target = gradient(energies[0] + energies[1] + held[1])
-    effort = split(force - ca.gradient(ca.bilin(mass, qd, qd), q) / 2 - plant.turning(q, qd))
+    effort = split(force - ca.gradient(ca.bilin(mass, qd, qd), q) / 2 - plant.turning(here, qd))
 
     lifted = left.T @ y
     v = nu * (spin - ca.dot(e, lifted)) + lifted
     plant_slope = ca.jtimes(mass @ velocity, q, nu)
-    plant_slope += ca.gradient(ca.densify(ca.dot(nu, plant.turning(q, velocity))), velocity)
+    plant_slope += ca.gradient(ca.densify(ca.dot(nu, plant.turning(here, velocity))), velocity)
     effort -= sigma @ (inputs.T @ graphs.solve_definite(mass, target + spin / 2 * plant_slope))
     # L e = 0 removes the derivative of a from L (w·∇M̂).
     target_slope = 2 * a * spin * along(e, w) + along(inputs @ (sigma @ (inputs.T @ x)), w)
@@ -215,7 +234,7 @@ def matched(parts: LawInputs) -> Shaping:
 
     pull = graphs.solve_definite(mass, held_slope[1, :].T)
     size = a * ca.dot(e, pull) ** 2 + ca.bilin(sigma, inputs.T @ pull, inputs.T @ pull)
-    size += 1e-14 * ca.sumsqr(ca.DM(path.normal * free.reach)) / path.rest_inertia
+    size += 1e-14 * ca.sumsqr(path.normal * free.reach) / path.rest_inertia
     potential_error = (passive_force - held_slope[1, :] @ w) ** 2 / a
     kinetic_error = (held_slope[0, :] @ d - growth) ** 2
     scale = growth**2 + ca.sumsqr(d / free.reach)
@@ -225,4 +244,6 @@ def matched(parts: LawInputs) -> Shaping:
     values += [a * e @ e.T + inputs @ sigma @ inputs.T, excess]
     values = ca.substitute(values, [x, velocity], [v + spin * nu, qd + spin * w])
     values = ca.substitute(values, [p, held, held_slope], [mass @ qd, integrals, ca.densify(slope)])
+    if parts.anchored:
+        values = ca.substitute(values, path.rest_symbols, list(map(ca.densify, path.rest_values)))
     return Shaping(*values)

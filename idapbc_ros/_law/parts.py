@@ -6,24 +6,35 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from idapbc_ros._graphs import graphs
+from idapbc_ros._law.anchor import Anchor
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.free import FreeFunctions, Weights
 
 
 class LawInputs:
-    """The state as symbols, measured from the equilibrium, and the design as graph values."""
+    """The state as symbols, measured from the ``anchor``, and the design as graph values.
 
-    def __init__(self, design: Design, weights: Weights, compact: bool = False) -> None:
-        plant, linear = design.plant, design.linear
+    Without an anchor, that is the equilibrium.
+    """
+
+    def __init__(
+        self, design: Design, weights: Weights, compact: bool = False, anchor: Anchor | None = None
+    ) -> None:
+        plant = design.plant
         self.design, self.plant, self.compact = design, plant, compact
         self.q, self.qd = ca.SX.sym("q", plant.n), ca.SX.sym("qd", plant.n)
-        self.rest_mass = graphs.constant(plant.linearisation.mass)
-        self.shaped_mass = weights.matrix("shaped_mass", linear.shaped_mass)
-        self.shaped_stiffness = weights.matrix("shaped_stiffness", linear.shaped_stiffness)
-        self.damping = weights.matrix("damping", linear.damping)
-        self.gain = weights.matrix("gain", linear.gain)
-        self.free = FreeFunctions(design.envelope, plant.held, self.shaped_stiffness, weights)
+        self.anchored = anchor is not None
+        self.anchor = anchor = anchor or Anchor.at_equilibrium(design, weights)
+        self.rest_mass, self.gain, self.damping = anchor.mass, anchor.gain, anchor.damping
+        self.shaped_mass, self.shaped_stiffness = anchor.shaped_mass, anchor.shaped_stiffness
+        self.free = FreeFunctions(
+            design.envelope, plant.held, self.shaped_stiffness, weights, anchor.tuned
+        )
+
+    def terms(self) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Return M, ∂qV and G where the robot is."""
+        mass, gradient, inputs = self.plant.terms(self.q + self.anchor.offset)
+        return mass, gradient, inputs
 
 
 @dataclass(frozen=True)

@@ -180,6 +180,14 @@ KEYS: Mapping[str, Key] = {
             )
         },
     ),
+    "motion": Key(
+        "The limits of a move.",
+        keys={
+            "speed": Key("Joint → its top speed."),
+            "lean": Key("Joint → the most that it may stray from the equilibria on the way."),
+        },
+    ),
+    "poses": Key("Name → joint → position: more equilibria to hold and to move between."),
     "uncertainty": Key(
         "A list of independent standard deviations of the linearised plant.",
         keys={"mass": Key("Of M."), "stiffness": Key("Of K."), "viscous": Key("Of the friction.")},

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import casadi as ca
@@ -17,6 +17,7 @@ from idapbc_ros._plant.dynamics import Mechanism
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.linearisation import Linearisation
 
+HOME = "home"
 _MOST_JOINTS_AS_SERIES = 4
 
 
@@ -26,7 +27,8 @@ class Plant:
 
     Limits are arrays of two rows, lower and upper, in the robot's own coordinates. With
     ``sampled_only``, as in files of format 1, samples alone decide what the dynamics depend on.
-    ``free`` lists the coordinates whose position does not matter.
+    ``free`` lists the coordinates whose position does not matter. ``poses`` names more equilibria,
+    and ``motion`` has the limits of a move that the spec states, as it states them.
 
     Friction, rotors, drives and encoders belong to ``shafts``. The ``base`` says what those are,
     and all else that depends on how the robot meets the ground.
@@ -41,6 +43,8 @@ class Plant:
     hardware: Hardware
     sampled_only: bool = False
     free: tuple[int, ...] = ()
+    poses: dict[str, Array] = field(default_factory=dict)
+    motion: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @cached_property
     def base(self) -> Base:
@@ -56,6 +60,11 @@ class Plant:
     def inputs(self) -> list[str]:
         """The names of the efforts."""
         return list(self.mechanism.inputs)
+
+    @property
+    def all_poses(self) -> dict[str, Array]:
+        """The equilibrium, whose name is ``home``, and then the other poses."""
+        return {HOME: self.equilibrium, **self.poses}
 
     @property
     def n(self) -> int:
@@ -189,7 +198,7 @@ class Plant:
 
     @property
     def movable(self) -> Array:
-        """True for each coordinate whose target can move."""
+        """True for each coordinate whose target can move with no change to the law."""
         return np.asarray(self.cyclic & self.held)
 
     @property
@@ -239,10 +248,15 @@ class Plant:
         slack = 1e-10 * np.abs(expected).max(axis=0) + self.round_off
         return bool((np.abs(gradient - expected) <= slack).all())
 
+    @property
+    def inputs_vary(self) -> bool:
+        """Whether G depends on q."""
+        return not self._ignores[2].all()
+
     @cached_property
     def driven(self) -> Array:
         """True for each shaft on which the inputs can put an effort that acts on no other."""
-        if not self._ignores[2].all():
+        if self.inputs_vary:
             return np.zeros(self.n, dtype=bool)
         inputs = self.shaft_inputs
         return np.asarray(np.abs(np.diag(inputs @ np.linalg.pinv(inputs)) - 1) < 1e-9)

@@ -16,7 +16,7 @@ from idapbc_ros._description import fields, limits, vendor_tags
 from idapbc_ros._description.fields import Field
 from idapbc_ros._errors import unknown
 from idapbc_ros._files import read_text
-from idapbc_ros._plant import hardware_keys, imu_keys, mechanisms, poses
+from idapbc_ros._plant import hardware_keys, imu_keys, mechanisms, motion_keys, poses
 from idapbc_ros._plant.bases.kinds import base_of
 from idapbc_ros._plant.dynamics import Mechanism
 from idapbc_ros._plant.equilibrium import check_terms, settle
@@ -83,7 +83,7 @@ def load_spec(source: SpecSource) -> Spec:
     plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
     plant = imu_keys.with_imu(top, _with_free(top, plant), description)
     notes += plant.base.notes(plant.effort_limits)
-    plant = _within_traction(plant)
+    plant = motion_keys.with_poses_and_motion(top, _within_traction(plant), parameters)
     notes += [] if description is None else hardware_keys.notes_on(description, plant)
     return Spec(
         plant,

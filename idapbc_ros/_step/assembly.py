@@ -6,8 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
+from idapbc_ros._arrays import Array
 from idapbc_ros._graphs.program import Program
+from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._step import settings
@@ -22,8 +25,12 @@ from idapbc_ros._step.inertial_step import InertialStep
 from idapbc_ros._step.law import BalancingLaw
 from idapbc_ros._step.modes import Modes
 from idapbc_ros._step.motion import Motion
+from idapbc_ros._step.moving.orders import Orders, OrdersWithPaths
+from idapbc_ros._step.moving.stations import Stations
+from idapbc_ros._step.moving.targets import Targets
 from idapbc_ros._step.processor import COMPUTER
 from idapbc_ros._step.references.handover import Handover
+from idapbc_ros._step.references.moving import Moving
 from idapbc_ros._step.references.reference import Reference, Shared
 from idapbc_ros._step.references.setpoint import Setpoint
 from idapbc_ros._step.references.swing import Swing
@@ -41,7 +48,7 @@ from idapbc_ros._step.step import Step
 
 def whole_step(blueprint: Blueprint) -> Step:
     """Return the step that runs on a robot. Its parameters are inputs."""
-    return _assemble(blueprint.law, blueprint, blueprint.plan, None, ca.SX(0, 1))
+    return _assemble(blueprint.step_law, blueprint, blueprint.plan, None, ca.SX(0, 1))
 
 
 def balancing_step(
@@ -69,7 +76,7 @@ def _assemble(
     design, plant, program = law.design, law.design.plant, Program()
     base_kind = BASES[plant.base.kind]
     values = settings.step_values(plant, settings.resolve_all(plant, built_in or {}))
-    target = values.pop("joint_target")  # The step moves it too, so the setpoint owns it.
+    _, target = (values.pop(name) for name in settings.ORDERS)
     parameters = Parameters(program, values, constant=built_in is not None)
     context = Context(program, design, parameters, blueprint.processor if blueprint else COMPUTER)
 
@@ -78,7 +85,11 @@ def _assemble(
     motion = Motion(context)
     sensors = Sensors(context, clock, Possible.of(design, blueprint.plan if blueprint else None))
     observer = Observer(context, sensors, motion)
-    setpoint = Setpoint(context, rules, target, base_kind.reference.feeds_forward)
+    stations = Stations(context) if built_in is None else None
+    moves = bool(stations and stations.chart.leading)
+    setpoint = Setpoint(
+        context, target, moves or base_kind.reference.feeds_forward, stations, law.anchor
+    )
     balancing = BalancingLaw(context, law, free_symbols, observer, setpoint)
     drives = Drives(context, observer, sensors.possible)
     modes = Modes(context, drives)
@@ -99,5 +110,21 @@ def _assemble(
     references: list[Reference] = [base_kind.reference(context, shared)]
     if plan:
         references.append(Swing(context, shared, plan))
+    orders: Orders | None = None
+    if stations:
+        targets, ways = Targets(context, core, stations), _ways(design, plan)
+        if moves:
+            references.insert(0, moving := Moving(context, shared, stations, targets))
+            orders = OrdersWithPaths(context, core, targets, ways, moving)
+        else:
+            orders = Orders(context, core, targets, ways)
     kind = InertialStep if plant.hardware.imu else Step
-    return kind(context, shared, base, references)
+    return kind(context, shared, base, references, orders)
+
+
+def _ways(design: Design, plan: Plan | None) -> Array:
+    """Return, for each two families, whether the robot can get from the first to the second."""
+    numbers = range(len(design.families))
+    return np.array(
+        [[a == b or bool(plan and plan.reaches(a, b)) for b in numbers] for a in numbers]
+    )

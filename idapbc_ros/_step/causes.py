@@ -88,6 +88,17 @@ class Reason(Enum):
         "'{joint}' has only ever read exactly 0, as some drivers do before their first message; "
         "move it a little"
     )
+    OUT_OF_RANGE = "'{joint}' cannot be held at {value:.4g}; the nearest that can is {bound:.4g}"
+    NEEDS_SWING = "the way to that pose is a swing, and swing_up is off"
+    NO_WAY = "no way to that pose was planned"
+    NOT_BALANCING = "a path needs a robot that is balancing"
+    PATH_POINTS = "a path must have from 1 to {bound:g} points"
+    PATH_TIMES = "the times must rise, from 0 to at most {bound:g} s"
+    PATH_SPEED = "'{joint}' would need a speed of {value:.3g}; motion allows {bound:.3g}"
+    PATH_LEAN = "'{joint}' would need a lean of {value:.3g}; motion allows {bound:.3g}"
+    PATH_EFFORT = "'{joint}' would need an effort of {value:.3g}; its limit leaves {bound:.3g}"
+    PATH_ROOM = "'{joint}' would need {value:.3g} of room; its joint limit leaves {bound:.3g}"
+    PATH_STRAYS = "it is too abrupt: '{joint}' would be {value:.3g} off it; {bound:.3g} is allowed"
 
 
 REASONS = list(Reason)

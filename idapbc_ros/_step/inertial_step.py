@@ -8,19 +8,25 @@ import casadi as ca
 
 from idapbc_ros._graphs.logic import either, not_
 from idapbc_ros._step.bases.base import Base
-from idapbc_ros._step.context import Context
+from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.entries import entry
 from idapbc_ros._step.references.reference import Reference, Shared
 from idapbc_ros._step.sensing.inertial import Inertial
-from idapbc_ros._step.step import Step, entry
+from idapbc_ros._step.step import Step
 
 
 class InertialStep(Step):
     """``step`` still takes all the coordinates, for a caller with an estimator of its own."""
 
     def __init__(
-        self, context: Context, shared: Shared, base: Base, references: Sequence[Reference]
+        self,
+        context: Context,
+        shared: Shared,
+        base: Base,
+        references: Sequence[Reference],
+        orders: StepStage | None,
     ) -> None:
-        super().__init__(context, shared, base, references)
+        super().__init__(context, shared, base, references, orders)
         self._inertial = Inertial(context, self.core.clock, self.core.sensors, base)
 
     def _start_afresh(self) -> None:

@@ -7,6 +7,7 @@ from dataclasses import astuple
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._graphs.logic import both, not_
 from idapbc_ros._graphs.stage import Input, Output, routine
 from idapbc_ros._law.law import Law
 from idapbc_ros._plant import drives
@@ -76,12 +77,14 @@ class BalancingLaw(StepStage):
     @routine
     def _evaluate(self) -> None:
         law, design, setpoint = self._law, self.design, self._setpoint
+        anchor_symbols, anchor_values = setpoint.anchoring.substitution()
         demand, self.stuck, self.energy, self.inside = ca.substitute(
             [*self._demand(), law.energy, ca.SX(law.inside)],
-            [ca.vertcat(law.q, law.qd, self._free_symbols)],
-            [ca.vertcat(self.error - setpoint.lean, self.weights)],
+            [ca.vertcat(law.q, law.qd, self._free_symbols, anchor_symbols)],
+            [ca.vertcat(self.error - setpoint.lean, self.weights, anchor_values)],
         )
         offset, velocity = ca.vertsplit(self.error, self.plant.n)
+        offset += setpoint.anchor.offset
         if not setpoint.velocity.is_zero():  # Friction opposes the true motion, not the error.
             demand += design.friction(velocity + setpoint.velocity) - design.friction(velocity)
             velocity += setpoint.velocity
@@ -98,8 +101,10 @@ class BalancingLaw(StepStage):
             return law.demand, ca.SX(0)
         state = ca.vertcat(law.q, law.qd)
         feedback, holding, stopping = (ca.DM(matrix) @ state for matrix in astuple(stiction))
+        anchor = self._setpoint.anchor
         stuck = ca.mmax(ca.fabs(holding) + ca.fabs(stopping)) < 1
-        while_stuck = self.plant.linearisation.holding - feedback + law.friction
+        stuck = both(stuck, anchor.tuned, not_(self._setpoint.led))
+        while_stuck = anchor.holding - feedback + law.friction
         return ca.if_else(stuck, while_stuck, law.demand), stuck
 
     def _breakaway(self, offset: ca.SX, velocity: ca.SX, effort: ca.SX) -> ca.SX:

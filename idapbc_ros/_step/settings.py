@@ -11,13 +11,16 @@ from typing import Any
 
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.program import BuildError
-from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.plant import HOME, Plant
 from idapbc_ros._step.bases.kinds import BASES
 from idapbc_ros._step.parameter import Parameter, resolve, sign, units
 from idapbc_ros._step.safety.engaging import ENGAGE
 
 # What the defaults become where a person may stand next to the robot.
-ON_HARDWARE = {"engage": "gentle", "latch": True, "sensor_check": True}
+ON_HARDWARE = {"engage": "gentle", "latch": True, "sensor_check": True, "move_speed": 0.3}
+
+# The variables that only orders may set.
+ORDERS = ("pose", "joint_target")
 
 GENERAL = (
     Parameter("controller", "", "The controller file.", in_step=False),
@@ -60,6 +63,9 @@ GENERAL = (
         0.05,
         "The target's top speed, as a share of the envelope's velocity.",
         (1e-4, 1),
+    ),
+    Parameter(
+        "move_speed", 1.0, "The share of its speed, lean and effort that a move may use.", (0.01, 1)
     ),
     Parameter("dry_run", False, "Compute and show everything, and publish no command."),
     Parameter(
@@ -151,6 +157,8 @@ def for_plant(plant: Plant) -> list[Parameter]:
         parameters += for_motor(name, limits)
     if plant.hardware.imu:
         parameters += FOR_AN_IMU
+    description = "The pose to hold; it can be set while running."
+    parameters.append(Parameter("pose", HOME, description, choices=(*plant.all_poses,), live=True))
     return parameters + BASES[plant.base.kind].stage.own_parameters(plant)
 
 

@@ -58,6 +58,8 @@ STATUS = (
         description="The seconds between new readings, or 0 if no sensor is slower than the step.",
     ),
     Field("yaw", "base.yaw", description="The odometry's yaw from -pi to pi, with all its digits."),
+    Field("moving", "orders.moving", "flag", description="Whether an order is under way."),
+    Field("pose", "setpoint.pose", "whole", description="The last one that was asked for."),
 )
 
 # What only the code around the step reads.
@@ -72,8 +74,15 @@ FOR_THE_HOST = (
     Field("joint_target", "setpoint.joint_target"),
     Field("origin", "setpoint.origin"),
     Field("setpoint", "setpoint.position"),
-    Field("lowest_target", "setpoint.lowest_target"),
-    Field("highest_target", "setpoint.highest_target"),
+    Field("lowest_target", "targets.lowest_target"),
+    Field("highest_target", "targets.highest_target"),
+    Field("nearest", "targets.nearest"),
+    Field("lean", "setpoint.lean"),
+    Field("setpoint_velocity", "setpoint.velocity"),
+    Field("family", "setpoint.family"),
+    Field("refused", "orders.refused"),
+    Field("refusal", "orders.refusal"),
+    Field("refusal_time", "orders.refusal_time"),
 )
 
 

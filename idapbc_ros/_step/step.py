@@ -7,8 +7,8 @@ assembly.py chooses the stages for a robot.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import casadi as ca
 
@@ -17,21 +17,14 @@ from idapbc_ros._graphs.stage import Input, Output, State, routine
 from idapbc_ros._step.bases.base import Base
 from idapbc_ros._step.causes import Cause, Reason, any_of, first_of
 from idapbc_ros._step.context import Context, StepStage
+from idapbc_ros._step.entries import entry, record_entries
 from idapbc_ros._step.recentring import Recentring
 from idapbc_ros._step.references.reference import Reference, Shared
 from idapbc_ros._step.safety.shaking import Shaking
 from idapbc_ros._step.transitions import CONTROLLING, Event, Mode
 
-_AnyStep = TypeVar("_AnyStep", bound="Step")
 # Seconds without a state for which a brake's effort is left on.
 _BLIND_BRAKING = 0.02
-
-
-def entry(method: Callable[[_AnyStep], None]) -> Callable[[_AnyStep], None]:
-    """Make a method a routine that Python and C can call."""
-    recorded = routine(method)
-    recorded.__dict__["is_entry"] = True
-    return recorded
 
 
 class Step(StepStage):
@@ -47,9 +40,15 @@ class Step(StepStage):
     _was_driving = State()
 
     def __init__(
-        self, context: Context, shared: Shared, base: Base, references: Sequence[Reference]
+        self,
+        context: Context,
+        shared: Shared,
+        base: Base,
+        references: Sequence[Reference],
+        orders: StepStage | None,
     ) -> None:
         super().__init__(context, "entry")
+        self._orders = orders
         self.core = shared.core
         self._shared = shared
         self._base = base
@@ -61,11 +60,7 @@ class Step(StepStage):
 
     def record_entries(self) -> dict[str, str]:
         """Record every entry point, and return the name of each one's routine."""
-        kind = type(self)
-        names = [name for name in dir(kind) if hasattr(getattr(kind, name), "is_entry")]
-        for name in names:
-            getattr(self, name)()
-        return {name: self.routine_name(name) for name in names}
+        return record_entries(self) | (record_entries(self._orders) if self._orders else {})
 
     @entry
     def step(self) -> None:
@@ -151,6 +146,8 @@ class Step(StepStage):
         self._shared.engaging.move_origin(shift)
         for monitor in self._shared.monitors:
             monitor.move_origin(shift)
+        for reference in self._references:
+            reference.move_origin(shift)
 
     def _estimate(self) -> None:
         observer = self.core.observer
@@ -198,6 +195,7 @@ class Step(StepStage):
 
     def _try_to_start(self) -> None:
         modes, shared = self.core.modes, self._shared
+        self.core.setpoint.enter(self.core.setpoint.wanted_family)
         shared.engaging.consider()
         with self.when(self._shaking.shaking_wanted):
             modes.change(Event.SHAKE, Cause(Reason.CHECKING).record)
@@ -341,8 +339,3 @@ class Step(StepStage):
     def inspect(self) -> None:
         """Evaluate the law at the present state."""
         self.core.law.evaluate_now()
-
-    @entry
-    def find_range(self) -> None:
-        """Work out where each target may be."""
-        self.core.setpoint.find_range()

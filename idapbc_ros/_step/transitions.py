@@ -44,7 +44,7 @@ TRANSITIONS: dict[Event, tuple[tuple[Mode, ...], Mode]] = {
     Event.START: (tuple(Mode), Mode.WAITING),
     Event.STOP: (tuple(Mode), Mode.INACTIVE),
     Event.ENGAGE: ((Mode.WAITING, Mode.SWINGING), Mode.ENGAGED),
-    Event.SWING: ((Mode.WAITING,), Mode.SWINGING),
+    Event.SWING: ((Mode.WAITING, Mode.ENGAGED), Mode.SWINGING),
     Event.SHAKE: ((Mode.WAITING,), Mode.CHECKING),
     Event.LOWER: ((Mode.ENGAGED, Mode.SWINGING), Mode.LOWERING),
     Event.FINISH: ((Mode.WAITING, Mode.CHECKING, Mode.LOWERING), Mode.LATCHED),

@@ -25,7 +25,7 @@ from idapbc_ros._simulation.residual import residual
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.findings import Findings
-from idapbc_ros._synthesis import cautions, defaults, domain, gain, stiction, tuning
+from idapbc_ros._synthesis import cautions, defaults, domain, families, gain, stiction, tuning
 from idapbc_ros._synthesis.by_hand import Inspection
 from idapbc_ros._synthesis.feasibility import Feasibility, judge
 from idapbc_ros._synthesis.linear import LinearStage
@@ -104,6 +104,7 @@ def build(
     start = outline(spec)
     design, notes = start.design, [*spec.notes, *start.choice.notes]
     design = replace(design, envelope=defaults.shrunk_until_caught(design, spec.envelope))
+    design = families.with_families(design, lambda plant: _design_at(spec, plant))
     design = _with_nonlinear_law(design, start.choice)
     untuned, lqr_size = design, _lqr_safe_size(design, start)
     exact = design.kind == "linear" and design.matches
@@ -123,10 +124,17 @@ def build(
             )
     try:
         if spec.swing_up:
-            plan = plan_swing(design.plant, spec.seed, planning, quick=spec.quick)
+            centres = [family.centre for family in design.other_families]
+            plan = plan_swing(design.plant, spec.seed, planning, centres, spec.quick)
     except DesignError as error:
         findings.warnings.append(f"no swing-up was planned: {error}")
+    findings.warnings.extend(families.missing_ways(design, plan, spec.swing_up))
     return Blueprint(law, findings, plan)
+
+
+def _design_at(spec: Spec, plant: Plant) -> Design:
+    """Return the linear design for another pose. One by hand is for the spec's own alone."""
+    return outline(replace(spec, plant=plant, solution=None)).design
 
 
 def _kind(spec: Spec) -> KindName:

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._graphs.logic import both, choose, either
+from idapbc_ros._graphs.logic import both, choose, either, not_
 from idapbc_ros._graphs.stage import Input, State
 from idapbc_ros._plant.drives import clip
 from idapbc_ros._plant.rolling import HEADING, PITCH, TRAVEL
@@ -59,13 +59,18 @@ class Driving(Glide):
         """Let the command age. Unless engaged, the setpoint stands still."""
         setpoint, engaged = self.core.setpoint, self.core.modes.among(Mode.ENGAGED)
         self.cmd_vel_age += self.core.clock.span
-        self._ramp = choose(engaged, self._ramp, 0)
+        self._ramp = choose(both(engaged, not_(setpoint.led)), self._ramp, 0)
         moving = (setpoint.velocity, setpoint.lean, setpoint.effort)
         setpoint.feed_forward(*(choose(engaged, value, 0) for value in moving))
 
     def advance(self) -> None:
-        """Carry the setpoint and the target along, and then glide."""
-        with self.when(either(self.cmd_vel_age < ca.inf, ca.norm_1(self.core.setpoint.velocity))):
+        """Carry the setpoint and the target along, and then glide. A command ends any move."""
+        setpoint = self.core.setpoint
+        if setpoint.stations:
+            with self.when(setpoint.ordered), self.when(ca.norm_1(self._allowed_command()) > 0):
+                setpoint.stay(balancing=True)
+        rolling = either(self.cmd_vel_age < ca.inf, ca.norm_1(setpoint.velocity))
+        with self.when(both(rolling, not_(setpoint.led))):
             self._drive()
         super().advance()
 
@@ -100,8 +105,8 @@ class Driving(Glide):
         lean, effort = self._for_unit_acceleration()
         setpoint.feed_forward(velocity, ca.DM(lean) * forward, ca.DM(effort) * forward)
         shift = self._leashed((before + velocity) / 2 * seconds, ca.norm_1(velocity) > 0)
+        setpoint.aim(setpoint.joint_target + choose(setpoint.brisk, 0, shift))
         setpoint.place(setpoint.position + shift)
-        setpoint.aim(setpoint.joint_target + shift)
 
     def _leashed(self, shift: ca.SX, moving: ca.SX) -> ca.SX:
         """Return a shift of the setpoint that waits for a robot which has fallen behind."""

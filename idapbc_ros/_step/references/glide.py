@@ -14,10 +14,18 @@ from idapbc_ros._step.transitions import Mode
 
 
 def goal(core: Core) -> ca.SX:
-    """Return the target, or before a rest the equilibrium, from which the way down was planned."""
+    """Return the target, or before a swing the centre of the family, where that begins."""
     plant, setpoint = core.rules.plant, core.setpoint
-    home = choose(plant.may_be_free, setpoint.position, plant.equilibrium)
-    return choose(core.modes.resting, home, setpoint.joint_target)
+    start = choose(plant.may_be_free, setpoint.position, setpoint.centre)
+    must_swing = either(core.modes.resting, setpoint.family != setpoint.wanted_family)
+    return choose(must_swing, start, setpoint.joint_target)
+
+
+def at_goal(core: Core) -> ca.SX:
+    """Return whether q* has come to rest at the ``goal``."""
+    setpoint = core.setpoint
+    apart = choose(setpoint.steered, setpoint.position != goal(core), False)
+    return not_(either(setpoint.led, some(apart)))
 
 
 class Glide(Reference):
@@ -41,9 +49,10 @@ class Glide(Reference):
 
     def advance(self) -> None:
         """Take one stride toward the goal."""
-        here, speed = self.core.setpoint.position, self.design.envelope[self.plant.n :]
-        stride = self.parameters.target_speed * speed * self.seconds
-        self.core.setpoint.place(drives.clip(goal(self.core), here - stride, here + stride))
+        setpoint, speed = self.core.setpoint, self.design.envelope[self.plant.n :]
+        here, stride = setpoint.position, self.parameters.target_speed * speed * self.seconds
+        there = drives.clip(goal(self.core), here - stride, here + stride)
+        setpoint.place(choose(setpoint.ordered, here, there))
 
     def apply_law(self) -> None:
         """Apply the balancing law, with the sensor check's probe and any handover."""
@@ -54,5 +63,6 @@ class Glide(Reference):
         self.saturated += at_limit
         effort = law.effort + self.shared.sensor_check.probe() + self.shared.handover.fade()
         core.drives.apply(drives.clip(effort, lower, upper), law.friction)
-        in_control = both(not_(at_limit), not_(self.parameters.dry_run))
-        observer.trim.allow(in_control, observer.velocity - core.setpoint.velocity)
+        setpoint, live = core.setpoint, not_(self.parameters.dry_run)
+        in_control = both(not_(at_limit), live, not_(setpoint.led), setpoint.anchoring.suits_trim)
+        observer.trim.allow(in_control, observer.velocity - setpoint.velocity)

@@ -65,6 +65,9 @@ class Reference(StepStage, ABC):
         """Return whether it would pick up the robot at once after a fall, so none need brake."""
         return ca.SX(0)
 
+    def move_origin(self, shift: ca.SX) -> None:
+        """Take ``shift`` off the positions that it remembers."""
+
     def on_state(self) -> None:
         """A usable state has come, in any mode."""
 

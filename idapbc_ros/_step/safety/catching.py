@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import casadi as ca
-import numpy as np
 
 from idapbc_ros._graphs.logic import both, choose, either, not_
 from idapbc_ros._step.blueprint import Blueprint
@@ -59,9 +58,9 @@ class Catching(Engaging):
 
     def _too_strong(self) -> list[Cause]:
         """``gentle`` allows half of each limit, or with a larger load a fifth of what is left."""
-        limits, holding = self.plant.effort_limits, self.plant.linearisation.holding
-        halves, beyond_load = limits / 2, holding + (limits - holding) / 5
-        lower, upper = np.minimum(halves, beyond_load)[0], np.maximum(halves, beyond_load)[1]
+        (least, most), holding = self.plant.effort_limits, self.core.setpoint.anchor.holding
+        lower = ca.fmin(least / 2, holding + (least - holding) / 5)
+        upper = ca.fmax(most / 2, holding + (most - holding) / 5)
         effort = self._region.effort
         strong = not_(both(effort > lower, effort < upper))
         strong = both(strong, engages(self.parameters, "gentle"))

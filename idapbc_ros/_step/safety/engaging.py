@@ -88,11 +88,25 @@ class Engaging(StepStage):
         modes.explain(choose(self._refused, first_of(causes), modes.reason))
 
     def _nearest_home(self) -> ca.SX:
-        """Return the point between the equilibrium and the target that is nearest to the robot."""
-        setpoint = self.core.setpoint
-        home = self.plant.equilibrium - choose(self.plant.held, setpoint.origin, 0)
-        ends = home, setpoint.joint_target
-        return ca.fmin(ca.fmax(self.core.observer.position, ca.fmin(*ends)), ca.fmax(*ends))
+        """Return the point between the family's centre and the target that is nearest the robot.
+
+        A swing ends at the centre, and the safe region is known only there. So in those cases only
+        the cyclic coordinates leave it.
+        """
+        setpoint, position, cyclic = (
+            self.core.setpoint,
+            self.core.observer.position,
+            self.plant.cyclic,
+        )
+        centre = setpoint.centre - choose(self.plant.held, setpoint.origin, 0)
+        target = choose(setpoint.family == setpoint.wanted_family, setpoint.joint_target, centre)
+        central = either(
+            self.core.modes.among(Mode.SWINGING), engages(self.parameters, "safe_region")
+        )
+        target = choose(either(cyclic, both(setpoint.steered, not_(central))), target, centre)
+        position = choose(cyclic, position, centre + self.design.error(position, centre))
+        between = ca.fmin(ca.fmax(position, ca.fmin(centre, target)), ca.fmax(centre, target))
+        return choose(cyclic | setpoint.steered, between, centre)
 
     def choose_setpoint(self, on_course: Any) -> None:
         """Hold a cyclic coordinate that is far from its target where it stands, to glide home.
@@ -124,7 +138,8 @@ class Engaging(StepStage):
     def _outside_envelope(self) -> list[Cause]:
         """The envelope of an angle holds in every turn, even of one that has to unwind."""
         plant, observer = self.plant, self.core.observer
-        error = self.design.error(observer.position, self._nearest_home())
+        home = choose(plant.cyclic, self._nearest_home(), self.core.setpoint.position)
+        error = self.design.error(observer.position, home)
         narrow = plant.angular & (self.design.envelope[: plant.n] < np.pi)
         error -= choose(narrow, whole_turns(error), 0)
         matters = engages(self.parameters, "envelope")

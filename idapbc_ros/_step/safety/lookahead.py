@@ -165,7 +165,7 @@ class Lookahead(StepStage):
         self._coasted_error = choose(coasted, law.error, self._coasted_error)
         mass_factor = choose(late, self._heavier, self._lighter)
         # The error in mass leaves the load alone: that only moves the point where the run settles.
-        load = core.observer.load + (mass_factor - 1) * self.plant.linearisation.holding
+        load = core.observer.load + (mass_factor - 1) * core.setpoint.anchor.holding
         effort = choose(
             coasting, self.parameters.motor_safe_effort, law.effort - law.friction + load
         )

@@ -57,7 +57,7 @@ class Monitor(StepStage):
             self._seconds += self._time_step()
             self._chatter.update(self._efforts(), self._time_step())
             with self.when(not_(self.parameters.dry_run)):
-                error = law.error[: self.plant.n]
+                error = (law.error - self._core.setpoint.lean)[: self.plant.n]
                 self._oscillation.update(error, self._efforts(), self._time_step())
         with self.when(self._seconds >= _WINDOW):
             self._chatter.end_window(self._seconds)
@@ -71,13 +71,14 @@ class Monitor(StepStage):
     def _efforts(self) -> ca.SX:
         """Return the law's efforts, as shares of the room from holding the pose to their limits.
 
-        They leave out the sensor check's probe, and what only overcomes dry friction. An input
+        They leave out a move's own, the sensor check's probe, and what overcomes dry friction. One
         with no limit is measured against what the envelope would ask of it.
         """
         law, holding = self._core.law, self.plant.linearisation.holding
         room = np.abs(self.plant.effort_limits - holding).min(axis=0)
         room = np.where(np.isfinite(room), room, typical_effort(self.design))
-        return (law.effort - law.friction - holding) / room
+        setpoint = self._core.setpoint
+        return (law.effort - law.friction - setpoint.anchor.holding - setpoint.effort) / room
 
     def _give_verdict(self) -> None:
         modes, parameters = self._core.modes, self.parameters

@@ -21,6 +21,8 @@ _NOISE = 1000
 class SafeRegion(StepStage):
     """The piece of {Ĥ ≤ level} around the setpoint. A design without one has an empty one.
 
+    So has any other anchor than the equilibrium, for no level was searched for there.
+
     Attributes:
         holds_state: Whether the state that was last tested is inside.
         effort: The law's effort at that state.
@@ -49,7 +51,7 @@ class SafeRegion(StepStage):
             here = self._core.setpoint.position[i]
             room = float(np.abs(plant.joint_limits[:, i] - plant.equilibrium[i]).min())
             scale = ca.fmin(scale, ca.fmin(here - lower, upper - here) / room)
-        return self._least + self._depth * scale**2
+        return self._least + choose(self._core.setpoint.anchor.at_home, self._depth * scale**2, -1)
 
     def holds_last_evaluated(self) -> ca.SX:
         """Return whether the state that the law last saw is inside, by that one evaluation."""

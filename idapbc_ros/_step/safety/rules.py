@@ -76,14 +76,16 @@ class Rules:
         """The time constant in seconds with which a brake takes out the last of the speed."""
         return 2 * (LATENCY + 1 / self.design.rate)
 
-    def overrun(self, position: ca.SX, velocity: ca.SX, effort: Any, margin: Any) -> list[Cause]:
-        """A joint needs all the room that is left to stop, and ``effort`` is not stopping it.
+    def stopping(
+        self, position: ca.SX, velocity: ca.SX, margin: Any
+    ) -> list[tuple[int, ca.SX, ca.SX]]:
+        """Return each joint that has a brake, the room that it needs to stop, and the room it has.
 
         A speed v needs the room v τ + v² / 2a, where τ is ``brake_lag`` and a is the deceleration
         that the motor can give. That must hold for the joint as it moves now, and for all that it
         carries, whose speed is the momentum over M_ii: a swinging load goes on pulling.
         """
-        plant, causes = self.plant, []
+        plant, rooms = self.plant, []
         if not self.brakes:
             return []
         mass = plant.terms(position - plant.equilibrium)[0]
@@ -91,17 +93,32 @@ class Rules:
         coasting = plant.acceleration(position - plant.equilibrium, velocity, 0, 0)
         for i, j, gear in self.brakes:
             (lower, upper), forward = self.lines(i, margin), velocity[i] > 0
-            least, most = np.sort(gear * plant.effort_limits[:, j]).tolist()
             room = ca.if_else(forward, upper - position[i], position[i] - lower)
-            strength, side = ca.if_else(forward, -least, most), ca.if_else(forward, 1, -1)
-            force = _BRAKING_SHARE * strength
+            force, side = (
+                _BRAKING_SHARE * self._strength(j, gear, forward),
+                ca.if_else(forward, 1, -1),
+            )
             own = force * mobility[i, i]
             own = ca.fmax(own - side * coasting[i], _LEAST_SHARE * own)
             carried = ca.fmax(side * (mass[i, :] @ velocity) / mass[i, i], 0)
             needed = ca.fmax(
                 self._distance(side * velocity[i], own), self._distance(carried, force / mass[i, i])
             )
-            weak = -side * gear * effort[j] < _ALREADY_BRAKING * strength
+            rooms.append((i, needed, room))
+        return rooms
+
+    def _strength(self, j: int, gear: float, forward: ca.SX) -> ca.SX:
+        """Return the most force that an input can put against a joint's motion."""
+        least, most = np.sort(gear * self.plant.effort_limits[:, j]).tolist()
+        return ca.if_else(forward, -least, most)
+
+    def overrun(self, position: ca.SX, velocity: ca.SX, effort: Any, margin: Any) -> list[Cause]:
+        """A joint needs all its room for ``stopping``, and ``effort`` is not stopping it."""
+        rooms, causes = self.stopping(position, velocity, margin), []
+        for (i, needed, room), (_, j, gear) in zip(rooms, self.brakes, strict=True):
+            forward = velocity[i] > 0
+            against = ca.if_else(forward, -1, 1) * gear * effort[j]
+            weak = against < _ALREADY_BRAKING * self._strength(j, gear, forward)
             causes.append(Cause(Reason.OVERRUN, both(needed > room, weak), i, ca.fabs(velocity[i])))
         return causes
 

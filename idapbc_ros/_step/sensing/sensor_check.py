@@ -74,7 +74,14 @@ class SensorCheck(StepStage):
     def _probe_cycles(self) -> ca.SX:
         """Return the cycles of the probe so far."""
         seconds = ca.fmax(ca.mmin(self._stillness.seconds) - _PROBE_AFTER, 0)
-        return seconds * self._frequency / (2 * np.pi)
+        return choose(self._should_fall(), seconds * self._frequency / (2 * np.pi), 0)
+
+    def _should_fall(self) -> ca.SX:
+        """Return whether the family in force is one whose poses need balancing."""
+        setpoint = self._core.setpoint
+        if not (setpoint.stations and self.design.other_families):
+            return ca.SX(1)
+        return setpoint.stations.atlas.pick(setpoint.family, lambda sheet: sheet.falls)
 
     def probe(self) -> ca.SX:
         """Return a growing shake, while a robot that should fall by itself stands quite still.

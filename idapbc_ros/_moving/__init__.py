@@ -1,0 +1,1 @@
+"""What a robot needs to know in order to move: its equilibria, its leans and its limits."""

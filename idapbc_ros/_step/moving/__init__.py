@@ -1,0 +1,1 @@
+"""The stages behind targets, moves and paths."""

@@ -47,13 +47,11 @@ def _given_up(whole: Plan, thin: Plan) -> str:
     kept, ways = (sum(map(len, plan.libraries)) for plan in (thin, whole))
     if kept == ways:
         return "all of it fits"
-    counts = (
-        f"{len(thin.up)} of {len(whole.up)} ways up and {len(thin.down)} of {len(whole.down)} down"
-    )
+    counts = f"{len(thin.up)} of {len(whole.up)} ways up and {len(thin.down)} of {len(whole.down)}"
+    counts = f"{kept} of {ways} ways" if whole.poses else f"{counts} down"
     return (
-        f"kept {f'{kept} of {ways} ways' if whole.poses else counts}, with those from rest and from "
-        "each pose. After a fall that no way starts near, the robot is first damped toward rest, "
-        "which takes longer"
+        f"kept {counts}, with those from rest and from each pose. After a fall that no way starts "
+        "near, the robot is first damped toward rest, which takes longer"
     )
 
 

@@ -73,6 +73,18 @@ def limit(value: ca.SX, lower: Any, upper: Any) -> ca.SX:
     return ca.if_else(value < lower, lower, ca.if_else(value > upper, upper, value))
 
 
+def ceiling(value: ca.SX) -> ca.SX:
+    """Round up, with no call of C's ceil."""
+    return -ca.floor(-value)
+
+
+def rough_log(value: ca.SX) -> ca.SX:
+    """Return the logarithm, to 1% from 1e-6 to 1e6, with no call of C's: that takes much flash."""
+    for _ in range(6):
+        value = ca.sqrt(value)
+    return 32 * (value - 1 / value)
+
+
 def finite(values: ca.SX) -> ca.SX:
     """Return whether every entry is a finite number."""
     return ca.norm_1(values) < ca.inf

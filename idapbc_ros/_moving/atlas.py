@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -123,13 +123,22 @@ class Atlas:
 
     def pick(self, family: ca.SX, value: Callable[[Sheet], Any]) -> ca.SX:
         """Return the value of the sheet with this number. What all agree on stays a constant."""
-        first, *others = (np.atleast_1d(np.asarray(value(sheet), float)) for sheet in self.sheets)
-        picked = graphs.constant(first)
-        for number, other in enumerate(others, start=1):
-            for place in np.flatnonzero((other != first).ravel(order="F")).tolist():
-                entry = other.ravel(order="F")[place]
-                picked[place] = ca.if_else(family == number, entry, picked[place])
-        return picked
+        return _chosen(family, [value(sheet) for sheet in self.sheets])
+
+    def pick_each(self, family: ca.SX, values: Callable[[Sheet], Iterable[Any]]) -> list[ca.SX]:
+        """Like ``pick``, for several values."""
+        return [_chosen(family, each) for each in zip(*map(values, self.sheets), strict=True)]
+
+
+def _chosen(number: ca.SX, values: Iterable[Any]) -> ca.SX:
+    first, *others = (np.atleast_1d(np.asarray(value, float)) for value in values)
+    chosen = graphs.constant(first)
+    for index, other in enumerate(others, start=1):
+        for place in np.flatnonzero((other != first).ravel(order="F")).tolist():
+            chosen[place] = ca.if_else(
+                number == index, other.ravel(order="F")[place], chosen[place]
+            )
+    return chosen
 
 
 @lru_cache(maxsize=8)

@@ -79,7 +79,6 @@ FOR_THE_HOST = (
     Field("nearest", "targets.nearest"),
     Field("lean", "setpoint.lean"),
     Field("setpoint_velocity", "setpoint.velocity"),
-    Field("family", "setpoint.family"),
     Field("refused", "orders.refused"),
     Field("refusal", "orders.refusal"),
     Field("refusal_time", "orders.refusal_time"),

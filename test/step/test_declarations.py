@@ -158,10 +158,12 @@ def test_the_manual_lists_the_functions_of_c_and_of_the_runner(exported):
 
 def test_every_entry_point_has_a_caller():
     entries = whole_step(shipped("two_wheeler")._blueprint).record_entries()
-    machine = (ROOT / "idapbc_ros/_host/machine.py").read_text()
+    machine = "".join(
+        (ROOT / f"idapbc_ros/_host/{x}.py").read_text() for x in ("machine", "orders")
+    )
     exported = (ROOT / "idapbc_ros/_export/templates/controller.c.in").read_text()
     called = re.findall(r'(?:_run\[|_call_with\()"(\w+)"', machine)
-    assert {*called, *re.findall(r"_run_entry_(\w+)", exported)} == set(entries)
+    assert {*called, *re.findall(r"_run_(?:entry|orders)_(\w+)", exported)} == set(entries)
 
 
 def test_the_exported_reasons_have_only_the_fields_that_the_header_promises(exported):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
+from dataclasses import astuple
 
 import casadi as ca
 import numpy as np
@@ -57,19 +57,16 @@ class Anchoring(StepStage):
             return
         stations, plant = self._stations, self.plant
         station, family, pick = stations.station, stations.family, stations.atlas.pick
-        names = (each.name for each in fields(LinearPart))
-        matrices = [
-            pick(family, lambda x, name=name: getattr(x.family.linear, name)) for name in names
-        ]  # type: ignore[misc]
+        matrices = stations.atlas.pick_each(family, lambda sheet: astuple(sheet.family.linear))
         if stations.chart.bending:
             matrices = carried(
                 LinearPart(*matrices), stations.at_centre, station, stations.likeness
             )
         offset = choose(plant.cyclic, 0, stations.position - plant.equilibrium)
-        terms = station.holding, station.mass, station.stiffness, station.inputs
-        flags = both(family == 0, every(offset == 0)), family == 0
         shaped = pick(family, lambda sheet: sheet.family.shaped)
-        anchor = Anchor(offset, *terms, *matrices, *flags, shaped)
+        flags = [both(family == 0, every(offset == 0)), family == 0, shaped]
+        terms = [offset, station.holding, station.mass, station.stiffness, station.inputs]
+        anchor = Anchor(*terms, *matrices, *flags)
         self._numbers = self._symbols.pick(anchor)
         if self.design.trim:
             self.suits_trim = self._suits_trim(anchor)

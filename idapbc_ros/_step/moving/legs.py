@@ -110,7 +110,7 @@ class Legs(StepStage):
     def leg(self, numbers: Any) -> Leg:
         """Name the parts of a leg in the memory."""
         numbers = ca.SX(numbers)
-        return Leg(*ca.vertsplit(numbers[:7]), ca.reshape(numbers[7:], *self.shape))
+        return Leg._make([*ca.vertsplit(numbers[:7]), ca.reshape(numbers[7:], *self.shape)])
 
     @property
     def values(self) -> ca.SX:

@@ -67,7 +67,8 @@ class Path(StepStage):
         self._transfer(to_table=True)
 
     def _transfer(self, to_table: bool) -> None:
-        self.program.transfer(*map(self.full_name, ("row", "index", "path_rows")), to_table)
+        row, index, count = map(self.full_name, ("row", "index", "path_rows"))
+        self.program.transfer(row, index, count, to_table)
 
     def look(self, time: ca.SX, start: ca.SX, start_speed: ca.SX) -> None:
         """Set ``point``. Up to time zero, the path comes to ``start`` at a steady speed."""

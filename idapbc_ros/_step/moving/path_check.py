@@ -5,6 +5,7 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._graphs.graphs import ceiling
 from idapbc_ros._graphs.logic import both, choose, either, not_
 from idapbc_ros._graphs.stage import Input, Output, State, routine
 from idapbc_ros._moving import profiles, splines
@@ -189,7 +190,7 @@ class PathCheck(StepStage):
         self._path = leg.with_column(0, start).with_column(1, state[:, 1]).numbers
         legs.path.read(legs.path.path_rows - 1)
         leg, last = legs.leg(self._path), legs.path.row
-        hold = ca.fmax(ca.ceil(last[0] / leg.spacing - (leg.degree - 1) / 2), 0)
+        hold = ca.fmax(ceiling(last[0] / leg.spacing - (leg.degree - 1) / 2), 0)
         self._path = leg._replace(hold=hold).with_column(2, last[1:][leading]).numbers
         self._end = (last[1:] - setpoint.origin)[leading]
         legs.add_up(self._end, self._path, ca.SX(legs.none))

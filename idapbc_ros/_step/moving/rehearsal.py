@@ -7,6 +7,7 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._graphs.graphs import ceiling
 from idapbc_ros._graphs.logic import both, choose, not_
 from idapbc_ros._graphs.stage import Output, State, routine
 from idapbc_ros._moving.limits import EFFORT_SHARE
@@ -78,8 +79,8 @@ class Rehearsal(StepStage):
             self._afterward
         ) = 0
         self._caution = 1
-        blank = ca.SX.zeros(self.plant.n)
-        self._limits = self._causes(blank, blank, blank, *[ca.SX.zeros(self.plant.m)] * 2, 0, 1)
+        blank, no_effort = ca.SX.zeros(self.plant.n), ca.SX.zeros(self.plant.m)
+        self._limits = self._causes(blank, blank, blank, no_effort, no_effort, 0, 1)
         self._sizes = self._bounds = np.ones(len(self._limits))
 
     def operations(self) -> int:
@@ -91,7 +92,7 @@ class Rehearsal(StepStage):
     def samples(self, leg: Leg) -> ca.SX:
         """Return at least as many samples as what is left of a leg takes."""
         ramps = 2 * (leg.rise + leg.ease + leg.degree + 1) + _CRUISE_SAMPLES
-        in_half_a_knot = ca.fmin(ca.ceil(leg.spacing / 2 / self._interval), _MOST_IN_HALF_A_KNOT)
+        in_half_a_knot = ca.fmin(ceiling(leg.spacing / 2 / self._interval), _MOST_IN_HALF_A_KNOT)
         samples = 2 * in_half_a_knot * ca.fmin(ramps, leg.last_knot - leg.knot)
         return choose(leg.kind == NONE, 0, samples + self._watch / self._interval + 2)
 
@@ -144,7 +145,7 @@ class Rehearsal(StepStage):
 
     def _stride_on(self, leg: Leg) -> ca.SX:
         """Return the seconds to a leg's next sample. A steady speed needs few."""
-        parts = ca.ceil(leg.spacing / 2 / self._interval)
+        parts = ceiling(leg.spacing / 2 / self._interval)
         parts = 2 * choose(parts > _MOST_IN_HALF_A_KNOT, 1, parts)
         knots = (ca.floor(parts * leg.fraction + 0.1) + 1) / parts - leg.fraction
         steady = both(leg.kind == LINE, leg.knot >= leg.rise + leg.ease + leg.degree)

@@ -57,10 +57,7 @@ class Stations(StepStage):
     @property
     def at_centre(self) -> Station:
         """The station at the centre of the family."""
-        picks = range(len(self._like))
-        return Station(
-            *(self.atlas.pick(self.family, lambda x, i=i: x.station.parts[i]) for i in picks)
-        )  # type: ignore[misc]
+        return Station(*self.atlas.pick_each(self.family, lambda sheet: sheet.station.parts))
 
     @property
     def station(self) -> Station:

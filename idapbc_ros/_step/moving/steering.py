@@ -12,6 +12,7 @@ import math
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._graphs.graphs import ceiling, rough_log
 from idapbc_ros._graphs.logic import both, choose, either, not_, some
 from idapbc_ros._graphs.stage import State
 from idapbc_ros._moving import profiles
@@ -34,9 +35,9 @@ _AIM, _NEAR = 0.99, 0.96
 _ENOUGH, _MOST_TRIES = 6, 20
 # One that passes a limit by this factor is broken off.
 _HOPELESS = 4.0
-# When a line ends, the model may be this share of its length from the goal. That shrinks about as
-# this power of the line's time, where a limit's share does as the square.
-_ARRIVED, _ARRIVING = 0.01, 4
+# When a line ends, the model may be this share of its length from the goal. That shrinks with the
+# line's time about as the square of a limit's share does.
+_ARRIVED = 0.01
 # Slowing down sooner, or joining two legs, may pass a limit by this factor.
 _SLACK = 1.02
 # A leg still leads to a goal that is this share of its distance off the leg's line.
@@ -73,6 +74,7 @@ class Steering(StepStage):
     _wide_enough = State()
     _row = State()
     _profile = State()
+    _excess = State()
     _longest = State()
 
     def __init__(self, context: Context, core: Core, course: Course, rehearsal: Rehearsal) -> None:
@@ -95,6 +97,7 @@ class Steering(StepStage):
         self._last_try = np.zeros(2)
         self._too_close = self._wide_enough = 0
         self._profile = np.zeros(4)
+        self._excess = 1
 
     def forget(self) -> None:
         """Drop all work in progress."""
@@ -157,7 +160,7 @@ class Steering(StepStage):
         on_the_way = ca.sumsqr(left - knots * travel) <= _ON_THE_WAY**2 * distance
         hold = ca.fmax(leg.knot + 1, 0)
         hold = choose(
-            both(leg.kind == LINE, on_the_way), ca.fmax(hold, leg.hold + ca.ceil(knots - 0.5)), hold
+            both(leg.kind == LINE, on_the_way), ca.fmax(hold, leg.hold + ceiling(knots - 0.5)), hold
         )
         stoppable = either(leg.kind == LINE, both(leg.kind == PATH, leg.rise < _QUICKEST_STOP))
         self._shift = (hold - leg.hold) * leg.data[:, 0]
@@ -173,8 +176,8 @@ class Steering(StepStage):
     def _stop_the_path(self) -> None:
         """Its time runs ever slower, so it stops on the path. Each try takes longer over that."""
         knots, leg = self._stop_knots, self._legs.leg(self._shortened)
-        self._stop_knots = choose(knots < _SLOWEST_STOP, ca.ceil(1.3 * knots), _QUICKEST_STOP)
-        leg = leg._replace(rise=knots, ease=ca.ceil(knots / 2))
+        self._stop_knots = choose(knots < _SLOWEST_STOP, ceiling(1.3 * knots), _QUICKEST_STOP)
+        leg = leg._replace(rise=knots, ease=ceiling(knots / 2))
         self._shortened = leg.numbers
         time = leg.path_time(leg.hold + (leg.rise + leg.ease) / 2 - 1)
         self._legs.path.look(time, leg.data[:, 0], leg.data[:, 1])
@@ -208,24 +211,26 @@ class Steering(StepStage):
             distance = (
                 ca.fabs(self._line_goal - self._course.end)[axis] / self.parameters.move_speed
             )
-            wanted = ca.log(distance / (profiles.SHORTEST * reach) + 1e-9) / math.log(
+            wanted = rough_log(distance / (profiles.SHORTEST * reach) + 1e-9) / math.log(
                 profiles.GROWTH
             )
             row = clip(ca.floor(wanted + 0.5), 0, profiles.ROWS - 1)
             self._row = (self._core.setpoint.family * axes + axis) * profiles.ROWS + row
-            self._shift = profiles.GROWTH ** (wanted - row)
+            self._excess = distance / (
+                profiles.SHORTEST * reach * ca.exp(math.log(profiles.GROWTH) * row)
+            )
             self.look_up("profile", _TABLE, "row")
-            self._consider_profile(self._shift[0])
+            self._consider_profile(self._excess)
 
     def _consider_profile(self, excess: ca.SX) -> None:
         """A move that is ``excess`` times as far as its profile's cruises for so much longer."""
         hold, rise, ease, spacing = ca.vertsplit(self._profile)
         none = self._legs.leg(self._legs.none)
         cruises = either(hold >= rise + ease + none.degree, excess > profiles.GROWTH)
-        hold = choose(cruises, ca.ceil(hold * excess), hold)
+        hold = choose(cruises, ceiling(hold * excess), hold)
         line = none._replace(kind=LINE, spacing=spacing, hold=hold, rise=rise, ease=ease)
         line = line.with_column(0, (self._line_goal - self._course.end) / hold)
-        seconds = line.last_knot * spacing * ca.fmin(excess, 1) ** 0.25
+        seconds = line.last_knot * spacing * ca.sqrt(ca.sqrt(ca.fmin(excess, 1)))
         self._line = choose(seconds > self._longest, line.numbers, self._line)
         self._longest = ca.fmax(seconds, self._longest)
 
@@ -262,16 +267,14 @@ class Steering(StepStage):
         left_over = ca.norm_inf(rehearsal.left_over[self._course.leading] / self._reach) / (
             _ARRIVED * length + 1e-5
         )
-        worst = choose(
-            rehearsal.over, ca.fmax(rehearsal.worst, left_over ** (2 / _ARRIVING)), _HOPELESS
-        )
+        worst = choose(rehearsal.over, ca.fmax(rehearsal.worst, ca.sqrt(left_over)), _HOPELESS)
         closest = profiles.closest_knots(self.design.rate)
         self._tries += 1
         self._too_close = choose(worst <= 1, self._too_close, line.spacing)
         self._wide_enough = choose(worst <= 1, line.spacing, self._wide_enough)
         near = both(worst <= 1, either(worst > _NEAR, line.spacing <= 1.001 * closest))
         self._line_is_ready = either(near, both(self._tries >= _ENOUGH, self._wide_enough < ca.inf))
-        now = ca.log(ca.vertcat(line.spacing, worst / _AIM + 1e-9))
+        now = rough_log(ca.vertcat(line.spacing, worst / _AIM + 1e-9))
         steepness = (self._last_try[1] - now[1]) / (now[0] - self._last_try[0])
         steepness = clip(choose(self._tries > 1, steepness, 2), 0.7, line.degree)
         self._last_try = now

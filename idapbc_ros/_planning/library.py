@@ -47,7 +47,7 @@ def plan_swing(
     plan = sizes.outline(plant, poses, quick)
     search = Search(plant, seed, plan)
     # Coming to rest is always gentle.
-    gentle = Search(plant, seed, replace(plan, quick=False)) if quick else search
+    gentle = Search(plant, seed, replace(plan, quick=False))
     goals, first_part = range(len(plan.goals)), 0.8 if poses else 0.1
     searches = [gentle if goal == plan.resting else search for goal in goals]
     changes = Changes(searches)

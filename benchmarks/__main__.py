@@ -16,6 +16,7 @@ NAMES = (
     "basin",
     "engaging",
     "swing",
+    "poses",
     "leaderboard",
     "firmware",
     "identification",

@@ -11,3 +11,9 @@ envelope:
   position: {slider: 1, hinge1: 0.4, hinge2: 0.3}
   velocity: {slider: 1, hinge1: 1, hinge2: 1}
 swing_up: true
+# Each letter is the direction of a link in the world, from the cart outward.
+poses:
+  uu: {hinge1: 0, hinge2: 0}
+  ud: {hinge1: 0, hinge2: pi}
+  du: {hinge1: pi, hinge2: pi}
+  dd: {hinge1: pi, hinge2: 0}

@@ -78,7 +78,7 @@ class Follower(StepStage):
         self._observer = core.observer
         self._allowance = core.allowance
         self._model = model
-        self._tracking = tracking = Tracking(model)
+        self.tracking = tracking = Tracking(model)
         self._choice = model.plan.style.choice
         sections: list[Array] = []
         for goal in range(len(model.plan.goals)):
@@ -144,6 +144,23 @@ class Follower(StepStage):
         self._failed_searches = 0
         self._cursor = self._goal_row
 
+    def first_row(self, start: int, goal: int) -> int:
+        """Return the row at which the way between two goals begins, or else the goal's own."""
+        row = self._edges[goal] + 1
+        for trajectory in self._model.plan.libraries[goal]:
+            if trajectory.start == start:
+                return int(row)
+            row += len(trajectory.knots) - 1
+        return int(self._edges[goal])
+
+    def set_out(self, goal: ca.SX, row: ca.SX) -> None:
+        """Follow the way to a goal from this row on."""
+        self._row = row
+        self.begin(goal)
+        self.following = self.changed = True
+        self._phase = 0
+        self._track()
+
     def advance(self, seconds: ca.SX) -> None:
         """Move along the trajectory, if there is one."""
         self._phase += seconds
@@ -156,7 +173,7 @@ class Follower(StepStage):
     @routine
     def _track(self) -> None:
         """Set ``nominal``, which obeys the model exactly between knots, and ``effort``."""
-        model, tracking = self._model, self._tracking
+        model, tracking = self._model, self.tracking
         self._looping = True
         with self.repeat("looping", _MOST_KNOTS_IN_A_STEP):
             self.look_up("knot", TABLE, "row")
@@ -207,7 +224,7 @@ class Follower(StepStage):
         with self.when(self.following):
             self._task = _Task.TRY_PRESENT
             # The error is carried back to the last knot, so that the simulation has whole steps.
-            at_knot = self._tracking.knot(self._knot).state + self.state - self.nominal
+            at_knot = self.tracking.knot(self._knot).state + self.state - self.nominal
             self._trial.begin(at_knot, self._row)
 
     def _begin_slice(self) -> None:
@@ -220,14 +237,14 @@ class Follower(StepStage):
         self._looping = self._allowance.lasts
         with self.repeat("looping", _SLICE):
             self.look_up("cursor_knot", TABLE, "cursor")
-            knot = self._tracking.knot(self._cursor_knot)
-            score = self._tracking.stray(self.state, knot) + self._choice.cost_left * knot.cost
+            knot = self.tracking.knot(self._cursor_knot)
+            score = self.tracking.stray(self.state, knot) + self._choice.cost_left * knot.cost
             self._best_row = choose(score < self._best_score, self._cursor, self._best_row)
             self._best_score = ca.fmin(score, self._best_score)
             more = self._cursor + 1 < self.of_goal(self._edges[1:])
             self._cursor = choose(more, self._cursor + 1, self._goal_row)
             self._rows_left = choose(more, self._rows_left - 1, 0)
-            self._allowance.spend(_OPERATIONS_FOR_A_NUMBER * self._tracking.search_width)
+            self._allowance.spend(_OPERATIONS_FOR_A_NUMBER * self.tracking.search_width)
             self._looping = both(self._rows_left > 0, self._allowance.lasts)
         with self.when(self._rows_left == 0):
             self._task = _Task.TRY_NEAREST

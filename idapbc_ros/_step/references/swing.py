@@ -1,4 +1,4 @@
-"""Getting up and coming down: when to start, when to hand over to the law, and when to give up."""
+"""Getting up, changing pose and coming down: when to start, to hand over, and to give up."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from idapbc_ros._plant import drives
 from idapbc_ros._step.causes import Cause, Reason, any_of, first_of
 from idapbc_ros._step.context import Context
 from idapbc_ros._step.references.follower import Follower
-from idapbc_ros._step.references.glide import goal
+from idapbc_ros._step.references.glide import at_goal
+from idapbc_ros._step.references.itinerary import Itinerary
 from idapbc_ros._step.references.reference import Reference, Shared
 from idapbc_ros._step.transitions import Event, Mode
 
@@ -49,6 +50,9 @@ class Swing(Reference):
         self._plan = plan
         self._model = SwingModel(self.plant, plan)
         self._follower = Follower(context, shared.core, self._model)
+        self._itinerary = (
+            Itinerary(context, self.core.clock, self._follower) if plan.poses else None
+        )
         self._tries = self._try_time = self._agreed = 0
         self._has_left_stops = self._just_begun = self._was_following = False
         self._considering = self._search_is_due = False
@@ -84,20 +88,50 @@ class Swing(Reference):
                 core.drives.take_over()
 
     def on_balanced(self) -> None:
-        """End a try well. Before a rest, start down once the glide has reached the equilibrium."""
+        """End a try well. Leave for rest or another pose, once q* is where the ways start."""
         core = self.core
         self._try_time += core.clock.elapsed
         self._tries = choose(self._try_time < _SUCCESS, self._tries, 0)
-        arrived = ca.norm_1(core.setpoint.position - goal(core)) == 0
-        with self.when(both(core.modes.resting, arrived)):
-            effort = core.drives.effort
-            self._begin(descending=True)
-            core.drives.apply(effort, core.law.friction)
+        if self._itinerary:
+            self._leave(self._itinerary)
+            return
+        with self.when(both(core.modes.resting, at_goal(core))):
+            self._begin_from_balance(descending=True)
+
+    def _leave(self, itinerary: Itinerary) -> None:
+        """Set out once the robot is calm. With no way to rest, it looks for one as it falls."""
+        core = self.core
+        itinerary.make_for(self._destination)
+        itinerary.look_from(core.setpoint.family)
+        due = both(either(core.modes.resting, self.parameters.swing_up), at_goal(core))
+        itinerary.wait(both(due, itinerary.leads_on))
+        no_way_down = both(core.modes.resting, at_goal(core), not_(itinerary.leads_on))
+        with self.when(either(itinerary.calm, no_way_down)):
+            with self.when(core.modes.resting):
+                self._begin_from_balance(descending=True)
+            with self.when(not_(core.modes.resting)):
+                self._begin_from_balance(descending=False)
+            with self.when(itinerary.calm):
+                itinerary.set_out()
+
+    def _begin_from_balance(self, descending: bool) -> None:
+        """This step's effort stands."""
+        effort = self.core.drives.effort
+        self._begin(descending)
+        self.core.drives.apply(effort, self.core.law.friction)
+
+    @property
+    def _destination(self) -> ca.SX:
+        """The number of the goal that is wanted."""
+        return choose(self.core.modes.resting, self._plan.resting, self.core.setpoint.wanted_family)
 
     def on_rest(self) -> None:
-        """Turn a swing-up into a descent."""
+        """Turn a swing-up into a descent. Among poses, the present way is followed to its end."""
         with self.when(self.core.modes.among(Mode.SWINGING)):
-            self._begin(descending=True)
+            if self._itinerary:
+                self.core.modes.change(Event.LOWER, Cause(Reason.LOWERING).record)
+            else:
+                self._begin(descending=True)
 
     def _gave_up(self) -> ca.SX:
         return Cause(Reason.GAVE_UP, value=self._tries).record
@@ -110,7 +144,7 @@ class Swing(Reference):
         self._try_time = 0
         self._has_left_stops = False
         self._just_begun = True
-        self._follower.begin(self._plan.resting if descending else 0)
+        self._follower.begin(self._plan.resting if descending else self.core.setpoint.wanted_family)
 
     def advance(self) -> None:
         """Move along the trajectory. Searching and predicting take turns, to bound the time."""
@@ -118,19 +152,36 @@ class Swing(Reference):
         self._try_time += self.core.clock.elapsed
         self._search_is_due = not_(self._search_is_due)
         follower.advance(self.core.clock.elapsed)
+        if self._itinerary:
+            self._steer(self._itinerary)
         self._prepare_catch()
         search_first = both(self._search_is_due, not_(follower.content))
         self._considering = both(self._considering, not_(search_first))
         with self.when(both(not_(follower.content), not_(self._considering))):
             follower.search()
 
+    def _steer(self, itinerary: Itinerary) -> None:
+        """Go from goal to goal, with the law of each in force. A new destination gets new time."""
+        setpoint, follower = self.core.setpoint, self._follower
+        self._try_time = choose(itinerary.destination == self._destination, self._try_time, 0)
+        itinerary.make_for(self._destination)
+        itinerary.steer()
+        setpoint.enter(
+            choose(follower.goal > len(self._plan.poses), setpoint.family, follower.goal)
+        )
+
+    @property
+    def _on_last_way(self) -> ca.SX:
+        """Whether the follower's goal is the one that is wanted."""
+        return self._follower.goal == self._destination if self._itinerary else ca.SX(1)
+
     def _prepare_catch(self) -> None:
         """Decide whether the balancing law might take over here."""
         core, follower, engaging = self.core, self._follower, self.shared.engaging
-        position, home = core.observer.position, self.plant.equilibrium
+        position, home = core.observer.position, core.setpoint.centre
         upright = home + choose(self.plant.cyclic, position - home, 0)
         fallen = any_of(core.rules.fallen(position, upright))
-        self._considering = both(core.modes.among(Mode.SWINGING), not_(fallen))
+        self._considering = both(core.modes.among(Mode.SWINGING), self._on_last_way, not_(fallen))
         with self.when(self._considering):
             engaging.choose_setpoint(on_course=follower.following)
             core.law.evaluate_now()
@@ -201,6 +252,7 @@ class Swing(Reference):
                 modes.let_go(self._gave_up(), brake=self.shared.brakes.begin())
             self._tries += 1
             self._try_time = 0
-        over = either(both(follower.at_goal, follower.on_track), self._try_time > patience)
+        arrived = both(follower.at_goal, follower.on_track, self._on_last_way)
+        over = either(arrived, self._try_time > patience)
         with self.when(both(modes.among(Mode.LOWERING), over)):
             modes.change(Event.FINISH, Cause(Reason.RESTED).record)

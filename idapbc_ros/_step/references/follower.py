@@ -14,7 +14,6 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._graphs import graphs
 from idapbc_ros._graphs.logic import both, choose, either, not_
 from idapbc_ros._graphs.stage import Constant, Output, State, routine
 from idapbc_ros._law.swing_model import SwingModel
@@ -127,9 +126,9 @@ class Follower(StepStage):
 
     def of_goal(self, values: Sequence[Any]) -> ca.SX:
         """Return the one of these numbers or arrays that belongs to the present goal."""
-        chosen = graphs.constant(values[0])
-        for goal, value in enumerate(values[1:], 1):
-            chosen = choose(self.goal == goal, graphs.constant(value), chosen)
+        chosen = choose(self.goal, values[1], values[0])
+        for goal, value in enumerate(values[2:], 2):
+            chosen = choose(self.goal == goal, value, chosen)
         return chosen
 
     @property

@@ -21,7 +21,7 @@ from idapbc_ros._step.moving.path import MOST_POINTS
 
 @dataclass(frozen=True, eq=False)
 class CheckedPath:
-    """Rows of a time and a whole equilibrium, and the seconds between its spline's knots."""
+    """Rows of a time and a whole equilibrium, and the number of the way to smooth them."""
 
     rows: Array
     smoothing: float

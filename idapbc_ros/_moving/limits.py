@@ -11,6 +11,8 @@ from idapbc_ros._law.design import Design
 
 # A move may use this share of the effort that holding leaves, and of a drive's top speed.
 EFFORT_SHARE, _SPEED_SHARE = 0.8, 0.95
+# A path may use this share: its times are the user's.
+PATH_EFFORT_SHARE = 0.93
 # By default an angle may lean by this many radians, and a leading joint may move at this many
 # times its envelope's speed.
 _LEAN, _TIMES_THE_ENVELOPE = 0.25, 2.0

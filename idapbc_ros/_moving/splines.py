@@ -7,13 +7,16 @@ p − 1 derivatives.
 
 from __future__ import annotations
 
-from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from idapbc_ros._arrays import Array
+
+# A fade dies away at about one of these rates, in radians a knot. It has so many knots beside its
+# two windows.
+FADE_PACES, _FADE_KNOTS = (0.95, 0.55, 0.3), 14
 
 
 def derivatives(window: list[Any], fraction: Any) -> list[Any]:
@@ -37,10 +40,23 @@ def derivatives(window: list[Any], fraction: Any) -> list[Any]:
     return values
 
 
-@cache
-def points_from_derivatives(degree: int) -> Array:
-    """Return the matrix from ``derivatives`` at a knot to the p points that they depend on."""
-    return np.linalg.inv(np.array(derivatives(list(np.eye(degree + 1)), 0.0))[:, :degree])
+def fade_points(degree: int) -> int:
+    """Return how many control points a fade has."""
+    return _FADE_KNOTS + 2 * degree
+
+
+def fade(degree: int, pace: float) -> Array:
+    """Return the control points that take ``derivatives`` at a knot to zero, as a row for each.
+
+    The first p are fixed by those derivatives. The others keep the squares of the points small, and
+    those of their (p − 1)th differences, which stand for the effort.
+    """
+    fixed = np.linalg.inv(np.array(derivatives(list(np.eye(degree + 1)), 0.0))[:, :degree])
+    count = fade_points(degree)
+    points = np.eye(count + degree, count)
+    costs = np.vstack([np.diff(points, degree - 1, axis=0), pace ** (degree - 1) * points])
+    free = np.linalg.lstsq(costs[:, degree:], -costs[:, :degree] @ fixed, rcond=None)[0]
+    return np.vstack([fixed, free])
 
 
 def ramp(knot: Any, rise: Any, ease: Any, positive: Any) -> Any:

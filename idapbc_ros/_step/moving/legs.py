@@ -18,6 +18,7 @@ from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.moving.path import Path
 
 NONE, LINE, PATH, FADE = range(4)
+_FADES = "fades"
 
 
 class Leg(NamedTuple):
@@ -31,10 +32,10 @@ class Leg(NamedTuple):
         spacing: The seconds between knots.
         hold: See above.
         rise: With ``ease``, the shape of the ``splines.ramp`` that changes the speed.
-        ease: See ``rise``.
+        ease: See ``rise``. A fade's is which of the ``FADE_PACES`` it has, counting from 1.
         data: A row for each leading joint. A line's first column is its travel in a knot. A path's
-            columns are its position at time zero, its velocity then, and where it comes to rest.
-            A fade's are its control points.
+            first is where it comes to rest, and the next are its ``start``.
+            A fade's are the derivatives that it starts with, in knots.
     """
 
     kind: Any
@@ -76,6 +77,11 @@ class Leg(NamedTuple):
         """Return the time on a path that goes with a control point which has come so many knots."""
         return (progress + (self.degree - 1) / 2) * self.spacing
 
+    @property
+    def start(self) -> ca.SX:
+        """A path's position, velocity and acceleration at time zero, as far as the data has room."""
+        return ca.horzcat(self.data, 0 * self.data)[:, 1:4]
+
     def with_column(self, column: int, values: ca.SX) -> Leg:
         """Return the leg with one column of its data changed."""
         data = ca.SX(self.data)
@@ -92,6 +98,8 @@ class Legs(StepStage):
     _window = State()
     _point = State()
     _index = State()
+    _row = State()
+    _weights = State()
     _always = State()
 
     def __init__(self, context: Context, path: Path) -> None:
@@ -104,7 +112,11 @@ class Legs(StepStage):
         self._values = np.zeros(self.shape)
         self._window = np.zeros(axes * (degree + 1))
         self._point = np.zeros(axes)
-        self._index = 0
+        self._index = self._row = 0
+        self._weights = np.zeros(degree)
+        # Row 0 is zero, and stands for all the points after the fade.
+        fades = [splines.fade(degree, pace) for pace in splines.FADE_PACES]
+        self.program.tabulate(_FADES, np.vstack([np.zeros(degree), *fades]))
         self._always = True
 
     def leg(self, numbers: Any) -> Leg:
@@ -152,14 +164,11 @@ class Legs(StepStage):
             self._point = choose(over, 0, leg.data[:, 0] * (progress - leg.hold))
         with self.when(self.leg(self._leg).kind == PATH):
             leg = self.leg(self._leg)
-            self.path.look(
-                leg.path_time(self._index - self._point[0]), leg.data[:, 0], leg.data[:, 1]
-            )
-            self._point = self.path.point - self.leg(self._leg).data[:, 2]
+            self.path.look(leg.path_time(self._index - self._point[0]), leg.start)
+            self._point = self.path.point - self.leg(self._leg).data[:, 0]
         with self.when(self.leg(self._leg).kind == FADE):
-            leg, point = self.leg(self._leg), ca.SX.zeros(self.shape[0])
-            for column in range(leg.degree):
-                point = choose(
-                    both(self._index + leg.degree - 1 == column), leg.data[:, column], point
-                )
-            self._point = point
+            leg, count = self.leg(self._leg), splines.fade_points(self.shape[1])
+            place = self._index + leg.degree
+            self._row = choose(place <= count, (leg.ease - 1) * count + place, 0)
+            self.look_up("weights", _FADES, "row")
+            self._point = self.leg(self._leg).data @ self._weights

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import casadi as ca
 import numpy as np
 
@@ -9,6 +11,7 @@ from idapbc_ros._graphs.graphs import ceiling
 from idapbc_ros._graphs.logic import both, choose, either, not_
 from idapbc_ros._graphs.stage import Input, Output, State, routine
 from idapbc_ros._moving import profiles, splines
+from idapbc_ros._moving.limits import PATH_EFFORT_SHARE
 from idapbc_ros._step.causes import Cause, Reason, any_of, first_of
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.core import Core
@@ -20,13 +23,13 @@ from idapbc_ros._step.moving.targets import Targets
 from idapbc_ros._step.transitions import Mode
 
 # The knots' spacing is tried at so many values, each this many times the last.
-_TRIES, _WIDER = 12, 1.3
-# A fade's knots are this many times as far apart as the path's.
-_FADE = 1.5
+_SPACINGS, _WIDER = 12, 1.3
 _MOST_KNOTS, _MOST_SAMPLES = 20_000, 400_000
-# A path may pass a limit by this factor. A wider spacing is tried while the effort takes more than
-# this share of its limit, and the path is kept to this share of what is allowed.
-_SLACK, _GENTLE, _FAITHFUL = 1.02, 0.5, 0.1
+# A path may pass a limit of ``motion`` by this factor.
+_SLACK = 1.02
+# The first smoothing that needs at most these shares of the allowed effort, and of the allowed distance from
+# the path, is taken. Failing that, the one that keeps nearest to the path is.
+_GENTLE, _FAITHFUL = 0.6, 0.15
 # Smoothing may take a joint off the path by this share of the path's extent, but by no less and no
 # more than these shares of its envelope.
 _OF_THE_EXTENT, _LEAST, _MOST = 0.05, 0.01, 0.5
@@ -36,7 +39,7 @@ class PathCheck(StepStage):
     """``check`` changes nothing that the step goes on to use.
 
     Attributes:
-        smoothing: The seconds between the knots of the path's spline, or 0 if it is refused.
+        smoothing: Which of the ways to smooth it, counting from 1, or 0 if it is refused.
         refusal: The record of why.
         refusal_time: The time on the path that this is about.
     """
@@ -50,7 +53,7 @@ class PathCheck(StepStage):
     _time = State()
     _point = State()
     _extent = State()
-    _spacing = State()
+    _least_strayed = State()
     # In one try: the largest share of the allowed distance from the path, and the first break.
     _strayed = State()
     _break = State()
@@ -73,7 +76,7 @@ class PathCheck(StepStage):
         self._leading = course.leading
         self._reach = self.design.envelope[course.leading]
         self.smoothing = self.refusal_time = self._index = self._time = self._extent = 0
-        self._spacing = self._strayed = self._break_time = 0
+        self._least_strayed = self._strayed = self._break_time = 0
         self._looping = self._sampling = False
         self.refusal = self._break = np.zeros(4)
         self._point = self.plant.equilibrium
@@ -128,33 +131,44 @@ class PathCheck(StepStage):
             path.write(ca.vertcat(time, targets.nearest))
 
     def _choose_smoothing(self) -> None:
-        """Try ever wider spacings. A refusal names what stood in the way of the widest true one."""
-        self._spacing = ca.fmax(profiles.closest_knots(self.design.rate), self._time / _MOST_KNOTS)
-        self._index = 0
+        """Try each pace of the fade, at ever wider spacings.
+
+        A refusal names what stood in the way of the try that got furthest.
+        """
+        paces = len(splines.FADE_PACES)
+        self._index = 1
+        self._least_strayed = np.inf
+        self.refusal_time = -1
         self._looping = True
-        with self.repeat("looping", _TRIES):
+        with self.repeat("looping", _SPACINGS * paces):
             self._rehearse()
             rehearsal = self._rehearsal
-            true = self._strayed <= choose(self.smoothing > 0, _FAITHFUL, 1)
-            kept = both(true, rehearsal.over, rehearsal.worst <= _SLACK)
-            self.smoothing = choose(kept, self._spacing, self.smoothing)
-            telling = either(true, self._index == 0)
+            kept = both(self._strayed <= 1, rehearsal.over, rehearsal.worst <= _SLACK)
+            good = both(kept, self._strayed <= _FAITHFUL, rehearsal.worst_effort <= _GENTLE)
+            better = either(good, both(kept, self._strayed < self._least_strayed))
+            self.smoothing = choose(better, self._index, self.smoothing)
+            self._least_strayed = choose(better, self._strayed, self._least_strayed)
+            telling = both(
+                self._break_time > self.refusal_time, either(self._strayed <= 1, self._index == 1)
+            )
             self.refusal = choose(telling, self._break, self.refusal)
             self.refusal_time = choose(telling, self._break_time, self.refusal_time)
-            self._looping = both(true, not_(both(kept, rehearsal.worst_effort <= _GENTLE)))
-            self._spacing *= _WIDER
-            self._index += 1
+            # What goes wrong after the fade, no other fade can mend.
+            fade = self._legs.leg(self._fade)
+            late = both(not_(kept), self._break_time > fade.last_knot * fade.spacing)
+            self._index += choose(late, paces + 1 - fade.ease, 1)
+            self._looping = both(not_(good), self._index <= _SPACINGS * paces)
 
     def _rehearse(self) -> None:
         legs, rehearsal = self._legs, self._rehearsal
         self._lay_course()
-        rehearsal.begin(self._end, legs.leg(self._path), legs.leg(self._fade), 1)
+        rehearsal.begin(self._end, legs.leg(self._path), legs.leg(self._fade), 1, PATH_EFFORT_SHARE)
         self._strayed = 0
         self._sampling = True
         with self.repeat("sampling", _MOST_SAMPLES):
             rehearsal.sample()
             leg = legs.leg(self._path)
-            legs.path.look(rehearsal.seconds, leg.data[:, 0], leg.data[:, 1])
+            legs.path.look(rehearsal.seconds, leg.start)
             strays = self._strays()
             self._strayed = ca.fmax(
                 self._strayed, ca.mmax(ca.vertcat(*(x.value / x.bound for x in strays)))
@@ -174,6 +188,11 @@ class PathCheck(StepStage):
             for axis, i in enumerate(self._leading)
         ]
 
+    def _try(self) -> tuple[ca.SX, ca.SX]:
+        """Return the number of the present try's spacing, from 0, and of its fade, from 1."""
+        spacing = ca.floor((self._index - 0.5) / len(splines.FADE_PACES))
+        return spacing, self._index - spacing * len(splines.FADE_PACES)
+
     @routine
     def _lay_course(self) -> None:
         """Make the path's leg, and a fade from the present state onto it."""
@@ -186,24 +205,26 @@ class PathCheck(StepStage):
         legs.path.read(0)
         state, first = ca.reshape(self._state, *legs.shape), legs.path.row
         start = choose(first[0] > 0, state[:, 0] + setpoint.origin[leading], first[1:][leading])
-        leg = legs.leg(legs.none)._replace(kind=PATH, spacing=self._spacing)
-        self._path = leg.with_column(0, start).with_column(1, state[:, 1]).numbers
+        leg = legs.leg(legs.none)._replace(kind=PATH)
+        self._path = leg._replace(data=ca.horzcat(start, start, state[:, 1:-1])).numbers
         legs.path.read(legs.path.path_rows - 1)
         leg, last = legs.leg(self._path), legs.path.row
+        closest = ca.fmax(profiles.closest_knots(self.design.rate), last[0] / _MOST_KNOTS)
+        leg = leg._replace(spacing=closest * ca.exp(math.log(_WIDER) * self._try()[0]))
         hold = ca.fmax(ceiling(last[0] / leg.spacing - (leg.degree - 1) / 2), 0)
-        self._path = leg._replace(hold=hold).with_column(2, last[1:][leading]).numbers
+        self._path = leg._replace(hold=hold).with_column(0, last[1:][leading]).numbers
         self._end = (last[1:] - setpoint.origin)[leading]
         legs.add_up(self._end, self._path, ca.SX(legs.none))
-        fade = legs.leg(legs.none)._replace(kind=FADE, spacing=_FADE * self._spacing)
+        leg, ease = legs.leg(self._path), self._try()[1]
+        hold = splines.fade_points(leg.degree) - leg.degree + 2 - ease
+        fade = leg._replace(kind=FADE, hold=hold, ease=ease)
         in_knots = ca.diag(ca.vertcat(*(fade.spacing**order for order in range(fade.degree))))
         gap = (ca.reshape(self._state, *legs.shape) - legs.values) @ in_knots
-        self._fade = fade._replace(
-            data=gap @ splines.points_from_derivatives(fade.degree).T
-        ).numbers
+        self._fade = fade._replace(data=gap).numbers
 
     def begin(self) -> None:
         """Put the course on a path that has been checked, and make its last point the target."""
-        self._spacing = self.smoothing
+        self._index = self.smoothing
         self._lay_course()
         legs, setpoint = self._legs, self._core.setpoint
         self._course.set(self._end, legs.leg(self._path), legs.leg(self._fade))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -10,7 +11,6 @@ import numpy as np
 from idapbc_ros._graphs.graphs import ceiling
 from idapbc_ros._graphs.logic import both, choose, not_
 from idapbc_ros._graphs.stage import Output, State, routine
-from idapbc_ros._moving.limits import EFFORT_SHARE
 from idapbc_ros._plant import drives
 from idapbc_ros._step.causes import Cause, Reason
 from idapbc_ros._step.context import Context, StepStage
@@ -55,6 +55,7 @@ class Rehearsal(StepStage):
     _position = State()
     _progress = State()
     _caution = State()
+    _effort_share = State()
     _stride = State()
     _afterward = State()
     # The last sample's size and bound for each limit.
@@ -78,9 +79,9 @@ class Rehearsal(StepStage):
         self.share = self.worst = self.worst_effort = self.seconds = self._stride = (
             self._afterward
         ) = 0
-        self._caution = 1
+        self._caution = self._effort_share = 1
         blank, no_effort = ca.SX.zeros(self.plant.n), ca.SX.zeros(self.plant.m)
-        self._limits = self._causes(blank, blank, blank, no_effort, no_effort, 0, 1)
+        self._limits = self._causes(blank, blank, blank, no_effort, no_effort)
         self._sizes = self._bounds = np.ones(len(self._limits))
 
     def operations(self) -> int:
@@ -96,8 +97,13 @@ class Rehearsal(StepStage):
         samples = 2 * in_half_a_knot * ca.fmin(ramps, leg.last_knot - leg.knot)
         return choose(leg.kind == NONE, 0, samples + self._watch / self._interval + 2)
 
-    def begin(self, end: ca.SX, first: Leg, second: Leg, caution: ca.SX | float) -> None:
-        """Start on two legs. ``caution`` multiplies the limits on speed, lean and effort."""
+    def begin(self, end: ca.SX, first: Leg, second: Leg, caution: Any, effort_share: Any) -> None:
+        """Start on two legs.
+
+        They may use ``effort_share`` of the effort that is left. ``caution`` multiplies that, and the
+        limits on speed and lean.
+        """
+        self._effort_share = effort_share
         self._end = end
         self._first = first.numbers
         self._second = second.numbers
@@ -119,10 +125,7 @@ class Rehearsal(StepStage):
         self._position = stations.position
         self._progress, now = model.numbers, model.progress
         efforts = stations.station.holding, model.push
-        margin = self.parameters.limit_margin
-        causes = self._causes(
-            stations.position, now.lean, now.velocity, *efforts, margin, self._caution
-        )
+        causes = self._causes(stations.position, now.lean, now.velocity, *efforts)
         self._sizes = sizes = ca.vertcat(*(cause.value for cause in causes))
         self._bounds = bounds = ca.vertcat(*(cause.bound for cause in causes))
         shares, of_effort = sizes / bounds, [cause.reason is Reason.PATH_EFFORT for cause in causes]
@@ -168,11 +171,10 @@ class Rehearsal(StepStage):
         velocity: ca.SX,
         holding: ca.SX,
         push: ca.SX,
-        margin: ca.SX | float,
-        caution: ca.SX | float,
     ) -> list[Cause]:
         """Return each limit, with a size as its value. Both that and the bound are positive."""
         plant, rules, limits = self.plant, self._core.rules, self._stations.atlas.limits
+        margin, caution = self.parameters.limit_margin, self._caution
         shafts = np.abs(plant.gearing).argmax(axis=1)
         causes = [
             Cause(reason, 1, int(joints[i]), ca.fabs(sizes[i]), caution * bounds[i])
@@ -186,7 +188,7 @@ class Rehearsal(StepStage):
         push = push + self.design.friction(velocity)
         lower, upper = drives.effort_bounds(plant, velocity)
         room = ca.fmin(
-            EFFORT_SHARE * choose(push > 0, upper - holding, holding - lower), limits.push
+            self._effort_share * choose(push > 0, upper - holding, holding - lower), limits.push
         )
         for j, joint in enumerate(np.abs(plant.linearisation.inputs).argmax(axis=0).tolist()):
             bound = _positive(caution * room[j], push[j])

@@ -17,6 +17,7 @@ from idapbc_ros._graphs.logic import both, choose, either, not_, some
 from idapbc_ros._graphs.stage import State
 from idapbc_ros._moving import profiles
 from idapbc_ros._moving.atlas import atlas_for
+from idapbc_ros._moving.limits import EFFORT_SHARE, PATH_EFFORT_SHARE
 from idapbc_ros._plant.drives import clip
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.core import Core
@@ -170,8 +171,9 @@ class Steering(StepStage):
             with self.when(course.first.kind == PATH):
                 self._stop_the_path()
             caution = choose(course.has(PATH), 1, self.parameters.move_speed)
+            effort_share = choose(course.has(PATH), PATH_EFFORT_SHARE, EFFORT_SHARE)
             legs = self._legs.leg(self._shortened), course.second.after(self._ahead)
-            self._rehearsal.begin(course.end + self._shift, *legs, caution)
+            self._rehearsal.begin(course.end + self._shift, *legs, caution, effort_share)
 
     def _stop_the_path(self) -> None:
         """Its time runs ever slower, so it stops on the path. Each try takes longer over that."""
@@ -180,10 +182,10 @@ class Steering(StepStage):
         leg = leg._replace(rise=knots, ease=ceiling(knots / 2))
         self._shortened = leg.numbers
         time = leg.path_time(leg.hold + (leg.rise + leg.ease) / 2 - 1)
-        self._legs.path.look(time, leg.data[:, 0], leg.data[:, 1])
+        self._legs.path.look(time, leg.start)
         leg, point = self._legs.leg(self._shortened), self._legs.path.point
-        self._shift = point - leg.data[:, 2]
-        self._shortened = leg.with_column(2, point).numbers
+        self._shift = point - leg.data[:, 0]
+        self._shortened = leg.with_column(0, point).numbers
 
     def _try_a_line(self) -> None:
         course, line = self._course, self._legs.leg(self._line)
@@ -198,7 +200,7 @@ class Steering(StepStage):
         self._task = choose(self._line_is_ready, _Task.JOIN, _Task.STRETCH)
         last = choose(self._line_is_ready, course.first.after(self._ahead).numbers, self._legs.none)
         legs = self._legs.leg(self._line), self._legs.leg(last)
-        self._rehearsal.begin(self._line_goal, *legs, self.parameters.move_speed)
+        self._rehearsal.begin(self._line_goal, *legs, self.parameters.move_speed, EFFORT_SHARE)
 
     def _draw_line(self) -> None:
         """Take the profile of the joint that needs longest."""

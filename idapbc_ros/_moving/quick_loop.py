@@ -10,8 +10,8 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant.linearisation import Linearisation
 
-# Its modes decay at this many times the robot's slowest own frequency, at least; but at no more
-# than this share of the control rate.
+# Its modes decay at this many times the robot's slowest own frequency, or the law's slowest
+# pole if that is quicker; but at no more than this share of the control rate.
 _DECAY, _OF_THE_RATE = 1.5, 0.04
 # A slower mode is not waited for.
 _LEAST_DECAY = 0.5
@@ -33,6 +33,7 @@ def quick_loop(design: Design, linear: Linearisation, law_gain: Array) -> QuickL
     a, b = linear.state_space(plant.viscous * ~plant.driven)
     own = np.sqrt(np.abs(np.linalg.eigvals(np.linalg.solve(linear.mass, linear.stiffness))))
     slowest = own[own >= 0.01 * own.max()].min() if plant.m < plant.n else np.inf
+    slowest = max(slowest, np.sort(np.abs(np.linalg.eigvals(a - b @ law_gain)))[linear.neutral])
     decay, sizes = min(_DECAY * slowest, _OF_THE_RATE * design.rate), design.envelope[kept]
     shifted = a[np.ix_(kept, kept)] * sizes / sizes[:, None] + decay * np.eye(len(sizes))
     inputs = b[kept] / sizes[:, None]

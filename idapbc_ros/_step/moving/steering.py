@@ -76,7 +76,8 @@ class Steering(StepStage):
     _row = State()
     _profile = State()
     _excess = State()
-    _longest = State()
+    _longest_ramp = State()
+    _longest_hold = State()
 
     def __init__(self, context: Context, core: Core, course: Course, rehearsal: Rehearsal) -> None:
         super().__init__(context, "steering")
@@ -90,7 +91,8 @@ class Steering(StepStage):
         operations = min(_OPERATIONS * self.period, self.processor.allowance)
         self._per_step = int(np.clip(operations // rehearsal.operations(), 1, _MOST_SAMPLES))
         self._task = _Task.NONE
-        self._samples = self._ahead = self._tries = self._row = self._longest = 0
+        self._samples = self._ahead = self._tries = self._row = 0
+        self._longest_ramp = self._longest_hold = 0
         self._sampling = self._line_is_ready = False
         self._shortened = self._line = self._legs.none
         self._shift = self._line_goal = np.zeros(len(course.leading))
@@ -203,10 +205,10 @@ class Steering(StepStage):
         self._rehearsal.begin(self._line_goal, *legs, self.parameters.move_speed, EFFORT_SHARE)
 
     def _draw_line(self) -> None:
-        """Take the profile of the joint that needs longest."""
+        """Take the ramps of the joint whose are longest, and the longest time between them."""
         self._line_goal = self._goal
         self._line_is_ready = False
-        self._tries = self._longest = self._too_close = 0
+        self._tries = self._longest_ramp = self._longest_hold = self._too_close = 0
         self._wide_enough = np.inf
         axes = len(self._reach)
         for axis, reach in enumerate(self._reach.tolist()):
@@ -222,19 +224,25 @@ class Steering(StepStage):
                 profiles.SHORTEST * reach * ca.exp(math.log(profiles.GROWTH) * row)
             )
             self.look_up("profile", _TABLE, "row")
-            self._consider_profile(self._excess)
+            self._consider_profile()
+        line = self._legs.leg(self._line)
+        hold = ceiling(self._longest_hold / line.spacing - 1e-3)
+        travel = (self._line_goal - self._course.end) / hold
+        self._line = line._replace(kind=LINE, hold=hold).with_column(0, travel).numbers
 
-    def _consider_profile(self, excess: ca.SX) -> None:
-        """A move that is ``excess`` times as far as its profile's cruises for so much longer."""
-        hold, rise, ease, spacing = ca.vertsplit(self._profile)
-        none = self._legs.leg(self._legs.none)
-        cruises = either(hold >= rise + ease + none.degree, excess > profiles.GROWTH)
-        hold = choose(cruises, ceiling(hold * excess), hold)
-        line = none._replace(kind=LINE, spacing=spacing, hold=hold, rise=rise, ease=ease)
-        line = line.with_column(0, (self._line_goal - self._course.end) / hold)
-        seconds = line.last_knot * spacing * ca.sqrt(ca.sqrt(ca.fmin(excess, 1)))
-        self._line = choose(seconds > self._longest, line.numbers, self._line)
-        self._longest = ca.fmax(seconds, self._longest)
+    def _consider_profile(self) -> None:
+        """A joint that must go ``excess`` times as far as its profile's cruises so much longer."""
+        (hold, rise, ease, spacing), excess = ca.vertsplit(self._profile), self._excess
+        line = self._legs.leg(self._legs.none)._replace(spacing=spacing, rise=rise, ease=ease)
+        cruises = either(hold >= rise + ease + line.degree, excess > profiles.GROWTH)
+        # One that is far below the table, or stays where it is, counts for less.
+        weight = ca.sqrt(ca.sqrt(ca.fmin(excess * profiles.GROWTH, 1)))
+        ramp = weight * (rise + ease + line.degree) * spacing
+        self._line = choose(ramp > self._longest_ramp, line.numbers, self._line)
+        self._longest_ramp = ca.fmax(ramp, self._longest_ramp)
+        self._longest_hold = ca.fmax(
+            weight * choose(cruises, excess, 1) * hold * spacing, self._longest_hold
+        )
 
     def _conclude(self) -> None:
         course, rehearsal = self._course, self._rehearsal

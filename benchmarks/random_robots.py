@@ -6,6 +6,7 @@ Every figure is drawn evenly on a logarithmic scale, from a range that builders'
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -198,6 +199,30 @@ def random_robot(seed: int) -> RandomRobot:
         spec["drives"] = {"motor": motor | {"back_emf": float(supply / mechanism.speed)}}
     urdf = f'<robot name="random"><link name="base"/>{mechanism.parts}</robot>'
     return RandomRobot(f"{kind}, {mass:.3g} kg, {command}", urdf, spec, Flaws(seed=seed, **wear))
+
+
+def random_mover(seed: int) -> tuple[str, str, dict[str, Any], tuple[float, float, float]]:
+    """Draw a rigid robot whose ``motor`` is cyclic, and a move for it.
+
+    Return a title, the URDF, the spec's other keys, and the move's distance, top speed and lean.
+    """
+    draw, kinds = _Draw(seed), ("crane", "cart-pole", "rotary pendulum", "two links on a cart")
+    kind, mass = kinds[seed % len(kinds)], draw(0.02, 200)
+    length = 0.35 * mass**0.25 * draw(0.7, 1.4)
+    mechanism = (_rotary if kind == "rotary pendulum" else _cart_pole)(draw, mass, length)
+    parts, unit = mechanism.parts, 1.0 if kind == "rotary pendulum" else length
+    parts = re.sub(
+        "<limit[^>]*>", f'<limit lower="{-length:.6g}" upper="{4 * length:.6g}"/>', parts
+    )
+    if kind == "two links on a cart":
+        parts += _rod("upper", mass * draw(0.05, 0.3), length * draw(0.7, 1.4))
+        parts += _joint("elbow", "pole", "upper", f"0 0 {length:.6g}", "0 1 0")
+    spec: dict[str, Any] = {"actuated": ["motor"], "effort_limits": {"motor": mechanism.effort}}
+    spec["equilibrium"] = {"motor": 0.0, "hinge": np.pi if kind == "crane" else 0.0}
+    speed = unit * np.sqrt(_GRAVITY / length) * draw(0.3, 1)
+    move = unit * draw(0.5, 3), float(speed), draw(0.15, 0.35)
+    urdf = f'<robot name="random"><link name="base"/>{parts}</robot>'
+    return f"{kind}, {mass:.3g} kg", urdf, spec, move
 
 
 def spec_in(robot: RandomRobot, folder: Path) -> tuple[Spec, Path]:

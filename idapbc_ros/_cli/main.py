@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from idapbc_ros import __version__, _interrupts
 from idapbc_ros._errors import DesignError, IdapbcError
@@ -50,6 +51,19 @@ _RIG_FLAGS = {
     "--glitch-size": "how wrong those are, in radians or metres (default: 0.3)",
     "--seed": "for the noise, the jitter and the glitches",
 }
+
+
+def _add_errands(sub: argparse.ArgumentParser) -> None:
+    """Both flags add to one list, so that their order is kept."""
+    shared: dict[str, Any] = {"nargs": "+", "dest": "errands", "default": []}
+    sub.add_argument(
+        "--move",
+        action="append",
+        metavar="JOINT=VALUE",
+        help="move quickly to there; give the flag again for the next move",
+        **shared,
+    )
+    sub.add_argument("--go", action="extend", metavar="POSE", help="go to each in turn", **shared)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -118,7 +132,8 @@ def _parser() -> argparse.ArgumentParser:
             flag, nargs="+", action="extend", default=[], metavar="JOINT=VALUE", help=what
         )
     sub.add_argument("--hanging", action="store_true", help="start at rest, and swing up")
-    sub.add_argument("--duration", default="10", help="seconds (default: 10)")
+    _add_errands(sub)
+    sub.add_argument("--duration", help="seconds (default: 10, or as long as the orders take)")
     sub.add_argument(
         "--no-velocity", action="store_true", help="give the controller positions only"
     )
@@ -206,6 +221,7 @@ def _parser() -> argparse.ArgumentParser:
         "--tilt",
         help="the start, as a share of the envelope (default: hanging, or else 0.1)",
     )
+    _add_errands(sub)
     return parser
 
 

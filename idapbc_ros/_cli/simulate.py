@@ -15,6 +15,7 @@ from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._reports import animation, figures
+from idapbc_ros._simulation.errands import LINGER, LONGEST_ERRAND, Errand
 from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, OF_WEAR, Flaws, bearers
 from idapbc_ros._simulation.rig import hanging, tilted
 from idapbc_ros._simulation.run import Run, simulate
@@ -31,10 +32,10 @@ def run(options: Namespace) -> int:
     blueprint = storage.read(source)
     design = blueprint.design
     flaws = _flaws(options, design.plant)
-    seconds = common.number(
-        options.duration, "--duration", 1 / design.rate, _MOST_SAMPLES / design.rate
-    )
-    start = hanging(blueprint) if options.hanging else tilted(design, 0.1)
+    errands, longest = errands_of(options, design.plant), _MOST_SAMPLES / design.rate
+    usual = min(LONGEST_ERRAND * len(errands), longest) or 10.0
+    seconds = common.number(options.duration or repr(usual), "--duration", 1 / design.rate, longest)
+    start = hanging(blueprint) if options.hanging else tilted(design, 0.0 if errands else 0.1)
     if options.start or options.velocity:
         plant, n = design.plant, design.plant.n
         others = plant.equilibrium + start[:n] * options.hanging
@@ -43,14 +44,36 @@ def run(options: Namespace) -> int:
         start = np.append(
             position, _values(options.velocity, "--velocity", plant.joints, 0 * others)
         )
-    parameters: dict[str, Any] = {"swing_up": options.hanging}
+    swings = bool(blueprint.plan) and any(isinstance(errand, str) for errand in errands)
+    parameters: dict[str, Any] = {"swing_up": options.hanging or swings}
     if options.as_on_hardware:
         parameters |= settings.ON_HARDWARE
     parameters |= _parameters(options.set, design.plant)
+    if not (options.hanging or options.start) and parameters.get("pose") in design.plant.poses:
+        start[: design.plant.n] += design.plant.poses[parameters["pose"]] - design.plant.equilibrium
     sensors = not options.no_velocity, not options.no_orientation
     drive = [common.number(text, "--drive", -1e6, 1e6) for text in options.drive or ()]
-    result = simulate(blueprint, start, seconds, flaws, parameters, *sensors, drive)
+    linger = np.inf if options.duration else LINGER
+    result = simulate(
+        blueprint, start, seconds, flaws, parameters, *sensors, drive, errands, linger
+    )
     return save(blueprint, result, Path(options.output or "."), common.stem(source))
+
+
+def errands_of(options: Namespace, plant: Plant) -> list[Errand]:
+    """Read ``--move`` and ``--go``."""
+    errands: list[Errand] = []
+    for given in options.errands:
+        if isinstance(given, str):
+            if given not in plant.all_poses:
+                raise InputError(f"--go: {unknown('pose', given, plant.all_poses)}")
+            errands.append(given)
+        else:
+            values = _values(given, "--move", plant.joints, np.full(plant.n, np.nan)).tolist()
+            errands.append(
+                {n: x for n, x in zip(plant.joints, values, strict=True) if not np.isnan(x)}
+            )
+    return errands
 
 
 def _flaws(options: Namespace, plant: Plant) -> Flaws:

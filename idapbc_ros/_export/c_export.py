@@ -129,6 +129,7 @@ def _code(blueprint: Blueprint, step: Step, source: str, prefix: str) -> dict[st
     entries, program = step.record_entries(), step.program
     called = [name for name in entries.values() if f"${{prefix}}_run_{name}(" in source]
     places = program.inputs | status.outputs(program)
+    initial = {place: value for place, value in enumerate(program.initial) if value}
     used = [name for name in places if re.search(rf"\bAT_{name.upper()}\b", source)]
     return {
         "law": c_code.emit(law.reported(law.command, law.inside), f"{prefix}_law", dialect, shared),
@@ -138,7 +139,8 @@ def _code(blueprint: Blueprint, step: Step, source: str, prefix: str) -> dict[st
         "has_paths": str(int("check_path" in entries)),
         "most_points": str(MOST_POINTS),
         "size": str(len(program.initial)),
-        "initial": _numbers(program.initial, dialect),
+        "initial": _numbers(initial.values(), dialect),
+        "initial_places": ", ".join(map(str, initial)),
     }
 
 

@@ -86,10 +86,17 @@ def _thinnings(plan: Plan) -> list[Plan]:
 
 
 def fit(blueprint: Blueprint, most: int) -> Fit:
-    """Return the controller with the fullest plan that takes at most so many bytes."""
-    plans = _thinnings(blueprint.plan) if blueprint.plan else []
-    least = measure(replace(blueprint, plan=plans[0]) if plans else blueprint)
-    if least.size > most:
+    """Return the fullest controller that takes at most so many bytes.
+
+    Where even its thinnest plan is too much, paths are left out, and then moves.
+    """
+    plans, processor = _thinnings(blueprint.plan) if blueprint.plan else [], blueprint.processor
+    for moves, paths in ((True, True), (True, False), (False, False)):
+        blueprint = replace(blueprint, processor=replace(processor, moves=moves, paths=paths))
+        least = measure(replace(blueprint, plan=plans[0]) if plans else blueprint)
+        if least.size <= most:
+            break
+    else:
         raise _too_large(least, most)
     code = least.size - _table_size(blueprint, least.blueprint.plan)
     for plan in reversed(plans[1:]):

@@ -19,7 +19,7 @@ from idapbc_ros._simulation.run import Run
 from idapbc_ros._step.transitions import Mode
 
 _WIDTH, _HEIGHTS, _CAPTION = 560, (120, 320), 28
-_FRAMES_PER_SECOND, _MOST_FRAMES, _GHOSTS = 25, 300, 3
+_FRAMES_PER_SECOND, _MOST_FRAMES, _GHOSTS = 25, 500, 3
 _COLOURS = ("#b4b4be", "#1f77b4", "#e8710a", "#2ca02c")
 _OVERSAMPLING = 3
 _CAPTIONS = {Mode.ENGAGED: "balancing", Mode.SWINGING: "swinging up"}
@@ -91,6 +91,9 @@ def _bar_frames(errors: Array) -> list[_Scene]:
 def _caption(run: Run, row: int) -> str:
     if run.pushed is not None and 0 <= run.times[row] - run.pushed < 0.5:
         return "pushed!"
+    if begun := [errand for time, errand in run.errands if time <= run.times[row]]:
+        place = begun[-1] if isinstance(begun[-1], str) else "its target"
+        return f"{'moving to' if run.moving[row] else 'holding'} {place}"
     return _CAPTIONS.get(run.modes[row], run.modes[row].name.lower()) if run.modes else ""
 
 

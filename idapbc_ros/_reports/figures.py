@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from scipy import ndimage
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._law.design import Design
+from idapbc_ros._law.design import Design, within_half_a_turn
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._simulation.fates import Fates
@@ -59,12 +59,13 @@ def with_unit(name: str, unit: str) -> str:
 
 
 def _mark_phases(axes: Axes, run: Run, times: Array) -> None:
-    swinging = [mode is Mode.SWINGING for mode in run.modes[: len(times)]]
-    if any(swinging):
-        band = axes.get_xaxis_transform()
-        axes.fill_between(
-            times, 0, 1, swinging, color="#fdf0d5", transform=band, label="swinging up"
-        )
+    swinging, band = [mode is Mode.SWINGING for mode in run.modes], axes.get_xaxis_transform()
+    for rows, colour, label in (
+        (run.moving, "#e3f1e3", "moving"),
+        (swinging, "#fdf0d5", "swinging up"),
+    ):
+        if any(rows := rows[: len(times)]):
+            axes.fill_between(times, 0, 1, rows, color=colour, transform=band, label=label)
     if run.pushed is not None and run.pushed < times[-1]:
         axes.axvline(run.pushed, color="#d55e00", linewidth=1, label="push")
 
@@ -75,6 +76,10 @@ def response(blueprint: Blueprint, run: Run) -> Figure:
     figure, times = Figure((10, 3), layout="constrained"), run.times[:count]
     positions, efforts, energy = figure.subplots(1, 3)
     errors, (of_joints, of_inputs) = run.errors[:count, : plant.n].copy(), units_of(plant)
+    if run.errands:
+        errors = within_half_a_turn(
+            run.states[:count, : plant.n], run.design.wrapped & ~plant.cyclic
+        )
     errors[1:][(np.abs(np.diff(errors, axis=0)) > np.pi) & run.design.wrapped] = np.nan
     for values, name, unit in zip(errors.T, plant.joints, of_joints, strict=True):
         positions.plot(times, values, label=with_unit(name, unit))
@@ -88,7 +93,7 @@ def response(blueprint: Blueprint, run: Run) -> Figure:
     values[np.flatnonzero([mode is Mode.SWINGING for mode in run.modes[:count]])] = np.nan
     energy.semilogy(times, np.where(np.isnan(values).all(), 1, values), color="black")
     titles = (
-        "position from the target",
+        "position" if run.errands else "position from the target",
         "effort, and its limits",
         "shaped energy Ĥ above its least",
     )

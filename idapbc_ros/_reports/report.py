@@ -8,13 +8,15 @@ from html import escape
 from matplotlib.figure import Figure
 
 from idapbc_ros._reports import figures
+from idapbc_ros._reports.moving_text import moving_lines
 from idapbc_ros._reports.summary import margin_texts, present_margins, summary
 from idapbc_ros._simulation.basin import decay_time, lqr_design
+from idapbc_ros._simulation.errands import sample_move, sample_tour
 from idapbc_ros._simulation.fates import Fates, Sorted
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.rig import hanging, tilted
-from idapbc_ros._simulation.run import Run, simulate
+from idapbc_ros._simulation.run import Run, run_errands, simulate
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._synthesis.margin_warnings import refreshed
@@ -122,10 +124,21 @@ def _swing_section(blueprint: Blueprint, settling: float) -> list[str]:
     ]
 
 
+def _moving_section(blueprint: Blueprint) -> list[str]:
+    parts = [_tag("h2", "Moving"), _table(moving_lines(blueprint.design))]
+    for title, errands in (
+        ("A move", sample_move(blueprint)[:1]),
+        ("Poses", sample_tour(blueprint)),
+    ):
+        if errands:
+            parts += _run_section(blueprint, title, run_errands(blueprint, errands))
+    return parts
+
+
 def report(blueprint: Blueprint, title: str) -> str:
     """Return the page. What a user must decide on comes first."""
     design, found, lines = blueprint.design, blueprint.findings, summary(blueprint)
-    shown_earlier = ("margins", "drivetrain", "swing-up")
+    shown_earlier = ("margins", "drivetrain", "swing-up", *moving_lines(design))
     details = {key: text for key, text in lines.items() if key not in shown_earlier}
     warnings = refreshed(found.warnings, design, present_margins(blueprint))
     settling = min(8 * decay_time(design), 20)
@@ -141,6 +154,7 @@ def report(blueprint: Blueprint, title: str) -> str:
         ),
         _table(margin_texts(blueprint) | {"drivetrain": lines["drivetrain"]}),
         *_swing_section(blueprint, settling),
+        *_moving_section(blueprint),
         _tag("h2", "Balancing"),
         _tag("p", "The law makes the shaped energy Ĥ fall. It is least at the target."),
     ]

@@ -10,6 +10,7 @@ import numpy as np
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._plant.hardware import Drive
 from idapbc_ros._reports.drivetrain_text import drivetrain_text
+from idapbc_ros._reports.moving_text import moving_lines
 from idapbc_ros._simulation import sag
 from idapbc_ros._simulation.margins import LONGEST_DELAY, WIDEST_MASS_FACTOR, Margins, margins
 from idapbc_ros._step.blueprint import Blueprint
@@ -141,7 +142,7 @@ def summary(blueprint: Blueprint) -> dict[str, str]:
         + ("from the spec" if design.bandwidth else "by default"),
         "safe region": "none can be estimated for this design",
     }
-    lines |= _rig(blueprint)
+    lines |= _rig(blueprint) | moving_lines(design)
     if plan := blueprint.plan:
         rest = np.round(plan.rest + plant.equilibrium, 4)
         peaks = np.abs(plan.up[0].knots).max(axis=0)

@@ -102,17 +102,20 @@ class Rig:
     @cached_property
     def _judge(self) -> evaluation.Evaluator:
         plant, rules = self.design.plant, Rules(self.design)
-        q, qd = ca.SX.sym("q", plant.n), ca.SX.sym("qd", plant.n)
+        q, held = ca.SX.sym("q", plant.n), ca.SX.sym("held", plant.n)
         # A cyclic angle, or a place on the floor, may be anywhere: the controller has its target.
         anywhere = plant.cyclic & (plant.angular | plant.base.on_floor)
-        reference = ca.if_else(ca.DM(1.0 * anywhere), q, plant.equilibrium)
+        reference = ca.if_else(ca.DM(1.0 * anywhere), q, held)
         causes = [*rules.near_limit(q, 0.0), *rules.fallen(q, reference)]
-        return evaluation.buffered(graphs.function([q, qd], [first_of(causes)]))
+        return evaluation.buffered(graphs.function([q, held], [first_of(causes)]))
 
-    def failure(self, may_be_down: bool = False) -> str:
-        """Say how the robot has failed, if it is on a stop or has truly fallen."""
+    def failure(self, may_be_down: bool = False, held: Array | None = None) -> str:
+        """Say how the robot has failed, if it is on a stop or has truly fallen.
+
+        ``held`` is the pose in which it should be, if that is not the equilibrium.
+        """
         plant, state = self.design.plant, self.physics.state
-        record = self._judge(state[: plant.n], state[plant.n :])
+        record = self._judge(state[: plant.n], plant.equilibrium if held is None else held)
         if REASONS[int(record[0])] is Reason.NEAR_LIMIT:
             return f"'{plant.joints[int(record[1])]}' hit its joint limit"
         return "the robot fell" if record[0] and not may_be_down else ""

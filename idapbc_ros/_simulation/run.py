@@ -16,6 +16,7 @@ from idapbc_ros._host.machine import Machine
 from idapbc_ros._law.design import TURN, Design, within_half_a_turn
 from idapbc_ros._plant import drives
 from idapbc_ros._simulation.closed_loop import PATIENCE
+from idapbc_ros._simulation.errands import LINGER, LONGEST_ERRAND, Errand, Errands
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig
 from idapbc_ros._simulation.simulated_drives import effort_limit
@@ -27,7 +28,7 @@ from idapbc_ros._step.transitions import Mode
 
 # A run counts as balanced if its last fifth stays within this share of the envelope.
 BALANCED = 0.05
-_FLAT = 0.02
+_FLAT, _ARRIVED = 0.02, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,9 @@ class Run:
     ``failure`` says what went wrong and when, and is empty if nothing did. ``modes`` has the step's
     mode for each row where that is known, and ``pushed`` is the time of a push. ``slip`` is how
     far the robot is from where its wheels say. No controller can know that, so ``target`` has it.
+    ``moving`` says for each row whether an order was under way, and ``errands`` when each began.
+    Where the law may hold another pose than the equilibrium, ``courses`` has that pose for each
+    row, and ``energies`` has Ĥ about it.
     """
 
     design: Design
@@ -48,6 +52,10 @@ class Run:
     modes: list[Mode] = field(default_factory=list)
     pushed: float | None = None
     slip: Array | None = None
+    moving: list[bool] = field(default_factory=list)
+    errands: list[tuple[float, Errand]] = field(default_factory=list)
+    energies: Array | None = None
+    courses: Array | None = None
 
     @property
     def fell(self) -> bool:
@@ -89,14 +97,20 @@ class Run:
         return np.asarray(errors @ self.design.plant.linearisation.regulated.T)
 
     @property
+    def _end(self) -> slice:
+        """The last fifth of the rows, or as many of them as follow the last order."""
+        moved = np.flatnonzero(self.moving).max(initial=0)
+        return slice(max(4 * len(self.states) // 5, moved), None)
+
+    @property
     def final_error(self) -> float:
         """The largest share of the envelope that any coordinate reaches in the last fifth."""
-        return float(np.abs(self.errors[4 * len(self.states) // 5 :] / self.design.envelope).max())
+        return float(np.abs(self.errors[self._end] / self.design.envelope).max())
 
     @property
     def final_effort(self) -> float:
         """The largest rms of any input's effort in the last fifth, as a share of its limit."""
-        efforts = self.efforts[4 * len(self.efforts) // 5 :]
+        efforts = self.efforts[self._end]
         return float((np.sqrt(np.mean(efforts**2, axis=0)) / effort_limit(self.design)).max())
 
     @property
@@ -124,12 +138,35 @@ class Run:
             f"{self.times[i + 1]:.2f} s" for i, x in changes if x == (Mode.SWINGING, Mode.ENGAGED)
         ]
         remarks = []
-        if ups:
+        if ups and not self.errands:
             remarks.append(f"swung up, and handed over to the balancing law at {', '.join(ups)}")
         if self.trim:
             remarks.append(f"trim found {', '.join(found)}")
         warnings = [f"warning: {text}" for text in drives.too_fast(plant, peaks)]
-        return remarks + self._slipping() + warnings
+        return remarks + self._errand_remarks() + self._slipping() + warnings
+
+    def arrival(self, begun: float, ended: float = np.inf) -> float | None:
+        """Return the seconds from an order until the robot stays at its target, if it does.
+
+        A joint that travels must be within 1% of its way. Any other must be within 0.01 rad, or for
+        a slide 1% of its envelope.
+        """
+        plant, rows = self.design.plant, (begun <= self.times) & (self.times < ended)
+        errors = np.abs(self.errors[rows, : plant.n])
+        still = np.where(plant.revolute, _ARRIVED, _ARRIVED * self.design.envelope[: plant.n])
+        allowed = np.where(errors[0] > 3 * still, _ARRIVED * errors[0], still)
+        away = np.flatnonzero((errors > allowed).any(axis=1)).max(initial=-1) + 1
+        return float(away / self.design.rate) if away < len(errors) else None
+
+    def _errand_remarks(self) -> list[str]:
+        remarks, ends = [], [*(time for time, _ in self.errands[1:]), np.inf]
+        for (begun, errand), ended in zip(self.errands, ends, strict=False):
+            if not isinstance(errand, str):
+                errand = "{" + ", ".join(f"{name}: {x:g}" for name, x in errand.items()) + "}"
+            seconds = self.arrival(begun, ended)
+            took = "not yet within 1%" if seconds is None else f"within 1% after {seconds:.2f} s"
+            remarks.append(f"to {errand}, from {begun:.1f} s: {took}")
+        return remarks
 
     def _slipping(self) -> list[str]:
         plant = self.design.plant
@@ -141,6 +178,8 @@ class Run:
 
     def energy(self, blueprint: Blueprint) -> Array:
         """Return Ĥ along the run."""
+        if self.energies is not None:
+            return self.energies
         position, velocity = np.hsplit(self.states, 2)
         moved = self._home - self.design.plant.equilibrium
         return blueprint.law.value("energy", position - moved, velocity)[:, 0]
@@ -165,10 +204,13 @@ def simulate(
     velocities: bool = True,
     orientation: bool = True,
     drive: Sequence[float] = (),
+    errands: Sequence[Errand] = (),
+    linger: float = np.inf,
 ) -> Run:
     """Run the step on the rig, until the time is up or it has failed and stopped braking.
 
-    ``drive`` is a speed and a turn rate, which are commanded for the first half of the time.
+    ``drive`` is a speed and a turn rate, which are commanded for the first half of the time. The
+    ``errands`` are run in turn, and the run ends ``linger`` seconds after the last.
     """
     design, period = blueprint.design, 1 / blueprint.design.rate
     # Simulated states are never late, however low the rate.
@@ -178,7 +220,12 @@ def simulate(
     targets: list[Array] = []
     failure, refusal, swings = "", "", machine.settings["swing_up"]
     bursts: Bursts[tuple[Array, Array, Array | None]] = Bursts(flaws.burst, design.rate)
+    runner, values = Errands(machine, errands), machine.values
+    elsewhere = bool(errands) or bool((values["joint_target"] != design.plant.equilibrium).any())
+    moving, energies, courses = [], [], []
     for count in range(round(seconds * design.rate) + 1):
+        if errands and runner.attend(count * period) >= linger:
+            break
         if drive and count * period < seconds / 2:
             machine.steer(*drive)
         arrivals = bursts.arrivals(rig.read())
@@ -191,10 +238,14 @@ def simulate(
         states.append(rig.physics.state)
         efforts.append(rig.advance(machine.command))
         modes.append(machine.mode)
-        targets.append(machine.values["joint_target"] + machine.values["origin"])
+        targets.append(values["joint_target"] + values["origin"])
+        if elsewhere:
+            moving.append(machine.orders.moving)
+            energies.append(machine.inspect()[0])
+            courses.append(values["setpoint"] + values["origin"])
         refusal = machine.reason if count <= PATIENCE else refusal
         over = machine.mode is Mode.LATCHED if swings else machine.count("trips") > 0
-        if not failure and ((cause := rig.failure(swings)) or over):
+        if not failure and ((cause := rig.failure(swings, *courses[-1:])) or over):
             failure = f"{cause or 'the robot fell'} after {count * period:.2f} s"
             if over:
                 why = machine.reason if swings else machine.last_trip
@@ -214,4 +265,19 @@ def simulate(
         slip = rig.physics.state[:n] - np.linalg.solve(design.plant.gearing, rig.physics.shafts[:n])
         target = target + slip
     record = np.array(states), np.array(efforts), failure, target, machine.trim, modes
-    return Run(design, *record, pushed, slip)
+    given = list(zip(runner.given, errands, strict=False))
+    followed = (np.array(energies), np.array(courses)) if elsewhere else (None, None)
+    return Run(design, *record, pushed, slip, moving, given, *followed)
+
+
+def run_errands(
+    blueprint: Blueprint,
+    errands: Sequence[Errand],
+    flaws: Flaws | None = None,
+    linger: float = LINGER,
+) -> Run:
+    """Run them from rest at the equilibrium, with any swings that they take."""
+    swings = bool(blueprint.plan) and any(isinstance(errand, str) for errand in errands)
+    start, seconds = np.zeros(2 * blueprint.design.plant.n), LONGEST_ERRAND * len(errands)
+    given = blueprint, start, seconds, flaws or Flaws(), {"swing_up": swings}
+    return simulate(*given, errands=errands, linger=linger)

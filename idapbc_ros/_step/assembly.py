@@ -86,7 +86,7 @@ def _assemble(
     sensors = Sensors(context, clock, Possible.of(design, blueprint.plan if blueprint else None))
     observer = Observer(context, sensors, motion)
     stations = Stations(context) if built_in is None else None
-    moves = bool(stations and stations.chart.leading)
+    moves = bool(stations and stations.chart.leading and context.processor.moves)
     setpoint = Setpoint(
         context, target, moves or base_kind.reference.feeds_forward, stations, law.anchor
     )
@@ -113,8 +113,9 @@ def _assemble(
     orders: Orders | None = None
     if stations:
         targets, ways = Targets(context, core, stations), _ways(design, plan)
-        if moves:
-            references.insert(0, moving := Moving(context, shared, stations, targets))
+        moving = Moving(context, shared, stations, targets) if moves else None
+        references[:0] = [moving] if moving else []
+        if moving and context.processor.paths:
             orders = OrdersWithPaths(context, core, targets, ways, moving)
         else:
             orders = Orders(context, core, targets, ways)

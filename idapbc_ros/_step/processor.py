@@ -21,10 +21,14 @@ class Processor:
     Attributes:
         single: Whether numbers are in single precision.
         allowance: The operations that one step may spend on predicting and searching.
+        moves: Whether the step has the code for moves. Without it, a move is a glide.
+        paths: Whether it has that for paths, too.
     """
 
     single: bool = False
     allowance: float = math.inf
+    moves: bool = True
+    paths: bool = True
 
     @staticmethod
     def small_board(single: bool) -> Processor:

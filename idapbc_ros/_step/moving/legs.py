@@ -79,7 +79,7 @@ class Leg(NamedTuple):
 
     @property
     def start(self) -> ca.SX:
-        """A path's position, velocity and acceleration at time zero, as far as the data has room."""
+        """A path's position, velocity and acceleration at zero, as far as the data has room."""
         return ca.horzcat(self.data, 0 * self.data)[:, 1:4]
 
     def with_column(self, column: int, values: ca.SX) -> Leg:
@@ -162,11 +162,11 @@ class Legs(StepStage):
             progress = leg.ramp(self._index) - self._point[0]
             over = self._index + leg.degree - 1 >= leg.last_knot
             self._point = choose(over, 0, leg.data[:, 0] * (progress - leg.hold))
-        with self.when(self.leg(self._leg).kind == PATH):
+        with self.when(both(self.processor.paths, self.leg(self._leg).kind == PATH)):
             leg = self.leg(self._leg)
             self.path.look(leg.path_time(self._index - self._point[0]), leg.start)
             self._point = self.path.point - self.leg(self._leg).data[:, 0]
-        with self.when(self.leg(self._leg).kind == FADE):
+        with self.when(both(self.processor.paths, self.leg(self._leg).kind == FADE)):
             leg, count = self.leg(self._leg), splines.fade_points(self.shape[1])
             place = self._index + leg.degree
             self._row = choose(place <= count, (leg.ease - 1) * count + place, 0)

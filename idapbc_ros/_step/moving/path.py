@@ -87,7 +87,7 @@ class Path(StepStage):
         self.program.transfer(row, index, count, to_table)
 
     def look(self, time: ca.SX, start: ca.SX) -> None:
-        """Set ``point``. ``start`` has the position, velocity and acceleration at zero, as columns."""
+        """Set ``point``. ``start`` has the position, velocity and acceleration at zero."""
         self._time = time
         self._start = start
         self._look()

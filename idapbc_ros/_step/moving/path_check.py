@@ -27,8 +27,8 @@ _SPACINGS, _WIDER = 12, 1.3
 _MOST_KNOTS, _MOST_SAMPLES = 20_000, 400_000
 # A path may pass a limit of ``motion`` by this factor.
 _SLACK = 1.02
-# The first smoothing that needs at most these shares of the allowed effort, and of the allowed distance from
-# the path, is taken. Failing that, the one that keeps nearest to the path is.
+# The first smoothing that needs at most these shares of the allowed effort, and of the allowed
+# distance from the path, is taken. Failing that, the one that keeps nearest to the path is.
 _GENTLE, _FAITHFUL = 0.6, 0.15
 # Smoothing may take a joint off the path by this share of the path's extent, but by no less and no
 # more than these shares of its envelope.

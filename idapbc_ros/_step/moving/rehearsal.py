@@ -100,8 +100,8 @@ class Rehearsal(StepStage):
     def begin(self, end: ca.SX, first: Leg, second: Leg, caution: Any, effort_share: Any) -> None:
         """Start on two legs.
 
-        They may use ``effort_share`` of the effort that is left. ``caution`` multiplies that, and the
-        limits on speed and lean.
+        They may use ``effort_share`` of the effort that is left. ``caution`` multiplies that, and
+        the limits on speed and lean.
         """
         self._effort_share = effort_share
         self._end = end

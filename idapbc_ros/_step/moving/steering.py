@@ -170,7 +170,7 @@ class Steering(StepStage):
         self._shortened = leg._replace(hold=hold).numbers
         with self.when(both(stoppable, hold < leg.hold)):
             self._task = _Task.SHORTEN
-            with self.when(course.first.kind == PATH):
+            with self.when(both(self.processor.paths, course.first.kind == PATH)):
                 self._stop_the_path()
             caution = choose(course.has(PATH), 1, self.parameters.move_speed)
             effort_share = choose(course.has(PATH), PATH_EFFORT_SHARE, EFFORT_SHARE)

@@ -140,7 +140,7 @@ class Setpoint(StepStage):
     def order(self, target: ca.SX, brisk: Any) -> None:
         """Set a new target in the family that is wanted."""
         self.joint_target = target
-        self.brisk = brisk
+        self.brisk = both(brisk, self.processor.moves, self.steered.any())
         self.staying = False
 
     def want(self, pose: ca.SX, family: ca.SX) -> None:

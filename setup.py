@@ -8,6 +8,7 @@ NAME = "idapbc_ros"
 ROS_WHEELS = (
     *("rclpy[fastrtps]", "ament-index-python", "diagnostic-msgs", "lifecycle-msgs"),
     *("geometry-msgs", "nav-msgs", "rcl-interfaces", "sensor-msgs", "std-msgs", "std-srvs"),
+    "trajectory-msgs",
 )
 
 setup(

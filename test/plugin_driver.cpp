@@ -173,6 +173,49 @@ static std::vector<Given> next_parameters(std::istream & words)
   return found;
 }
 
+// What the plugin uses of a JointTrajectory.
+struct Message
+{
+  struct Time { int sec; unsigned nanosec; };
+  struct Point { std::vector<double> positions, velocities, accelerations, effort; Time time_from_start; };
+  struct { Time stamp; } header;
+  std::vector<std::string> joint_names;
+  std::vector<Point> points;
+};
+
+// A list is its length, and then its items.
+template <class Item, class Read>
+static void read_list(std::istream & words, std::vector<Item> & items, Read && read)
+{
+  items.resize(static_cast<std::size_t>(next_number(words)));
+  for (Item & item : items) read(item);
+}
+
+static Message next_message(std::istream & words)
+{
+  Message message;
+  words >> message.header.stamp.sec >> message.header.stamp.nanosec;
+  read_list(words, message.joint_names, [&](std::string & name) { words >> name; });
+  read_list(words, message.points, [&](Message::Point & point) {
+    for (auto * numbers : {&point.positions, &point.velocities, &point.accelerations, &point.effort})
+      read_list(words, *numbers, [&](double & number) { number = next_number(words); });
+    words >> point.time_from_start.sec >> point.time_from_start.nanosec;
+  });
+  return message;
+}
+
+static std::optional<Goal> next_goal(std::istream & words)
+{
+  Goal goal;
+  if (!(words >> goal.number >> goal.goal_time_tolerance >> goal.has_multi_dof)) return std::nullopt;
+  for (auto * tolerances : {&goal.path_tolerance, &goal.goal_tolerance})
+    read_list(words, *tolerances, [&](Tolerance & each) {
+      words >> each.name;
+      each.position = next_number(words), each.velocity = next_number(words);
+    });
+  return goal;
+}
+
 // Stop a loop from this thread while another keeps updating it. Count the safe commands that last.
 static std::string race()
 {
@@ -247,7 +290,7 @@ public:
     if (order == "change") return json(core_.change(next_parameters(words)));
     if (order == "claims") return list_of(core_.claims());
     if (order == "activate") return json(core_.activate(states_, drives_));
-    if (order == "tick") return json(core_.tick(next_number(words)));
+    if (order == "tick") return tick(next_number(words));
     if (order == "reset") return json(core_.reset());
     if (order == "rest") return json(core_.rest());
     if (order == "publishers") return publishers(words);
@@ -256,6 +299,9 @@ public:
     if (order == "save") return json(core_.save_flight());
     if (order == "finish") return json(core_.finish());
     if (order == "reads") return reads(words);
+    if (order == "goals") return goals();
+    if (order == "follow") return follow(words);
+    if (order == "cancel") return core_.cancel(static_cast<std::int64_t>(next_number(words))), "null";
     if (order == "sleeps") return json(std::exchange(sleeps, 0));
     if (order == "step") {
       step(words);
@@ -296,6 +342,37 @@ private:
     drives_ = {{"other/effort", 0}};
     for (const auto & name : core_.claims()) drives_.insert(drives_.begin(), {name, NAN});
     return problem;
+  }
+
+  // The time by the stamp's clock, a message, and any goal.
+  std::string follow(std::istream & words)
+  {
+    const double now = next_number(words);
+    const Message message = next_message(words);
+    core_.follow(message, now, next_goal(words));
+    return "null";
+  }
+
+  // The goals that have ended, and the numbers of any feedback.
+  std::string goals()
+  {
+    std::vector<std::string> outcomes;
+    for (const Outcome & each : core_.take_outcomes())
+      outcomes.push_back(list({json(static_cast<double>(each.number)), json(each.code), json(each.text)}));
+    std::vector<double> numbers;
+    if (const auto progress = core_.progress()) {
+      numbers = {static_cast<double>(progress->number), progress->seconds};
+      for (const Motion & motion : {progress->desired, progress->actual, progress->error})
+        for (const Positions & row : motion) numbers.insert(numbers.end(), row.begin(), row.end());
+    }
+    return list({list(outcomes), list_of(numbers)});
+  }
+
+  // A check takes no time by the twin's clock.
+  std::string tick(double now)
+  {
+    while (core_.checking()) std::this_thread::yield();
+    return json(core_.tick(now));
   }
 
   // Of these names, return those that the manager would lend.

@@ -2,18 +2,22 @@
 
 import json
 import subprocess
+import time
 from dataclasses import astuple
 
 import numpy as np
 import pytest
 from feed import named
+from paths import serialised
 from support import ROOT
 
 from idapbc_ros._host import reporting
+from idapbc_ros._host.dispatcher import Dispatcher
 from idapbc_ros._host.health import Health
 from idapbc_ros._host.odometry import odometry_of
 from idapbc_ros._host.reporter import Reporter
 from idapbc_ros._host.supervisor import Supervisor
+from idapbc_ros._host.trajectory import RefusedError, read_trajectory
 
 STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror"]
 # With the flags that the package's CMakeLists.txt gives to the step.
@@ -45,6 +49,19 @@ def step(q=(0, 0.05), qd=(0, 0), imu=(), period=0.002):
     return f"step {' '.join(repr(float(x)) for x in (*q, *qd, *imu, period))}"
 
 
+def message_words(message, goal=None):
+    """A list is its length, and then its items."""
+    stamp, names, points = message
+    items = [*stamp, len(names), *names, len(points)]
+    for *lists, moment in points:
+        items += [*(x for numbers in lists for x in (len(numbers), *numbers)), *moment]
+    if goal:
+        items += [goal.number, goal.goal_time_tolerance, int(goal.has_multi_dof)]
+        for tolerances in (goal.path_tolerance, goal.goal_tolerance):
+            items += [len(tolerances), *(x for each in tolerances for x in each)]
+    return " ".join(map(str, items))
+
+
 def close_to(numbers):
     return pytest.approx(np.asarray(numbers).tolist(), abs=1e-6, nan_ok=True)
 
@@ -62,6 +79,7 @@ class Twin:
         self.script = [(f"configure {words(parameters)}", "")]
         self.modes, self.messages, self.statuses, self.log = set(), "", [], []
         self.time, self.steps = 1.0, 0
+        self.dispatcher, self.outcomes = Dispatcher(self.supervisor), {}
         self.tick(new_state=False)
 
     def activate(self):
@@ -75,8 +93,24 @@ class Twin:
         self.tick(new_state=False)
 
     def aim(self, joint, position):
-        self.machine.aim(joint, position)
-        self.script.append((f"change {words({f'joints.{joint}.target': position})}", ""))
+        self.change({f"joints.{joint}.target": position})
+
+    def change(self, parameters):
+        self.dispatcher.obey(parameters)
+        self.script.append((f"change {words(parameters)}", ""))
+
+    def follow(self, message, goal=None):
+        """Its stamp is by the clock ``time``."""
+        try:
+            trajectory = read_trajectory(serialised(message), self.machine.plant.joints)
+            self.dispatcher.take(trajectory, self.time, goal)
+        except RefusedError as error:
+            self.dispatcher.refuse(error, goal and goal.number)
+        self.script.append((f"follow {self.time!r} {message_words(message, goal)}", None))
+
+    def cancel(self, number):
+        self.dispatcher.cancel(number)
+        self.script.append((f"cancel {number}", None))
 
     def reset(self):
         message = reporting.TRIP_CLEARED if self.supervisor.reset() else reporting.NO_TRIP
@@ -109,6 +143,9 @@ class Twin:
 
     def tick(self, new_state):
         machine, news = self.machine, {"log": []}
+        while self.dispatcher.checking:
+            time.sleep(0.001)
+        self.dispatcher.advance()
         if new_state and machine.count("has_state"):
             news |= {x: close_to(machine.values[x]) for x in ("position", "velocity", "effort")}
             if np.isfinite(energy := machine.inspect()[0]):
@@ -128,6 +165,17 @@ class Twin:
             self.modes.add(status.values["state"])
             self.messages += "\n".join(["", status.message, *(line.text for line in lines)])
         self.script.append((f"tick {self.time!r}", news))
+        self._note_goals()
+
+    def _note_goals(self):
+        ended, progress = (
+            [list(astuple(x)) for x in self.dispatcher.outcomes],
+            self.dispatcher.progress(),
+        )
+        self.outcomes |= {number: (code, text) for number, code, text in ended}
+        self.dispatcher.outcomes.clear()
+        numbers = np.concatenate([np.ravel(x) for x in astuple(progress)]) if progress else []
+        self.script.append(("goals", [ended, close_to(numbers)]))
 
     def compare(self, driver, *arguments, then=()):
         """Replay the run through the plugin, and require the node's answer to every line."""

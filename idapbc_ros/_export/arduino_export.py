@@ -54,6 +54,7 @@ def _rig_fields(layout: Layout) -> dict[str, object]:
         "controller": f"0x{layout.controller:08x}",
         "kinds": ",\n  ".join(f"IDAPBC_KIND_{each.name} = {each.value}" for each in Kind),
         "orders": ", ".join(f"IDAPBC_ORDER_{each.name} = {each.value}" for each in Order),
+        "unnamed": protocol.UNNAMED,
         "parameter_count": len(parameters),
         "parameters": next_line.join(parameters),
         "status_words": words[Kind.STATUS],

@@ -20,8 +20,9 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._export import c_export
 from idapbc_ros._graphs.dialects import DOUBLE
 from idapbc_ros._host import flight_format, health, reporting
+from idapbc_ros._moving.atlas import atlas_for
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._step import settings, spelling
+from idapbc_ros._step import settings, spelling, status
 from idapbc_ros._step.assembly import whole_step
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.causes import Reason
@@ -30,6 +31,16 @@ from idapbc_ros._step.parameter import Parameter
 NAME = "idapbc_controller"
 CONTROLLER_FILE, CONFIGURATION = "config/controller.json", "config/controllers.yaml"
 MARK = "Written by 'idapbc export'"
+# What the plugin reads from the step's memory, by its name there and in ``status``.
+_PLACES = {
+    "Trips": "trips",
+    "Pose": "pose",
+    "Origin": "origin",
+    "Target": "joint_target",
+    "Setpoint": "setpoint",
+    "SetpointVelocity": "setpoint_velocity",
+    "Lean": "lean",
+}
 
 
 def parameters(plant: Plant) -> list[Parameter]:
@@ -60,9 +71,14 @@ def _constant(name: str, value: float | str | tuple[tuple[str, str], ...]) -> st
     return f"constexpr double {name} = {DOUBLE.literal(float(value))};"
 
 
+def _places(blueprint: Blueprint) -> str:
+    places = status.outputs(whole_step(blueprint).program)
+    return ", ".join(f"k{name}At = {places[field].start}" for name, field in _PLACES.items())
+
+
 def _tables(blueprint: Blueprint) -> str:
     plant, rows = blueprint.design.plant, []
-    members = c_export.members(plant)
+    members, leading = c_export.members(plant), atlas_for(blueprint.design).chart.leading
     for each in parameters(plant):
         member = members.get(each.name)
         joint = each.name.removeprefix("joints.").removesuffix(".target")
@@ -76,7 +92,7 @@ def _tables(blueprint: Blueprint) -> str:
             f"{{{', '.join(map(_value, each.choices))}}}",
         ]
         cells.append(f"offsetof(law_parameters, {member})" if member else "-1")
-        cells.append(str(plant.joints.index(joint) if each.live else -1))
+        cells.append(str(plant.joints.index(joint) if each.live and each.group else -1))
         rows.append(f"{{{', '.join(cells)}}}")
     fields = {
         "parameters": ",\n    ".join(rows),
@@ -86,6 +102,9 @@ def _tables(blueprint: Blueprint) -> str:
         "reporting": "\n".join(
             _constant(name, value) for name, value in vars(reporting).items() if name.isupper()
         ),
+        "places": _places(blueprint),
+        "leads": ", ".join(_value(i in leading) for i in range(plant.n)),
+        "wrapped": ", ".join(map(_value, blueprint.design.wrapped.tolist())),
         "groups": ", ".join(map(c_export.string, spelling.GROUPS)),
         "alike_percent": str(spelling.ALIKE_PERCENT),
     }

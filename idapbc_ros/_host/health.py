@@ -87,6 +87,10 @@ class Health:
             "bursts": machine.count("bursts"),
             "in_domain": machine.inspect()[1],
             "dry_run": dry_run,
+            "moving": machine.orders.moving,
+            "pose": list(machine.plant.all_poses)[machine.count("pose")],
+            "refusals": machine.refusals,
+            "last_refusal": machine.last_refusal,
         }
         self._calls, self._total, self._longest = 0, 0.0, 0.0
         values = {key: text.format_map(facts) for key, text in reporting.DIAGNOSTICS}

@@ -47,8 +47,12 @@ class Machine:
     Attributes:
         values: A live, read-only view of each field in ``status``.
         orders: The way to tell it where to go.
+        refusals: How many refusals have been noted, of which ``last_refusal`` is the last.
         check: The bring-up check or the recording, if one is asked for.
+        no_paths: Why this step cannot be given a path, if it cannot.
     """
+
+    no_paths = ""
 
     def __init__(self, blueprint: Blueprint, given: Mapping[str, Any]) -> None:
         self.blueprint = blueprint
@@ -73,6 +77,7 @@ class Machine:
         self._mode = self.values["mode"]
         self._notes: dict[float, str] = {}
         self.check: SignCheck | Recording | None = None
+        self.refusals, self.last_refusal = 0, ""
         values = settings.step_values(self.plant, self.settings)
         for name in values.keys() - settings.ORDERS:
             self._inputs[name][:] = values[name]
@@ -273,9 +278,10 @@ class Machine:
         self._run["inspect"]()
         return float(self.values["energy"][0]), bool(self.count("in_domain"))
 
-    def check_target(self, joint: str, position: float) -> None:
-        """Refuse a target that the law cannot hold, or that is too near a limit."""
-        self.orders.check({joint: position})
+    def note_refusal(self, cause: str) -> None:
+        """Keep the cause of a refusal that no caller is waiting to hear."""
+        self.last_refusal = cause
+        self.refusals += 1
 
     def aim(self, joint: str, position: float) -> None:
         """Set where one joint should glide to."""

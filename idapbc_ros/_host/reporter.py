@@ -25,11 +25,12 @@ class Reporter:
         self._reported = self._logged = -math.inf
         self._last_situation: object = None
         self._message = ""
-        self._trips = 0
+        self._trips = self._refusals = 0
 
     def _situation(self) -> object:
         machine = self._health.supervisor.machine
-        return machine.mode, machine.count("trips"), machine.count("faulty"), going_badly(machine)
+        health = machine.mode, machine.count("trips"), machine.count("faulty"), going_badly(machine)
+        return health, machine.orders.moving, machine.count("pose"), machine.refusals
 
     def due(self, now: float) -> bool:
         """Return whether it is time for a report."""
@@ -46,6 +47,8 @@ class Reporter:
         # A trip that was followed at once by engaging has left no trace in the message.
         if machine.count("trips") > self._trips and not is_error:
             lines.append(LogLine(True, reporting.PAST_TRIP.format(last_trip=machine.last_trip)))
+        if machine.refusals > self._refusals:
+            lines.append(LogLine(True, reporting.REFUSED.format(last_refusal=machine.last_refusal)))
         changed = self._situation() != self._last_situation
         may_log = changed or now - self._logged > reporting.LOG_PERIOD
         if may_log and status.message != self._message:
@@ -54,5 +57,5 @@ class Reporter:
             self._message = status.message
         self._reported = now
         self._last_situation = self._situation()
-        self._trips = machine.count("trips")
+        self._trips, self._refusals = machine.count("trips"), machine.refusals
         return status, lines

@@ -9,7 +9,7 @@ from idapbc_ros._step import causes
 
 # Seconds between turns of the periodic work, at most.
 TICK_PERIOD = 0.02
-# Seconds between reports, and the least between them after a new mode, trip or warning.
+# Seconds between reports, and the least between them after something new.
 REPORT_PERIOD = 0.5
 SHORTEST_REPORT_PERIOD = 0.05
 # In an unchanged mode, a new message is logged no more often than this, in seconds.
@@ -44,6 +44,10 @@ DIAGNOSTICS = (
     ("burst_count", "{bursts:.0f}"),
     ("in_domain", "{in_domain}"),
     ("dry_run", "{dry_run}"),
+    ("moving", "{moving}"),
+    ("pose", "{pose}"),
+    ("refusals", "{refusals:.0f}"),
+    ("last_refusal", "{last_refusal}"),
 )
 TRIM_VALUE = "{value:.4g}"
 SUGGESTION_KEY = "suggested joints.{joint}.offset"
@@ -81,3 +85,44 @@ STILL_WRITING = "the last flight is still being written"
 # The log's lines about a flight file.
 FLIGHT_SAVED = "saved the last seconds; to see what happened, run: idapbc explain {file}"
 FLIGHT_LOST = "the last seconds could not be saved: {cause}"
+
+# Where trajectories come in.
+TRAJECTORY_TOPIC = "~/joint_trajectory"
+TRAJECTORY_ACTION = "~/follow_joint_trajectory"
+# A move has no end of its own, and is refused once its stamp is so many seconds old.
+STALE_MOVE = 1.0
+# By default a goal is reached when its joints are this slow, as in joint_trajectory_controller.
+STOPPED_SPEED = 0.01
+# A goal is replaced once the target is this far from its end, as after a cmd_vel.
+SAME_TARGET = 1e-3
+
+# The log's line for a trajectory that is refused, and the causes that the step does not give.
+REFUSED = "refused an order: {last_refusal}"
+TOO_MANY_POINTS = "a path may have at most {most:.0f} points, not {found:.0f}"
+NO_JOINTS = "joint_names is empty"
+UNKNOWN_JOINT = "unknown joint '{name}'; the joints are {joints}"
+REPEATED_JOINT = "the joint '{name}' is named twice"
+WRONG_LENGTH = (
+    "point {point:.0f} has {found:.0f} numbers as its {list}, for {width:.0f} joint_names"
+)
+NOT_FINITE = "the {list} of point {point:.0f} must be finite"
+OUT_OF_ORDER = "the times must rise from 0 or more, but that of point {point:.0f} is {time:g} s"
+PAST = "by its stamp, the trajectory ended {seconds:.3g} s ago"
+NOT_BALANCING = "the robot is not balancing: {reason}"
+EMPTY_GOAL = "a goal needs at least one point"
+MULTI_DOF = "multi_dof_trajectory is not supported"
+BAD_TOLERANCE = "a tolerance must be positive, 0 or -1, not {value:g} for '{name}'"
+
+# The action's error codes, and its words for a goal's end.
+SUCCESSFUL = 0
+INVALID_GOAL = -1
+INVALID_JOINTS = -2
+OLD_HEADER_TIMESTAMP = -3
+PATH_TOLERANCE_VIOLATED = -4
+GOAL_TOLERANCE_VIOLATED = -5
+ARRIVED = "the goal is reached"
+CANCELLED = "the goal was cancelled"
+REPLACED = "a newer order has replaced the goal"
+VIOLATION = (
+    "the {quantity} of '{joint}' is off by {value:.3g}; its {which} tolerance is {bound:.3g}"
+)

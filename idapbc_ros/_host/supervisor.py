@@ -38,6 +38,10 @@ class Supervisor:
         self._frame: str | None = None
         self.machine.stop("not active")
 
+    def state_time(self) -> float:
+        """Return the last state's stamp, or zero."""
+        return self._stamp
+
     def activate(self) -> None:
         """Start watching for a state to engage on. A latched trip needs ``reset`` or this."""
         self._heard, self._stamp = None, 0.0

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from idapbc_ros._errors import InputError
 from idapbc_ros._host.health import needed_rate
 from idapbc_ros._link.frames import Frame, Reader
-from idapbc_ros._link.layout import HELLO, VERSION, Kind, Layout
+from idapbc_ros._link.layout import HELLO, OLDEST_RELAY, VERSION, Kind, Layout
 from idapbc_ros._link.port import Port
 from idapbc_ros._link.stamps import seconds_between
 
@@ -23,7 +23,8 @@ _AGAIN = "export it again with --arduino, and upload the sketch"
 def mismatch(hello: Frame, layout: Layout, step_on_board: bool) -> str:
     """Say why the firmware that sent a HELLO cannot serve this controller, if it cannot."""
     said = dict(zip(HELLO, hello.wholes, strict=False))
-    if said.get("version") != VERSION or len(said) < len(HELLO):
+    versions = range(VERSION if step_on_board else OLDEST_RELAY, VERSION + 1)
+    if said.get("version") not in versions or len(said) < len(HELLO):
         return f"the firmware speaks protocol {said.get('version')}, and not {VERSION}; {_AGAIN}"
     if said["rig"] != layout.rig:
         return (

@@ -12,7 +12,11 @@ from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.parameter import Parameter
 from idapbc_ros._step.sensing.observer_design import observer_for
 
-VERSION = 1
+VERSION = 2
+# A board that only reads and writes has had the same frames since this version.
+OLDEST_RELAY = 1
+# In an order, the position of a joint that is not named. No frame may hold NaN.
+UNNAMED = 1e30
 # Frames a second.
 HELLO_RATE, STATUS_RATE = 10, 50
 IMU_WORDS = 10
@@ -43,13 +47,17 @@ class Order(IntEnum):
     NOTHING = 0
     RESET = 1
     REST = 2
-    AIM = 3
+    GLIDE = 3
+    MOVE = 4
+    GO = 5
+    STOP = 6
 
 
 # The whole numbers of a HELLO. Those after the third are the board's counts since it started.
 HELLO = ("version", "rig", "controller", "damaged", "stale", "timeouts", "dropped", "late")
-# The numbers that open a STATUS, before the step's own.
-STATUS_START = ("last_order", "steps", "mean_us", "longest_us")
+# The numbers that open a STATUS, before the step's own. The last four are the record of why the
+# last order was refused, or zeros.
+STATUS_START = ("last_order", "steps", "mean_us", "longest_us", "code", "joint", "value", "bound")
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from idapbc_ros._errors import InputError
 from idapbc_ros._link import greeting
 from idapbc_ros._link.frames import Frame, Reader, words
-from idapbc_ros._link.layout import HELLO, IMU_WORDS, Kind, Layout, Order
+from idapbc_ros._link.layout import HELLO, IMU_WORDS, UNNAMED, Kind, Layout, Order
 from idapbc_ros._link.stamps import seconds_between
 from idapbc_ros._link.troubles import Troubles
 
@@ -44,7 +44,8 @@ class Link:
         self.step_on_board = start[0] is Kind.START_STEP
         self.troubles, self.held = Troubles(), ""
         self._reader = Reader()
-        self._orders: deque[tuple[int, Order, float, float]] = deque()
+        self._orders: deque[tuple[float, ...]] = deque()
+        self._unnamed = [UNNAMED] * layout.blueprint.design.plant.n
         self._board_counts: dict[str, int] = {}
         self._session = self._sent = self._order_number = 0
         self._running = self._greeted = False
@@ -63,6 +64,11 @@ class Link:
     def running(self) -> bool:
         """Whether the board has taken our start, and nothing holds it."""
         return self._running and not self.held
+
+    @property
+    def has_orders(self) -> bool:
+        """Whether the board has yet to take an order."""
+        return bool(self._orders)
 
     def read(self, data: bytes, now: float) -> list[Frame]:
         """Take in bytes, answer them, and return the readings and statuses that can be used."""
@@ -140,7 +146,8 @@ class Link:
         if self.held:
             self.stop()
         elif self._running and self.step_on_board:
-            self._send(Kind.ORDER, self._orders[0] if self._orders else (0, Order.NOTHING, 0, 0))
+            nothing = (0, Order.NOTHING, 0, *self._unnamed)
+            self._send(Kind.ORDER, self._orders[0] if self._orders else nothing)
         elif self._greeted and not self._running:
             self._ask_to_start(stamp)
 
@@ -173,12 +180,14 @@ class Link:
         if self.running:
             self._send(Kind.DRIVE, (speed, turn_rate) if sound else (0, 0))
 
-    def order(self, what: Order, now: float, joint: int = 0, position: float = 0.0) -> None:
+    def order(
+        self, what: Order, now: float, pose: int = 0, positions: Sequence[float] = ()
+    ) -> None:
         """Have the board's step carry out an order, once and in its turn."""
         if not self.running or self.silence(now) or len(self._orders) >= _MOST_ORDERS:
             raise InputError(f"the board takes no orders now: {self.held or 'it is not answering'}")
         self._order_number = self._order_number % 2**20 + 1
-        self._orders.append((self._order_number, what, joint, position))
+        self._orders.append((self._order_number, what, pose, *(positions or self._unnamed)))
 
     def stop(self) -> None:
         """Have the board give the safe command at once, and latch any step of its own."""

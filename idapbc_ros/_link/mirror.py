@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from idapbc_ros._host.machine import Machine
+from idapbc_ros._link.board_orders import BoardOrders
 from idapbc_ros._link.frames import Frame
 from idapbc_ros._link.layout import STATUS_START, Layout, Order
 from idapbc_ros._link.link import Link
 from idapbc_ros._link.stamps import seconds_between
-from idapbc_ros._step.causes import REASONS, Reason
+from idapbc_ros._step.causes import REASONS, Reason, describe
 from idapbc_ros._step.transitions import Mode
 
 _HALTED = (
@@ -29,12 +30,19 @@ class Mirror(Machine):
     It is also the diagnostics' source: the board has taken ``states`` in ``clock`` seconds.
     """
 
+    no_paths = (
+        "the step on a board takes no path over the cable, for want of memory; send one point "
+        "with no time, give step_on:=computer, or have the sketch call the step's follow"
+    )
+
     def __init__(self, layout: Layout, given: Mapping[str, Any], link: Link) -> None:
         super().__init__(layout.blueprint, given)
         self._layout, self._link = layout, link
         self.values = self.values | {f.name: self.values[f.name].copy() for f, _ in layout.status}
         self._mode = self.values["mode"]
+        self.orders = BoardOrders(self, self.orders, link)
         self.machine: Machine = self
+        self._last_order = 0.0
         self.states, self.clock = 0, 0.0
         self._stamp: int | None = None
         self._absence = ""
@@ -45,24 +53,28 @@ class Mirror(Machine):
         ends = start + np.cumsum([size for _, size in self._layout.status])
         names = (field.name for field, _ in self._layout.status)
         found = dict(zip(names, np.split(numbers, [start, *ends])[1:], strict=False))
-        if not (self._is_sound(found) and np.isfinite(numbers[:start]).all()):
+        last_order, steps, mean_us, longest_us, *refusal = numbers[:start].tolist()
+        if not (self._is_sound(found, refusal) and np.isfinite(numbers[:start]).all()):
             return None
         for name, value in found.items():
             self.values[name][:] = value
-        _, steps, mean_us, longest_us = numbers[:start].tolist()
+        if refusal[0] and last_order not in (0, self._last_order):
+            self.note_refusal(f"the board says: {describe(refusal, self.plant.joints)}")
+        self._last_order = last_order
         if self._stamp is not None and not self._absence:
             self.states += int(steps)
             self.clock += seconds_between(self._stamp, status.stamp)
         self._stamp, self._absence = status.stamp, ""
         return 1e-6 * mean_us, 1e-6 * longest_us
 
-    def _is_sound(self, found: dict[str, Any]) -> bool:
+    def _is_sound(self, found: dict[str, Any], refusal: list[float]) -> bool:
         """Return whether all that is used as an index or a count is one."""
         whole = [found[f.name][0] for f, _ in self._layout.status if f.kind != "real"]
-        records = (found["reason"], found["last_trip"])
+        records = (found["reason"], found["last_trip"], refusal)
         return (
             all(map(math.isfinite, whole))
             and found["mode"][0] in range(len(Mode))
+            and found["pose"][0] in range(len(self.plant.all_poses))
             and all(r[0] in range(len(REASONS)) and r[1] in range(self.plant.n) for r in records)
         )
 
@@ -70,6 +82,7 @@ class Mirror(Machine):
         """Say why the board's step cannot be seen. It has let go by now."""
         self._absence = why
         self.values["mode"][0], self.values["faulty"][0] = Mode.LATCHED, True
+        self.values["moving"][0] = False
 
     def _words(self, name: str) -> str:
         if name == "reason" and self._absence:
@@ -92,8 +105,3 @@ class Mirror(Machine):
         """Bring the robot down gently, and then latch."""
         self._require_plan("the robot was asked to rest")
         self._link.order(Order.REST, time.monotonic())
-
-    def aim(self, joint: str, position: float) -> None:
-        """Set where one joint should go."""
-        self.check_target(joint, position)
-        self._link.order(Order.AIM, time.monotonic(), self.plant.joints.index(joint), position)

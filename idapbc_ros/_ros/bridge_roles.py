@@ -19,6 +19,7 @@ from idapbc_ros._link.link import Link
 from idapbc_ros._link.mirror import Mirror
 from idapbc_ros._ros import names, orders, plumbing
 from idapbc_ros._ros.telemetry import Telemetry
+from idapbc_ros._ros.trajectories import Trajectories
 from idapbc_ros._step import settings
 from idapbc_ros._step.parameter import Parameter
 from idapbc_ros._step.transitions import Mode
@@ -85,10 +86,10 @@ class StandIn:
         self._telemetry = Telemetry(node, self._mirror)
         node.create_service(Trigger, "~/reset", self._on_reset)
         node.create_service(Trigger, "~/rest", lambda _, reply: orders.rest(self._mirror, reply))
+        self._trajectories = Trajectories(node, self._mirror, time.time, with_action=False)
+        running = self._trajectories.dispatcher
         node.add_on_set_parameters_callback(
-            lambda changes: orders.set_parameters(
-                self._mirror, declared, changes, "it is not running"
-            )
+            lambda changes: orders.set_parameters(running, declared, changes, "it is not running")
         )
 
     def _on_reset(self, _: Any, response: Any) -> Any:
@@ -111,4 +112,5 @@ class StandIn:
         """Publish what is due."""
         if absence:
             self._mirror.show_absence(absence)
+        self._trajectories.advance()
         self._telemetry.tick(now)

@@ -24,6 +24,7 @@ from idapbc_ros._host.supervisor import Command, Supervisor
 from idapbc_ros._ros import imu_messages, names, orders, plumbing
 from idapbc_ros._ros.stop_signals import Stop
 from idapbc_ros._ros.telemetry import Telemetry
+from idapbc_ros._ros.trajectories import Trajectories
 from idapbc_ros._step import settings
 
 # On stopping, a velocity command ramps down for at most a second, and then drops to zero.
@@ -43,6 +44,7 @@ class ControllerNode(LifecycleNode):
         self.tick_period = reporting.TICK_PERIOD
         self._telemetry: Telemetry | None = None
         self._recorder: FlightRecorder | None = None
+        self.trajectories: Trajectories | None = None
         self._outputs: list[Any] = []
         self._array: Float64MultiArray | None = None
         self._inputs: list[Any] = []
@@ -112,6 +114,7 @@ class ControllerNode(LifecycleNode):
             inputs.append((Imu, names.IMU, self._on_imu))
         inputs.append((JointState, names.STATES, self._on_state))
         self._inputs = [self.create_subscription(*each, plumbing.LATEST) for each in inputs]
+        self.trajectories = Trajectories(self, supervisor, supervisor.state_time, with_action=True)
         self.tick_period = min(reporting.TICK_PERIOD, values["state_timeout"] / 4)
         self.supervisor = supervisor
         self.get_logger().info(
@@ -127,7 +130,7 @@ class ControllerNode(LifecycleNode):
             self.supervisor.activate()
 
     def _release(self) -> None:
-        self.finish_flight()
+        self.finish()
         self.supervisor = None
         if self._telemetry:
             self._telemetry.close()
@@ -173,17 +176,23 @@ class ControllerNode(LifecycleNode):
             self._publish(self.supervisor.on_tick(now))
             self._telemetry.tick(now)
             self._telemetry.log(self._recorder.tick(now))
+        if self.trajectories:
+            self.trajectories.tick()
 
-    def finish_flight(self) -> None:
-        """Write a trip that is not yet on the disk, and end the recording."""
+    def finish(self) -> None:
+        """Take no more trajectories, write any trip that is not on the disk, and stop recording."""
+        if self.trajectories:
+            self.trajectories.close()
         if self._recorder and self._telemetry:
             self._telemetry.log(self._recorder.close())
-        self._recorder = None
+        self._recorder = self.trajectories = None
 
     def let_go(self, reason: str) -> None:
         """Send the safe effort, say why, and wait until it has been received."""
         if self.supervisor and self._telemetry:
             self._publish(self.supervisor.deactivate(reason))
+            if self.trajectories:
+                self.trajectories.advance()
             for piece in range(_RAMP_PIECES + 1):
                 command = self.supervisor.ramp_down(_RAMP_PERIOD if piece < _RAMP_PIECES else 1e9)
                 if command is None:
@@ -217,8 +226,8 @@ class ControllerNode(LifecycleNode):
         return response
 
     def _on_parameters(self, changes: list[Any]) -> SetParametersResult:
-        machine = self.supervisor.machine if self.supervisor else None
-        return orders.set_parameters(machine, self._declared, changes, "the node is unconfigured")
+        running = self.trajectories.dispatcher if self.trajectories else None
+        return orders.set_parameters(running, self._declared, changes, "the node is unconfigured")
 
 
 def run(stop: Stop) -> int:
@@ -235,6 +244,8 @@ def run(stop: Stop) -> int:
         due = 0.0
         while not stop.reason:
             executor.spin_once(node.tick_period)
+            if node.trajectories:
+                node.trajectories.advance()
             if (now := time.monotonic()) >= due:
                 due = now + node.tick_period
                 node.tick()
@@ -244,7 +255,7 @@ def run(stop: Stop) -> int:
         raise
     finally:
         node.let_go(reason)
-        node.finish_flight()
+        node.finish()
         executor.shutdown()
         node.destroy_node()
         # A frozen node is never collected, and on Kilted its DDS participant would then stay open.

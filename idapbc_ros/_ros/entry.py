@@ -29,6 +29,8 @@ def run(module: str) -> int:
     """Run one node's ``run`` inside a ROS context, and return the exit code."""
     stop = Stop()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A thread that reads a long path must hand the interpreter back well within a period.
+    sys.setswitchinterval(1e-4)
     try:
         require_ros()
         import rclpy

@@ -9,6 +9,7 @@ from rcl_interfaces.msg import SetParametersResult
 
 from idapbc_ros._errors import InputError
 from idapbc_ros._host import reporting
+from idapbc_ros._host.dispatcher import Dispatcher
 from idapbc_ros._host.machine import Machine
 from idapbc_ros._step.parameter import Parameter
 
@@ -26,22 +27,20 @@ def rest(machine: Machine | None, response: Any) -> Any:
 
 
 def set_parameters(
-    machine: Machine | None, declared: Mapping[str, Parameter], changes: list[Any], only_while: str
+    dispatcher: Dispatcher | None,
+    declared: Mapping[str, Parameter],
+    changes: list[Any],
+    only_while: str,
 ) -> SetParametersResult:
-    """Take all of the changes or none. Once there is a step, only its targets can change."""
-    targets = {}
+    """Take all of the changes or none. Once there is a step, only targets and the pose change."""
+    values = {}
     try:
         for change in (change for change in changes if change.name in declared):
-            value = declared[change.name].check(change.value)
-            if machine and not declared[change.name].live:
+            values[change.name] = declared[change.name].check(change.value)
+            if dispatcher and not declared[change.name].live:
                 raise InputError(f"{change.name} can change only while {only_while}")
-            if machine:
-                joint = change.name.removeprefix("joints.").removesuffix(".target")
-                machine.check_target(joint, value)
-                targets[joint] = value
-        if machine:
-            for joint, value in targets.items():
-                machine.aim(joint, value)
+        if dispatcher and values:
+            dispatcher.obey(values)
     except InputError as error:
         return SetParametersResult(successful=False, reason=str(error))
     return SetParametersResult(successful=True)

@@ -16,6 +16,7 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._export import plugin_export
 from idapbc_ros._files import write_atomically
 from idapbc_ros._law.design import Design
+from idapbc_ros._plant.plant import HOME
 from idapbc_ros._ros import names, parameter_files, plugins
 from idapbc_ros._ros.launcher import Process, Values
 from idapbc_ros._step import settings
@@ -31,10 +32,10 @@ def pick(parameters: tuple[Parameter, ...], *chosen: str) -> tuple[Parameter, ..
     return tuple(parameter for parameter in parameters if parameter.name in chosen)
 
 
-NODE = pick(
-    settings.GENERAL,
-    *("state_timeout", "latch", "engage", "swing_up", "sensor_check", "dry_run", "bringup_check"),
-    "record",
+NODE = (
+    *pick(settings.GENERAL, "state_timeout", "latch", "engage", "swing_up", "sensor_check"),
+    *pick(settings.GENERAL, "move_speed", "dry_run", "bringup_check", "record"),
+    Parameter("pose", HOME, "The pose to hold, among the spec's."),
 )
 
 

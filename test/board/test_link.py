@@ -226,7 +226,7 @@ def test_the_documented_frames_are_enough_to_drive_a_board(boards):
     """With none of the link's own code."""
     board = boards(build(library("cartpole"), "ReadAndWrite"), "cartpole", TILTED)
     hello, readings = Reader().read(board.tick())
-    assert (hello.kind, hello.wholes[0], readings.kind) == (1, 1, 2)
+    assert (hello.kind, hello.wholes[0], readings.kind) == (1, 2, 2)
     assert readings.reals[:2] == pytest.approx([0, 0.03])
     start = Frame(Kind.START_RELAY, 9, 0, readings.stamp, words([0.045, 0, -5, 5]))
     board.tick(start.to_bytes() + Frame(131, 9, 1, readings.stamp, words([2.5])).to_bytes())

@@ -39,7 +39,7 @@ FRAMES = st.builds(
 )
 TO_THE_BOARD = mostly_well_formed(
     {Kind.START_RELAY: 4, Kind.START_STEP: 1 + len(LAYOUT.parameters), Kind.COMMAND: 1}
-    | {Kind.ORDER: 4, Kind.DRIVE: 2, Kind.STOP: 0}
+    | {Kind.ORDER: 5, Kind.DRIVE: 2, Kind.STOP: 0}
 )
 
 

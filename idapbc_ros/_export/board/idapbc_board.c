@@ -56,7 +56,7 @@ static int words_of(const idapbc_board *board, uint8_t kind)
     case IDAPBC_KIND_START_RELAY: return 1 + 3 * INPUTS;
     case IDAPBC_KIND_START_STEP: return board->pilot ? 1 + IDAPBC_NUM_PARAMETERS : -1;
     case IDAPBC_KIND_COMMAND: return INPUTS;
-    case IDAPBC_KIND_ORDER: return 4;
+    case IDAPBC_KIND_ORDER: return 3 + IDAPBC_NUM_JOINTS;
     case IDAPBC_KIND_DRIVE: return 2;
     case IDAPBC_KIND_STOP: return 0;
     default: return -1;
@@ -104,7 +104,7 @@ static void take_order(idapbc_board *board, const idapbc_word *words)
   const float number = words[0].real, what = words[1].real;
   if (number == board->last_order || !(0 < what && what < 256)) return;
   board->last_order = number;
-  board->pilot->order((int)what, words[2].real, words[3].real);
+  board->pilot->order((int)what, words + 2);
 }
 
 /* Whether a frame is of this session, answers a recent stamp, and is newer than the last. */

@@ -28,9 +28,10 @@ typedef struct {
   bool (*start)(const idapbc_word *parameters);
   void (*step)(const idapbc_readings *readings, float dt, float *command);
   void (*halt)(float *command);
-  void (*order)(int what, float joint, float position);
+  /* The words are a pose, and then a position for each joint. */
+  void (*order)(int what, const idapbc_word *words);
   void (*drive)(float speed, float turn_rate);
-  /* These fill in the sketch's own parameters, and the status. */
+  /* These fill in the sketch's own parameters, and the last refusal with the status. */
   void (*parameters)(idapbc_word *words);
   void (*status)(idapbc_word *words);
 } idapbc_pilot;

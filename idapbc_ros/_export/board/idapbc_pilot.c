@@ -8,6 +8,8 @@ typedef IDAPBC_STEP(real) real;
 
 IDAPBC_STEP(runner) idapbc_runner;
 static IDAPBC_STEP(parameters) own;
+/* Why the computer's last order was refused, or zeros. */
+static float refusal[4];
 
 const char *idapbc_pilot_init(const IDAPBC_STEP(parameters) *parameters)
 {
@@ -63,6 +65,7 @@ static void status(idapbc_word *words)
 {
   IDAPBC_STEP(status) found;
   IDAPBC_STEP(inspect)(&idapbc_runner, &found);
+  for (int i = 0; i < 4; i++) (words++)->real = refusal[i];
 #define NUMBER(member) (words++)->real = (float)found.member;
   IDAPBC_STATUS(NUMBER)
 #undef NUMBER
@@ -92,11 +95,27 @@ static void halt(float *command)
   narrow(command, safe);
 }
 
-static void order(int what, float joint, float position)
+/* Return 0, or -1 for a refusal. */
+static int obey(int what, const idapbc_word *words)
 {
+  real positions[IDAPBC_NUM_JOINTS];
+  for (int i = 0; i < IDAPBC_NUM_JOINTS; i++)
+    positions[i] = words[1 + i].real < IDAPBC_UNNAMED ? (real)words[1 + i].real : (real)NAN;
+  if (what == IDAPBC_ORDER_GLIDE) return IDAPBC_STEP(glide)(&idapbc_runner, positions);
+  if (what == IDAPBC_ORDER_MOVE) return IDAPBC_STEP(move)(&idapbc_runner, positions);
+  if (what == IDAPBC_ORDER_GO) return IDAPBC_STEP(go)(&idapbc_runner, taken_whole(words[0].real));
+  if (what == IDAPBC_ORDER_STOP) IDAPBC_STEP(stop)(&idapbc_runner);
   if (what == IDAPBC_ORDER_RESET) IDAPBC_STEP(reset)(&idapbc_runner);
   if (what == IDAPBC_ORDER_REST) IDAPBC_STEP(rest)(&idapbc_runner);
-  if (what == IDAPBC_ORDER_AIM) IDAPBC_STEP(aim)(&idapbc_runner, taken_whole(joint), (real)position);
+  return 0;
+}
+
+static void order(int what, const idapbc_word *words)
+{
+  IDAPBC_STEP(reason) why = {0, 0, 0, 0, 0};
+  if (obey(what, words)) why = IDAPBC_STEP(refusal)(&idapbc_runner, 0, 0);
+  refusal[0] = (float)why.code, refusal[1] = (float)why.joint;
+  refusal[2] = (float)why.value, refusal[3] = (float)why.bound;
 }
 
 static void drive(float speed, float turn_rate)

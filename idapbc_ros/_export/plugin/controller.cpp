@@ -13,6 +13,8 @@
 
 #include "core.hpp"
 #include "telemetry.hpp"
+#include "trajectory_action.hpp"
+#include "trajectory_topic.hpp"
 
 namespace IDAPBC_PACKAGE
 {
@@ -63,10 +65,13 @@ public:
     reset_ = serve("~/reset", &Core::reset);
     rest_ = serve("~/rest", &Core::rest);
     save_flight_ = serve("~/save_flight", &Core::save_flight);
+    trajectories_ = listen_for_trajectories(*get_node(), core_);
+    if (!action_) action_.emplace(*get_node(), core_);
     auto telemetry = std::make_unique<Telemetry>(*get_node(), core_);
     timer_ = get_node()->create_wall_timer(std::chrono::milliseconds(std::lround(1000 * kTickPeriod)), [this] {
       const std::lock_guard<std::mutex> lock(mutex_);
       if (telemetry_) telemetry_->tick(core_);
+      action_->tick();
     });
     const std::lock_guard<std::mutex> lock(mutex_);
     telemetry_ = std::move(telemetry);
@@ -102,7 +107,9 @@ public:
   {
     on_deactivate(state);
     write_log(get_node()->get_logger(), core_.finish());
-    return release();
+    release();
+    if (action_) action_->tick();
+    return CallbackReturn::SUCCESS;
   }
 
   CallbackReturn on_cleanup(const State & state) override { return on_shutdown(state); }
@@ -117,7 +124,7 @@ private:
   CallbackReturn release()
   {
     core_.release();
-    timer_.reset(), reset_.reset(), rest_.reset(), save_flight_.reset();
+    trajectories_.reset(), reset_.reset(), rest_.reset(), save_flight_.reset();
     const std::lock_guard<std::mutex> lock(mutex_);
     telemetry_.reset();
     return CallbackReturn::SUCCESS;
@@ -163,6 +170,9 @@ private:
   // Guards telemetry_. update() never takes it.
   std::mutex mutex_;
   std::unique_ptr<Telemetry> telemetry_;
+  std::optional<TrajectoryAction> action_;
+  rclcpp::SubscriptionBase::SharedPtr trajectories_;
+  // It outlasts a release, so that a goal gets its result after an error too.
   rclcpp::TimerBase::SharedPtr timer_;
   rclcpp::Service<Trigger>::SharedPtr reset_, rest_, save_flight_;
   rclcpp::node_interfaces::OnSetParametersCallbackHandle::SharedPtr on_parameters_;

@@ -9,8 +9,10 @@
 #include <optional>
 #include <string>
 #include <thread>
+#include <utility>
 #include <vector>
 
+#include "dispatcher.hpp"
 #include "flight_recorder.hpp"
 #include "interfaces.hpp"
 #include "reporter.hpp"
@@ -50,6 +52,11 @@ public:
     Settings settings;
     for (const auto & given : values)
       if (std::string problem = set(settings, given); !problem.empty()) return problem;
+    try {
+      check_first_targets(settings.step);
+    } catch (const Refused & refused) {
+      return refused.cause;
+    }
     if (std::string problem = settings.problem(); !problem.empty()) return problem;
     const std::lock_guard<std::mutex> lock(mutex_);
     settings_ = settings;
@@ -59,7 +66,8 @@ public:
         claims_.push_back(input + "/" + settings.get<std::string>("motors." + input + ".interface"));
     loop_.forget(settings.get<double>("flight_time"));
     recorder_.emplace(loop_.tape(), settings_);
-    loop_.prepare(settings_.step);
+    courier_.prepare(settings_.step);
+    dispatcher_.refusals = 0, dispatcher_.last_refusal.clear();
     configured_.emplace();
     return "";
   }
@@ -67,23 +75,33 @@ public:
   // The command interfaces to claim.
   const std::vector<std::string> & claims() const { return claims_; }
 
-  // Take all of these changes, or none. Once configured, only targets can change.
+  // Take all of these changes, or none. Once configured, only the pose and the targets can change.
+  // The targets count together, and after the pose. Those of other joints give way.
   std::string change(const std::vector<Given> & changes)
   {
     const std::lock_guard<std::mutex> lock(mutex_);
     Settings changed = settings_;
-    std::vector<int> moved;
+    std::vector<Order> orders;
+    Order glide{Order::kGlide};
+    bool glides = false;
     for (const auto & given : changes) {
       const Parameter * const parameter = find_parameter(given.name);
-      if (configured_ && parameter && parameter->target_of < 0)
+      const int joint = parameter ? parameter->target_of : -1;
+      if (configured_ && parameter && joint < 0 && given.name != "pose")
         return given.name + " can change only while the controller is unconfigured";
       if (std::string problem = set(changed, given); !problem.empty()) return problem;
-      if (parameter) moved.push_back(parameter->target_of);
+      if (given.name == "pose") orders = {{Order::kGo, unnamed(), changed.step.pose}};
+      if (joint >= 0) glide.positions[static_cast<std::size_t>(joint)] = changed.step.joint_target[joint];
+      glides = glides || joint >= 0;
     }
-    if (!configured_) return "";
-    if (std::string problem = changed.problem(); !problem.empty()) return problem;
-    settings_ = changed;
-    for (const int joint : moved) loop_.aim(joint, changed.step.joint_target[joint]);
+    if (glides) orders.push_back(glide);
+    if (!configured_ || orders.empty()) return "";
+    try {
+      courier_.send(orders);
+    } catch (const Refused & refused) {
+      return refused.cause;
+    }
+    dispatcher_.end_all(kReplaced);
     return "";
   }
 
@@ -92,9 +110,10 @@ public:
   {
     if (std::string problem = wiring_.connect(states, drives, claims_); !problem.empty()) return problem;
     const std::lock_guard<std::mutex> lock(mutex_);
-    if (!configured_) return "the controller is not configured";
+    if (!configured_) return kUnconfigured;
     configured_->earlier = moment();
-    loop_.prepare(settings_.step);
+    dispatcher_.end_all(filled(kNotBalancing, {{"reason", kDeactivated}}));
+    courier_.prepare_again(settings_.step);
     loop_.start(configured_->earlier->step.trips);
     return "";
   }
@@ -132,6 +151,7 @@ public:
   void release()
   {
     const std::lock_guard<std::mutex> lock(mutex_);
+    dispatcher_.end_all(filled(kNotBalancing, {{"reason", kDeactivated}}));
     configured_.reset();
   }
 
@@ -158,12 +178,51 @@ public:
 
   void drive(double speed, double turn_rate) { loop_.drive(speed, turn_rate); }
 
+  // Take a JointTrajectory, which may be a goal's. now is by the clock of its stamp.
+  template <class Message>
+  void follow(const Message & message, double now, const std::optional<Goal> & goal = std::nullopt)
+  {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    if (configured_) {
+      dispatcher_.take(message, now, goal);
+    } else if (goal) {
+      dispatcher_.outcomes.push_back({goal->number, kInvalidGoal, kUnconfigured});
+    }
+  }
+
+  void cancel(std::int64_t goal)
+  {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    dispatcher_.cancel(goal);
+  }
+
+  // The goals that have ended since this was last called.
+  std::vector<Outcome> take_outcomes()
+  {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    return std::exchange(dispatcher_.outcomes, {});
+  }
+
+  std::optional<Progress> progress()
+  {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    return dispatcher_.progress();
+  }
+
+  // Whether a path's check is under way. A tick begins the path once that is over.
+  bool checking()
+  {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    return dispatcher_.checking();
+  }
+
   // Call this every kTickPeriod, outside the real-time thread. now is a steady clock in seconds.
   News tick(double now)
   {
     const std::lock_guard<std::mutex> lock(mutex_);
     News news;
     if (!configured_) return news;
+    dispatcher_.advance();
     const Moment latest = moment();
     if (latest.states != configured_->shown_states && latest.step.has_state) {
       news.state = latest.step;
@@ -173,7 +232,7 @@ public:
 #endif
     }
     configured_->shown_states = latest.states;
-    if (configured_->reporter.due(now, latest.step)) {
+    if (configured_->reporter.due(now, latest)) {
       news.status = configured_->health.status(latest, loop_.take_longest(), settings_);
       news.log = configured_->reporter.report(now, latest, *news.status);
     }
@@ -182,6 +241,7 @@ public:
   }
 
 private:
+  static constexpr const char * kUnconfigured = "the controller is not configured";
   using Clock = std::chrono::steady_clock;
   static constexpr std::chrono::microseconds kPassingOn{static_cast<long>(1e6 * (0.05 + 3 / LAW_RATE))};
 
@@ -209,9 +269,11 @@ private:
   // The caller holds the mutex, and the controller is configured.
   Moment moment()
   {
-    Snapshot & snapshot = loop_.latest();
-    Moment now{{}, "", "", snapshot.states, snapshot.clock, snapshot.compute_time};
-    law_inspect(&snapshot.runner, &now.step);
+    const Snapshot snapshot = loop_.with_orders();
+    Moment now{
+      {}, "", "", snapshot.states, snapshot.clock, snapshot.compute_time, snapshot.runner,
+      dispatcher_.refusals, dispatcher_.last_refusal};
+    law_inspect(&now.runner, &now.step);
     now.reason = describe(now.step.reason);
     if (now.step.trips) now.last_trip = describe(now.step.last_trip);
     const std::optional<Moment> & earlier = configured_->earlier;
@@ -228,7 +290,8 @@ private:
     }
     if (!loop_.running()) {
       now.step.mode = LAW_INACTIVE;
-      now.step.faulty = now.step.resting = 0;
+      now.step.faulty = now.step.resting = now.step.moving = 0;
+      now.step.pose = static_cast<int>(courier_.preview().memory[kPoseAt]);
       now.reason = earlier ? kDeactivated : kNotActive;
     }
     return now;
@@ -241,6 +304,9 @@ private:
   // Guards what follows, and the reading of snapshots. update() never takes it.
   std::mutex mutex_;
   Settings settings_;
+  Courier courier_{loop_};
+  // It outlasts configured_, so that releasing never waits for a path's check.
+  Dispatcher dispatcher_{courier_, [this] { return moment(); }};
   std::optional<Configured> configured_;
   // It outlasts configured_, so that a disk that hangs cannot hold up a shutdown.
   std::optional<FlightRecorder> recorder_;

@@ -58,6 +58,9 @@ struct Moment
   std::string reason, last_trip;
   std::int64_t states;
   double clock, compute_time;
+  law_runner runner;
+  std::int64_t refusals;
+  std::string last_refusal;
 };
 
 // The levels are those of diagnostic_msgs.
@@ -93,7 +96,11 @@ public:
       {"repeats", static_cast<double>(now.step.repeats)},
       {"bursts", static_cast<double>(now.step.bursts)},
       {"in_domain", now.step.in_domain ? "True" : "False"},
-      {"dry_run", settings.step.dry_run ? "True" : "False"}};
+      {"dry_run", settings.step.dry_run ? "True" : "False"},
+      {"moving", now.step.moving ? "True" : "False"},
+      {"pose", law_pose_names[now.step.pose]},
+      {"refusals", static_cast<double>(now.refusals)},
+      {"last_refusal", now.last_refusal}};
     states_ = now.states;
     compute_time_ = now.compute_time;
     Status status;

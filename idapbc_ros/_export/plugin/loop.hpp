@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <thread>
 
-#include "law.h"
+#include "orders.hpp"
 #include "tape.hpp"
 
 namespace IDAPBC_PACKAGE
@@ -28,6 +28,8 @@ struct Snapshot
   law_runner runner;
   std::int64_t states = 0;
   double clock = 0, compute_time = 0;
+  // How many of the orders it has taken.
+  std::uint64_t orders = 0;
 };
 
 class Loop
@@ -35,16 +37,15 @@ class Loop
 public:
   static_assert(std::atomic<double>::is_always_lock_free, "update() must never wait for a lock");
 
-  // Take parameters that law_init accepts. The loop must be stopped.
-  void prepare(const law_parameters & parameters)
+  // Take parameters that law_init accepts, and any target to glide to. The loop must be stopped.
+  void prepare(const law_parameters & parameters, const Positions & target = unnamed())
   {
     law_init(&now_.runner, &parameters);
+    law_glide(&now_.runner, target.data());
     timeout_ = parameters.state_timeout;
-    std::array<double, LAW_NUM_JOINTS> unknown;
-    unknown.fill(NAN);
     law_runner fresh = now_.runner;
-    law_step(&fresh, unknown.data(), nullptr, 0.0, safe_.data());
-    for (auto & target : targets_) target = NAN;
+    law_step(&fresh, unnamed().data(), nullptr, 0.0, safe_.data());
+    now_.orders = given_;
     reset_ = rest_ = steered_ = false;
     share();
   }
@@ -112,10 +113,27 @@ public:
   // Requests from any thread, for the next update.
   void reset() { reset_ = true; }
   void rest() { rest_ = true; }
-  void aim(int joint, double position) { targets_[static_cast<std::size_t>(joint)] = position; }
   void drive(double speed, double turn_rate) { speed_ = speed, turn_rate_ = turn_rate, steered_ = true; }
 
-  // The newest snapshot, for one thread at a time.
+  // What follows is for one thread at a time. Orders, for which there must be room, are taken together.
+  void order(const Order * orders, std::size_t count)
+  {
+    for (std::size_t k = 0; k < count; k++) orders_[(given_ + k) % orders_.size()] = orders[k];
+    given_ += count;
+  }
+
+  std::uint64_t orders_given() const { return given_; }
+  std::size_t room() { return orders_.size() - static_cast<std::size_t>(given_ - latest().orders); }
+
+  // The newest snapshot, after the orders that it has yet to take.
+  Snapshot with_orders()
+  {
+    Snapshot copy = latest();
+    take_orders(copy);
+    return copy;
+  }
+
+  // The newest snapshot.
   Snapshot & latest()
   {
     if (middle_ & kFresh) front_ = middle_.exchange(front_) & ~kFresh;
@@ -128,14 +146,17 @@ public:
 private:
   static constexpr unsigned kFresh = 4;
 
+  void take_orders(Snapshot & step) const
+  {
+    for (const std::uint64_t given = given_; step.orders < given; step.orders++)
+      carry_out(orders_[step.orders % orders_.size()], step.runner);
+  }
+
   void obey()
   {
     if (reset_.exchange(false)) law_reset(&now_.runner);
     if (rest_.exchange(false)) law_rest(&now_.runner);
-    for (int i = 0; i < LAW_NUM_JOINTS; i++) {
-      const double target = targets_[static_cast<std::size_t>(i)].exchange(NAN);
-      if (!std::isnan(target)) law_aim(&now_.runner, i, target);
-    }
+    take_orders(now_);
 #if LAW_HAS_WHEELS
     if (steered_.exchange(false)) law_drive(&now_.runner, speed_, turn_rate_);
 #endif
@@ -156,8 +177,9 @@ private:
   unsigned back_ = 0, front_ = 1;
   std::atomic<unsigned> middle_{2};
   std::atomic<bool> running_{false}, busy_{false}, reset_{false}, rest_{false}, steered_{false};
-  // A target that has not been asked for anew is NaN.
-  std::array<std::atomic<double>, LAW_NUM_JOINTS> targets_{};
+  // A ring, in which a place is free once a snapshot shows that its order has been taken.
+  std::array<Order, 16> orders_{};
+  std::atomic<std::uint64_t> given_{0};
   std::atomic<double> longest_{0.0}, speed_{0.0}, turn_rate_{0.0};
   std::atomic<std::thread::id> thread_{};
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstdint>
 #include <string>
 #include <tuple>
 #include <vector>
@@ -28,9 +29,9 @@ struct Answer
 class Reporter
 {
 public:
-  bool due(double now, const law_status & step) const
+  bool due(double now, const Moment & moment) const
   {
-    return now - reported_ >= (situation(step) != last_situation_ ? kShortestReportPeriod : kReportPeriod);
+    return now - reported_ >= (situation(moment) != last_situation_ ? kShortestReportPeriod : kReportPeriod);
   }
 
   // Note a report, and return the log's lines for what is new in it.
@@ -41,29 +42,32 @@ public:
     // A trip that was followed at once by engaging has left no trace in the message.
     if (moment.step.trips > trips_ && !is_error)
       lines.push_back({true, filled(kPastTrip, {{"last_trip", moment.last_trip}})});
-    const bool may_log = situation(moment.step) != last_situation_ || now - logged_ > kLogPeriod;
+    if (moment.refusals > refusals_) lines.push_back({true, filled(kRefused, {{"last_refusal", moment.last_refusal}})});
+    const bool may_log = situation(moment) != last_situation_ || now - logged_ > kLogPeriod;
     if (may_log && status.message != message_) {
       lines.push_back({is_error, status.message});
       logged_ = now;
       message_ = status.message;
     }
     reported_ = now;
-    last_situation_ = situation(moment.step);
-    trips_ = moment.step.trips;
+    last_situation_ = situation(moment);
+    trips_ = moment.step.trips, refusals_ = moment.refusals;
     return lines;
   }
 
 private:
-  using Situation = std::tuple<int, long, int, bool>;
+  using Situation = std::tuple<int, long, int, bool, int, int, std::int64_t>;
 
-  static Situation situation(const law_status & step)
+  static Situation situation(const Moment & moment)
   {
-    return {step.mode, step.trips, step.faulty, going_badly(step)};
+    const law_status & step = moment.step;
+    return {step.mode, step.trips, step.faulty, going_badly(step), step.moving, step.pose, moment.refusals};
   }
 
   double reported_ = -HUGE_VAL, logged_ = -HUGE_VAL;
-  Situation last_situation_{-1, 0, 0, false};
+  Situation last_situation_{-1, 0, 0, false, 0, 0, 0};
   long trips_ = 0;
+  std::int64_t refusals_ = 0;
   std::string message_;
 };
 

@@ -28,7 +28,7 @@ struct Parameter
   std::vector<Value> choices;
   // Its place in law_parameters, or -1 if the step has no use for it.
   std::ptrdiff_t offset;
-  // The joint whose target this is, or -1. Only a target can change while running.
+  // The joint whose target this is, or -1. Only a target and the pose can change while running.
   int target_of;
 };
 
@@ -118,8 +118,6 @@ public:
     const std::string name = refused;
     if (name == "swing_up") return "swing_up is on, but this controller has no swing-up";
     if (name == "engage") return "engage is safe_region, but this controller has no safe region";
-    if (name == "joint_target")
-      return "a target can move only along a cyclic coordinate, and clear of its limits";
     return "the parameter " + name + " is out of range";
   }
 

@@ -33,6 +33,7 @@ void setup()
   parameters.engage = ${upper}_GENTLE;
   parameters.latch = 1;
   parameters.sensor_check = 1;
+  parameters.move_speed = 0.3f;
   parameters.swing_up = 0;
   if (const char *wrong = board.begin(parameters, wait_for_ros)) {
     Serial.print("this parameter is out of range: ");

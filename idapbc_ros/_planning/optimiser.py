@@ -111,7 +111,9 @@ class Optimiser:
         supply = (supply / self._scale[2 * model.n : -1])[:, self._supplied]
         lbg, ubg = np.tile(np.hstack([np.zeros((2, size)), supply]), count)
         solver, aim = self._solver(count), np.append(request.hurry, knots[-1, : model.n])
-        found = solver(x0=x0, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, p=aim)
+        found = self._stages.interruption.deferred(
+            lambda: solver(x0=x0, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, p=aim)
+        )
         work = solver.stats()["n_call_nlp_hess_l"] * count * self._operations
         x, g = found["x"].full().ravel(), found["g"].full().ravel()
         if not np.concatenate([lbg - g, g - ubg, lbx - x, x - ubx]).max() < _DEFECT:

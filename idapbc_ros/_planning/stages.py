@@ -10,55 +10,16 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._graphs import evaluation, graphs
-
-
-class _Batch(ca.Callback):
-    """An evaluator as a function of two matrices, with a column for each stage."""
-
-    def __init__(self, f: ca.Function, evaluate: evaluation.Evaluator, count: int) -> None:
-        super().__init__()
-        self._f, self._evaluate, self._count = f, evaluate, count
-        self.construct("batch", {})
-
-    def get_n_in(self) -> int:
-        return 2
-
-    def get_sparsity_in(self, index: int) -> ca.Sparsity:
-        return ca.Sparsity.dense(self._f.nnz_in(index), self._count)
-
-    def get_sparsity_out(self, index: int) -> ca.Sparsity:
-        return ca.Sparsity.dense(self._f.nnz_out(index), self._count)
-
-    def has_eval_buffer(self) -> bool:
-        return True
-
-    def eval_buffer(self, given: Any, results: Any) -> int:
-        rows = (np.frombuffer(each).reshape(self._count, -1) for each in given)
-        np.frombuffer(results[0])[:] = self._evaluate(*rows).ravel()
-        return 0
-
-
-class _Part:
-    """Some values of one stage. A matrix among them stands for its nonzeros."""
-
-    def __init__(self, given: list[ca.SX], values: list[ca.SX]) -> None:
-        columns = [ca.densify(x) if x.is_column() else ca.vertcat(*x.nonzeros()) for x in values]
-        self._edges = np.cumsum([0, *(column.numel() for column in columns)]).tolist()
-        self._f = graphs.function(given, [ca.vertcat(*columns)])
-        self._evaluate = evaluation.batch(self._f)
-        # CasADi does not keep a callback alive.
-        self._batches: list[_Batch] = []
-
-    def __call__(self, stages: ca.MX, shared: ca.MX) -> list[ca.MX]:
-        self._batches.append(batch := _Batch(self._f, self._evaluate, stages.size2()))
-        return list(ca.vertsplit(batch(stages, shared), self._edges))
+from idapbc_ros._planning.callbacks import Batched, Interruption
 
 
 class Stages:
     """Minimise Σ cost(xₖ, vₖ, p), where xₖ₊₁ = end(xₖ, vₖ) and limited(xₖ, vₖ) has bounds.
 
     The unknowns are x₀, v₀, x₁, …, and the constraints each stage's xₖ₊₁ − end and then limited.
+
+    Attributes:
+        interruption: What stands between Ctrl-C and its solvers.
     """
 
     def __init__(self, stage: ca.Function) -> None:
@@ -71,14 +32,16 @@ class Stages:
         slope = ca.jacobian(rules, here)
         curvature, gradient = ca.hessian(weight * cost + ca.dot(multipliers, rules), here)
         self._patterns = slope.sparsity(), curvature.sparsity()
+        self.interruption = interruption = Interruption()
+        shared = ca.vertcat(price, weight, multipliers)
         self._parts = [
-            _Part([here, price], [rules, cost, ca.gradient(cost, here)]),
-            _Part([here, price], [rules, slope]),
-            _Part([here, ca.vertcat(price, weight, multipliers)], [gradient, curvature]),
+            Batched([here, price], [rules, cost, ca.gradient(cost, here)], interruption),
+            Batched([here, price], [rules, slope], interruption),
+            Batched([here, shared], [gradient, curvature], interruption),
         ]
 
     def solver(self, count: int, options: dict[str, Any]) -> ca.Function:
-        """Return Fatrop, with these options, for ``count`` stages."""
+        """Return Fatrop, with these options, for ``count`` stages. Call it ``deferred``."""
         width, size = self._stage.nnz_in(0), self._stage.nnz_out(0)
         height = self._patterns[0].size1()
         x, price = ca.MX.sym("x", width * count + size), ca.MX.sym("price", self._stage.nnz_in(1))

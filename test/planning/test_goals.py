@@ -1,6 +1,7 @@
 """Plans with several goals, and plans that are made for time."""
 
 import json
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from idapbc_ros._export import flash
 from idapbc_ros._law import styles
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._planning.library import plan_swing
+from idapbc_ros._planning.optimiser import Request
+from idapbc_ros._planning.search import Search
 from idapbc_ros._plant.spec import load_spec
 
 
@@ -88,7 +91,9 @@ def test_a_quick_plan_is_quicker_but_comes_down_as_gently(small_libraries):
 @pytest.mark.slow
 def test_the_resting_pose_may_be_home(small_libraries):
     spec = spec_of("cartpole", equilibrium={"hinge": np.pi}, poses={"up": {"hinge": 0}})
-    loop = Loop(synthesise(spec | {"swing_up": True}, tune=False), [0] * 4, {"swing_up": True}).run(0.1)
+    loop = Loop(synthesise(spec | {"swing_up": True}, tune=False), [0] * 4, {"swing_up": True}).run(
+        0.1
+    )
     for pose, height in (("up", 1), ("home", -1)):
         loop.runner.go(pose)
         assert loop.run(8).runner.mode == "engaged"
@@ -115,3 +120,29 @@ def test_a_quick_pendubot_beats_the_best_entry_after_knocks():
     controller = leaderboard.controller_for("pendubot", "quick")
     scores = [knocks.score(controller, seed) for seed in range(3)]
     assert np.mean(scores) > knocks.BEST["pendubot"]
+
+
+def test_ctrl_c_in_a_callback_is_passed_on_and_a_handler_that_goes_on_changes_nothing(capfd):
+    search = Search(load_spec(spec_of("wheel")).plant, 0)
+    request = Request(search.guesses.drawn(1, 0, 48), search.bounds, 48, from_still=True)
+    plain, part, heard = search.solve(request, 0), search._optimiser._stages._parts[2], []
+    assert plain.trajectory
+    evaluate = part._evaluate
+
+    def press_once(*rows):
+        part._evaluate = evaluate
+        signal.raise_signal(signal.SIGINT)
+        return evaluate(*rows)
+
+    previous = signal.signal(signal.SIGINT, lambda *_: heard.append(True))
+    try:
+        part._evaluate = press_once
+        assert search.solve(request, 0).cost == plain.cost
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        part._evaluate = press_once
+        with pytest.raises(KeyboardInterrupt):
+            search.solve(request, 0)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert heard == [True]
+    assert capfd.readouterr() == ("", "")

@@ -33,7 +33,7 @@ def test_each_trajectory_obeys_mujoco_and_leaves_room(name):
     plant, plan = controller._blueprint.design.plant, controller._blueprint.plan
     reference, n = Reference(spec_of(name), controller.joints), plant.n
     assert np.abs(reference.terms(plan.rest)[1]).max() < 1e-4
-    for each in (each for library in plan.libraries for each in library):
+    for each in (way for ways in plan.libraries for way in ways):
         limits = np.append(plant.joint_limits[1], [*plan.top_speeds, *plant.effort_limits[1]])
         assert (np.abs(each.knots) <= 0.751 * limits).all()
     for each in (*plan.up[:3], plan.libraries[plan.resting][0]):

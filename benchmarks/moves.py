@@ -44,7 +44,7 @@ _BUNDLED = {
 
 @dataclass(frozen=True)
 class Result:
-    """Times are in seconds. ``past`` is the largest share of a limit of ``motion`` that was used."""
+    """Times are in seconds. ``past`` is the largest share that was used of a ``motion`` limit."""
 
     title: str
     cyclic: bool

@@ -53,7 +53,7 @@ class Sheet:
         plant, station = self._design.plant, self.station
         terms = station.mass, station.stiffness, station.inputs, station.holding
         linear = Linearisation(*terms, plant.free, plant.gearing)
-        return quick_loop(self._design, linear, self.family.linear.gain)
+        return quick_loop(self._design, linear, self.family.linear.gain, chained=self.degree > 5)
 
     @cached_property
     def _leans(self) -> list[Array]:

@@ -98,12 +98,13 @@ class Course(StepStage):
         self.end -= shift[self.leading]
 
     @property
-    def _seconds(self) -> ca.SX:
+    def seconds(self) -> ca.SX:
+        """The time by which it moves on in this step."""
         return ca.fmin(self._clock.span, self.parameters.state_timeout)
 
     def pass_time(self) -> None:
         """Move along the legs. With none, the course ends where the setpoint is."""
-        seconds = self._seconds
+        seconds = self.seconds
         end = choose(self.running, self.end, self._setpoint.position[self.leading])
         self.settling = choose(self.running, self._settling_time, self.settling - seconds)
         self.set(end, self.first.after(seconds), self.second.after(seconds))
@@ -116,8 +117,8 @@ class Course(StepStage):
         self._values = self.legs.values
         setpoint.lead_to(self.legs.values[:, 0])
         left = ca.fmax(self.settling, 0)
-        kept = choose(left < self._settling_time / 2, left / (left + 2 * self._seconds + 1e-9), 1)
-        model.follow(self._progress, self._before, self._seconds, kept * setpoint.led)
+        kept = choose(left < self._settling_time / 2, left / (left + 2 * self.seconds + 1e-9), 1)
+        model.follow(self._progress, self._before, self.seconds, kept * setpoint.led)
         self._progress, now = model.numbers, model.progress
         at_rest = both(
             not_(self.running), ca.norm_inf(model.stray / self.design.envelope) < _AT_REST

@@ -19,8 +19,8 @@ from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.moving.legs import Legs
 from idapbc_ros._step.moving.stations import Stations
 
-# It never strays by more than this share of the envelope.
-_MOST_STRAY = 0.5
+# So that no number overflows, it never strays by more than this many times the envelope.
+_MOST_STRAY = 10.0
 
 
 class Progress(NamedTuple):
@@ -53,6 +53,7 @@ class Model(StepStage):
     _before = State()
     _seconds = State()
     _kept = State()
+    _harshness = State()
 
     def __init__(self, context: Context, stations: Stations, legs: Legs) -> None:
         super().__init__(context, "model")
@@ -63,7 +64,7 @@ class Model(StepStage):
         self.push = np.zeros(self.plant.m)
         self._progress = self.at_rest
         self._before = np.zeros(self.plant.n)
-        self._seconds = self._kept = 0
+        self._seconds = self._kept = self._harshness = 0
 
     @property
     def numbers(self) -> ca.SX:
@@ -75,8 +76,14 @@ class Model(StepStage):
         """Where it has come to."""
         return Progress(*ca.vertsplit(self._progress, self.plant.n))
 
-    def follow(self, progress: ca.SX, before: ca.SX, seconds: Any, kept: Any = 1.0) -> None:
-        """Move on from the equilibrium ``before``, and keep a share of the stray."""
+    def follow(
+        self, progress: ca.SX, before: ca.SX, seconds: Any, kept: Any, harshness: float = 1.0
+    ) -> None:
+        """Move on from the equilibrium ``before``, and keep a share of the stray.
+
+        ``harshness`` multiplies all by which the true equations differ from the linearised ones.
+        """
+        self._harshness = harshness
         self._progress = progress
         self._before = before
         self._seconds = seconds
@@ -123,6 +130,7 @@ class Model(StepStage):
         correction = like.back @ (loop @ ca.vec(like.there @ stray))
         lean, velocity = lean + stray[:, 0], velocity + stray[:, 1]
         self.push, slip = self._push_for(lean, velocity, planned + correction)
+        slip *= self._harshness
         velocity += choose(self._kept > 0, step / 2 * (correction + slip - last.further), 0)
         self._progress = ca.vertcat(lean, velocity, planned, correction + slip)
 

@@ -24,7 +24,7 @@ from idapbc_ros._step.transitions import Mode
 
 # The knots' spacing is tried at so many values, each this many times the last.
 _SPACINGS, _WIDER = 12, 1.3
-_MOST_KNOTS, _MOST_SAMPLES = 20_000, 400_000
+_MOST_KNOTS, _MOST_SAMPLES = 20_000, 2_000_000
 # A path may pass a limit of ``motion`` by this factor.
 _SLACK = 1.02
 # The first smoothing that needs at most these shares of the allowed effort, and of the allowed
@@ -163,6 +163,7 @@ class PathCheck(StepStage):
         legs, rehearsal = self._legs, self._rehearsal
         self._lay_course()
         rehearsal.begin(self._end, legs.leg(self._path), legs.leg(self._fade), 1, PATH_EFFORT_SHARE)
+        rehearsal.go_on_from(self._course.progress, 0, self._course.settling > 0)
         self._strayed = 0
         self._sampling = True
         with self.repeat("sampling", _MOST_SAMPLES):

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._graphs.graphs import ceiling
-from idapbc_ros._graphs.logic import both, choose, not_
+from idapbc_ros._graphs.logic import both, choose, either, not_
 from idapbc_ros._graphs.stage import Output, State, routine
 from idapbc_ros._plant import drives
 from idapbc_ros._step.causes import Cause, Reason
@@ -21,11 +21,13 @@ from idapbc_ros._step.moving.model import Model
 # A course keeps this many times ``limit_margin`` from a stop, and may need this share of the room
 # that is left to brake in.
 _MARGINS, _BRAKING = 1.5, 0.8
-# Samples are this share of the time constant of the model's fastest pole apart, or a period. Where
-# that would make more than so many in half a knot, the model cannot stray, and is left out.
-_OF_THE_POLE, _MOST_IN_HALF_A_KNOT = 0.7, 8
-# A steady speed is looked at this many times.
-_CRUISE_SAMPLES = 8
+# Samples are this share of the time constant of the model's fastest rate apart, or a period.
+_OF_THE_RATE = 0.7
+# The model's loop runs away suddenly once the robot is too far from linear. To keep clear of that,
+# a rehearsal makes the robot further from linear by this factor.
+_HARSHNESS = 1.15
+# A steady speed along cyclic joints changes nothing, so it is skipped after this many knots.
+_STEADY_KNOTS = 2
 # After the last leg, the model is watched for this many time constants.
 _AFTERWARD = 1.0
 # Beside the plant, a sample takes about this many operations for each number in a leg.
@@ -57,6 +59,7 @@ class Rehearsal(StepStage):
     _caution = State()
     _effort_share = State()
     _stride = State()
+    _continuous = State()
     _afterward = State()
     # The last sample's size and bound for each limit.
     _sizes = State()
@@ -69,13 +72,13 @@ class Rehearsal(StepStage):
         self._legs = model.legs
         self._stations = model.stations
         fastest = max(sheet.quick_loop.fastest for sheet in model.stations.atlas.sheets)
-        self._interval = max(_OF_THE_POLE / fastest, self.period)
+        self._interval = max(_OF_THE_RATE / fastest, self.period)
         self._watch = _AFTERWARD / model.stations.atlas.decay
         self._end = np.zeros(self._legs.shape[0])
         self._first = self._second = self._legs.none
         self._position = self.left_over = np.zeros(self.plant.n)
         self._progress = model.at_rest
-        self.over = False
+        self.over = self._continuous = False
         self.share = self.worst = self.worst_effort = self.seconds = self._stride = (
             self._afterward
         ) = 0
@@ -92,9 +95,9 @@ class Rehearsal(StepStage):
 
     def samples(self, leg: Leg) -> ca.SX:
         """Return at least as many samples as what is left of a leg takes."""
-        ramps = 2 * (leg.rise + leg.ease + leg.degree + 1) + _CRUISE_SAMPLES
-        in_half_a_knot = ca.fmin(ceiling(leg.spacing / 2 / self._interval), _MOST_IN_HALF_A_KNOT)
-        samples = 2 * in_half_a_knot * ca.fmin(ramps, leg.last_knot - leg.knot)
+        ramps = 2 * (leg.rise + leg.ease + leg.degree + _STEADY_KNOTS + 1)
+        knots = ca.fmin(choose(self._skips(leg), ramps, ca.inf), leg.last_knot - leg.knot)
+        samples = knots * self._samples_in_a_knot(leg)
         return choose(leg.kind == NONE, 0, samples + self._watch / self._interval + 2)
 
     def begin(self, end: ca.SX, first: Leg, second: Leg, caution: Any, effort_share: Any) -> None:
@@ -111,7 +114,14 @@ class Rehearsal(StepStage):
         self._position = self._core.setpoint.position
         self.worst = self.worst_effort = self.left_over = self.seconds = 0
         self._stride = self._afterward = 0
-        self.over = False
+        self.over = self._continuous = False
+
+    def go_on_from(self, progress: ca.SX, seconds: Any, led: ca.SX) -> None:
+        """If the robot is being ``led``, start from the model as it was so many seconds before."""
+        self._progress = progress
+        self._stride = seconds = choose(led, seconds, 0)
+        self._continuous = led
+        self.seconds = -seconds
 
     @routine
     def sample(self) -> None:
@@ -120,8 +130,7 @@ class Rehearsal(StepStage):
         self.seconds += self._stride
         legs.add_up(self._end, self._first, self._second)
         stations.find(self._core.setpoint.family, self._position, legs.values[:, 0])
-        integrated = both(self._stride > 0, self._stride < 1.2 * self._interval)
-        model.follow(self._progress, self._position, self._stride, integrated)
+        model.follow(self._progress, self._position, self._stride, self._continuous, _HARSHNESS)
         self._position = stations.position
         self._progress, now = model.numbers, model.progress
         efforts = stations.station.holding, model.push
@@ -141,19 +150,28 @@ class Rehearsal(StepStage):
         self._stride = choose(
             ended, self._interval, ca.fmin(self._stride_on(first), self._stride_on(second))
         )
+        self._continuous = self._stride < 1.2 * self._interval
         self._afterward += ended * self._stride
         self.over = self._afterward > self._watch
         self._first = first.after(self._stride).numbers
         self._second = second.after(self._stride).numbers
 
+    def _samples_in_a_knot(self, leg: Leg) -> ca.SX:
+        return 2 * ceiling(leg.spacing / 2 / self._interval)
+
+    def _skips(self, leg: Leg) -> ca.SX:
+        chart = self._stations.chart
+        bends = (leg.data[chart.leading.index(i), 0] != 0 for i in chart.bending)
+        return both(leg.kind == LINE, not_(either(*bends)))
+
     def _stride_on(self, leg: Leg) -> ca.SX:
-        """Return the seconds to a leg's next sample. A steady speed needs few."""
-        parts = ceiling(leg.spacing / 2 / self._interval)
-        parts = 2 * choose(parts > _MOST_IN_HALF_A_KNOT, 1, parts)
+        """Return the seconds to a leg's next sample."""
+        parts = self._samples_in_a_knot(leg)
         knots = (ca.floor(parts * leg.fraction + 0.1) + 1) / parts - leg.fraction
-        steady = both(leg.kind == LINE, leg.knot >= leg.rise + leg.ease + leg.degree)
-        skipped = ca.fmin(ca.floor(leg.hold / _CRUISE_SAMPLES), leg.hold - leg.knot - 1)
-        knots += choose(steady, ca.fmax(skipped, 0), 0)
+        steady = both(
+            self._skips(leg), leg.knot >= leg.rise + leg.ease + leg.degree + _STEADY_KNOTS
+        )
+        knots += choose(steady, ca.fmax(leg.hold - leg.knot - 1, 0), 0)
         return choose(leg.kind == NONE, ca.inf, knots * leg.spacing)
 
     def nearest_limit(self) -> ca.SX:

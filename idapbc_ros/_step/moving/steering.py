@@ -27,7 +27,7 @@ from idapbc_ros._step.moving.rehearsal import Rehearsal
 from idapbc_ros._step.references.glide import goal
 
 _TABLE = "profiles"
-_MOST_SAMPLES = 5000
+_MOST_SAMPLES = 50_000
 # Operations for each second of the control period: about a tenth of it on a desktop processor.
 _OPERATIONS = 2.5e8
 # Stretching aims at this share of the nearest limit, and is content from this one on.
@@ -36,9 +36,9 @@ _AIM, _NEAR = 0.99, 0.96
 _ENOUGH, _MOST_TRIES = 6, 20
 # One that passes a limit by this factor is broken off.
 _HOPELESS = 4.0
-# When a line ends, the model may be this share of its length from the goal. That shrinks with the
-# line's time about as the square of a limit's share does.
-_ARRIVED = 0.01
+# When a line ends, the rehearsed model may be this share of its length from the goal. That shrinks
+# with the line's time about as the square of a limit's share does.
+_ARRIVED = 0.012
 # Slowing down sooner, or joining two legs, may pass a limit by this factor.
 _SLACK = 1.02
 # A leg still leads to a goal that is this share of its distance off the leg's line.
@@ -59,7 +59,7 @@ class Steering(StepStage):
     _task = State()
     _samples = State()
     _sampling = State()
-    # The seconds until the moment that was rehearsed from. On a slow processor that lies ahead.
+    # The seconds until the change that is being rehearsed. A slow processor needs them to finish.
     _ahead = State()
     # The changed leg, and how that moves the course's end.
     _shortened = State()
@@ -167,15 +167,16 @@ class Steering(StepStage):
         )
         stoppable = either(leg.kind == LINE, both(leg.kind == PATH, leg.rise < _QUICKEST_STOP))
         self._shift = (hold - leg.hold) * leg.data[:, 0]
-        self._shortened = leg._replace(hold=hold).numbers
+        self._shortened = course.first._replace(hold=hold).numbers
         with self.when(both(stoppable, hold < leg.hold)):
             self._task = _Task.SHORTEN
             with self.when(both(self.processor.paths, course.first.kind == PATH)):
                 self._stop_the_path()
             caution = choose(course.has(PATH), 1, self.parameters.move_speed)
             effort_share = choose(course.has(PATH), PATH_EFFORT_SHARE, EFFORT_SHARE)
-            legs = self._legs.leg(self._shortened), course.second.after(self._ahead)
+            legs = self._legs.leg(self._shortened), course.second
             self._rehearsal.begin(course.end + self._shift, *legs, caution, effort_share)
+            self._rehearsal.go_on_from(course.progress, course.seconds, self._core.setpoint.led)
 
     def _stop_the_path(self) -> None:
         """Its time runs ever slower, so it stops on the path. Each try takes longer over that."""
@@ -200,9 +201,13 @@ class Steering(StepStage):
         ):
             self._draw_line()
         self._task = choose(self._line_is_ready, _Task.JOIN, _Task.STRETCH)
-        last = choose(self._line_is_ready, course.first.after(self._ahead).numbers, self._legs.none)
-        legs = self._legs.leg(self._line), self._legs.leg(last)
-        self._rehearsal.begin(self._line_goal, *legs, self.parameters.move_speed, EFFORT_SHARE)
+        joins = self._line_is_ready
+        line = self._legs.leg(self._line).after(choose(joins, -self._ahead, 0))
+        last = self._legs.leg(choose(joins, course.first.numbers, self._legs.none))
+        self._rehearsal.begin(self._line_goal, line, last, self.parameters.move_speed, EFFORT_SHARE)
+        self._rehearsal.go_on_from(
+            course.progress, course.seconds, both(joins, self._core.setpoint.led)
+        )
 
     def _draw_line(self) -> None:
         """Take the ramps of the joint whose are longest, and the longest time between them."""
@@ -252,13 +257,13 @@ class Steering(StepStage):
         with self.when(self._task == _Task.STRETCH):
             self._stretch()
             self._task = choose(
-                both(self._line_is_ready, not_(course.running)), _Task.JOIN, _Task.NONE
+                both(self._line_is_ready, not_(self._core.setpoint.led)), _Task.JOIN, _Task.NONE
             )
         with self.when(both(self._task == _Task.SHORTEN, course.running)):
             self._take_shortened()
         with self.when(both(self._task == _Task.JOIN, self._core.setpoint.brisk)):
             line = self._legs.leg(self._line).after(
-                choose(course.running, -ca.fmax(self._ahead, 0), 0)
+                choose(self._core.setpoint.led, -ca.fmax(self._ahead, 0), 0)
             )
             course.set(self._line_goal, line, course.first)
             self.forget()
@@ -289,7 +294,8 @@ class Steering(StepStage):
         steepness = clip(choose(self._tries > 1, steepness, 2), 0.7, line.degree)
         self._last_try = now
         spacing = ca.fmax(ca.exp(now[0] + clip(now[1] / steepness, -0.7, 0.7)), closest)
-        between = both(self._too_close < spacing, spacing < self._wide_enough)
+        spacing = ca.fmax(spacing, 1.01 * self._too_close)
+        between = spacing < self._wide_enough
         spacing = choose(between, spacing, ca.sqrt(self._too_close * self._wide_enough))
         self._line = line._replace(
             spacing=choose(self._line_is_ready, self._wide_enough, spacing)

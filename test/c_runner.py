@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from idapbc_ros import InputError
 from idapbc_ros._export import c_export
 from idapbc_ros._step import settings
 
@@ -58,6 +59,7 @@ def pointer(values):
 class CRunner:
     def __init__(self, controller, parameters, level):
         self.c, self.inputs, self.mode = library(controller, level), controller.inputs, "waiting"
+        self.joints, self.poses = controller.joints, [*controller._blueprint.design.plant.all_poses]
         values = [p.number(parameters.get(p.name, p.default)) for p in step_parameters(controller)]
         self.runner = ctypes.c_void_p(self.c.start(pointer(values)))
         assert self.runner, parameters
@@ -85,3 +87,26 @@ class CRunner:
 
     def rest(self):
         self.c.law_rest(self.runner)
+
+    def _positions(self, positions):
+        return np.transpose(
+            np.broadcast_arrays(*(positions.get(name, np.nan) for name in self.joints))
+        )
+
+    def _obeyed(self, code):
+        if code:
+            raise InputError("refused")
+
+    def move(self, positions):
+        self._obeyed(self.c.law_move(self.runner, pointer(self._positions(positions))))
+
+    def follow(self, times, positions):
+        rows = np.ascontiguousarray(np.column_stack([times, self._positions(positions)]))
+        self._obeyed(self.c.law_follow(self.runner, rows.ctypes, len(rows)))
+        self.lent = rows
+
+    def go(self, name):
+        self._obeyed(self.c.law_go(self.runner, self.poses.index(name)))
+
+    def stop(self):
+        self.c.law_stop(self.runner)

@@ -44,8 +44,17 @@ class Sheet:
     @property
     def falls(self) -> bool:
         """Whether the robot would fall from the centre, if the effort stayed as it is."""
-        squares = np.linalg.eigvals(np.linalg.solve(self.station.mass, self.station.stiffness)).real
-        return bool(squares.min() < -1e-9 * np.abs(squares).max())
+        return bool(self._squares.min() < -1e-9 * np.abs(self._squares).max())
+
+    @property
+    def swings_back(self) -> bool:
+        """Whether it would swing about the centre instead, as a crane's load does."""
+        return not self.falls and bool(self._squares.max() > 1e-6)
+
+    @cached_property
+    def _squares(self) -> Array:
+        """The squares of the frequencies at the centre, in rad²/s²."""
+        return np.linalg.eigvals(np.linalg.solve(self.station.mass, self.station.stiffness)).real
 
     @cached_property
     def quick_loop(self) -> QuickLoop:

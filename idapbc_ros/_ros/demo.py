@@ -8,16 +8,19 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import rclpy
+from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from idapbc_ros._errors import DesignError
-from idapbc_ros._ros import children
+from idapbc_ros._ros import children, names
 from idapbc_ros._ros.entry import stay_on_loopback
 from idapbc_ros._ros.simulator_node import SimulatorNode
 from idapbc_ros._simulation.run import Run
@@ -25,10 +28,46 @@ from idapbc_ros._simulation.run import Run
 _PATIENCE = 120.0
 
 
-def perform(controller: Path, scene: Mapping[str, Any], progress: Callable[[float], None]) -> Run:
+class _Orders:
+    """Gives the controller node a rehearsed run's errands, at the same moments."""
+
+    def __init__(self, node: SimulatorNode, rehearsed: Run) -> None:
+        self._node, self._rehearsed, self._errands = node, rehearsed, list(rehearsed.errands)
+        self._moves = node.create_publisher(
+            JointTrajectory, f"{names.CONTROLLER}/joint_trajectory", 1
+        )
+        self._parameters = node.create_client(SetParameters, f"{names.CONTROLLER}/set_parameters")
+
+    def attend(self, now: float, keep_going: Callable[[], bool]) -> None:
+        """Send the next order, if it is due."""
+        if (courses := self._rehearsed.courses) is not None:
+            self._node.rig.held = courses[
+                min(round(now * self._node.design.rate), len(courses) - 1)
+            ]
+        if not self._errands or now < self._errands[0][0]:
+            return
+        while keep_going() and not (
+            self._moves.get_subscription_count() and self._parameters.service_is_ready()
+        ):
+            time.sleep(0.01)
+        errand = self._errands.pop(0)[1]
+        if isinstance(errand, str):
+            change = Parameter("pose", value=errand).to_parameter_msg()
+            self._parameters.call_async(SetParameters.Request(parameters=[change]))
+        else:
+            point = JointTrajectoryPoint(positions=list(errand.values()))
+            self._moves.publish(JointTrajectory(joint_names=list(errand), points=[point]))
+
+
+def perform(
+    controller: Path,
+    scene: Mapping[str, Any],
+    progress: Callable[[float], None],
+    rehearsed: Run | None = None,
+) -> Run:
     """Run in lock-step, on this machine only and in a namespace that no real robot listens to.
 
-    ``scene`` holds the simulator's parameters.
+    ``scene`` holds the simulator's parameters. A ``rehearsed`` run's errands become orders.
     """
     stay_on_loopback()
     namespace = f"/idapbc_demo_{secrets.token_hex(4)}"
@@ -53,16 +92,20 @@ def perform(controller: Path, scene: Mapping[str, Any], progress: Callable[[floa
             )
         return True
 
-    def advance(simulated: float) -> None:
+    def advance(orders: _Orders | None, simulated: float) -> None:
         nonlocal answered
         answered = time.monotonic()
         progress(simulated)
+        if orders:
+            orders.attend(simulated, keep_going)
 
     try:
         overrides = [Parameter(name, value=value) for name, value in values.items()]
         node = SimulatorNode(namespace=namespace, parameter_overrides=overrides)
         try:
-            return node.record(keep_going, advance)
+            return node.record(
+                keep_going, partial(advance, _Orders(node, rehearsed) if rehearsed else None)
+            )
         finally:
             node.destroy_node()
     finally:

@@ -29,7 +29,8 @@ class Rig:
     """The spec's robot, drives, encoders and delay, with further ``flaws``.
 
     It advances one control period at a time. ``start`` is measured from the equilibrium.
-    ``make_physics`` is given the plant, the time step and the flaws.
+    ``make_physics`` is given the plant, the time step and the flaws. A fall is judged from the
+    pose ``held``.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Rig:
         self.physics = make_physics(plant, self._drives.step, flaws)
         self.rest = np.append(plant.equilibrium, np.zeros(plant.n))
         self.physics.state = self.rest + start
+        self.held = plant.equilibrium
         self._push = np.array([flaws.push.get(name, 0.0) for name in plant.joints])
         self._lift_time = flaws.lift_time or np.inf
 
@@ -109,13 +111,10 @@ class Rig:
         causes = [*rules.near_limit(q, 0.0), *rules.fallen(q, reference)]
         return evaluation.buffered(graphs.function([q, held], [first_of(causes)]))
 
-    def failure(self, may_be_down: bool = False, held: Array | None = None) -> str:
-        """Say how the robot has failed, if it is on a stop or has truly fallen.
-
-        ``held`` is the pose in which it should be, if that is not the equilibrium.
-        """
+    def failure(self, may_be_down: bool = False) -> str:
+        """Say how the robot has failed, if it is on a stop or has truly fallen."""
         plant, state = self.design.plant, self.physics.state
-        record = self._judge(state[: plant.n], plant.equilibrium if held is None else held)
+        record = self._judge(state[: plant.n], self.held)
         if REASONS[int(record[0])] is Reason.NEAR_LIMIT:
             return f"'{plant.joints[int(record[1])]}' hit its joint limit"
         return "the robot fell" if record[0] and not may_be_down else ""

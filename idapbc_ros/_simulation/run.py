@@ -242,10 +242,11 @@ def simulate(
         if elsewhere:
             moving.append(machine.orders.moving)
             energies.append(machine.inspect()[0])
-            courses.append(values["setpoint"] + values["origin"])
+            rig.held = values["setpoint"] + values["origin"]
+            courses.append(rig.held)
         refusal = machine.reason if count <= PATIENCE else refusal
         over = machine.mode is Mode.LATCHED if swings else machine.count("trips") > 0
-        if not failure and ((cause := rig.failure(swings, *courses[-1:])) or over):
+        if not failure and ((cause := rig.failure(swings)) or over):
             failure = f"{cause or 'the robot fell'} after {count * period:.2f} s"
             if over:
                 why = machine.reason if swings else machine.last_trip
@@ -275,9 +276,10 @@ def run_errands(
     errands: Sequence[Errand],
     flaws: Flaws | None = None,
     linger: float = LINGER,
+    start: Array | None = None,
 ) -> Run:
-    """Run them from rest at the equilibrium, with any swings that they take."""
+    """Run them with any swings that they take, by default from rest at the equilibrium."""
     swings = bool(blueprint.plan) and any(isinstance(errand, str) for errand in errands)
-    start, seconds = np.zeros(2 * blueprint.design.plant.n), LONGEST_ERRAND * len(errands)
-    given = blueprint, start, seconds, flaws or Flaws(), {"swing_up": swings}
+    start = np.zeros(2 * blueprint.design.plant.n) if start is None else start
+    given = blueprint, start, LONGEST_ERRAND * len(errands), flaws or Flaws(), {"swing_up": swings}
     return simulate(*given, errands=errands, linger=linger)

@@ -8,7 +8,7 @@ import pytest
 
 from idapbc_ros._graphs import graphs, logic
 from idapbc_ros._graphs.batches import Batch
-from idapbc_ros._graphs.execution import Executable
+from idapbc_ros._graphs.execution import Executable, lent_table
 from idapbc_ros._graphs.program import BuildError, Program
 from idapbc_ros._graphs.stage import Constant, Input, Output, Stage, State, routine
 
@@ -118,6 +118,28 @@ def test_a_row_outside_its_table_is_the_first(row, found):
     assert (
         stage.record(lambda self: self.look_up("pair", "numbers", "row")).result(row=row) == found
     )
+
+
+@pytest.mark.usefixtures("_each_form")
+@pytest.mark.parametrize(("row", "found"), [(1, [13, 14]), (2, None), (-1, None), (np.nan, None)])
+def test_only_the_counted_rows_of_a_lent_table_are_read_and_written(row, found):
+    stage = Sample()
+    stage.program.lent_shape = 3, 3
+    stage.program.declare("count", 2)
+
+    def method(self):
+        names = self.full_name("pair"), self.full_name("row"), "count"
+        self.program.transfer(*names, to_table=False)
+        self.pair += 10
+        self.program.transfer(*names, to_table=True)
+
+    executable = Executable(stage.record(method).program, {"main": "main"})
+    memory, expected = executable.new_memory(), np.arange(9.0).reshape(3, 3)
+    table = lent_table(stage.program, memory)
+    table[:], memory[stage.program.inputs["row"]] = expected, row
+    executable.bind(memory)["main"]()
+    expected[1, :2] = found or expected[1, :2]
+    assert table.tolist() == expected.tolist()
 
 
 def test_a_routine_is_recorded_once_and_its_cost_is_bounded():

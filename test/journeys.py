@@ -1,10 +1,14 @@
 """A closed loop that also records where the step means the robot to be."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 from feed import Loop
-from support import ROOT, quick
+from support import ROOT, quick, shipped
+
+from idapbc_ros import Controller
+from idapbc_ros._law.law import Law
 
 HARDWARE = {"engage": "gentle", "latch": True, "sensor_check": True}
 
@@ -13,6 +17,12 @@ HARDWARE = {"engage": "gentle", "latch": True, "sensor_check": True}
 def gantry():
     robot = str(ROOT / "test/robots/gantry_crane.urdf")
     return quick({"robot": robot, "actuated": ["x", "y", "rope"]})
+
+
+def with_plant(name, **changes):
+    blueprint = shipped(name)._blueprint
+    design = replace(blueprint.design, plant=replace(blueprint.design.plant, **changes))
+    return Controller(replace(blueprint, law=Law(design), plan=None))
 
 
 def smooth(times, seconds):

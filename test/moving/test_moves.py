@@ -1,24 +1,16 @@
 """Quick moves, in MuJoCo, and new orders at any moment."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from feed import ImuLoop
-from journeys import HARDWARE, Journey, gantry
+from journeys import HARDWARE, Journey, gantry, with_plant
 from support import quick, shipped, spec_of
 
 from benchmarks import moves
-from idapbc_ros import Controller, InputError
-from idapbc_ros._law.law import Law
+from idapbc_ros import InputError
 from idapbc_ros._reports.moving_text import target_bounds
 from idapbc_ros._step import settings
-
-
-def with_plant(name, **changes):
-    blueprint = shipped(name)._blueprint
-    design = replace(blueprint.design, plant=replace(blueprint.design.plant, **changes))
-    return Controller(replace(blueprint, law=Law(design), plan=None))
 
 
 @pytest.mark.parametrize(

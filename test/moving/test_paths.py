@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from feed import Loop
-from journeys import Journey, gantry, smooth
+from journeys import Journey, gantry, smooth, with_plant
 
 from idapbc_ros import InputError
 
@@ -108,13 +108,13 @@ def test_after_a_trip_the_target_is_where_the_path_broke_off():
 
 
 def test_a_refusal_names_the_time_and_the_limit():
-    """After two seconds of standing, this path is at its quickest at 3.65 s."""
-    times = np.linspace(0, 6, 121)
+    """This path passes 0.5 m/s after 3.34 s. The trolley does so a little later."""
+    times, slow = np.linspace(0, 10, 101), with_plant("crane", motion={"speed": {"travel": 0.5}})
     with pytest.raises(
-        InputError, match=r"'travel' would need a speed of .*; motion allows 1\.5"
+        InputError, match=r"'travel' would need a speed of 0\.5.*allows 0\.5"
     ) as refusal:
-        Journey("crane").runner.follow(times, {"travel": 3.5 * smooth(times - 2, 3.3)})
-    assert 2.5 < float(re.search(r"at (\S+) s", str(refusal.value))[1]) < 3.9
+        Journey(slow).runner.follow(times, {"travel": 3.4 * smooth(times, 10)})
+    assert 3.3 < float(re.search(r"at (\S+) s", str(refusal.value))[1]) < 3.6
 
 
 @pytest.mark.parametrize(

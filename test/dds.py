@@ -8,11 +8,13 @@ import time
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from paths import serialised
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory
 
 from idapbc_ros._ros import children
 
@@ -30,6 +32,7 @@ class Probe:
         self.node, self.executor = Node("probe", namespace=self.namespace), SingleThreadedExecutor()
         self.executor.add_node(self.node)
         self.processes, self.count, self.states = [], 0, None
+        self.orders = None
         self.commands = self.listen(Float64MultiArray, "effort_controller/commands")
         self.reports = self.listen(DiagnosticArray, "diagnostics")
 
@@ -83,6 +86,18 @@ class Probe:
         message = JointState(name=list(names), position=list(q), velocity=list(qd))
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(self.count, 10**9)
         self.states.publish(message)
+
+    def order(self, message, each=lambda: None):
+        """Publish a trajectory from paths.py, or its bytes, once the node listens."""
+        if not self.orders:
+            topic = "idapbc_controller/joint_trajectory"
+            self.orders = self.node.create_publisher(JointTrajectory, topic, 10)
+            self.until(self.orders.get_subscription_count, each)
+            self.spin(0.3, each)
+        self.orders.publish(message if isinstance(message, bytes) else serialised(message))
+
+    def shown(self, key):
+        return {x.key: x.value for x in self.status().values}[key] if self.reports else None
 
     def last(self):
         return list(self.commands[-1].data) if self.commands else None

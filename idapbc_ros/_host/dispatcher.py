@@ -80,6 +80,8 @@ class Dispatcher:
         if not self._is_fit_for(order):
             raise RefusedError(reporting.NOT_BALANCING.format(reason=machine.reason))
         self._require_time_left(trajectory, -delay)
+        if delay > reporting.LONGEST_DELAY:
+            raise RefusedError(reporting.TOO_EARLY.format(seconds=delay))
         self._end(self._waiting, reporting.INVALID_GOAL, reporting.REPLACED)
         self._waiting = order
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.execution import Executable
 from idapbc_ros._graphs.tape import Tape
+from idapbc_ros._host import reporting
 from idapbc_ros._host.bringup import SignCheck
 from idapbc_ros._host.orders import Orders
 from idapbc_ros._host.recording import Recording
@@ -48,6 +50,7 @@ class Machine:
         values: A live, read-only view of each field in ``status``.
         orders: The way to tell it where to go.
         refusals: How many refusals have been noted, of which ``last_refusal`` is the last.
+        unlogged: The causes of the last few, for the log to take away.
         check: The bring-up check or the recording, if one is asked for.
         no_paths: Why this step cannot be given a path, if it cannot.
     """
@@ -78,6 +81,7 @@ class Machine:
         self._notes: dict[float, str] = {}
         self.check: SignCheck | Recording | None = None
         self.refusals, self.last_refusal = 0, ""
+        self.unlogged: deque[str] = deque(maxlen=reporting.MOST_REFUSALS)
         values = settings.step_values(self.plant, self.settings)
         for name in values.keys() - settings.ORDERS:
             self._inputs[name][:] = values[name]
@@ -282,6 +286,7 @@ class Machine:
         """Keep the cause of a refusal that no caller is waiting to hear."""
         self.last_refusal = cause
         self.refusals += 1
+        self.unlogged.append(cause)
 
     def aim(self, joint: str, position: float) -> None:
         """Set where one joint should glide to."""

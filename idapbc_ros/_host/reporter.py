@@ -25,7 +25,7 @@ class Reporter:
         self._reported = self._logged = -math.inf
         self._last_situation: object = None
         self._message = ""
-        self._trips = self._refusals = 0
+        self._trips = 0
 
     def _situation(self) -> object:
         machine = self._health.supervisor.machine
@@ -47,8 +47,8 @@ class Reporter:
         # A trip that was followed at once by engaging has left no trace in the message.
         if machine.count("trips") > self._trips and not is_error:
             lines.append(LogLine(True, reporting.PAST_TRIP.format(last_trip=machine.last_trip)))
-        if machine.refusals > self._refusals:
-            lines.append(LogLine(True, reporting.REFUSED.format(last_refusal=machine.last_refusal)))
+        while machine.unlogged:
+            lines.append(LogLine(True, reporting.REFUSED.format(cause=machine.unlogged.popleft())))
         changed = self._situation() != self._last_situation
         may_log = changed or now - self._logged > reporting.LOG_PERIOD
         if may_log and status.message != self._message:
@@ -57,5 +57,5 @@ class Reporter:
             self._message = status.message
         self._reported = now
         self._last_situation = self._situation()
-        self._trips, self._refusals = machine.count("trips"), machine.refusals
+        self._trips = machine.count("trips")
         return status, lines

@@ -91,13 +91,17 @@ TRAJECTORY_TOPIC = "~/joint_trajectory"
 TRAJECTORY_ACTION = "~/follow_joint_trajectory"
 # A move has no end of its own, and is refused once its stamp is so many seconds old.
 STALE_MOVE = 1.0
+# A stamp that is more seconds ahead than this is taken to be by another clock.
+LONGEST_DELAY = 3600.0
+# The most refusals that are logged with one report.
+MOST_REFUSALS = 10
 # By default a goal is reached when its joints are this slow, as in joint_trajectory_controller.
 STOPPED_SPEED = 0.01
 # A goal is replaced once the target is this far from its end, as after a cmd_vel.
 SAME_TARGET = 1e-3
 
 # The log's line for a trajectory that is refused, and the causes that the step does not give.
-REFUSED = "refused an order: {last_refusal}"
+REFUSED = "refused an order: {cause}"
 TOO_MANY_POINTS = "a path may have at most {most:.0f} points, not {found:.0f}"
 NO_JOINTS = "joint_names is empty"
 UNKNOWN_JOINT = "unknown joint '{name}'; the joints are {joints}"
@@ -108,6 +112,7 @@ WRONG_LENGTH = (
 NOT_FINITE = "the {list} of point {point:.0f} must be finite"
 OUT_OF_ORDER = "the times must rise from 0 or more, but that of point {point:.0f} is {time:g} s"
 PAST = "by its stamp, the trajectory ended {seconds:.3g} s ago"
+TOO_EARLY = "its stamp is {seconds:.3g} s ahead; is it by another clock?"
 NOT_BALANCING = "the robot is not balancing: {reason}"
 EMPTY_GOAL = "a goal needs at least one point"
 MULTI_DOF = "multi_dof_trajectory is not supported"

@@ -22,6 +22,7 @@ from dds import PATIENCE
 from firmware import WAITS, build, layout_of, library
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
+from paths import move, smooth
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu, JointState
@@ -34,6 +35,7 @@ from idapbc_ros import Controller, InputError
 from idapbc_ros._link import greeting
 from idapbc_ros._link.frames import Reader
 from idapbc_ros._link.layout import Kind
+from idapbc_ros._link.mirror import Mirror
 from idapbc_ros._link.port import Port
 from idapbc_ros._link.stamps import seconds_between
 from idapbc_ros._ros.plans import LAUNCHERS
@@ -265,6 +267,24 @@ def test_the_boards_step_has_the_nodes_parameters_state_and_services(probe, plug
     assert cable.board.rig.physics.state[0] == pytest.approx(0.2, abs=0.06)
     assert insist(lambda: probe.call(Trigger, "rest")).success
     probe.until(lambda: shows(probe, "state", "lowering") or probe.says("at rest"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", ["ReadAndWrite", "Balance"])
+def test_a_board_moves_by_the_topic_and_follows_only_the_computers_step(probe, plug, example):
+    cable = plug(example)
+    launch(probe, cable, move_speed="0.5")
+    probe.until(lambda: shows(probe, "state", "engaged"))
+    probe.order(move(slider=0.4))
+    probe.until(lambda: shows(probe, "moving", "True"))
+    probe.until(lambda: abs(cable.board.rig.physics.state[0] - 0.4) < 0.01)
+    probe.order(smooth("slider", 0.4, 0, 4))
+    if example == "Balance":
+        probe.until(lambda: shows(probe, "refusals", "1"))
+        assert shows(probe, "last_refusal", Mirror.no_paths)
+    else:
+        probe.until(lambda: abs(cable.board.rig.physics.state[0]) < 0.01)
+    assert shows(probe, "trips", "0")
 
 
 @pytest.mark.parametrize("example", ["ReadAndWrite", "Balance"])

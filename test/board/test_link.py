@@ -9,7 +9,8 @@ from firmware import SWINGS, WAITS, Computer, build, layout_of, library
 
 from idapbc_ros import InputError
 from idapbc_ros._link.frames import Frame, Reader, words
-from idapbc_ros._link.layout import Kind
+from idapbc_ros._link.greeting import mismatch
+from idapbc_ros._link.layout import UNNAMED, Kind, Order
 
 TILTED, HANGING = [0, 0.03, 0, 0], [0, np.pi, 0, 0]
 BOTH_WAYS = pytest.mark.parametrize("on_board", [False, True], ids=["computer", "board"])
@@ -187,6 +188,47 @@ def test_orders_are_carried_out_once_though_frames_are_lost(connect):
     computer.run(15, until=lambda: computer.mode == "latched")
     assert computer.mirror.reason == "at rest; reset to start again"
     assert abs(computer.board.rig.physics.state[1]) == pytest.approx(np.pi, abs=0.15)
+
+
+def test_a_move_and_a_stop_reach_the_board(connect):
+    computer = balancing(connect(True))
+    orders, rig = computer.mirror.orders, computer.board.rig
+    orders.aim({"slider": 0.5}, brisk=True)
+    assert computer.run(0.1).mirror.orders.moving
+    computer.run(5, until=lambda: not orders.moving)
+    assert rig.physics.state[0] == pytest.approx(0.5, abs=0.03)
+    orders.aim({"slider": -1.5}, brisk=True)
+    computer.run(0.2)
+    orders.stop()
+    computer.run(5, until=lambda: not orders.moving)
+    assert -0.7 < rig.physics.state[0] < 0.5
+    assert (computer.mode, computer.mirror.refusals) == ("engaged", 0)
+
+
+def test_an_order_that_only_the_board_refuses_is_reported_once(connect):
+    computer = balancing(connect(True))
+    computer.link.order(Order.MOVE, computer.now, 0, [UNNAMED, 1.0])
+    assert computer.run(0.2).mirror.refusals == 1
+    assert "'hinge' cannot be held at 1;" in computer.mirror.last_refusal
+
+
+def test_firmware_of_version_1_may_still_read_and_write():
+    layout = layout_of("cartpole")
+    numbers = np.array([1, layout.rig, layout.controller, *[0] * 5], "<u4")
+    hello = Frame(Kind.HELLO, 0, 0, 0, numbers.tobytes())
+    assert mismatch(hello, layout, step_on_board=False) == ""
+    assert "speaks protocol 1, and not 2" in mismatch(hello, layout, step_on_board=True)
+
+
+@pytest.mark.slow
+def test_a_pose_reaches_the_board_or_is_refused_at_once(connect):
+    name, start = "double_cartpole", [0, 0.01, 0, 0, 0, 0]
+    with pytest.raises(InputError, match="swing_up is off"):
+        balancing(connect(True, start, name)).mirror.orders.go("ud")
+    computer = balancing(connect(True, start, name, swing_up=True))
+    computer.mirror.orders.go("ud")
+    assert computer.run(9).mode == "engaged"
+    assert np.cos(computer.board.rig.physics.state[1:3]) == pytest.approx([1, -1], abs=0.01)
 
 
 def test_an_order_never_waits_for_a_cable_to_come_back(connect):

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 import yaml
 from feed import Loop
-from plugin_twin import SAVED, Twin, built, step, words
+from paths import message, move, point, smooth
+from plugin_twin import SAVED, Twin, built, message_words, step, words
 from support import cartpole_spec, quick, shipped, write
 from typos import slips
 
@@ -19,6 +20,7 @@ from idapbc_ros._controller import storage
 from idapbc_ros._export import plugin_export
 from idapbc_ros._host import reporting
 from idapbc_ros._host.flight_recorder import FlightRecorder
+from idapbc_ros._host.goals import Goal
 from idapbc_ros._identification.csv_logs import read_csv
 from idapbc_ros._identification.logs import Layout
 from idapbc_ros._step.settings import ON_HARDWARE
@@ -91,7 +93,9 @@ def test_exporting_loses_nothing_and_refuses_what_cannot_work(cli, tmp_path):
 
 def test_names_stay_text_in_the_tables(cli, tmp_path):
     name = '"}; #error\\ é'
-    spec = cartpole_spec(tmp_path, ('"slider"', f"'{name}'"), actuated=[name])
+    spec = cartpole_spec(
+        tmp_path, ('"slider"', f"'{name}'"), actuated=[name], poses={name: {name: 0.5}}
+    )
     quick(spec).save(tmp_path / "c.json")
     assert cli("export", tmp_path / "c.json", "-o", tmp_path / "p", "--ros2-control")[0] == 0
     check = ["c++", "-std=c++17", "-fsyntax-only", "-DIDAPBC_PACKAGE=p", "-x", "c++"]
@@ -539,3 +543,229 @@ def test_no_row_is_torn_by_an_update_during_its_copy(driver):
     ((seen, wrong),) = driver(["race_on_tape"])
     assert seen > 0
     assert wrong == 0
+
+
+class Balancing(Twin):
+    """A twin in closed loop, which has engaged."""
+
+    def __init__(self, name="desktop", **parameters):
+        super().__init__(name, parameters)
+        plant = self.machine.plant
+        self.rig = Loop(name, [*plant.equilibrium, *[0] * plant.n]).rig
+        self.activate()
+        self.run(0.1)
+
+    def run(self, seconds):
+        """Return the first joint's true position."""
+        for _ in range(round(500 * seconds)):
+            self.rig.advance(self.step(*np.split(self.rig.sense(), 2)))
+        return self.rig.physics.state[0]
+
+    def shown(self, key):
+        return self.statuses[-1].values[key]
+
+
+def test_it_moves_follows_and_stops_as_the_node_does(driver):
+    twin = Balancing()
+    twin.follow(move(motor=0.5))
+    twin.run(0.1)
+    assert twin.shown("moving") == "True"
+    assert twin.run(1.9) == pytest.approx(0.5, abs=0.03)
+    assert twin.shown("moving") == "False"
+    twin.follow(smooth("motor", 0.5, -0.5, 2))
+    assert twin.run(1.02) == pytest.approx(0, abs=0.08)
+    twin.follow(message())
+    assert -0.4 < twin.run(1.5) < 0
+    twin.compare(driver)
+    assert (twin.shown("trips"), twin.shown("refusals")) == ("0", "0")
+
+
+def test_stamps_delay_a_start_and_drop_what_is_past(driver):
+    twin = Balancing()
+    twin.follow(smooth("motor", 0, 0.4, 2, stamp=twin.time + 0.5))
+    twin.run(0.48)
+    assert twin.machine.values["setpoint"][0] == 0
+    assert twin.run(1.04) == pytest.approx(0.2, abs=0.05)
+    twin.follow(smooth("motor", 0, 0.4, 2, stamp=twin.time - 1), Goal(1))
+    twin.follow(smooth("motor", 0, 0.4, 2, stamp=twin.time - 2.5), Goal(2))
+    twin.follow(move(twin.time - 2, motor=0), Goal(3))
+    twin.run(0.9)
+    assert twin.dispatcher.progress().seconds == pytest.approx(0.88, abs=0.02)
+    assert twin.machine.values["setpoint"][0] == pytest.approx(0.4, abs=0.005)
+    twin.follow(move(twin.time - 0.1, motor=0.1))
+    twin.run(0.1)
+    twin.compare(driver)
+    assert twin.machine.values["joint_target"][0] == 0.1
+    assert twin.outcomes == {
+        1: (-1, reporting.REPLACED),
+        2: (-3, "by its stamp, the trajectory ended 0.5 s ago"),
+        3: (-3, "by its stamp, the trajectory ended 2 s ago"),
+    }
+    assert sum(line.startswith("refused an order") for line in twin.log) == 2
+
+
+def test_a_bad_order_is_refused_with_its_cause_and_the_goal_goes_on(driver):
+    def one(*lists):
+        return message(["motor"], [point(1, *lists)])
+
+    def timed(times):
+        return message(["motor"], [point(time, [0]) for time in times])
+
+    good = one([0.1])
+    cases = [
+        (one([np.nan]), {}, -1, "the positions of point 0 must be finite"),
+        (one([0], [np.inf]), {}, -1, "the velocities of point 0 must be finite"),
+        (one([]), {}, -1, "point 0 has 0 numbers as its positions, for 1 joint_names"),
+        (one([0], [], [0, 0]), {}, -1, "has 2 numbers as its accelerations"),
+        (move(arm=0), {}, -2, "unknown joint 'arm'; the joints are motor, hinge"),
+        (message(["motor"] * 9, [point(0, [0] * 9)]), {}, -2, "'motor' is named twice"),
+        (message([], [point(0, [])]), {}, -2, "joint_names is empty"),
+        (timed([0, 2, 2]), {}, -1, "that of point 2 is 2 s"),
+        (timed([-0.5, 1]), {}, -1, "that of point 0 is -0.5 s"),
+        (timed([1, 4000]), {}, -1, "to at most 3600 s"),
+        (timed(range(10_001)), {}, -1, "at most 10000 points, not 10001"),
+        (smooth("motor", 0, 1.2, 0.2), {}, -1, "the path is refused at"),
+        (move(1e9, motor=0), {}, -1, "is it by another clock?"),
+        (message(), {}, -1, "at least one point"),
+        (good, {"has_multi_dof": True}, -2, "multi_dof"),
+        (good, {"path_tolerance": [("arm", 1, 0)]}, -2, "unknown joint 'arm'"),
+        (good, {"goal_tolerance": [("motor", np.nan, 0)]}, -1, "not nan for 'motor'"),
+        (good, {"goal_time_tolerance": -2}, -1, "not -2 for 'goal_time_tolerance'"),
+    ]
+    twin = Balancing()
+    twin.follow(smooth("motor", 0, 0.3, 2), Goal(99))
+    twin.run(0.02)
+    for number, (bad, fields, code, cause) in enumerate(cases):
+        twin.follow(bad, Goal(number, **fields))
+        twin.run(0.08)
+        assert twin.outcomes[number][0] == code, cause
+        assert cause in twin.outcomes[number][1]
+        assert cause in twin.shown("last_refusal")
+        assert cause in twin.log[-1]
+    assert twin.run(1.5) == pytest.approx(0.3, abs=0.03)
+    twin.compare(driver)
+    assert twin.outcomes[99] == (0, reporting.ARRIVED)
+
+
+def knock(twin):
+    twin.step([np.nan] * 2, [0, 0], period=0.2)
+
+
+@pytest.mark.parametrize(
+    ("fields", "event", "code", "text", "target"),
+    [
+        ({}, lambda twin: twin.cancel(1), 0, "cancelled", (0.05, 0.7)),
+        ({}, lambda twin: twin.follow(message()), -1, "replaced", (0.05, 0.7)),
+        ({}, lambda twin: twin.follow(move(motor=-1), Goal(2)), -1, "replaced", (-1, -1)),
+        ({}, lambda twin: twin.aim("motor", 0.9), -1, "replaced", (0.9, 0.9)),
+        ({}, knock, -4, "trip: timeout", (0.05, 0.7)),
+        ({}, Twin.rest, -1, "coming to rest", (0, 1)),
+        ({}, Twin.deactivate, -1, "deactivated", (0, 1)),
+        ({"path_tolerance": [("motor", 1e-5, -1)]}, id, -4, "path tolerance is 1e-05", (0, 0.3)),
+    ],
+    ids=["cancel", "stop", "goal", "target", "trip", "rest", "deactivation", "tolerance"],
+)
+def test_a_goal_ends_early_as_in_the_node(driver, fields, event, code, text, target):
+    twin = Balancing()
+    twin.follow(smooth("motor", 0, 1, 2), Goal(1, **fields))
+    twin.run(0.6)
+    event(twin)
+    if twin.machine.mode_name != "inactive":
+        twin.run(0.1)
+    twin.compare(driver)
+    assert twin.outcomes[1][0] == code
+    assert text in twin.outcomes[1][1]
+    assert target[0] <= twin.machine.values["joint_target"][0] <= target[1]
+
+
+def test_a_goal_must_be_reached_in_time_unless_its_tolerance_is_lifted(driver):
+    twin = Balancing()
+    tight, loose = [("motor", 1e-9, -1)], [("motor", -1, -1)]
+    twin.follow(smooth("motor", 0, 0.1, 1), Goal(1, loose, tight, 0.2))
+    twin.run(1.18)
+    assert twin.outcomes == {}
+    twin.run(0.1)
+    twin.follow(move(motor=0), Goal(2, loose, loose))
+    twin.run(0.1)
+    assert 2 not in twin.outcomes
+    twin.run(1.5)
+    twin.compare(driver)
+    assert twin.outcomes[1][0] == -5
+    assert "its goal tolerance is 1e-09" in twin.outcomes[1][1]
+    assert twin.outcomes[2] == (0, reporting.ARRIVED)
+
+
+def test_no_order_outlasts_a_trip_or_reaches_a_robot_that_is_off(driver):
+    twin = Balancing(latch=True)
+    twin.follow(move(twin.time + 0.5, motor=1))
+    knock(twin)
+    twin.run(0.04)
+    twin.follow(move(motor=1))
+    twin.reset()
+    twin.run(0.6)
+    twin.compare(driver)
+    assert twin.machine.values["joint_target"][0] == 0
+    assert twin.shown("last_refusal").startswith("the robot is not balancing: timeout")
+
+
+def test_a_target_from_the_topic_outlasts_an_activation(driver):
+    def command_after(*lines):
+        again = ["deactivate", "activate", *[step()] * 100]
+        return driver([configure(), "activate", *[step((0, 0))] * 40, *lines, *again])[-1]
+
+    moved = command_after(f"follow 0 {message_words(move(motor=0.2))}")
+    assert moved == command_after(change({"joints.motor.target": 0.2}))
+    assert moved != command_after()
+
+
+def test_orders_wait_for_updates_and_none_is_lost(driver):
+    changes = [change({"joints.motor.target": 0.01 * k}) for k in range(17)]
+    *answers, _, last = driver([configure(), "activate", *changes, step(), changes[-1]])[2:]
+    assert answers[:16] == [""] * 16
+    assert "faster than the controller is updated" in answers[16]
+    assert last == ""
+
+
+def test_cmd_vel_takes_over_from_a_goal_as_in_the_node(wheeled_driver):
+    twin, rig = Twin("two_wheeler", {}), Loop("two_wheeler", [0] * 6).rig
+    twin.activate()
+    for count in range(400):
+        if count == 100:
+            twin.follow(move(travel=2), Goal(1))
+        if count == 300:
+            twin.drive(0.1, 0)
+        rig.advance(twin.step(*rig.read()))
+    twin.compare(wheeled_driver)
+    assert twin.outcomes == {1: (-1, reporting.REPLACED)}
+
+
+@pytest.mark.slow
+def test_a_target_that_has_given_way_is_no_demand(tmp_path_factory):
+    driver, twin = built(exported("pendubot", tmp_path_factory)), Balancing("pendubot")
+    (shoulder, elbow), (up, straight) = twin.machine.plant.joints, twin.machine.plant.equilibrium
+    twin.aim(shoulder, float(up + 0.2))
+    twin.run(0.5)
+    twin.aim(elbow, float(straight + 0.1))
+    twin.run(0.5)
+    twin.compare(driver)
+    assert twin.machine.values["joint_target"] == pytest.approx(
+        [up - 0.1, straight + 0.1], abs=1e-3
+    )
+    both = {f"joints.{shoulder}.target": up + 0.2, f"joints.{elbow}.target": straight + 0.1}
+    assert "cannot be held" in driver([configure(), change(both)])[-1]
+
+
+@pytest.mark.slow
+def test_it_changes_pose_as_the_node_does(tmp_path_factory):
+    driver = built(exported("double_cartpole", tmp_path_factory))
+    twin = Balancing("double_cartpole", swing_up=True)
+    twin.change({"pose": "ud", "joints.slider.target": 0.1})
+    twin.run(7)
+    twin.compare(driver)
+    assert (twin.shown("pose"), twin.shown("state")) == ("ud", "engaged")
+    assert np.cos(twin.rig.physics.state[1:3]) == pytest.approx([1, -1], abs=0.01)
+    balancing, ud = [configure(), "activate", *[step([0] * 3, [0] * 3)] * 40], {"pose": "ud"}
+    assert "swing_up is off" in driver([*balancing, change(ud)])[-1]
+    assert "must be one of home" in driver([*balancing, change({"pose": "up"})])[-1]
+    after = driver([*balancing, "deactivate", change(ud), "activate", "tick 1"])[-1]
+    assert dict(after["values"])["pose"] == "ud"

@@ -67,7 +67,7 @@ public:
     loop_.forget(settings.get<double>("flight_time"));
     recorder_.emplace(loop_.tape(), settings_);
     courier_.prepare(settings_.step);
-    dispatcher_.refusals = 0, dispatcher_.last_refusal.clear();
+    dispatcher_.refusals = 0, dispatcher_.last_refusal.clear(), dispatcher_.unlogged.clear();
     configured_.emplace();
     return "";
   }
@@ -234,7 +234,7 @@ public:
     configured_->shown_states = latest.states;
     if (configured_->reporter.due(now, latest)) {
       news.status = configured_->health.status(latest, loop_.take_longest(), settings_);
-      news.log = configured_->reporter.report(now, latest, *news.status);
+      news.log = configured_->reporter.report(now, latest, *news.status, std::exchange(dispatcher_.unlogged, {}));
     }
     for (const LogLine & line : recorder_->tick(now, latest)) news.log.push_back(line);
     return news;

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cmath>
 #include <cstdint>
+#include <deque>
 #include <functional>
 #include <future>
 #include <optional>
@@ -101,6 +102,8 @@ public:
   std::vector<Outcome> outcomes;
   std::int64_t refusals = 0;
   std::string last_refusal;
+  // The causes of the last few refusals, for the log to take away.
+  std::deque<std::string> unlogged;
 
 private:
   static constexpr std::int64_t kNoGoal = -1;
@@ -124,6 +127,8 @@ private:
       action();
     } catch (const Refused & refused) {
       refusals++, last_refusal = refused.cause;
+      unlogged.push_back(refused.cause);
+      if (static_cast<double>(unlogged.size()) > kMostRefusals) unlogged.pop_front();
       if (number != kNoGoal) outcomes.push_back({number, refused.code, refused.cause});
     }
   }
@@ -145,6 +150,7 @@ private:
     if (goal) job.referee.emplace(*goal, job.trajectory.points[0]);
     if (!is_fit_for(job, now.step)) throw Refused{filled(kNotBalancing, {{"reason", now.reason}})};
     require_time_left(job.trajectory, -delay);
+    if (delay > kLongestDelay) throw Refused{filled(kTooEarly, {{"seconds", delay}})};
     end(waiting_, kInvalidGoal, kReplaced);
     waiting_ = std::move(job);
   }

@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <deque>
 #include <string>
 #include <tuple>
 #include <vector>
@@ -34,15 +35,15 @@ public:
     return now - reported_ >= (situation(moment) != last_situation_ ? kShortestReportPeriod : kReportPeriod);
   }
 
-  // Note a report, and return the log's lines for what is new in it.
-  std::vector<LogLine> report(double now, const Moment & moment, const Status & status)
+  // Note a report, and return the log's lines for what is new in it, and for the causes of refusals.
+  std::vector<LogLine> report(double now, const Moment & moment, const Status & status, std::deque<std::string> refused)
   {
     const bool is_error = status.level == Status::kError;
     std::vector<LogLine> lines;
     // A trip that was followed at once by engaging has left no trace in the message.
     if (moment.step.trips > trips_ && !is_error)
       lines.push_back({true, filled(kPastTrip, {{"last_trip", moment.last_trip}})});
-    if (moment.refusals > refusals_) lines.push_back({true, filled(kRefused, {{"last_refusal", moment.last_refusal}})});
+    for (const std::string & cause : refused) lines.push_back({true, filled(kRefused, {{"cause", cause}})});
     const bool may_log = situation(moment) != last_situation_ || now - logged_ > kLogPeriod;
     if (may_log && status.message != message_) {
       lines.push_back({is_error, status.message});
@@ -51,7 +52,7 @@ public:
     }
     reported_ = now;
     last_situation_ = situation(moment);
-    trips_ = moment.step.trips, refusals_ = moment.refusals;
+    trips_ = moment.step.trips;
     return lines;
   }
 
@@ -67,7 +68,6 @@ private:
   double reported_ = -HUGE_VAL, logged_ = -HUGE_VAL;
   Situation last_situation_{-1, 0, 0, false, 0, 0, 0};
   long trips_ = 0;
-  std::int64_t refusals_ = 0;
   std::string message_;
 };
 

@@ -290,7 +290,7 @@ public:
     if (order == "change") return json(core_.change(next_parameters(words)));
     if (order == "claims") return list_of(core_.claims());
     if (order == "activate") return json(core_.activate(states_, drives_));
-    if (order == "tick") return tick(next_number(words));
+    if (order == "tick") return await_check(), json(core_.tick(next_number(words)));
     if (order == "reset") return json(core_.reset());
     if (order == "rest") return json(core_.rest());
     if (order == "publishers") return publishers(words);
@@ -349,6 +349,7 @@ private:
   {
     const double now = next_number(words);
     const Message message = next_message(words);
+    await_check();
     core_.follow(message, now, next_goal(words));
     return "null";
   }
@@ -369,10 +370,9 @@ private:
   }
 
   // A check takes no time by the twin's clock.
-  std::string tick(double now)
+  void await_check()
   {
     while (core_.checking()) std::this_thread::yield();
-    return json(core_.tick(now));
   }
 
   // Of these names, return those that the manager would lend.

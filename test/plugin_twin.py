@@ -101,12 +101,18 @@ class Twin:
 
     def follow(self, message, goal=None):
         """Its stamp is by the clock ``time``."""
+        self._await_check()
         try:
             trajectory = read_trajectory(serialised(message), self.machine.plant.joints)
             self.dispatcher.take(trajectory, self.time, goal)
         except RefusedError as error:
             self.dispatcher.refuse(error, goal and goal.number)
+            self.dispatcher.advance()
         self.script.append((f"follow {self.time!r} {message_words(message, goal)}", None))
+
+    def _await_check(self):
+        while self.dispatcher.checking:
+            time.sleep(0.001)
 
     def cancel(self, number):
         self.dispatcher.cancel(number)
@@ -143,8 +149,7 @@ class Twin:
 
     def tick(self, new_state):
         machine, news = self.machine, {"log": []}
-        while self.dispatcher.checking:
-            time.sleep(0.001)
+        self._await_check()
         self.dispatcher.advance()
         if new_state and machine.count("has_state"):
             news |= {x: close_to(machine.values[x]) for x in ("position", "velocity", "effort")}

@@ -278,11 +278,13 @@ def test_a_board_moves_by_the_topic_and_follows_only_the_computers_step(probe, p
     probe.order(move(slider=0.4))
     probe.until(lambda: shows(probe, "moving", "True"))
     probe.until(lambda: abs(cable.board.rig.physics.state[0] - 0.4) < 0.01)
+    probe.until(lambda: shows(probe, "moving", "False"))
     probe.order(smooth("slider", 0.4, 0, 4))
     if example == "Balance":
         probe.until(lambda: shows(probe, "refusals", "1"))
         assert shows(probe, "last_refusal", Mirror.no_paths)
     else:
+        probe.until(lambda: shows(probe, "moving", "True"))
         probe.until(lambda: abs(cable.board.rig.physics.state[0]) < 0.01)
     assert shows(probe, "trips", "0")
 

@@ -742,10 +742,11 @@ def test_cmd_vel_takes_over_from_a_goal_as_in_the_node(wheeled_driver):
 @pytest.mark.slow
 def test_a_target_that_has_given_way_is_no_demand(tmp_path_factory):
     driver, twin = built(exported("pendubot", tmp_path_factory)), Balancing("pendubot")
-    (shoulder, elbow), (up, straight) = twin.machine.plant.joints, twin.machine.plant.equilibrium
-    twin.aim(shoulder, float(up + 0.2))
+    shoulder, elbow = twin.machine.plant.joints
+    up, straight = twin.machine.plant.equilibrium.tolist()
+    twin.aim(shoulder, up + 0.2)
     twin.run(0.5)
-    twin.aim(elbow, float(straight + 0.1))
+    twin.aim(elbow, straight + 0.1)
     twin.run(0.5)
     twin.compare(driver)
     assert twin.machine.values["joint_target"] == pytest.approx(

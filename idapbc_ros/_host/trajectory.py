@@ -70,6 +70,11 @@ class _Cursor:
         return bytes(kept).decode(errors="replace")
 
 
+def most_bytes(joints: int) -> int:
+    """Return more than any message needs that is not refused for its number of points."""
+    return 100_000 + MOST_POINTS * (40 + 8 * len(_LISTS) * joints)
+
+
 def joint_index(name: str, joints: Sequence[str]) -> int:
     """Return a joint's place, or refuse its name."""
     if name not in joints:

@@ -19,6 +19,7 @@ from rclpy.node import Node
 from idapbc_ros._host import reporting
 from idapbc_ros._host.goals import Goal, Outcome, Progress
 from idapbc_ros._host.inbox import Inbox
+from idapbc_ros._host.trajectory import most_bytes
 
 # The seconds that the process gets to send its last results.
 _PATIENCE = 1.0
@@ -35,6 +36,7 @@ class ActionProcess:
         command = [sys.executable, "-m", "idapbc_ros._ros.action_server", str(theirs.fileno())]
         command += [f"{node.get_name()}_action", node.get_namespace()]
         command.append(node.resolve_topic_name(reporting.TRAJECTORY_ACTION))
+        command.append(str(most_bytes(len(joints))))
         # In a session of its own it outlasts a Ctrl-C, and can say how the last goal has ended.
         self._process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()], start_new_session=True

@@ -38,7 +38,8 @@ def _tolerances(given: Any) -> list[tuple[str, float, float]]:
 class Server:
     """Numbers the goals, and keeps each one's handle and future result until it ends."""
 
-    def __init__(self, node: Node, pipe: Connection, action: str) -> None:
+    def __init__(self, node: Node, pipe: Connection, action: str, most_bytes: int) -> None:
+        self._most_bytes = most_bytes
         self._pipe, self._numbers, self.orphaned = pipe, itertools.count(1), False
         self._goals: dict[int, tuple[Any, Future]] = {}
         self._news: deque[tuple[Any, ...] | None] = deque()
@@ -72,7 +73,8 @@ class Server:
             "has_multi_dof": bool(multi_dof and multi_dof.points),
         }
         self._pipe.send((number, fields))
-        self._pipe.send_bytes(serialize_message(goal.trajectory))
+        # The start of an oversized trajectory is enough for the node to refuse it.
+        self._pipe.send_bytes(serialize_message(goal.trajectory)[: self._most_bytes])
         goal.trajectory.points = []  # The handle is kept for a quarter of an hour.
         if handle.is_cancel_requested:
             self._on_cancel(handle)
@@ -118,12 +120,13 @@ class Server:
         handle.publish_feedback(feedback)
 
 
-def main(descriptor: str, name: str, namespace: str, action: str) -> None:
+def main(descriptor: str, name: str, namespace: str, action: str, most_bytes: str) -> None:
     """Serve until the node has gone. The control loop comes first on a busy processor."""
     os.nice(10)
     rclpy.init(args=[])
     node = Node(name, namespace=namespace, start_parameter_services=False)
-    server, executor = Server(node, Connection(int(descriptor)), action), SingleThreadedExecutor()
+    server = Server(node, Connection(int(descriptor)), action, int(most_bytes))
+    executor = SingleThreadedExecutor()
     executor.add_node(node)
     while not server.orphaned:
         executor.spin_once()

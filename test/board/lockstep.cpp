@@ -10,10 +10,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 static const int wire = atoi(getenv("WIRE"));
+// A socket holds only a few hundred separate writes, so each tick's bytes go together.
+static FILE *const outgoing = fdopen(wire, "w");
 static void host_read(void *data, size_t size) { if (!fread(data, size, 1, stdin)) exit(0); }
-static void host_write(const void *data, size_t size) { fwrite(data, size, 1, stdout), fflush(stdout); }
+static void host_write(const void *data, size_t size) { fwrite(data, size, 1, stdout), fflush(nullptr); }
 static uint8_t uart_read() { uint8_t byte; if (read(wire, &byte, 1) != 1) exit(1); return byte; }
-static void uart_write(uint8_t byte) { if (write(wire, &byte, 1) != 1) exit(1); }
+static void uart_write(uint8_t byte) { fputc(byte, outgoing); }
 #endif
 
 void setup();

@@ -78,8 +78,11 @@ _COMMONPLACE = (
     *("warn", "word", "sensor_frame", "sensor_name", "sensor_type"),
     *("calibration", "calibrator", "recalibrate"),
 )
-# With a word added, these name something else: ``robot_x``, ``nav2_params_file``.
-_NOUNS = ("robot", "controller", "params_file", "interface", "plugin", "gazebo", "calibrate")
+# With a word added, these name something else: ``robot_x``, ``x_pose``.
+_NOUNS = (
+    *("robot", "controller", "params_file", "interface"),
+    *("plugin", "gazebo", "calibrate", "pose"),
+)
 _FOR_A_PARENT = (
     "If that is an argument of a launch file that includes this one, "
     "put the include in a GroupAction with forwarding=False"

@@ -131,6 +131,7 @@ def test_hardware(tmp_path):
     assert cautious["/**"]["ros__parameters"] == {
         "engage": "gentle",
         "latch": True,
+        "move_speed": 0.3,
         "sensor_check": True,
         "pause_timeout": 0.1,
     }

@@ -55,6 +55,7 @@ def test_the_plugin_replaces_the_node_and_takes_its_parameters(plan, tmp_path):
     assert content["idapbc_controller"]["ros__parameters"] == {
         **{"engage": "gentle", "sensor_check": True, "latch": False, "dry_run": True},
         **{"joints.hinge.offset": 0.001, "motors.motor.interface": "current"},
+        "move_speed": 0.3,
     }
     assert description(nodes).find("ros2_control/joint/command_interface").get("name") == "current"
 

@@ -32,6 +32,21 @@ def set_together(probe, values):
     return answer.result
 
 
+def test_the_topic_reaches_the_step_and_the_diagnostics_say_so(probe):
+    def still():
+        probe.send((0.0, 0.0))
+
+    probe.start(state_timeout=1000)
+    probe.until(lambda: probe.shown("state") == "engaged", still)
+    probe.order(smooth("slider", 0, 1, 600))
+    probe.until(lambda: probe.shown("moving") == "True", still)
+    probe.order(move(arm=1))
+    probe.until(lambda: "unknown joint 'arm'" in probe.shown("last_refusal"), still)
+    assert probe.shown("moving") == "True"
+    assert probe.shown("pose") == "home"
+
+
+@pytest.mark.slow
 def test_it_moves_follows_refuses_and_stops(probe):
     node, states = simulate(probe)
 

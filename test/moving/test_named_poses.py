@@ -53,7 +53,7 @@ def test_another_family_has_its_own_lqr_and_moves_too():
         lambda x: np.append(x[2:4], reference.acceleration(down + x[:2], x[2:4], x[4:])),
         np.zeros(5),
     )
-    expected, _ = lqr(*np.hsplit(np.reshape(flow, (5, 4)).T, [4]), [1, 1, 3, 3, 3])
+    expected, _ = lqr(*np.hsplit(flow, [4]), [1, 1, 3, 3, 3])
     assert sample()._blueprint.design.families[1].linear.gain == pytest.approx(expected, rel=1e-4)
 
 

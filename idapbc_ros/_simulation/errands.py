@@ -15,7 +15,7 @@ Errand = Mapping[str, float] | str
 """The positions for a move, or the name of a pose."""
 
 # Seconds for which the robot stands before each errand, and after the last.
-_PAUSE, LINGER = 0.5, 2.0
+_PAUSE, LINGER = 0.5, 3.0
 # A sample move goes this share of the way to the end of the range, and at most so many envelopes.
 _OF_THE_RANGE, _ENVELOPES = 0.7, 8.0
 _MOST_POSES = 4

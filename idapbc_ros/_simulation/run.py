@@ -98,9 +98,9 @@ class Run:
 
     @property
     def _end(self) -> slice:
-        """The last fifth of the rows, or as many of them as follow the last order."""
+        """The last fifth of the rows, but no more than half of those after the last order."""
         moved = np.flatnonzero(self.moving).max(initial=0)
-        return slice(max(4 * len(self.states) // 5, moved), None)
+        return slice(max(4 * len(self.states) // 5, (moved + len(self.states)) // 2), None)
 
     @property
     def final_error(self) -> float:

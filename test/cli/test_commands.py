@@ -315,7 +315,7 @@ def test_the_report_is_self_contained_and_names_stay_text(cli, tmp_path, coarse_
     assert cli("report", tmp_path / "c.json", "-o", tmp_path / "page.html")[0] == 0
     page = Page((tmp_path / "page.html").read_text())
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
-    assert [source.partition(";")[0] for source in sources] == ["data:image/png"] * 4
+    assert [source.partition(";")[0] for source in sources] == ["data:image/png"] * 5
     assert not {"script", "link", "a"} & {tag for tag, _ in page.tags}
     for text in (name, "exponential", "not a proof", "voids the safe region", "Margins", "LQR"):
         assert text in page.text
@@ -327,7 +327,7 @@ def test_a_report_for_each_other_kind_of_design(cli, tmp_path, coarse_maps, name
         model = {"coordinates": "a", "mass": 1, "potential": "cos(a)", "inputs": {"u": 1}}
         quick({"model": model}).save(name := tmp_path / "c.json")
     assert cli("report", name, "-o", tmp_path / "page.html")[0] == 0
-    assert (tmp_path / "page.html").read_text().count("<img") == 4 + (name == "double_cartpole")
+    assert (tmp_path / "page.html").read_text().count("<img") == 5 + 2 * (name == "double_cartpole")
 
 
 @pytest.mark.slow

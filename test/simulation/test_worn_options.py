@@ -46,6 +46,7 @@ def test_the_hardware_settings_come_with_a_flag_and_set_wins(asked):
     assert parameters == {
         "engage": "gentle",
         "latch": False,
+        "move_speed": 0.3,
         "sensor_check": True,
         "swing_up": True,
     }

@@ -17,6 +17,7 @@ NAMES = (
     "engaging",
     "swing",
     "poses",
+    "moves",
     "leaderboard",
     "firmware",
     "identification",

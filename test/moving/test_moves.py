@@ -1,6 +1,5 @@
 """Quick moves, in MuJoCo, and new orders at any moment."""
 
-
 import numpy as np
 import pytest
 from feed import ImuLoop
@@ -8,7 +7,7 @@ from journeys import HARDWARE, Journey, gantry, with_plant
 from support import quick, shipped, spec_of
 
 from benchmarks import moves
-from idapbc_ros import InputError
+from idapbc_ros import Controller, InputError
 from idapbc_ros._reports.moving_text import target_bounds
 from idapbc_ros._step import settings
 
@@ -70,6 +69,15 @@ def test_a_stop_holds_the_place_where_it_ends(moment, furthest):
     assert 0.01 < end[0] < furthest
     assert journey.run(2).positions[-1] == pytest.approx([end[0], 0], abs=1e-3)
     assert journey.largest_jump < 0.03
+
+
+def test_a_move_that_was_never_begun_leaves_nothing_behind():
+    journey = Journey(Controller(shipped("crane")._blueprint.for_small_board(single=True)))
+    journey.runner.move({"travel": 3})
+    journey.run(0.004).runner._machine.aim("travel", 1)
+    journey.run(3).runner.move({"travel": 3})
+    assert journey.finish().positions[-1] == pytest.approx([3, 0], abs=2e-3)
+    assert np.abs(np.diff(journey.equilibria, axis=0)).max() < 0.005
 
 
 def test_a_stream_of_orders_is_followed():

@@ -25,7 +25,7 @@ ELSEWHERE = {"pendubot": {"shoulder": 0.9}, "acrobot": {"elbow": -1.5}, "ballbea
 
 @functools.cache
 def arm():
-    robot, joints = str(ROOT / "test/robots/six_axis_arm.urdf"), [f"q{i}" for i in range(1, 7)]
+    robot, joints = str(ROOT / "test/robots/arm.urdf"), [f"q{i}" for i in range(1, 7)]
     return quick({"robot": robot, "actuated": joints, "equilibrium": {"q2": 0.5, "q3": 1.0}})
 
 

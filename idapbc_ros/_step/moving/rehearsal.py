@@ -116,6 +116,11 @@ class Rehearsal(StepStage):
         self._stride = self._afterward = 0
         self.over = self._continuous = False
 
+    def move_origin(self, shift: ca.SX) -> None:
+        """Take ``shift`` off its positions."""
+        self._end -= shift[self._stations.chart.leading]
+        self._position -= shift
+
     def go_on_from(self, progress: ca.SX, seconds: Any, led: ca.SX) -> None:
         """If the robot is being ``led``, start from the model as it was so many seconds before."""
         self._progress = progress

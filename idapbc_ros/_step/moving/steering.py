@@ -1,44 +1,29 @@
 """Changing the course so that it ends at the goal. No change is made unless its rehearsal passes.
 
-A leg that leads elsewhere is made to slow down sooner. A new line is taken from the table of
-profiles, and stretched in time until it just keeps the limits. It begins at the first moment at
-which it also keeps them together with the last leg.
+A leg that leads elsewhere is made to slow down sooner. A new line is stretched in time until it
+just keeps the limits, and begins at the first moment at which it also does so with the last leg.
 """
 
 from __future__ import annotations
 
-import math
-
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._graphs.graphs import ceiling, rough_log
+from idapbc_ros._graphs.graphs import ceiling
 from idapbc_ros._graphs.logic import both, choose, either, not_, some
 from idapbc_ros._graphs.stage import State
-from idapbc_ros._moving import profiles
-from idapbc_ros._moving.atlas import atlas_for
 from idapbc_ros._moving.limits import EFFORT_SHARE, PATH_EFFORT_SHARE
-from idapbc_ros._plant.drives import clip
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.core import Core
 from idapbc_ros._step.moving.course import Course
-from idapbc_ros._step.moving.legs import LINE, NONE, PATH
+from idapbc_ros._step.moving.legs import LINE, NONE, PATH, Leg
+from idapbc_ros._step.moving.line import HOPELESS, Line
 from idapbc_ros._step.moving.rehearsal import Rehearsal
 from idapbc_ros._step.references.glide import goal
 
-_TABLE = "profiles"
 _MOST_SAMPLES = 50_000
-# Operations for each second of the control period: about a tenth of it on a desktop processor.
+# Operations for each second of the control period: about a twentieth of it on a desktop processor.
 _OPERATIONS = 2.5e8
-# Stretching aims at this share of the nearest limit, and is content from this one on.
-_AIM, _NEAR = 0.99, 0.96
-# After so many rehearsals it is content with any that passes. After so many, a glide takes over.
-_ENOUGH, _MOST_TRIES = 6, 20
-# One that passes a limit by this factor is broken off.
-_HOPELESS = 4.0
-# When a line ends, the rehearsed model may be this share of its length from the goal. That shrinks
-# with the line's time about as the square of a limit's share does.
-_ARRIVED = 0.012
 # Slowing down sooner, or joining two legs, may pass a limit by this factor.
 _SLACK = 1.02
 # A leg still leads to a goal that is this share of its distance off the leg's line.
@@ -65,19 +50,6 @@ class Steering(StepStage):
     _shortened = State()
     _shift = State()
     _stop_knots = State()
-    # The new line, where it goes, and its rehearsals so far.
-    _line = State()
-    _line_goal = State()
-    _line_is_ready = State()
-    _tries = State()
-    _last_try = State()
-    _too_close = State()
-    _wide_enough = State()
-    _row = State()
-    _profile = State()
-    _excess = State()
-    _longest_ramp = State()
-    _longest_hold = State()
 
     def __init__(self, context: Context, core: Core, course: Course, rehearsal: Rehearsal) -> None:
         super().__init__(context, "steering")
@@ -85,27 +57,21 @@ class Steering(StepStage):
         self._course = course
         self._rehearsal = rehearsal
         self._legs = course.legs
-        self._atlas = atlas = atlas_for(self.design)
-        self._reach = atlas.chart.reach[course.leading]
-        self.program.tabulate(_TABLE, atlas.profiles)
+        self._line = Line(context, core.setpoint, course.legs)
+        self._reach = self.design.envelope[course.leading]
         operations = min(_OPERATIONS * self.period, self.processor.allowance)
-        self._per_step = int(np.clip(operations // rehearsal.operations(), 1, _MOST_SAMPLES))
+        self._per_step = int(np.clip(operations // rehearsal.operations(), 2, _MOST_SAMPLES))
         self._task = _Task.NONE
-        self._samples = self._ahead = self._tries = self._row = 0
-        self._longest_ramp = self._longest_hold = 0
-        self._sampling = self._line_is_ready = False
-        self._shortened = self._line = self._legs.none
-        self._shift = self._line_goal = np.zeros(len(course.leading))
+        self._samples = self._ahead = 0
+        self._sampling = False
+        self._shortened = self._legs.none
+        self._shift = np.zeros(len(course.leading))
         self._stop_knots = _QUICKEST_STOP
-        self._last_try = np.zeros(2)
-        self._too_close = self._wide_enough = 0
-        self._profile = np.zeros(4)
-        self._excess = 1
 
     def forget(self) -> None:
         """Drop all work in progress."""
         self._task = _Task.NONE
-        self._line = self._legs.none
+        self._line.forget()
         self._stop_knots = _QUICKEST_STOP
 
     def interrupt(self) -> None:
@@ -114,7 +80,8 @@ class Steering(StepStage):
 
     def move_origin(self, shift: ca.SX) -> None:
         """Take ``shift`` off its positions."""
-        self._line_goal -= shift[self._course.leading]
+        self._line.move_origin(shift)
+        self._rehearsal.move_origin(shift)
 
     @property
     def _goal(self) -> ca.SX:
@@ -122,49 +89,50 @@ class Steering(StepStage):
 
     def steer(self) -> None:
         """Do one step's share of the work."""
+        rehearsal = self._rehearsal
         self._ahead -= self._core.clock.span
         with self.when(both(self._task == _Task.NONE, some(self._goal != self._course.end))):
             self._choose_task()
         with self.when(self._task != _Task.NONE):
             self._sampling = True
             with self.repeat("sampling", self._per_step):
-                self._rehearsal.sample()
+                rehearsal.sample()
                 self._samples += 1
-                failed = self._rehearsal.worst > choose(
-                    self._task == _Task.STRETCH, _HOPELESS, _SLACK
-                )
-                self._sampling = not_(
-                    either(self._rehearsal.over, failed, self._samples >= _MOST_SAMPLES)
-                )
+                failed = rehearsal.worst > choose(self._task == _Task.STRETCH, HOPELESS, _SLACK)
+                too_long = self._samples >= _MOST_SAMPLES
+                self._sampling = not_(either(rehearsal.over, failed, too_long))
             with self.when(not_(self._sampling)):
                 self._conclude()
 
     def _choose_task(self) -> None:
-        course, line = self._course, self._legs.leg(self._line)
-        samples = sum(map(self._rehearsal.samples, (course.first, course.second, line)))
-        self._ahead = ca.floor(samples / self._per_step) * ca.fmax(
-            self.period, self._core.clock.span
-        )
+        course, setpoint = self._course, self._core.setpoint
+        legs = self._once_stopped(course.first), self._once_stopped(course.second), self._line.leg
+        # Each step that the rehearsal takes adds at most one sample to it.
+        steps = ca.floor(sum(map(self._rehearsal.samples, legs)) / (self._per_step - 1))
+        self._ahead = steps * ca.fmax(self.period, self._core.clock.span)
         self._samples = 0
         course.set(course.end, course.second, course.first)  # The two legs take turns.
         self._try_to_shorten()
-        standing = either(
-            course.running, course.settling > 0, ca.norm_1(self._core.setpoint.velocity) == 0
-        )
-        may_begin = both(self._core.setpoint.brisk, course.second.kind == NONE, standing)
+        # A robot on wheels may be rolling under another reference.
+        free = either(setpoint.led, ca.norm_1(setpoint.velocity) == 0)
+        may_begin = both(setpoint.brisk, course.second.kind == NONE, free)
         with self.when(both(self._task == _Task.NONE, may_begin)):
-            self._try_a_line()
+            self._try_the_line()
+
+    def _once_stopped(self, leg: Leg) -> Leg:
+        """Return a leg that is as long as this one will be, if it is a path that gets stopped."""
+        soonest = ca.fmin(leg.hold, leg.knot + 1 + 2 * self._stop_knots)
+        return leg._replace(hold=choose(leg.kind == PATH, soonest, leg.hold))
 
     def _try_to_shorten(self) -> None:
+        """A line that leads to the goal ends as near to it as it can, and any other at once."""
         course, leg = self._course, self._course.first.after(self._ahead)
         travel, left = leg.data[:, 0] / self._reach, (self._goal - course.end) / self._reach
         knots = ca.dot(left, travel) / ca.sumsqr(travel)
         distance = ca.sumsqr((self._goal - course.values[:, 0]) / self._reach)
         on_the_way = ca.sumsqr(left - knots * travel) <= _ON_THE_WAY**2 * distance
-        hold = ca.fmax(leg.knot + 1, 0)
-        hold = choose(
-            both(leg.kind == LINE, on_the_way), ca.fmax(hold, leg.hold + ceiling(knots - 0.5)), hold
-        )
+        nearest = choose(both(leg.kind == LINE, on_the_way), leg.hold + ceiling(knots - 0.5), 0)
+        hold = ca.fmax(ca.fmax(leg.knot + 1, 0), nearest)
         stoppable = either(leg.kind == LINE, both(leg.kind == PATH, leg.rise < _QUICKEST_STOP))
         self._shift = (hold - leg.hold) * leg.data[:, 0]
         self._shortened = course.first._replace(hold=hold).numbers
@@ -184,122 +152,42 @@ class Steering(StepStage):
         self._stop_knots = choose(knots < _SLOWEST_STOP, ceiling(1.3 * knots), _QUICKEST_STOP)
         leg = leg._replace(rise=knots, ease=ceiling(knots / 2))
         self._shortened = leg.numbers
-        time = leg.path_time(leg.hold + (leg.rise + leg.ease) / 2 - 1)
-        self._legs.path.look(time, leg.start)
+        self._legs.path.look(leg.path_time(leg.hold + (leg.rise + leg.ease) / 2 - 1), leg.start)
         leg, point = self._legs.leg(self._shortened), self._legs.path.point
         self._shift = point - leg.data[:, 0]
         self._shortened = leg.with_column(0, point).numbers
 
-    def _try_a_line(self) -> None:
-        course, line = self._course, self._legs.leg(self._line)
-        change, travel = (
-            (self._goal - self._line_goal) / self._reach,
-            line.hold * line.data[:, 0] / self._reach,
-        )
-        with self.when(
-            either(line.kind == NONE, ca.sumsqr(change) > _ON_THE_WAY**2 * ca.sumsqr(travel))
-        ):
-            self._draw_line()
-        self._task = choose(self._line_is_ready, _Task.JOIN, _Task.STRETCH)
-        joins = self._line_is_ready
-        line = self._legs.leg(self._line).after(choose(joins, -self._ahead, 0))
-        last = self._legs.leg(choose(joins, course.first.numbers, self._legs.none))
-        self._rehearsal.begin(self._line_goal, line, last, self.parameters.move_speed, EFFORT_SHARE)
-        self._rehearsal.go_on_from(
-            course.progress, course.seconds, both(joins, self._core.setpoint.led)
-        )
-
-    def _draw_line(self) -> None:
-        """Take the ramps of the joint whose are longest, and the longest time between them."""
-        self._line_goal = self._goal
-        self._line_is_ready = False
-        self._tries = self._longest_ramp = self._longest_hold = self._too_close = 0
-        self._wide_enough = np.inf
-        axes = len(self._reach)
-        for axis, reach in enumerate(self._reach.tolist()):
-            distance = (
-                ca.fabs(self._line_goal - self._course.end)[axis] / self.parameters.move_speed
-            )
-            wanted = rough_log(distance / (profiles.SHORTEST * reach) + 1e-9) / math.log(
-                profiles.GROWTH
-            )
-            row = clip(ca.floor(wanted + 0.5), 0, profiles.ROWS - 1)
-            self._row = (self._core.setpoint.family * axes + axis) * profiles.ROWS + row
-            self._excess = distance / (
-                profiles.SHORTEST * reach * ca.exp(math.log(profiles.GROWTH) * row)
-            )
-            self.look_up("profile", _TABLE, "row")
-            self._consider_profile()
-        line = self._legs.leg(self._line)
-        hold = ceiling(self._longest_hold / line.spacing - 1e-3)
-        travel = (self._line_goal - self._course.end) / hold
-        self._line = line._replace(kind=LINE, hold=hold).with_column(0, travel).numbers
-
-    def _consider_profile(self) -> None:
-        """A joint that must go ``excess`` times as far as its profile's cruises so much longer."""
-        (hold, rise, ease, spacing), excess = ca.vertsplit(self._profile), self._excess
-        line = self._legs.leg(self._legs.none)._replace(spacing=spacing, rise=rise, ease=ease)
-        cruises = either(hold >= rise + ease + line.degree, excess > profiles.GROWTH)
-        # One that is far below the table, or stays where it is, counts for less.
-        weight = ca.sqrt(ca.sqrt(ca.fmin(excess * profiles.GROWTH, 1)))
-        ramp = weight * (rise + ease + line.degree) * spacing
-        self._line = choose(ramp > self._longest_ramp, line.numbers, self._line)
-        self._longest_ramp = ca.fmax(ramp, self._longest_ramp)
-        self._longest_hold = ca.fmax(
-            weight * choose(cruises, excess, 1) * hold * spacing, self._longest_hold
-        )
+    def _try_the_line(self) -> None:
+        """A goal that has moved only a little keeps its line, so that a stream of them gets one."""
+        course, line, setpoint = self._course, self._line, self._core.setpoint
+        change = ca.sumsqr((self._goal - line.goal) / self._reach)
+        serves = both(line.starts_at(course.end), change <= _ON_THE_WAY**2 * line.length_squared())
+        with self.when(not_(serves)):
+            line.draw(course.end, self._goal)
+        self._task = choose(line.ready, _Task.JOIN, _Task.STRETCH)
+        first = line.leg.after(choose(line.ready, -self._ahead, 0))
+        second = self._legs.leg(choose(line.ready, course.first.numbers, self._legs.none))
+        self._rehearsal.begin(line.goal, first, second, self.parameters.move_speed, EFFORT_SHARE)
+        self._rehearsal.go_on_from(course.progress, course.seconds, both(line.ready, setpoint.led))
 
     def _conclude(self) -> None:
-        course, rehearsal = self._course, self._rehearsal
+        course, line, setpoint = self._course, self._line, self._core.setpoint
         in_time = either(self._ahead >= -1e-3 * self.period, not_(course.running))
-        passed = both(rehearsal.over, rehearsal.worst <= _SLACK, in_time)
+        passed = both(self._rehearsal.over, self._rehearsal.worst <= _SLACK, in_time)
         self._task = choose(either(passed, self._task == _Task.STRETCH), self._task, _Task.NONE)
         with self.when(self._task == _Task.STRETCH):
-            self._stretch()
-            self._task = choose(
-                both(self._line_is_ready, not_(self._core.setpoint.led)), _Task.JOIN, _Task.NONE
-            )
+            line.stretch(self._rehearsal)
+            self._task = choose(both(line.ready, not_(setpoint.led)), _Task.JOIN, _Task.NONE)
+            with self.when(line.hopeless):
+                setpoint.slow_down()
+                self.forget()
         with self.when(both(self._task == _Task.SHORTEN, course.running)):
-            self._take_shortened()
-        with self.when(both(self._task == _Task.JOIN, self._core.setpoint.brisk)):
-            line = self._legs.leg(self._line).after(
-                choose(self._core.setpoint.led, -ca.fmax(self._ahead, 0), 0)
-            )
-            course.set(self._line_goal, line, course.first)
+            now = course.first
+            leg = self._legs.leg(self._shortened)._replace(knot=now.knot, fraction=now.fraction)
+            course.set(course.end + self._shift, leg, course.second)
+            self.forget()
+        with self.when(both(self._task == _Task.JOIN, setpoint.brisk, line.starts_at(course.end))):
+            wait = choose(setpoint.led, ca.fmax(self._ahead, 0), 0)
+            course.set(line.goal, line.leg.after(-wait), course.first)
             self.forget()
         self._task = _Task.NONE
-
-    def _take_shortened(self) -> None:
-        course, leg = self._course, self._legs.leg(self._shortened)
-        first = leg._replace(knot=course.first.knot, fraction=course.first.fraction)
-        course.set(course.end + self._shift, first, course.second)
-        self.forget()
-
-    def _stretch(self) -> None:
-        """Take the next spacing from a line through the logarithms of the last two rehearsals."""
-        rehearsal, line = self._rehearsal, self._legs.leg(self._line)
-        length = line.hold * ca.norm_inf(line.data[:, 0] / self._reach)
-        left_over = ca.norm_inf(rehearsal.left_over[self._course.leading] / self._reach) / (
-            _ARRIVED * length + 1e-5
-        )
-        worst = choose(rehearsal.over, ca.fmax(rehearsal.worst, ca.sqrt(left_over)), _HOPELESS)
-        closest = profiles.closest_knots(self.design.rate)
-        self._tries += 1
-        self._too_close = choose(worst <= 1, self._too_close, line.spacing)
-        self._wide_enough = choose(worst <= 1, line.spacing, self._wide_enough)
-        near = both(worst <= 1, either(worst > _NEAR, line.spacing <= 1.001 * closest))
-        self._line_is_ready = either(near, both(self._tries >= _ENOUGH, self._wide_enough < ca.inf))
-        now = rough_log(ca.vertcat(line.spacing, worst / _AIM + 1e-9))
-        steepness = (self._last_try[1] - now[1]) / (now[0] - self._last_try[0])
-        steepness = clip(choose(self._tries > 1, steepness, 2), 0.7, line.degree)
-        self._last_try = now
-        spacing = ca.fmax(ca.exp(now[0] + clip(now[1] / steepness, -0.7, 0.7)), closest)
-        spacing = ca.fmax(spacing, 1.01 * self._too_close)
-        between = spacing < self._wide_enough
-        spacing = choose(between, spacing, ca.sqrt(self._too_close * self._wide_enough))
-        self._line = line._replace(
-            spacing=choose(self._line_is_ready, self._wide_enough, spacing)
-        ).numbers
-        with self.when(both(not_(self._line_is_ready), self._tries >= _MOST_TRIES)):
-            self._core.setpoint.slow_down()
-            self.forget()

@@ -25,7 +25,7 @@ def link(files: Iterable[Path], image: Path, *flags: str) -> Path:
     """Build sources and objects into an image, with the machine's own start-up code."""
     linking = ["--specs=nano.specs", "-nostartfiles", "-Wl,--gc-sections", f"-T{SOURCES}/memory.ld"]
     files = [*files, SOURCES / "machine.c"]
-    subprocess.run([*BUILDING, *flags, *files, *linking, "-lm", "-o", image], check=True)
+    subprocess.run([*BUILDING, *files, *linking, *flags, "-lm", "-o", image], check=True)
     return image
 
 
@@ -77,6 +77,11 @@ class Counter:
     def __init__(self, process: subprocess.Popen[bytes], kind: type) -> None:
         self._process, self._kind = process, np.dtype(kind)
         self.rows: list[Array] = []
+        self._goal: Array | None = None
+
+    def move(self, goal: Array) -> None:
+        """Order a move with the next step, which then counts that order too."""
+        self._goal = goal
 
     def run(self, rig: Rig, seconds: float, cmd_vel: tuple[float, float] = (0, 0)) -> Array:
         """Go on for some seconds, from positions and a raw IMU alone. Return those steps' rows."""
@@ -84,9 +89,11 @@ class Counter:
         for _ in range(round(seconds * rig.design.rate)):
             position, _, imu = rig.read()
             raw = np.zeros(10) if imu is None else np.append(np.zeros(4), imu[4:])
-            process.stdin.write(
-                np.concatenate([position, raw, cmd_vel]).astype(self._kind).tobytes()
+            order = (
+                np.zeros(1 + rig.design.plant.n) if self._goal is None else np.append(1, self._goal)
             )
+            self._goal, given = None, np.concatenate([position, raw, cmd_vel, order])
+            process.stdin.write(given.astype(self._kind).tobytes())
             process.stdin.flush()
             data = process.stdout.read((inputs + 3) * self._kind.itemsize)
             if not data:

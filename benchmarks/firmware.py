@@ -17,6 +17,7 @@ from benchmarks.emulator import Image
 from benchmarks.swing import fallen_starts, flawed, get_up
 from idapbc_ros import Controller
 from idapbc_ros._export import flash
+from idapbc_ros._simulation.errands import sample_move
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import Rig, hanging, tilted
 from idapbc_ros._step.blueprint import Blueprint
@@ -46,7 +47,7 @@ class Costs:
 
 
 def costs(blueprint: Blueprint, folder: Path) -> Costs:
-    """Swing up or drive, balance, and then take some knocks."""
+    """Swing up or drive, balance, start a move and turn back, and then take some knocks."""
     design, n = blueprint.design, blueprint.design.plant.n
     rig = Rig(design, hanging(blueprint) if blueprint.plan else tilted(design, 0.03), Flaws())
     image = Image.build(blueprint, folder)
@@ -55,6 +56,10 @@ def costs(blueprint: Blueprint, folder: Path) -> Costs:
         quiet = counter.run(rig, 1, cmd_vel=(0.3, 0.5))
         if (quiet[:, 0] != Mode.ENGAGED).any():
             raise RuntimeError("the robot is not balancing")
+        for errand in sample_move(blueprint):
+            counter.move(np.array([errand.get(name, np.nan) for name in design.plant.joints]))
+            counter.run(rig, 0.8)
+        counter.run(rig, 2)
         for knock in _KNOCKS:
             speeds = knock * design.envelope[n:] * ~design.plant.driven
             # A knock takes a few steps, since the sensor check knows that no joint leaps.
@@ -76,6 +81,10 @@ def _recoveries(blueprint: Blueprint) -> str:
     return f"{len(blueprint.plan.up)} | {up} | {np.median(times):.1f} s"
 
 
+def _left_out(thin: Blueprint) -> str:
+    return ", no paths" * (not thin.processor.paths) + ", no moves" * (not thin.processor.moves)
+
+
 def _rows(name: str) -> str:
     whole = bundled(name)._blueprint
     thin = flash.fit(whole.for_small_board(single=True), FLASH).blueprint
@@ -83,7 +92,7 @@ def _rows(name: str) -> str:
         single = costs(thin, Path(folder)).cells(15_000 if whole.design.plant.n == 2 else 25_000)
         double = costs(whole, Path(folder)).cells()
     return (
-        f"| {name} | --float --flash {FLASH} | {single} | {_recoveries(thin)} |\n"
+        f"| {name} | --float --flash {FLASH}{_left_out(thin)} | {single} | {_recoveries(thin)} |\n"
         f"| | double | {double} | {_recoveries(whole)} |"
     )
 

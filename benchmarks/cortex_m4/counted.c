@@ -14,13 +14,14 @@ int main(void)
   law_init(&runner, &parameters);
   for (;;) {
     struct {
-      law_real position[LAW_NUM_ENCODERS], imu[10], cmd_vel[2];
+      law_real position[LAW_NUM_ENCODERS], imu[10], cmd_vel[2], moves, goal[LAW_NUM_JOINTS];
     } given;
     struct {
       law_real command[LAW_NUM_INPUTS], mode, instructions, stack;
     } answer;
     host_read(&given, sizeof given);
     const uint32_t began = instructions();
+    if (given.moves > 0) law_move(&runner, given.goal);
 #if LAW_HAS_WHEELS
     law_drive(&runner, given.cmd_vel[0], given.cmd_vel[1]);
 #endif

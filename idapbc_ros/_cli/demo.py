@@ -71,7 +71,7 @@ def _errands(options: Namespace, blueprint: Blueprint) -> list[Errand]:
         return given
     plant, sheet = blueprint.design.plant, atlas_for(blueprint.design).sheets[0]
     hangs = plant.m < plant.n and sheet.swings_back
-    return sample_tour(blueprint) or (sample_move(blueprint) if hangs else [])
+    return sample_tour(blueprint) or ([*sample_move(blueprint)] if hangs else [])
 
 
 def _rehearse(

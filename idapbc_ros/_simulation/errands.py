@@ -48,7 +48,7 @@ class Errands:
         return 0.0
 
 
-def sample_move(blueprint: Blueprint) -> list[Errand]:
+def sample_move(blueprint: Blueprint) -> list[dict[str, float]]:
     """Return a move that shows the robot well, and the move back, if it has a joint to move."""
     plant, atlas = blueprint.design.plant, atlas_for(blueprint.design)
     bounds = np.clip(atlas.sheets[0].range, *plant.joint_limits) - plant.equilibrium

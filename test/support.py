@@ -24,7 +24,8 @@ def spec_of(name, **changes):
     spec = yaml.safe_load((ROOT / f"config/{name}.yaml").read_text())
     if "robot" in spec:
         spec["robot"] = str((ROOT / "config" / spec["robot"]).resolve())
-    spec.pop("swing_up", None)  # Planning takes seconds, so a test must ask for it.
+    for key in ("swing_up", "poses"):  # Planning takes seconds, so a test must ask for it.
+        spec.pop(key, None)
     return spec | changes
 
 

@@ -121,6 +121,11 @@ class Atlas:
         return min(sheet.quick_loop.decay for sheet in self.sheets)
 
     @property
+    def fastest(self) -> float:
+        """The fastest rate in any model's loop, in 1/s."""
+        return max(sheet.quick_loop.fastest for sheet in self.sheets)
+
+    @property
     def has_anchors(self) -> bool:
         """Whether the law must hold any equilibrium that is unlike the plant's own."""
         return bool(self.chart.bending) or len(self.sheets) > 1

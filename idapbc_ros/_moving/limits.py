@@ -13,8 +13,8 @@ from idapbc_ros._law.design import Design
 EFFORT_SHARE, _SPEED_SHARE = 0.8, 0.95
 # A path may use this share: its times are the user's.
 PATH_EFFORT_SHARE = 0.93
-# By default an angle may lean by this many radians, and a leading joint may move at this many
-# times its envelope's speed.
+# By default an angle that does not lead may lean by this many radians, and any other such joint by
+# half of its envelope. A leading joint may move at this many times its envelope's speed.
 _LEAN, _TIMES_THE_ENVELOPE = 0.25, 2.0
 
 
@@ -45,7 +45,8 @@ class Limits:
             if joint.name in plant.joints and joint.velocity:
                 i = plant.joints.index(joint.name)
                 speed[i] = min(speed[i], joint.velocity if plant.driven[i] else np.inf)
-        lean = np.where(plant.revolute & ~plant.cyclic & ~leads, _LEAN, np.inf)
+        lean = np.where(plant.revolute, _LEAN, design.envelope[: plant.n] / 2)
+        lean = np.where(plant.cyclic | leads, np.inf, lean)
         for kind, limits in (("speed", speed), ("lean", lean)):
             for name, value in plant.motion.get(kind, {}).items():
                 limits[plant.joints.index(name)] = value

@@ -151,7 +151,8 @@ class Run:
         A joint that travels must be within 1% of its way. Any other must be within 0.01 rad, or for
         a slide 1% of its envelope.
         """
-        plant, rows = self.design.plant, (begun <= self.times) & (self.times < ended)
+        plant, times = self.design.plant, self.times + 0.5 / self.design.rate
+        rows = (begun <= times) & (times < ended)
         errors = np.abs(self.errors[rows, : plant.n])
         still = np.where(plant.revolute, _ARRIVED, _ARRIVED * self.design.envelope[: plant.n])
         allowed = np.where(errors[0] > 3 * still, _ARRIVED * errors[0], still)

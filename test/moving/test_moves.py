@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from feed import ImuLoop
 from journeys import HARDWARE, Journey, gantry, with_plant
-from support import quick, shipped, spec_of
+from support import ROOT, quick, shipped, spec_of
 
 from benchmarks import moves
-from idapbc_ros import Controller, InputError
+from idapbc_ros import Controller, InputError, load_controller
 from idapbc_ros._reports.moving_text import target_bounds
 from idapbc_ros._step import settings
 
@@ -143,6 +143,14 @@ def test_a_cart_that_takes_speeds_moves():
     journey.runner.move({"slider": 1.5})
     assert journey.finish().settled_after([1.5, 0], [0.015, 0.01]) < 3.5
     assert np.abs(journey.commands).max() <= 1.0
+
+
+def test_dry_friction_on_the_pole_is_rehearsed_too():
+    """This one's is a fifth of its greatest torque from gravity."""
+    journey = Journey(load_controller(ROOT / "test/formats/v2/every_rig_key.json")).run(0.2)
+    journey.runner.move({"cart": 2.1})
+    assert journey.run(4).runner.last_trip == ""
+    assert journey.positions[-1, 1] > 0.05
 
 
 def test_a_trip_ends_the_order_and_the_glide_takes_over():

@@ -62,6 +62,11 @@ class Line(StepStage):
         self._legs = legs
         self._leading = atlas.chart.leading
         self._reach = atlas.chart.reach[self._leading]
+        # Dry friction can hold a passive joint this far off, in units of the envelope.
+        plant, pull = self.plant, np.abs(self.plant.linearisation.stiffness) @ atlas.chart.reach
+        self._play = 1e-5 + float(
+            (plant.dry * ~plant.driven / np.where(pull > 0, pull, np.inf)).max()
+        )
         self.program.tabulate(_TABLE, atlas.profiles)
         self.goal = self._start = np.zeros(len(self._leading))
         self.ready = False
@@ -136,7 +141,7 @@ class Line(StepStage):
         """Take the next spacing from a line through the logarithms of the last two rehearsals."""
         spacing, closest = self.leg.spacing, profiles.closest_knots(self.design.rate)
         left_over = ca.norm_inf(rehearsal.left_over[self._leading] / self._reach)
-        left_over /= _ARRIVED * ca.sqrt(self.length_squared()) + 1e-5
+        left_over /= _ARRIVED * ca.sqrt(self.length_squared()) + self._play
         worst = choose(rehearsal.over, ca.fmax(rehearsal.worst, ca.sqrt(left_over)), HOPELESS)
         self._tries += 1
         self._too_close = choose(worst <= 1, self._too_close, spacing)

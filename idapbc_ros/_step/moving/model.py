@@ -143,10 +143,14 @@ class Model(StepStage):
         force = (
             mass @ acceleration + graphs.template([q, qd], [plant.bias(q, qd)])(pose, velocity)[0]
         )
-        force += ca.DM(plant.gearing.T) @ (
-            plant.at_shafts(velocity) * (plant.viscous * ~plant.driven)
-        )
+        force += ca.DM(plant.gearing.T) @ self._passive_friction(plant.at_shafts(velocity))
         if plant.n > plant.m:
             passive = stations.chart.passive(inputs)
             slip = -passive @ graphs.solve_definite(passive.T @ mass @ passive, passive.T @ force)
         return graphs.least_squares(inputs, force + mass @ slip) - stations.station.holding, slip
+
+    def _passive_friction(self, speeds: ca.SX) -> ca.SX:
+        """Dry friction sets in no more steeply than a rehearsal can integrate."""
+        plant, fastest = self.plant, self.stations.atlas.fastest
+        dry = clip(speeds * (fastest / 2 / plant.shaft_mobility), -plant.dry, plant.dry)
+        return choose(plant.driven, 0, speeds * plant.viscous + choose(plant.dry > 0, dry, 0))

@@ -71,8 +71,7 @@ class Rehearsal(StepStage):
         self._model = model
         self._legs = model.legs
         self._stations = model.stations
-        fastest = max(sheet.quick_loop.fastest for sheet in model.stations.atlas.sheets)
-        self._interval = max(_OF_THE_RATE / fastest, self.period)
+        self._interval = max(_OF_THE_RATE / model.stations.atlas.fastest, self.period)
         self._watch = _AFTERWARD / model.stations.atlas.decay
         self._end = np.zeros(self._legs.shape[0])
         self._first = self._second = self._legs.none

@@ -22,6 +22,8 @@ _START_UP = 1500
 # Without that compiler: the bytes for the library's functions, and the most for one of the source's
 # statements in double and in single precision.
 _LIBRARY, _STATEMENT = 12_000, {False: 15, True: 9}
+# With fewer ways up than this, a fallen robot can touch a stop on its way to the nearest.
+_ENOUGH_WAYS = 3
 
 
 @dataclass(frozen=True)
@@ -88,17 +90,19 @@ def _thinnings(plan: Plan) -> list[Plan]:
 def fit(blueprint: Blueprint, most: int) -> Fit:
     """Return the fullest controller that takes at most so many bytes.
 
-    Where even its thinnest plan is too much, paths are left out, and then moves.
+    Getting up safely comes first: paths are left out, and then moves, before the plan is thinned
+    to fewer than three ways up.
     """
     plans, processor = _thinnings(blueprint.plan) if blueprint.plan else [], blueprint.processor
+    enough = next((plan for plan in plans if len(plan.up) >= _ENOUGH_WAYS), blueprint.plan)
     for moves, paths in ((True, True), (True, False), (False, False)):
         blueprint = replace(blueprint, processor=replace(processor, moves=moves, paths=paths))
         least = measure(replace(blueprint, plan=plans[0]) if plans else blueprint)
-        if least.size <= most:
+        code = least.size - _table_size(blueprint, least.blueprint.plan)
+        if code + _table_size(blueprint, enough) <= most:
             break
-    else:
+    if least.size > most:
         raise _too_large(least, most)
-    code = least.size - _table_size(blueprint, least.blueprint.plan)
     for plan in reversed(plans[1:]):
         if code + _table_size(blueprint, plan) <= most:
             found = measure(replace(blueprint, plan=plan))

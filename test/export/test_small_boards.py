@@ -207,6 +207,16 @@ def test_flash_thins_the_plan_says_so_and_links_no_double(cli, tmp_path):
     assert re.search(r" [tTrR] law_run_table_plan", symbols)
 
 
+@pytest.mark.slow
+@CROSS
+def test_flash_gives_up_paths_and_moves_before_the_last_ways_up():
+    board = single("desktop")._blueprint
+    lone = flash.measure(replace(board, plan=flash._thinnings(board.plan)[0]))
+    found = flash.fit(board, lone.size + 100).blueprint
+    assert len(lone.blueprint.plan.up) < 3 <= len(found.plan.up)
+    assert not found.processor.paths
+
+
 def test_too_little_flash_is_refused_with_what_is_needed(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(flash, "COMPILER", "no-such-compiler")
     code, printed = cli("export", "cartpole", "-o", tmp_path, "--flash", "30000")

@@ -48,6 +48,7 @@ NESTED = {
     "drives": ("cartpole", "slider"),
     "uncertainty": ("cartpole", None),
     "imu": ("cartpole", None),
+    "motion": ("cartpole", None),
 }
 
 

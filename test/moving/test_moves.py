@@ -112,7 +112,8 @@ def test_a_move_to_the_end_of_a_rail_keeps_clear_of_the_stop(monkeypatch):
     """To stop its pole, the cart must pass its goal."""
 
     def trip():
-        journey = Journey(with_plant("cartpole", motion={"lean": {"hinge": 0.6}}))
+        brisk = with_plant("cartpole", motion={"lean": {"hinge": 0.6}, "speed": {"slider": 3}})
+        journey = Journey(brisk, start=np.array([1.5, 1e-6, 0, 0]))
         journey.runner.move({"slider": 2.69})
         return journey.run(6).runner.last_trip
 

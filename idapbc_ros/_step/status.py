@@ -45,7 +45,7 @@ STATUS = (
     Field("trim", "trim.unknowns", extent="JOINTS"),
     Field(
         "odometry",
-        "base.odometry",
+        "odometer.odometry",
         extent="3",
         description="x, y and the yaw of the axle's middle, from where it started.",
     ),
@@ -57,7 +57,9 @@ STATUS = (
         "sensors.sensor_period",
         description="The seconds between new readings, or 0 if no sensor is slower than the step.",
     ),
-    Field("yaw", "base.yaw", description="The odometry's yaw from -pi to pi, with all its digits."),
+    Field(
+        "yaw", "odometer.yaw", description="The odometry's yaw from -pi to pi, with all its digits."
+    ),
     Field("moving", "orders.moving", "flag", description="Whether an order is under way."),
     Field("pose", "setpoint.pose", "whole", description="The last one that was asked for."),
 )

@@ -10,13 +10,13 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._graphs.logic import both, choose, either, not_, some
-from idapbc_ros._graphs.stage import Output, State
-from idapbc_ros._law.design import TURN
+from idapbc_ros._graphs.stage import State
 from idapbc_ros._plant.bases.two_wheels import TwoWheels
 from idapbc_ros._plant.drives import clip
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.rolling import HEADING, TRAVEL
 from idapbc_ros._step.bases.base import Base
+from idapbc_ros._step.bases.odometry import Odometer, odometry_parameters
 from idapbc_ros._step.causes import Cause, Reason
 from idapbc_ros._step.context import Context
 from idapbc_ros._step.core import Core
@@ -60,18 +60,8 @@ class Proportions:
 
 
 class OnTwoWheels(Base):
-    """Both outputs are measured from where the robot was first seen.
+    """The base's own stage."""
 
-    Attributes:
-        odometry: x, y and the yaw of the axle's middle.
-        yaw: That yaw, less its whole turns.
-    """
-
-    odometry = Output()
-    yaw = Output()
-    # The odometry's whole metres and turns, and the rest, to which a small step can be added.
-    _whole = State()
-    _rest = State()
     _counts_wheels = State()
     # Each rim's last speed, the part of it that the model missed, and the seconds spent spinning.
     _last_rim_speeds = State()
@@ -84,8 +74,7 @@ class OnTwoWheels(Base):
     def __init__(self, context: Context, core: Core) -> None:
         super().__init__(context, core)
         self._sizes = Proportions.of(self.plant)
-        self.odometry = self._whole = self._rest = np.zeros(3)
-        self.yaw = 0
+        self._odometer = Odometer(context, core)
         self._last_rim_speeds = self._unexplained_speeds = np.zeros(2)
         self._spinning_time = self._veering_rate = self._veered = 0
         self._counts_wheels = False
@@ -93,7 +82,6 @@ class OnTwoWheels(Base):
     @staticmethod
     def own_parameters(plant: Plant) -> list[Parameter]:
         """Return those of ``cmd_vel``, of the odometry and of each wheel."""
-        root = cast(TwoWheels, plant.base).root_link
         timeout, positive = (1e-3, 60), (1e-3, 100)
         return [
             Parameter(
@@ -102,11 +90,7 @@ class OnTwoWheels(Base):
             Parameter("max_speed", 1.0, "The most m/s that a command can ask for.", positive),
             Parameter("max_turn_rate", 3.0, "The most rad/s that a command can ask for.", positive),
             Parameter("max_acceleration", 1.0, "How fast the speed changes, in m/s^2.", positive),
-            Parameter("odom_frame_id", "odom", "The frame of the odometry.", in_step=False),
-            Parameter("base_frame_id", root, "The frame that the odometry moves.", in_step=False),
-            Parameter(
-                "enable_odom_tf", True, "Also publish the odometry as a transform.", in_step=False
-            ),
+            *odometry_parameters(plant),
             *(
                 sign(f"wheels.{name}.sign", "The joint's angle is sign * scale * reading.")
                 for name in plant.inputs
@@ -145,21 +129,11 @@ class OnTwoWheels(Base):
 
     def update(self) -> None:
         """Add to the odometry. Nothing shows that a robot has been put down, so trips latch."""
-        self._add_to_odometry()
+        self._odometer.update()
         with self.when(self.core.modes.among(Mode.ENGAGED)):
             self._watch_for_spinning()
             self._watch_for_veering()
             self.core.modes.let_go_if(self._troubles, latch=True)
-
-    def _add_to_odometry(self) -> None:
-        ahead, turn, _ = ca.vertsplit(self.core.sensors.travel)
-        middle, units = self.yaw + turn / 2, ca.DM([1, 1, TURN])
-        rest = self._rest + ca.vertcat(ahead * ca.cos(middle), ahead * ca.sin(middle), turn)
-        whole = ca.floor(rest / units + 0.5)
-        self._whole += whole
-        self._rest = rest - whole * units
-        self.odometry = self._whole * units + self._rest
-        self.yaw = self._rest[2]
 
     def _at_rims(self, rates: ca.SX) -> ca.SX:
         """Return the speed of each tyre's rim against the body, or its acceleration."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs.logic import both, choose, either, not_
-from idapbc_ros._graphs.stage import Input, State
+from idapbc_ros._graphs.stage import Input, Output, State
 from idapbc_ros._plant.drives import clip
 from idapbc_ros._plant.rolling import HEADING, PITCH, TRAVEL
 from idapbc_ros._step.bases.two_wheels import Proportions
@@ -34,11 +34,14 @@ class Driving(Glide):
     Attributes:
         cmd_vel: The speed in m/s and the turn rate in rad/s.
         cmd_vel_age: The seconds since they were given.
+        limits: What it can keep: the speed, the turn rate and their accelerations; then the
+            distance in which it stops from that speed, and the seconds by which it lags.
     """
 
     feeds_forward = True
     cmd_vel = Input()
     cmd_vel_age = Input()
+    limits = Output()
     _ramp = State()
 
     def __init__(self, context: Context, shared: Shared) -> None:
@@ -46,14 +49,21 @@ class Driving(Glide):
         self._sizes = Proportions.of(self.plant)
         self.cmd_vel = self._ramp = np.zeros(2)
         self.cmd_vel_age = np.inf
+        self.limits = np.zeros(6)
 
     def on_fault(self) -> None:
         """Drop the command."""
         self.cmd_vel_age = np.inf
 
     def on_reset(self) -> None:
-        """Drop the command."""
+        """Drop the command, and work out the limits."""
         self.on_fault()
+        parameters, sizes = self.parameters, self._sizes
+        speed = ca.fmin(parameters.max_speed, _CRUISING * sizes.top_speed)
+        steepest, lag = parameters.max_acceleration, _ROUNDING * math.sqrt(sizes.height / 9.81)
+        stopping = speed * (lag + speed / steepest / 2)
+        turning = parameters.max_turn_rate, steepest / sizes.half_track
+        self.limits = ca.vertcat(speed, turning[0], steepest, turning[1], stopping, lag)
 
     def on_state(self) -> None:
         """Let the command age. Unless engaged, the setpoint stands still."""

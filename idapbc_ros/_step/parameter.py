@@ -14,6 +14,8 @@ from idapbc_ros._errors import InputError, unknown
 
 _ON, _OFF = ("true", "yes", "on", "1"), ("false", "no", "off", "none", "0")
 _BAGS = (".bag", ".db3", ".mcap")
+# ROS's names for a base's limits, such as ``linear.x.max_velocity``, look like a group's.
+_AXES = ("linear", "angular")
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Parameter:
     @property
     def group(self) -> str:
         """``joints`` for ``joints.NAME.sign``, and empty for a parameter that stands alone."""
-        return self.name.partition(".")[0] if self.name.count(".") > 1 else ""
+        first = self.name.partition(".")[0]
+        return first if self.name.count(".") > 1 and first not in _AXES else ""
 
     @property
     def variable(self) -> str:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 # Every name in these groups is ours.
-GROUPS = ("joints.", "motors.", "wheels.", "imu.")
+GROUPS = ("joints.", "motors.", "wheels.", "imu.", "linear.", "angular.")
 # Two names are alike if this percentage of their letters match.
 ALIKE_PERCENT = 80
 

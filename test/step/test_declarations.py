@@ -94,6 +94,7 @@ NEW = (
     Parameter("retries", 3, "A whole number.", (0, 9)),
     Parameter("manner", "calm", "A choice.", choices=("brisk", "calm")),
     Parameter("label", "any text", "One that the step does not read.", in_step=False),
+    Parameter("linear.y.max_velocity", 0.75, "One that only looks like a group's."),
     Parameter("belts.left.slack", 0.25, "One of a new group."),
     Parameter("belts.right.slack", 0.5, "One of a new group."),
 )
@@ -104,6 +105,7 @@ int main(void) {
   law_defaults(&p);
   if (p.motor_heat != 2.5 || p.imu_gyro_gain != 1.5 || p.retries != 3 || p.manner != 1) return 1;
   if (p.belt_slack[1] != 0.5 || law_init(&runner, &p)) return 2;
+  if (p.linear_y_max_velocity != 0.75) return 4;
   p.retries = 10;
   return law_init(&runner, &p) ? 0 : 3;
 }

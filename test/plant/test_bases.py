@@ -53,9 +53,7 @@ def test_a_stored_mechanism_comes_back_on_its_kind_of_base(name, kind):
     assert json.dumps(again.to_data()) == text
 
 
-@pytest.mark.parametrize(
-    ("name", "refused"), [("tree", ["steer"]), ("wheels", ["identify", "shake", "swing_up"])]
-)
+@pytest.mark.parametrize(("name", "refused"), [("tree", ["steer"]), ("wheels", ["swing_up"])])
 def test_what_each_base_refuses(name, refused):
     base = plant_of(name).base
     assert [what for what in (*TASKS, "swing_up", "rate") if base.refusal(what)] == refused

@@ -255,5 +255,4 @@ def test_the_commands_take_a_two_wheeler(cli, tmp_path):
     flags = "--duration", 1, "--drive", 0.3, 1, "--no-orientation", "--zero-error", "left_wheel=1"
     assert cli("simulate", "two_wheeler", "-o", tmp_path, *flags)[0] == 0
     assert "Rolling adds" in cli("equations", "two_wheeler")[1]
-    assert "would fall over" in cli("simulate", "two_wheeler", "--set", "bringup_check=true")[1]
     assert "on 'wheels'" in cli("simulate", "cartpole", "--lift-time", 1)[1]

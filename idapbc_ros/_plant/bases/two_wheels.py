@@ -39,10 +39,7 @@ class TwoWheels(Base):
     kind = "two_wheels"
     key = "wheels"
     mobile = True
-    refused_tasks: ClassVar[Mapping[str, str]] = {
-        "identify": "identify fits a robot with a fixed base, not one on 'wheels'",
-        "shake": "shakes a robot at rest, and one on wheels would fall over",
-    }
+    refused_tasks: ClassVar[Mapping[str, str]] = {}
     mechanism: Rolling
 
     @property

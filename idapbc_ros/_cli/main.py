@@ -40,6 +40,8 @@ _RIG_FLAGS = {
     "--gyro-bias": "rad/s that an IMU's gyro reads too much on each axis",
     "--floor-grip": "the floor's coefficient of friction (default: 1.25 times the spec's grip)",
     "--lift-time": "when a hand lifts a robot on wheels",
+    "--payload": "a load on wheels, off centre, as a share of the mass",
+    "--sill": "the height of a sill 0.5 m ahead, in wheel radii",
     "--belt": "how many times faster than the robot falls its drivetrain rings",
     "--play": "the drivetrain's gap, in radians; a slide has 0.1 m for each",
     "--cogging": "as a share of the effort limit",

@@ -32,6 +32,8 @@ class Flaws:
     gyro_bias: float = 0.0
     floor_grip: float = 0.0
     lift_time: float = 0.0
+    payload: float = 0.0
+    sill: float = 0.0
     worn: bool = False
     belt: float | None = None
     play: float | None = None
@@ -87,6 +89,8 @@ OF_THE_RIG = (
     Parameter("gyro_bias", 0.0, "What an IMU's gyro reads too much on each axis.", (-10, 10)),
     Parameter("floor_grip", 0.0, "The floor's friction; 0 is 1.25 times the spec's grip.", (0, 10)),
     Parameter("lift_time", 0.0, "When a hand lifts a robot on wheels; 0 is never.", (0, 1e9)),
+    Parameter("payload", 0.0, "A load on wheels, off centre, as a share of the mass.", (0, 10)),
+    Parameter("sill", 0.0, "The height of a sill 0.5 m ahead, in wheel radii.", (0, 1)),
     Parameter("sensor_rate", 0.0, "Samples a second, which repeat; 0 is the loop's.", (0, 1e9)),
     Parameter("burst", 0.0, "Seconds for which readings are held, to arrive together.", (0, 10)),
     Parameter("glitch_rate", 0.0, "Single wrong samples a second, from each sensor.", (0, 1e9)),

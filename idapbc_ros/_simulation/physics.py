@@ -55,8 +55,8 @@ def physics(plant: Plant, step: float, flaws: Flaws) -> Physics:
 
 
 def _fixed(plant: Plant, step: float, flaws: Flaws) -> Physics:
-    if flaws.lift_time or flaws.floor_grip:
-        raise InputError("lift_time and floor_grip are for a robot on 'wheels'")
+    if flaws.lift_time or flaws.floor_grip or flaws.payload or flaws.sill:
+        raise InputError("lift_time, floor_grip, payload and sill are for a robot on 'wheels'")
     mass_factor = 1 + flaws.mass_error
     if isinstance(plant.mechanism, Tree):
         drivetrain = Drivetrain.of(plant, flaws)

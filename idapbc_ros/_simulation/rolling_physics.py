@@ -20,36 +20,31 @@ from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 _LIFTING, _RISING, _TIPPING = 0.5, 0.2, 0.1
 # A contact's time constant in seconds. On a much harder floor, the integrator's error is a hop.
 _SOFTNESS = 0.01
+# A payload's place, forward, left and up from the axle, in heights of the centre of mass.
+_PAYLOAD_PLACE = np.array([0.35, 0.15, 1.5])
+# A sill begins this many metres ahead, and is so many wide.
+_SILL_PLACE, _SILL_WIDTH = 0.5, 0.1
 
 
 def on_two_wheels(plant: Plant, step: float, flaws: Flaws) -> RollingPhysics:
-    """Return a plant with this kind of base, on a floor that grips and slopes as the flaws say."""
-    rolling = cast(Rolling, plant.mechanism)
-    grip = flaws.floor_grip or SPARE_GRIP * rolling.wheels.grip
-    drivetrain = Drivetrain.of(plant, flaws)
-    simulated = RollingPhysics(plant, rolling, step, 1 + flaws.mass_error, grip, drivetrain)
+    """Return a plant with this kind of base, with the floor and the load that the flaws say."""
+    simulated = RollingPhysics(plant, step, flaws)
     if flaws.base_tilt:
         simulated.lean(np.append(plant.equilibrium, np.zeros(plant.n)), flaws.base_tilt)
     return simulated
 
 
 class RollingPhysics(MujocoPhysics):
-    """Each tyre touches at one point. ``grip`` is the floor's coefficient of friction.
+    """Each tyre touches at one point.
 
     ``state`` is the true motion over the ground, whatever the wheels' encoders say.
     """
 
-    def __init__(
-        self,
-        plant: Plant,
-        rolling: Rolling,
-        step: float,
-        mass_factor: float,
-        grip: float,
-        drivetrain: Drivetrain | None,
-    ) -> None:
-        self.rolling, self._grip = rolling, grip
-        super().__init__(plant, rolling, step, mass_factor, drivetrain)
+    def __init__(self, plant: Plant, step: float, flaws: Flaws) -> None:
+        self.rolling, self._flaws = cast(Rolling, plant.mechanism), flaws
+        self._grip = flaws.floor_grip or SPARE_GRIP * self.rolling.wheels.grip
+        drivetrain = Drivetrain.of(plant, flaws)
+        super().__init__(plant, self.rolling, step, 1 + flaws.mass_error, drivetrain)
         mujoco, model = self._mujoco, self.model
         model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICIT
         model.opt.cone, model.opt.impratio = mujoco.mjtCone.mjCONE_ELLIPTIC, 100
@@ -73,7 +68,18 @@ class RollingPhysics(MujocoPhysics):
             {"friction": (self._grip, 0, 0), "solref": (_SOFTNESS, 1)},
         )
         spec.worldbody.add_geom(type=kinds.mjGEOM_PLANE, size=(5, 5, 0.1), contype=0, **contact)
-        spec.body(links[self.rolling.robot.links[0].name]).add_freejoint()
+        if height := self._flaws.sill * self.rolling.wheels.radius:
+            size, middle = (_SILL_WIDTH / 2, 5, height), (_SILL_PLACE + _SILL_WIDTH / 2, 0, 0)
+            box = {"type": kinds.mjGEOM_BOX, "size": size, "pos": middle}
+            spec.worldbody.add_geom(contype=0, **box, **contact)
+        root = spec.body(links[self.rolling.robot.links[0].name])
+        root.add_freejoint()
+        if mass := self._flaws.payload * self.rolling.rigid[0]:
+            axle, height = self.rolling.axle, self.rolling.height
+            place = axle.origin + axle.turn @ (height * _PAYLOAD_PLACE)
+            inertia = np.full(3, mass * height**2 / 20)
+            load = root.add_body(pos=place, mass=mass, inertia=inertia, ipos=(0, 0, 0))
+            load.explicitinertial = True
         ball = contact | {"type": kinds.mjGEOM_SPHERE, "conaffinity": 0, "group": 3}
         for link, centre, radius in self.rolling.contacts():
             spec.body(links[link]).add_geom(size=(radius, 0, 0), pos=centre, **ball)

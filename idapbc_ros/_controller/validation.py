@@ -116,6 +116,8 @@ def _check_hardware(design: Design) -> None:
         require(name, sizes, (1e-12, 1e12), (len(sizes),))
     if (design.plant.base.mobile or hardware.imu) and not ImuChain(design.plant).measured:
         raise ValueError("its IMU measures no joint")
+    if hardware.spare_effort is not None:
+        require("spare_effort", np.array(hardware.spare_effort), _NOT_NEGATIVE, (design.plant.m,))
     require("rest", hardware.rest, _ANY, (n,))
     require("delay", hardware.delay, (0, MOST_DELAYED_PERIODS / design.rate))
     if len(hardware.drives) != design.plant.m:

@@ -78,9 +78,8 @@ class Law:
 
         The latter is for a demand that is not finite.
         """
-        bounds = drives.effort_bounds(self.design.plant, velocity)
-        effort = drives.clip(ca.if_else(_finite(demand), demand, 0), *bounds)
-        return effort * drives.gripping_share(self.design.plant, offset, velocity, effort)
+        demand = ca.if_else(_finite(demand), demand, 0)
+        return drives.nearest_effort(self.design.plant, offset, velocity, demand)
 
     def of_state(self, *outputs: ca.SX) -> ca.Function:
         """Return a function of (q, q̇) as one vector, measured from the equilibrium."""

@@ -6,12 +6,11 @@ drive gives u = dz(k V) − k b q̇. A velocity drive gives whatever effort make
 
 from __future__ import annotations
 
-from functools import partial
-
 import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._plant import traction
 from idapbc_ros._plant.plant import Plant
 
 # A drive's push fades out over this last share of its velocity limit.
@@ -45,25 +44,27 @@ def emf_effort(plant: Plant, velocity: ca.SX) -> ca.SX:
 
 
 def effort_bounds(plant: Plant, velocity: ca.SX) -> tuple[ca.SX, ca.SX]:
-    """Return the least and the most effort at a velocity. Both stay within the effort limits."""
-    lower, upper = (ca.SX(ca.DM(limits)) for limits in plant.effort_limits)
+    """Return the least and the most effort at a velocity. Both stay within the motor's limits."""
+    lower, upper = traction.effort_limits(plant, velocity)
     emf = emf_effort(plant, velocity)
     for joint, j, gear in plant.motors:
-        drive, (least, most) = plant.hardware.drives[j], plant.effort_limits[:, j].tolist()
+        drive, least, most = plant.hardware.drives[j], lower[j], upper[j]
         if drive.back_emf:
             lower[j], upper[j] = (clip(s * drive.stall - emf[j], least, most) for s in (-1, 1))
         if top := plant.hardware.velocity_limits[joint]:
             speed = np.sign(gear) * plant.at_shafts(velocity)[joint] / top
             left = clip(ca.vertcat(1 + speed, 1 - speed) / _FADE, 0, 1)
-            lower[j] = ca.fmax(lower[j], ca.fmin(left[0] * max(least, -1e12), upper[j]))
-            upper[j] = ca.fmin(upper[j], ca.fmax(left[1] * min(most, 1e12), lower[j]))
+            lower[j] = ca.fmax(lower[j], ca.fmin(left[0] * ca.fmax(least, -1e12), upper[j]))
+            upper[j] = ca.fmin(upper[j], ca.fmax(left[1] * ca.fmin(most, 1e12), lower[j]))
     return lower, upper
 
 
-def gripping_share(plant: Plant, offset: ca.SX, velocity: ca.SX, effort: ca.SX) -> ca.SX:
-    """Return the largest share of an effort, up to 1, with which the base does not slip."""
-    response = partial(plant.acceleration, offset, velocity, 0)
-    return plant.base.gripping_share(offset + plant.equilibrium, velocity, effort, response)
+def nearest_effort(plant: Plant, offset: ca.SX, velocity: ca.SX, demand: ca.SX) -> ca.SX:
+    """Return the nearest effort that the drives can give, and that the ground can take."""
+    bounds, drag = effort_bounds(plant, velocity), traction.drag(plant, velocity)
+    effort = clip(demand, *bounds)
+    effort = drag + (effort - drag) * traction.gripping_share(plant, offset, velocity, effort)
+    return effort if drag.is_zero() else clip(effort, *bounds)
 
 
 def command_for(plant: Plant, effort: ca.SX, velocity: ca.SX) -> ca.SX:

@@ -62,6 +62,8 @@ class Hardware:
         drives: One for each input.
         delay: Seconds from a reading to the effort that answers it.
         imu: The IMU, if there is one.
+        spare_effort: Where the ground's grip sets the effort limits, what each motor has beyond
+            them, to overcome its own drag. With None, as in older files, drag counts against grip.
     """
 
     rotor_inertia: Array
@@ -72,6 +74,7 @@ class Hardware:
     drives: tuple[Drive, ...]
     delay: float = 0.0
     imu: Imu | None = None
+    spare_effort: tuple[float, ...] | None = None
 
     @staticmethod
     def ideal(n: int, m: int) -> Hardware:
@@ -89,4 +92,5 @@ class Hardware:
         arrays: dict[str, Any] = {name: np.array(data[name], dtype=float) for name in _ARRAYS}
         drives = tuple(Drive(**drive) for drive in data["drives"])
         imu = data["imu"] and Imu(data["imu"]["link"], tuple(data["imu"]["joints"]))
-        return Hardware(**arrays, drives=drives, delay=data["delay"], imu=imu)
+        spare = data.get("spare_effort") and tuple(map(float, data["spare_effort"]))
+        return Hardware(**arrays, drives=drives, delay=data["delay"], imu=imu, spare_effort=spare)

@@ -295,6 +295,7 @@ class Plant:
                 motor = self.inputs.index(joint.name)
                 effort = float(np.abs(self.effort_limits[:, motor]).max())
                 effort += self.hardware.drives[motor].dead_zone
+                effort += self.hardware.spare_effort[motor] if self.hardware.spare_effort else 0
                 changed = replace(changed, effort=effort if np.isfinite(effort) else None)
             joints.append(changed)
         return self.base.drawn(replace(tree.robot, joints=tuple(joints)))

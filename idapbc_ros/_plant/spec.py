@@ -24,6 +24,7 @@ from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
 from idapbc_ros._plant.keys import KEYS, is_quick, or_default, wants_swing_up
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.traction import within_traction
 from idapbc_ros._plant.uncertainty import Deviation, read_uncertainty
 
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -83,7 +84,7 @@ def load_spec(source: SpecSource) -> Spec:
     plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
     plant = imu_keys.with_imu(top, _with_free(top, plant), description)
     notes += plant.base.notes(plant.effort_limits)
-    plant = motion_keys.with_poses_and_motion(top, _within_traction(plant), parameters)
+    plant = motion_keys.with_poses_and_motion(top, within_traction(plant), parameters)
     notes += [] if description is None else hardware_keys.notes_on(description, plant)
     return Spec(
         plant,
@@ -188,14 +189,6 @@ def _with_free(top: Field, plant: Plant) -> Plant:
     if free and top["design"]:
         section.fail("a 'design' by hand has its minimum at one pose, so no joint can be free")
     return replace(plant, free=tuple(free)) if free else plant
-
-
-def _within_traction(plant: Plant) -> Plant:
-    """Hold the effort limits to what the base can put through the ground."""
-    most = plant.base.traction
-    if np.abs(plant.effort_limits).max() <= most:
-        return plant
-    return replace(plant, effort_limits=np.clip(plant.effort_limits, -most, most))
 
 
 def narrow_efforts(plant: Plant, description: Element) -> None:

@@ -17,7 +17,7 @@ from idapbc_ros._graphs.batches import Batch
 from idapbc_ros._graphs.logic import both, not_
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
-from idapbc_ros._plant import drives
+from idapbc_ros._plant import drives, traction
 from idapbc_ros._simulation.loop import cancelling_gain, lqr
 from idapbc_ros._simulation.ray_walk import RayWalk
 from idapbc_ros._step import settings
@@ -146,7 +146,7 @@ def energy_rays(law: Law, weights: ca.SX | None = None) -> Rays:
     rules = {
         "the domain": law.inside,
         "the effort limits": _within(needed, bounds),
-        "the tyres' grip": drives.gripping_share(design.plant, law.q, law.qd, bounded) >= 1,
+        "the tyres' grip": traction.gripping_share(design.plant, law.q, law.qd, bounded) >= 1,
     }
     energy = law.energy - (law.least_energy if weights is None else 0.0)
     candidate = Candidate(design, ca.vertcat(law.q, law.qd), energy, law.command, rules)

@@ -99,7 +99,8 @@ def _drive_model(
         zones = (dead_zone * typical_effort(design)).tolist()
         pairs = zip(hardware.drives, zones, strict=True)
         hardware = replace(hardware, drives=tuple(replace(d, dead_zone=x) for d, x in pairs))
-    if set(hardware.drives) == {Drive()} and not hardware.velocity_limits.any():
+    plain = set(hardware.drives) == {Drive()} and not any(hardware.spare_effort or ())
+    if plain and not hardware.velocity_limits.any():
         return None
     command, velocity = ca.SX.sym("command", plant.m), ca.SX.sym("velocity", plant.n)
     effort = drives.delivered(replace(plant, hardware=hardware), command, velocity, speed_loop_lag)

@@ -11,7 +11,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._graphs.graphs import finite, limit
 from idapbc_ros._graphs.logic import both, choose, not_
 from idapbc_ros._graphs.stage import Output, State, routine
-from idapbc_ros._plant import drives
+from idapbc_ros._plant import drives, traction
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._step.clock import SHORTEST_STEP
 from idapbc_ros._step.context import Context, StepStage
@@ -25,7 +25,7 @@ _LEAD = 0.05
 
 def command_limits(plant: Plant, possible: Possible) -> Array:
     """Return the least and the most command of each drive, in its own units."""
-    lower, upper = plant.effort_limits
+    lower, upper = traction.motor_limits(plant)
     limits = np.array([np.minimum(lower, 0), np.maximum(upper, 0)])
     sides = np.array([-1.0, 1.0])
     for j, drive in enumerate(plant.hardware.drives):

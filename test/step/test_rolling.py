@@ -10,7 +10,7 @@ from support import ROOT, edited, quick, random_two_wheeler, shipped, write
 
 from idapbc_ros import InputError
 from idapbc_ros._graphs import graphs
-from idapbc_ros._plant import drives
+from idapbc_ros._plant import traction
 from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.physics import physics
@@ -88,7 +88,7 @@ def test_an_effort_is_cut_to_what_an_unloaded_tyre_can_take():
 
     def share(velocity):
         arguments = map(graphs.constant, (np.zeros(3), velocity, plant.effort_limits[1]))
-        return evaluated(drives.gripping_share(plant, *arguments))[0]
+        return evaluated(traction.gripping_share(plant, *arguments))[0]
 
     assert share([0, 0, 0]) == 1
     assert share([0, 0, 12]) == 0

@@ -21,6 +21,8 @@ from idapbc_ros._plant.tree import Stage, Tree
 TASKS = ("identify", "shake", "steer")
 # From an effort to the q̈ that it gives. A base that has no use for q̈ never builds it.
 Response = Callable[[ca.SX], ca.SX]
+# From a share of an effort to that q̈, and to what each input then puts through the ground.
+Passage = Callable[[float], tuple[ca.SX, ca.SX]]
 # A rotation and an origin.
 Frame = tuple[Array, Array]
 
@@ -140,7 +142,7 @@ class Base(ABC):
         """The most effort that each input can put through the ground at rest."""
 
     @abstractmethod
-    def gripping_share(self, q: ca.SX, qd: ca.SX, effort: ca.SX, response: Response) -> ca.SX:
+    def gripping_share(self, q: ca.SX, qd: ca.SX, passage: Passage) -> ca.SX:
         """Return the largest share of an effort, up to 1, with which nothing slips."""
 
     @abstractmethod

@@ -13,7 +13,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._description.fields import Field
 from idapbc_ros._description.robot import Robot, Thruster
 from idapbc_ros._errors import unknown
-from idapbc_ros._plant.bases.base import Base, Defaults, Frame, Response
+from idapbc_ros._plant.bases.base import Base, Defaults, Frame, Passage, Response
 from idapbc_ros._plant.keys import KEYS, check_allowed, or_default
 from idapbc_ros._plant.tree import Stage, Tree
 from idapbc_ros._plant.wheel_finding import note_on_root
@@ -101,7 +101,7 @@ class Fixed(Base):
         """There is no bound."""
         return math.inf
 
-    def gripping_share(self, q: ca.SX, qd: ca.SX, effort: ca.SX, response: Response) -> ca.SX:
+    def gripping_share(self, q: ca.SX, qd: ca.SX, passage: Passage) -> ca.SX:
         """Return 1."""
         return ca.SX(1)
 

@@ -13,7 +13,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._description.fields import Field
 from idapbc_ros._description.robot import Joint, Link, Robot
 from idapbc_ros._errors import unknown
-from idapbc_ros._plant.bases.base import Base, Defaults, Frame, Response
+from idapbc_ros._plant.bases.base import Base, Defaults, Frame, Passage, Response
 from idapbc_ros._plant.keys import KEYS, check_allowed
 from idapbc_ros._plant.rolling import (
     COORDINATES,
@@ -103,7 +103,7 @@ class TwoWheels(Base):
             )
         if np.abs(effort_limits).max() > rolling.traction:
             notes.append(
-                f"each wheel's effort is held to {rolling.traction:.3g}, where its tyre would slip "
+                f"each tyre's torque is held to {rolling.traction:.3g}, where it would slip "
                 f"with a 'grip' of {rolling.wheels.grip:g}"
             )
         for body in rolling.bodies[1:]:
@@ -149,18 +149,18 @@ class TwoWheels(Base):
         """The torque in N m at which a wheel that bears half of the weight begins to slip."""
         return self.mechanism.traction
 
-    def gripping_share(self, q: ca.SX, qd: ca.SX, effort: ca.SX, response: Response) -> ca.SX:
+    def gripping_share(self, q: ca.SX, qd: ca.SX, passage: Passage) -> ca.SX:
         """Return the largest share s of an effort, up to 1, with which no tyre slips.
 
-        Each wheel needs |s u| ≤ grip · radius · N, where its load N is N₀ + s (N₁ − N₀). A robot
+        Each wheel needs |s τ| ≤ grip · radius · N, where its load N is N₀ + s (N₁ − N₀). A robot
         that pitches fast or turns takes weight off its wheels.
         """
-        lever = self.grip * self.radius
-        idle = lever * self.mechanism.loads(q, qd, response(0 * effort))
-        full = lever * self.mechanism.loads(q, qd, response(effort))
-        needed = ca.fabs(effort) - (full - idle)
+        lever, (acceleration, torque) = self.grip * self.radius, passage(1)
+        idle = lever * self.mechanism.loads(q, qd, passage(0)[0])
+        full = lever * self.mechanism.loads(q, qd, acceleration)
+        needed = ca.fabs(torque) - (full - idle)
         share = ca.fmin(ca.fmax(idle / ca.fmax(needed, 1e-300), 0), 1)
-        return ca.mmin(ca.if_else(ca.fabs(effort) > full, share, 1))
+        return ca.mmin(ca.if_else(ca.fabs(torque) > full, share, 1))
 
     def lifts_off(
         self, q: ca.SX, qd: ca.SX, effort: ca.SX, response: Response, share: float

@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-import csv
-import logging
-import os
-from contextlib import suppress
-from itertools import count
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._errors import InputError
 from idapbc_ros._graphs import graphs
+from idapbc_ros._host.log_writer import LogWriter
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant import drives
 from idapbc_ros._step.sensing.observer_design import typical_effort
@@ -34,22 +28,12 @@ _DAMPED = 4.0
 # A reading that stands still for this many seconds, and then moves, was held by friction.
 _STUCK = 0.02
 
-_LOG = logging.getLogger("idapbc_ros")
 
+class Recording(LogWriter):
+    """It works in efforts.
 
-def _drop_cut_row(path: Path) -> None:
-    """Remove a last row that was written only in part, since its last number would be wrong."""
-    with suppress(OSError):
-        os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
-
-
-class Recording:
-    """Call ``step`` with each state until ``result`` is set, and ``close`` however it ends.
-
-    It works in efforts. For a drive that takes velocities, the step turns each into the
-    acceleration that the rough model expects, and a fit reads that joint's motion instead.
-
-    Neither raises, since the safe command must follow. A failure is told in ``result``.
+    For a drive that takes velocities, the step turns each into the acceleration that the rough
+    model expects, and a fit reads that joint's motion instead.
 
     Args:
         design: The controller, of which only the rough model is used.
@@ -59,10 +43,9 @@ class Recording:
     """
 
     def __init__(self, design: Design, path: Path, seconds: float, share: float) -> None:
-        self._plant, self._design, self._path, self._seconds = design.plant, design, path, seconds
+        super().__init__(design.plant, path)
+        self._design, self._seconds = design, seconds
         plant, linear = design.plant, design.plant.linearisation
-        if not path.parent.is_dir():
-            raise InputError(f"record: the folder {path.parent} does not exist")
         squares = np.abs(np.linalg.eigvals(np.linalg.solve(linear.mass, linear.stiffness)))
         self._frequency = max(
             float(np.sqrt(np.median(squares[squares >= 1e-4 * squares.max()]))), 2.0
@@ -74,22 +57,10 @@ class Recording:
         limits = np.abs(plant.effort_limits).max(axis=0)
         self._most = share * np.where(np.isfinite(limits), limits, typical_effort(design))
         self._follows = np.isin(np.arange(plant.n), [i for i, _ in drives.speed_loops(plant)])
-        self._time = self._level = 0.0
-        # The effort of such a drive rests on an estimate of its speed, and its volts on nothing.
-        self._takes_volts = np.flatnonzero([x.command == "voltage" for x in plant.hardware.drives])
-        self._file: TextIO | None = None
-        self.result, self.passed = "", False
+        self._level = 0.0
 
     def _begin(self, position: Array) -> None:
-        plant, names = self._plant, (f"{self._path.stem}-{k}{self._path.suffix}" for k in count(2))
-        while self._path.exists():
-            self._path = self._path.with_name(next(names))
-        self._file = self._path.open("x", newline="", encoding="utf-8")
-        self._rows = csv.writer(self._file, lineterminator="\n")
-        states = (f"{kind}:{name}" for kind in ("position", "velocity") for name in plant.joints)
-        efforts = (f"effort:{name}" for name in plant.inputs)
-        volts = (f"voltage:{plant.inputs[j]}" for j in self._takes_volts)
-        self._rows.writerow(["time", *states, *efforts, *volts])
+        plant = self._plant
         self._home = self._last = position
         room = np.abs(plant.joint_limits - position).min(axis=0)
         free = np.where(
@@ -128,43 +99,13 @@ class Recording:
         self._unseen[1] += ~still * self._follows * self._drift
         return np.asarray(np.abs(self._unseen[0]) > 0.25 * np.minimum(self._reach, np.pi))
 
-    def step(
-        self, position: Array, velocity: Array, applied: Array, commands: Array, elapsed: float
-    ) -> Array | None:
-        """Log a state, its effort and its ``commands`` in the spec's units.
-
-        Return the next effort, or None at the end.
-        """
-        if self.result:
-            return None
-        try:
-            return self._step(position, velocity, applied, commands, elapsed)
-        except Exception as error:
-            self._fail(error)
-            return None
-
-    def _fail(self, error: Exception) -> None:
-        if isinstance(error, OSError):
-            cause = f"cannot write {self._path}: {error.strerror or error}"
-        else:
-            cause = f"{type(error).__name__}: {error}"
-        self.result = f"recording stopped: {cause}"
-        self.passed = False
-        if self._file:
-            with suppress(OSError):
-                self._file.close()
-            _drop_cut_row(self._path)
-
     def _step(
         self, position: Array, velocity: Array, applied: Array, commands: Array, elapsed: float
     ) -> Array | None:
         plant, position = self._plant, position.copy()
-        if self._file is None:
+        if not self.begun:
             self._begin(position)
-        else:
-            self._time += elapsed
-        row = (self._time, *position, *velocity, *applied, *commands[self._takes_volts])
-        self._rows.writerow([f"{x:.9g}" for x in row])
+        self._write(position, velocity, applied, commands, elapsed)
         away = position - self._home
         use = np.maximum(np.abs(away), np.abs(away + velocity / self._frequency / 2)) / self._reach
         if (frozen := self._frozen(position, applied, elapsed)).any():
@@ -176,9 +117,7 @@ class Recording:
                 f"recording stopped: '{plant.joints[far.argmax()]}' moved too far; check the signs"
             )
         elif self._time >= self._seconds:
-            # The last rows can still meet a full disk, so the file is finished first.
-            self._finish_file()
-            self.result, self.passed = f"recorded {self._time:.0f} s in {self._path}", True
+            self._succeed()
         if self.result:
             return None
         shaking = use.max() < 1 and self._time < (1 - _COASTING) * self._seconds
@@ -197,15 +136,3 @@ class Recording:
         )
         effort = np.clip(self._level * self._size * signal - centring, -self._most, self._most)
         return np.asarray(np.clip(effort, *plant.effort_limits))
-
-    def _finish_file(self) -> None:
-        if self._file:
-            self._file.close()
-
-    def close(self) -> None:
-        """Finish the file, and log it if the last rows are lost."""
-        try:
-            self._finish_file()
-        except Exception as error:
-            self._fail(error)
-            _LOG.error("%s", self.result)

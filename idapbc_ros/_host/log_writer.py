@@ -15,7 +15,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError
 from idapbc_ros._plant.plant import Plant
 
-_COLUMNS = {"voltage": "voltage"}
+_COLUMNS = {"voltage": "voltage", "velocity": "command"}
 
 _LOG = logging.getLogger("idapbc_ros")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections import deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ from idapbc_ros._host import reporting
 from idapbc_ros._host.bringup import SignCheck
 from idapbc_ros._host.orders import Orders
 from idapbc_ros._host.recording import Recording
+from idapbc_ros._host.tour import Tour
 from idapbc_ros._plant.imu_chain import ImuChain
 from idapbc_ros._step import settings, status
 from idapbc_ros._step.assembly import whole_step
@@ -28,6 +30,7 @@ from idapbc_ros._step.transitions import Mode
 
 _BUILT: WeakKeyDictionary[Blueprint, Executable] = WeakKeyDictionary()
 _MODES = list(Mode)
+_LOG = logging.getLogger("idapbc_ros")
 
 
 def _executable(blueprint: Blueprint) -> Executable:
@@ -79,7 +82,8 @@ class Machine:
         self.command = self.values["command"]
         self._mode = self.values["mode"]
         self._notes: dict[float, str] = {}
-        self.check: SignCheck | Recording | None = None
+        self.check: SignCheck | Recording | Tour | None = None
+        self._tour: Tour | None = None
         self.refusals, self.last_refusal = 0, ""
         self.unlogged: deque[str] = deque(maxlen=reporting.MOST_REFUSALS)
         values = settings.step_values(self.plant, self.settings)
@@ -121,7 +125,11 @@ class Machine:
     def mode_name(self) -> str:
         """The mode as users see it."""
         recording = self.mode is Mode.CHECKING and self.settings["record"]
-        return "recording" if recording else self.mode.name.lower()
+        return "recording" if recording or self._touring else self.mode.name.lower()
+
+    @property
+    def _touring(self) -> bool:
+        return self._tour is not None and self.mode is Mode.ENGAGED
 
     @property
     def reason(self) -> str:
@@ -198,14 +206,23 @@ class Machine:
         self._inputs["lever"][:] = lever
 
     def steer(self, speed: float, turn: float) -> None:
-        """Ask a robot on wheels for a speed and a turn rate, until the command is old."""
+        """Ask a robot on wheels for a speed and a turn rate, until the command is old.
+
+        A recording steers by itself, and until it ends this does nothing.
+        """
         if refusal := self.plant.base.refusal("steer"):
             raise InputError(refusal)
+        if not self._tour:
+            self._steer(speed, turn)
+
+    def _steer(self, speed: float, turn: float) -> None:
         self._inputs["cmd_vel"][:] = speed, turn
         self._inputs["cmd_vel_age"][0] = 0
 
-    def _go_on_shaking(self, check: SignCheck | Recording, dt: float) -> None:
-        if self.mode is Mode.CHECKING and self.count("usable"):
+    def _go_on_shaking(self, check: SignCheck | Recording | Tour, dt: float) -> None:
+        if self._tour and self._touring and self.count("usable"):
+            self._drive_on(self._tour, dt)
+        elif self.mode is Mode.CHECKING and self.count("usable"):
             effort = self._next_shake(check, dt)
             self._inputs["shaking_effort"][:] = 0 if effort is None else effort
             if effort is None:
@@ -213,7 +230,25 @@ class Machine:
                 self._call_with("finish_shaking", check.result)
         self._close_log()
 
-    def _next_shake(self, check: SignCheck | Recording, dt: float) -> ArrayLike | None:
+    def _drive_on(self, tour: Tour, dt: float) -> None:
+        dither = self._next_shake(tour, dt)
+        if dither is None:
+            self._end_tour(tour)
+        else:
+            self._inputs["dither"][:] = dither
+            self._steer(*tour.twist)
+
+    def _end_tour(self, tour: Tour) -> None:
+        """A robot that still stands goes on balancing, since it would fall if the step latched."""
+        self._tour = None
+        self._inputs["dither"][:] = 0
+        self._steer(0, 0)
+        if self.mode is Mode.ENGAGED:
+            self.explain(tour.result)
+        else:
+            _LOG.warning("%s", tour.result)
+
+    def _next_shake(self, check: SignCheck | Recording | Tour, dt: float) -> ArrayLike | None:
         position = self.values["measured"]
         if isinstance(check, SignCheck):
             return check.step(position.tolist(), dt)
@@ -224,6 +259,9 @@ class Machine:
     def _close_log(self) -> None:
         if isinstance(self.check, Recording) and self.mode is not Mode.CHECKING:
             self.check.close()
+        if self._tour and self._tour.begun and self.mode is not Mode.ENGAGED:
+            self._tour.end(self.reason)
+            self._end_tour(self._tour)
 
     def wait(self, waited: float) -> None:
         """Let time pass with no state."""
@@ -254,13 +292,16 @@ class Machine:
     def start(self) -> None:
         """Wait for a state to engage on, or to start shaking from, whatever came before."""
         self._run["start"]()
+        self._close_log()
         design, values = self.blueprint.design, self.settings
         if values["bringup_check"]:
             self.check = SignCheck(design, values["check_effort"])
         if values["record"]:
+            kind = Tour if self.plant.base.mobile else Recording
             file = Path(values["record"])
-            self.check = Recording(design, file, values["record_time"], values["record_effort"])
-        self._inputs["shaking_wanted"][0] = self.check is not None
+            self.check = kind(design, file, values["record_time"], values["record_effort"])
+        self._tour = self.check if isinstance(self.check, Tour) else None
+        self._inputs["shaking_wanted"][0] = self.check is not None and not self._tour
         self._inputs["shaking_effort"][:] = 0
 
     def reset(self) -> None:
@@ -271,8 +312,15 @@ class Machine:
             self._run["reset"]()
 
     def rest(self) -> None:
-        """Stop any shaking, or else bring the robot down gently. Then latch."""
-        if not self.check:
+        """Stop any shaking, or else bring the robot down gently. Then latch.
+
+        On wheels it ends a recording, and the robot stands.
+        """
+        if self._tour:
+            self._tour.end("the robot was asked to rest")
+            self._end_tour(self._tour)
+            return
+        if not self.check or isinstance(self.check, Tour):
             self._require_plan("the robot was asked to rest")
         self._run["rest"]()
         self._close_log()

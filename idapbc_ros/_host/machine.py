@@ -203,6 +203,7 @@ class Machine:
         chain = ImuChain(self.plant)
         turn, lever = chain.mountings.get(frame.lstrip("/"), chain.mountings[chain.imu.link])
         self._inputs["mounting"][:] = turn.T.ravel()
+        self._inputs["imu_turn"][:] = (turn @ settings.imu_turn(self.settings)).T.ravel()
         self._inputs["lever"][:] = lever
 
     def steer(self, speed: float, turn: float) -> None:

@@ -9,6 +9,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from idapbc_ros._arrays import Array
+from idapbc_ros._description import rotations
 from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.program import BuildError
 from idapbc_ros._plant.plant import HOME, Plant
@@ -84,7 +86,7 @@ GENERAL = (
     Parameter(
         "record",
         "",
-        "Shake the resting robot, never engage, and write this CSV file.",
+        "Shake the robot, or on wheels drive it about, and write this CSV file.",
         names_file=True,
         in_step=False,
     ),
@@ -117,10 +119,22 @@ GENERAL = (
 )
 
 
+IMU_ANGLES = ("roll", "pitch", "yaw")
 FOR_AN_IMU = (
     Parameter("imu.gyro_scale", 1.0, "The rad/s in one unit of the gyro's.", (1e-12, 1e9)),
     Parameter("imu.accelerometer_scale", 1.0, "The m/s^2 in one unit of its own.", (1e-12, 1e9)),
+    *(
+        Parameter(f"imu.{angle}", 0.0, "How the IMU is turned in its link, as a URDF's rpy.")
+        for angle in IMU_ANGLES
+    ),
+    *(sign(f"imu.gyro_sign_{axis}", "Multiplies this axis of the gyro.") for axis in "xyz"),
+    sign("imu.accelerometer_sign", "-1 for an accelerometer that points down at rest."),
 )
+
+
+def imu_turn(values: Mapping[str, Any]) -> Array:
+    """Return the rotation from the IMU's own frame to its link's."""
+    return rotations.from_rpy([values[f"imu.{angle}"] for angle in IMU_ANGLES])
 
 
 def for_joint(name: str, position: float = 0.0) -> list[Parameter]:

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._description import rotations
+from idapbc_ros._graphs import graphs
 from idapbc_ros._graphs.logic import both, choose, either, not_, some
 from idapbc_ros._graphs.stage import Input, Output, State
 from idapbc_ros._plant.drives import clip
@@ -52,7 +54,9 @@ class Attitude(StepStage):
     Attributes:
         imu: The quaternion (x, y, z, w), the gyro and the accelerometer, in the IMU's frame.
         imu_fresh: Whether that reading is new.
-        mounting: The rotation from the IMU's frame to the body's, by columns.
+        mounting: The rotation from the IMU's link to the body, by columns.
+        imu_turn: The same from the IMU's own frame, which the parameters turn in its link. Each
+            start works it out, so whoever changes ``mounting`` later must change this too.
         lever: The IMU's place in the body, in metres.
         up: The upward unit vector.
         spin: The angular velocity in rad/s, without the gyro's bias.
@@ -64,12 +68,16 @@ class Attitude(StepStage):
     imu = Input()
     imu_fresh = Input()
     mounting = Input()
+    imu_turn = Input()
     lever = Input()
     up = Output()
     spin = Output()
     known = Output()
     glitch = Output()
     waited_out = Output()
+    # Each scale times its sign.
+    _gyro_factors = State()
+    _accelerometer_factor = State()
     _new = State()
     _doubted = State()
     _standing = State()
@@ -85,7 +93,8 @@ class Attitude(StepStage):
         super().__init__(context, "attitude")
         self._gravity = chain.gravity
         turn, self.lever = chain.mountings[chain.imu.link]
-        self.mounting = turn.T
+        self.mounting = self.imu_turn = turn.T
+        self._gyro_factors, self._accelerometer_factor = np.ones(3), 1
         self.imu = self._last_imu = np.zeros(10)
         self.up = self.spin = self._gyro = self._gyro_bias = np.zeros(3)
         self._accelerometer = self._imu_velocity = np.zeros(3)
@@ -101,6 +110,18 @@ class Attitude(StepStage):
         """Start again from the next reading, with no bias."""
         self.known = self._doubted = False
         self._gyro_bias = 0
+        self._mount()
+
+    def _mount(self) -> None:
+        """Fold the parameters into a rotation and four factors, so that no step has to."""
+        given, turn = self.parameters, ca.reshape(self.mounting, 3, 3)
+        angles = given.imu_yaw, given.imu_pitch, given.imu_roll
+        for axis, angle in zip(np.eye(3)[::-1], angles, strict=True):
+            turn = turn @ rotations.about(axis, ca.cos(angle), ca.sin(angle), graphs.constant)
+        self.imu_turn = ca.vec(turn)
+        signs = ca.vertcat(given.imu_gyro_sign_x, given.imu_gyro_sign_y, given.imu_gyro_sign_z)
+        self._gyro_factors = given.imu_gyro_scale * signs
+        self._accelerometer_factor = given.imu_accelerometer_scale * given.imu_accelerometer_sign
 
     def look(self, seconds: ca.SX) -> None:
         """Decide whether the reading is news, a repeat or a single wrong sample.
@@ -139,10 +160,9 @@ class Attitude(StepStage):
         Drivers with no orientation leave the message's default, the identity. A level IMU that
         does have one loses nothing by being fused, or passed over, for a moment.
         """
-        turn = ca.reshape(self.mounting, 3, 3)
+        turn = ca.reshape(self.imu_turn, 3, 3)
         quaternion, gyro, force = ca.vertsplit(self.imu, [0, 4, 7, 10])
-        gyro = self.parameters.imu_gyro_scale * gyro
-        force = self.parameters.imu_accelerometer_scale * force
+        gyro, force = self._gyro_factors * gyro, self._accelerometer_factor * force
         x, y, z, w = ca.vertsplit(_unit(quaternion))
         up = ca.vertcat(2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y))
         force = choose(ca.norm_2(force) < _HARDEST * self._gravity, force, 0)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import casadi as ca
+import numpy as np
 
 from idapbc_ros._graphs.logic import both, choose, either, not_, some
-from idapbc_ros._graphs.stage import Output
+from idapbc_ros._graphs.stage import Constant, Input, Output
 from idapbc_ros._plant import drives
 from idapbc_ros._step.context import Context
 from idapbc_ros._step.core import Core
@@ -33,14 +34,18 @@ class Glide(Reference):
 
     Attributes:
         saturated: The number of steps in which the law has asked for a limit.
+        dither: An effort that a recording adds, on a base that must balance while it is shaken.
     """
 
     leads_in = (Mode.ENGAGED,)
     saturated = Output()
+    dither = Input()
 
     def __init__(self, context: Context, shared: Shared) -> None:
         super().__init__(context, shared, "glide")
         self.saturated = 0
+        zeros = np.zeros(self.plant.m)
+        self.dither = zeros if self.plant.base.mobile else Constant(zeros)
 
     @property
     def seconds(self) -> ca.SX:
@@ -62,7 +67,7 @@ class Glide(Reference):
         at_limit = some(either(law.effort <= lower, law.effort >= upper))
         self.saturated += at_limit
         effort = law.effort + self.shared.sensor_check.probe() + self.shared.handover.fade()
-        core.drives.apply(drives.clip(effort, lower, upper), law.friction)
+        core.drives.apply(drives.clip(effort + self.dither, lower, upper), law.friction)
         setpoint, live = core.setpoint, not_(self.parameters.dry_run)
         in_control = both(not_(at_limit), live, not_(setpoint.led), setpoint.anchoring.suits_trim)
         observer.trim.allow(in_control, observer.velocity - setpoint.velocity)

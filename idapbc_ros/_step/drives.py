@@ -59,6 +59,8 @@ class Drives(StepStage):
     _friction = State()
     _unscaled_command = State()
     _taking_over = State()
+    _told = State()
+    _told_speeds = State()
     _drive_time = State()
     _ramp_time = State()
 
@@ -68,8 +70,8 @@ class Drives(StepStage):
         self._limits = self.processor.within(command_limits(self.plant, possible))
         zeros = np.zeros(self.plant.m)
         self.effort = self.last_effort = self.given = self.sent = self.command = zeros
-        self._friction = self._unscaled_command = zeros
-        self.powered = self._taking_over = False
+        self._friction = self._unscaled_command = self._told_speeds = zeros
+        self.powered = self._taking_over = self._told = False
         self._drive_time = self._ramp_time = 0
 
     def rest(self) -> None:
@@ -82,6 +84,11 @@ class Drives(StepStage):
         self.effort = effort
         self._friction = friction
         self.powered = True
+
+    def run_at(self, speeds: ca.SX) -> None:
+        """Give each velocity drive its entry as its command, if this step is powered."""
+        self._told_speeds = speeds
+        self._told = True
 
     def take_over(self) -> None:
         """Have the next velocity command start from its joint's speed."""
@@ -110,7 +117,7 @@ class Drives(StepStage):
         safe = drives.command_for(plant, parameters.motor_safe_effort, ca.SX.zeros(plant.n))
         idle_effort = drives.delivered(plant, safe, state.velocity, 1.0)
         for shaft, j in drives.speed_loops(plant):
-            wanted[j] = self._speeding_up(shaft, j)
+            wanted[j] = choose(self._told, self._told_speeds[j], self._speeding_up(shaft, j))
             safe[j] = self._slowing_down(shaft, j)
             idle_effort[j] = plant.linearisation.holding[j]
         sound = finite(ca.vertcat(gain * wanted, self.effort, state.position, state.velocity))
@@ -121,7 +128,7 @@ class Drives(StepStage):
         self.sent = choose(live, self.effort - self._friction, idle_effort)
         self.last_effort = choose(sound, self.effort, parameters.motor_safe_effort)
         self._drive_time = self._ramp_time = 0
-        self._taking_over = False
+        self._taking_over = self._told = False
 
     def _strength(self, shaft: int, j: int) -> float:
         """Return the acceleration that full effort gives a shaft."""

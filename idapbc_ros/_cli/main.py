@@ -97,6 +97,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("robot", metavar="ROBOT", help="a file, or a package:// name")
     sub.add_argument("xacro_args", nargs="*", metavar="NAME:=VALUE", help="xacro arguments")
+    sub.add_argument(
+        "--base",
+        choices=("bolted", "balancing"),
+        help="what the robot really is, if it is taken for one that cannot be modelled",
+    )
 
     sub = command("check", "say whether the robot can be stabilised, and why", "spec")
     sub.add_argument("--json", action="store_true", help="print one JSON object")

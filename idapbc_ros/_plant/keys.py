@@ -113,6 +113,10 @@ KEYS: Mapping[str, Key] = {
         },
         refusals=_NOT_WITH_A_MODEL,
     ),
+    "base": Key(
+        "'bolted' or 'balancing': what the robot is, whatever it looks like.",
+        refusals=_NOT_WITH_A_MODEL,
+    ),
     "model": Key(
         "The plant as expressions, in place of 'robot'.",
         keys={

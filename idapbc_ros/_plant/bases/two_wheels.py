@@ -252,7 +252,10 @@ def _read_wheels(
     if top["actuated"] and set(top["actuated"].names("joint")) != set(pair):
         top["actuated"].fail("with 'wheels', those two joints are the inputs; leave this out")
     if others := [joint.name for joint in robot.moving if joint.name not in pair]:
-        section.fail(f"only the wheels may move; add these to 'locked': [{', '.join(others)}]")
+        section.fail(
+            "legs and other joints that move on a rolling robot cannot be modelled: only the "
+            f"wheels may move; add these to 'locked': [{', '.join(others)}]"
+        )
     if gravity <= 0:
         section.fail("wheels need gravity to press them onto the ground")
     root = robot.links[0].name

@@ -122,6 +122,8 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(flag, nargs="+", action="extend", default=[], metavar=metavar, help=what)
     sub.add_argument("--states", default="", metavar="TOPIC", help="a bag's joint states")
     sub.add_argument("--commands", default="", metavar="TOPIC", help="a bag's commands")
+    sub.add_argument("--imu", default="", metavar="TOPIC", help="a bag's IMU, on wheels")
+    sub.add_argument("--params", metavar="YAML", help="the node's parameters, for such a bag")
     sub.add_argument(
         "--trust-logs", action="store_true", help="take their signs, units and zeros as right"
     )

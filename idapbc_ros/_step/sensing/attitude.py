@@ -60,6 +60,7 @@ class Attitude(StepStage):
         lever: The IMU's place in the body, in metres.
         up: The upward unit vector.
         spin: The angular velocity in rad/s, without the gyro's bias.
+        unfelt_velocity: The IMU's velocity by the joints, less what its accelerometer has ``felt``.
         known: Whether those two have been started from a reading.
         glitch: Whether this reading is passed over as a single wrong sample.
         waited_out: Whether it is taken though it is odd, since the one before was too.
@@ -72,6 +73,7 @@ class Attitude(StepStage):
     lever = Input()
     up = Output()
     spin = Output()
+    unfelt_velocity = Output()
     known = Output()
     glitch = Output()
     waited_out = Output()
@@ -97,7 +99,7 @@ class Attitude(StepStage):
         self._gyro_factors, self._accelerometer_factor = np.ones(3), 1
         self.imu = self._last_imu = np.zeros(10)
         self.up = self.spin = self._gyro = self._gyro_bias = np.zeros(3)
-        self._accelerometer = self._imu_velocity = np.zeros(3)
+        self._accelerometer = self._imu_velocity = self.unfelt_velocity = np.zeros(3)
         self.imu_fresh = self.known = self._oriented = False
         self.glitch = self.waited_out = self._new = self._doubted = False
         self._age = self._standing = 0
@@ -195,20 +197,26 @@ class Attitude(StepStage):
         )
         self.spin = self._gyro - self._gyro_bias
 
+    @property
+    def felt(self) -> ca.SX:
+        """Whether there is an accelerometer."""
+        return ca.norm_1(self._accelerometer) > 0
+
     def fuse(self, origin_velocity: ca.SX, seconds: ca.SX) -> None:
         """Correct ``up`` from the accelerometer, given the velocity of the body's origin.
 
         A balancing robot accelerates just as it leans, so the accelerometer f is no plumb line.
         But v̇ = f − g u − ω × v, and the joints tell v, so an error in u shows as a drift of v.
         """
-        gravity, fusing = self._gravity, both(self.known, not_(self._oriented))
+        gravity, tracking = self._gravity, both(self.known, self.felt)
         velocity = origin_velocity + ca.cross(self.spin, self.lever)
         slope = self._accelerometer - gravity * self.up - ca.cross(self.spin, self._imu_velocity)
         expected = self._imu_velocity + seconds * slope
-        error = choose(fusing, velocity - expected, 0)
+        self.unfelt_velocity = error = choose(tracking, velocity - expected, 0)
         self._age = choose(self.known, self._age + seconds, 0)
         pole = ca.fmin(_BANDWIDTH + 1 / (self._age + _YOUTH), 0.2 / (seconds + 1e-9))
-        self._imu_velocity = choose(fusing, expected + 3 * pole * seconds * error, velocity)
+        self._imu_velocity = choose(tracking, expected + 3 * pole * seconds * error, velocity)
+        error = choose(self._oriented, 0, error)
         self._learn_bias(_BANDWIDTH * pole**2 * seconds / gravity * ca.cross(error, self.up))
         self.up = _unit(self.up - 3 * pole**2 * seconds / gravity * error)
         self.known = True

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import tostring
 
 from idapbc_ros import _bundled
@@ -13,12 +14,24 @@ from idapbc_ros._description.description import is_plain_urdf
 from idapbc_ros._description.inertial_editor import with_inertials
 from idapbc_ros._errors import DesignError, InputError
 from idapbc_ros._files import read_text
-from idapbc_ros._identification import bag_files, bag_logs, cleaning, csv_logs, new_spec, verdict
+from idapbc_ros._identification import (
+    bag_files,
+    bag_logs,
+    cleaning,
+    csv_logs,
+    new_spec,
+    verdict,
+    wheel_logs,
+)
 from idapbc_ros._identification.identify import Identified, identify, require_fittable
 from idapbc_ros._identification.logs import Layout, Log
+from idapbc_ros._identification.on_wheels import on_shafts, rolls
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.spec import Spec, load_spec
 from idapbc_ros._reports import figures, identification
+from idapbc_ros._ros import parameter_files
+from idapbc_ros._ros.names import CONTROLLER
+from idapbc_ros._step import parameter, settings
 
 
 def _pairs(given: list[str], flag: str) -> dict[str, str]:
@@ -27,19 +40,31 @@ def _pairs(given: list[str], flag: str) -> dict[str, str]:
     return {name: value for name, _, value in (pair.partition("=") for pair in given)}
 
 
+def _parameters(options: Namespace, spec: Spec) -> dict[str, Any]:
+    """Return the node's parameters, as the file of ``--params`` sets them."""
+    if (options.params or options.imu) and not spec.plant.base.mobile:
+        raise InputError("--params and --imu are for a robot on 'wheels'; see --scale and --offset")
+    declared = settings.for_plant(spec.plant)
+    texts = parameter_files.texts_for(Path(options.params), CONTROLLER) if options.params else {}
+    known = {each.name: texts[each.name] for each in declared if each.name in texts}
+    return parameter.resolve(declared, parameter.from_text(declared, known))
+
+
 def _layout(options: Namespace, spec: Spec) -> Layout:
     scales, offsets = (
         {name: common.number(text, flag, -1e15, 1e15) for name, text in _pairs(given, flag).items()}
         for given, flag in ((options.scale, "--scale"), (options.offset, "--offset"))
     )
     return Layout(
-        spec.plant,
+        on_shafts(spec.plant),
         _pairs(options.column, "--column"),
         scales,
         offsets,
         options.states,
         options.commands,
         tuple(options.from_vertical),
+        options.imu,
+        _parameters(options, spec),
     )
 
 
@@ -47,8 +72,10 @@ def _read(paths: list[Path], layout: Layout) -> list[Log]:
     """Read the logs, and say what was left out of them or assumed."""
     plant, logs = layout.plant, []
     for path in paths:
-        log = (bag_logs.read_bag if bag_files.is_bag(path) else csv_logs.read_csv)(path, layout)
-        logs.append(log := cleaning.cleaned(log, plant))
+        read = wheel_logs.read_csv if rolls(plant) else csv_logs.read_csv
+        log = (bag_logs.read_bag if bag_files.is_bag(path) else read)(path, layout)
+        log = cleaning.cleaned(log, plant)
+        logs.append(log := wheel_logs.while_standing(log, plant) if rolls(plant) else log)
         for note in log.notes:
             print(f"note: {log.name}: {note}")
     idle = [log.name for log in logs if not log.effort.any()]

@@ -14,11 +14,15 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import InputError, unknown
-from idapbc_ros._identification import bag_files
+from idapbc_ros._identification import bag_files, wheel_logs
 from idapbc_ros._identification.logs import MOST_ROWS, Layout, Log
+from idapbc_ros._identification.on_wheels import rolls
+from idapbc_ros._identification.pitch_series import pitch_series
 from idapbc_ros._plant import drives
 
 _STATES, _COMMANDS = "sensor_msgs/msg/JointState", "std_msgs/msg/Float64MultiArray"
+_IMU = "sensor_msgs/msg/Imu"
+_IMU_PARTS = {"orientation": "xyzw", "angular_velocity": "xyz", "linear_acceleration": "xyz"}
 # A series has a gap where it pauses for this many of its usual steps.
 _GAP = 8
 
@@ -53,6 +57,10 @@ def _between(stamps: Array, values: Array, time: Array) -> Array:
     return np.where(known, values[after - 1] + share * rise, np.nan)
 
 
+def _stamp(message: Any, arrival: float) -> float:
+    return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec or arrival)
+
+
 class _Contents:
     """The series in a bag. A row starts with its time, and a command bears the last state's.
 
@@ -60,6 +68,7 @@ class _Contents:
         joints: Each one's time, position and effort. They may come from several publishers.
         commands: Those of the drives, or else the efforts that a controller showed.
         shown: Whether they are the latter, which are samples, and are not held.
+        imu: On wheels, the time and the step's ten numbers. ``frame`` is the IMU's.
     """
 
     def __init__(self, reader: Any, layout: Layout, names: list[str]) -> None:
@@ -73,15 +82,31 @@ class _Contents:
         self._names, self._inputs, self._latest = set(names), layout.plant.m, -math.inf
         self._joints: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._commands, self.seen = array("d"), set[str]()
-        chosen = [x for x in reader.connections if x.topic in (states, self.topic)]
+        imu = _topic(reader, _IMU, layout.imu_topic, "", "--imu") if rolls(layout.plant) else ""
+        self._imu, self.frame = array("d"), ""
+        chosen = [x for x in reader.connections if x.topic in (states, self.topic, imu)]
         for connection, arrival, raw in reader.messages(chosen):
             message = reader.deserialize(bag_files.plain_message(raw), connection.msgtype)
             if connection.topic == states:
                 self._add_state(message, 1e-9 * arrival)
+            elif connection.topic == imu:
+                self._add_imu(message, 1e-9 * arrival)
             else:
                 self._add_command(message.data.tolist())
         self.joints = {name: np.frombuffer(x).reshape(-1, 3) for name, x in self._joints.items()}
         self.commands = np.frombuffer(self._commands).reshape(-1, 1 + self._inputs)
+        self.imu = np.frombuffer(self._imu).reshape(-1, 11)
+
+    def _add_imu(self, message: Any, arrival: float) -> None:
+        """A part whose covariance starts with −1 is absent."""
+        row, self.frame = [_stamp(message, arrival)], message.header.frame_id
+        for part, axes in _IMU_PARTS.items():
+            absent = getattr(message, f"{part}_covariance")[0] == -1
+            row += [0.0 if absent else getattr(getattr(message, part), axis) for axis in axes]
+        if math.isfinite(sum(row)) and not (self._imu and row[0] <= self._imu[-len(row)]):
+            self._imu.extend(row)
+        if len(self._imu) > len(row) * MOST_ROWS:
+            raise InputError(f"it has more than the limit of {MOST_ROWS:,} readings of its IMU")
 
     def _add_command(self, values: list[float]) -> None:
         if len(values) != self._inputs:
@@ -91,7 +116,7 @@ class _Contents:
         self._commands.extend([self._latest, *values])
 
     def _add_state(self, message: Any, arrival: float) -> None:
-        time = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec or arrival
+        time = _stamp(message, arrival)
         self.seen.update(message.name)
         if len(message.position) < len(message.name):
             return
@@ -118,13 +143,40 @@ class _Contents:
         return self.joints[name]
 
 
+def _in_radians_with_pitch(bag: _Contents, layout: Layout, names: list[str]) -> None:
+    """Apply the node's parameters on wheels. The IMU gives the pitch, if no joint does."""
+    plant, given = layout.plant, layout.parameters
+    for j, (name, source) in enumerate(zip(plant.inputs, names, strict=False)):
+        rows, scale = bag.joint(source).copy(), given[f"wheels.{name}.scale"]
+        period = given[f"wheels.{name}.wrap"] or 2 * np.pi / scale
+        rows[:, 1] = given[f"wheels.{name}.sign"] * scale * np.unwrap(rows[:, 1], period=period)
+        bag.joints[source] = rows
+        if not bag.shown:
+            bag.commands[:, 1 + j] /= given[f"motors.{name}.sign"] * given[f"motors.{name}.scale"]
+    if names[plant.m] in bag.joints:
+        return
+    if len(bag.imu) < 20:
+        raise InputError(f"it has no topic of {_IMU} to tell the pitch")
+    time, wheels = bag.imu[:, 0], (bag.joints[source] for source in names[: plant.m])
+    angles = np.column_stack([np.interp(time, x[:, 0], x[:, 1]) for x in wheels])
+    angles *= [layout.scales.get(f"position:{name}", 1.0) for name in plant.inputs]
+    standing = np.ones(len(time), bool)
+    if len(bag.commands):
+        standing = wheel_logs.standing(time, _held(bag.commands, time))
+    pitch = pitch_series(plant, time, bag.imu[:, 1:], angles, standing, bag.frame, given)
+    bag.joints[names[plant.m]] = np.column_stack([time, pitch, np.nan * time])
+
+
 def _log(name: str, reader: Any, layout: Layout) -> Log:
     """Bring the series to the stamps of the joint that has most."""
     plant, columns = layout.plant, layout.columns[1:]
     names = [layout.sources.get(column, column.partition(":")[2]) for column in columns]
     bag = _Contents(reader, layout, names)
+    if rolls(plant):
+        _in_radians_with_pitch(bag, layout, names)
     joints = [bag.joint(each) for each in names[: plant.n]]
-    time = max(joints, key=len)[:, 0]
+    # A command follows the wheels' state, which an IMU's stamps would blur.
+    time = max(joints[: plant.m] if rolls(plant) else joints, key=len)[:, 0]
     positions = np.column_stack([_between(x[:, 0], x[:, 1], time) for x in joints])
     if not np.isfinite(positions).all(axis=1).any() and min(map(len, joints)) > 1:
         raise InputError("its joints are never stamped at the same times; give them one clock")

@@ -10,13 +10,13 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._description.robot import Link
 from idapbc_ros._graphs import graphs
-from idapbc_ros._plant.tree import Tree
+from idapbc_ros._plant.tree import Body, Tree
 
-_UPPER = np.triu_indices(3)
-_KINDS = (
+UPPER = np.triu_indices(3)
+KINDS = (
     ("mass", "kg"),
     *((f"mass × centre {axis}", "kg m") for axis in "xyz"),
-    *((f"inertia {'xyz'[i]}{'xyz'[j]}", "kg m²") for i, j in zip(*_UPPER, strict=True)),
+    *((f"inertia {'xyz'[i]}{'xyz'[j]}", "kg m²") for i, j in zip(*UPPER, strict=True)),
 )
 _LINKS_PER_BODY = 3
 # A description is believed to about this share: of a mass, and of a centre along and across itself.
@@ -25,7 +25,7 @@ _DOUBT, _DOUBT_ACROSS = 0.4, 0.03
 
 def _symmetric(entries: Array) -> Array:
     matrix = np.zeros((3, 3))
-    matrix[_UPPER] = matrix.T[_UPPER] = entries
+    matrix[UPPER] = matrix.T[UPPER] = entries
     return matrix
 
 
@@ -41,10 +41,12 @@ def possible(inertia: Array) -> Array:
 class Bodies:
     """Ten unknowns for each link that matters, in units of doubt. Zero is the description."""
 
+    _across = _DOUBT_ACROSS
+
     def __init__(self, tree: Tree, weighed: list[str]) -> None:
         self.tree, self._weighed = tree, weighed
         links, self._sizes = {link.name: link for link in tree.robot.links}, dict[str, float]()
-        for index, body in list(enumerate(tree.bodies))[1:]:
+        for index, body in self._doubted_bodies():
             reach = [np.linalg.norm(each.origin) for each in tree.bodies if each.parent == index]
             size = max(
                 np.sqrt(abs(np.trace(body.inertia)) / (2 * body.mass + 1e-300)), 1e-3, *reach
@@ -53,18 +55,21 @@ class Bodies:
             self._sizes |= {x.name: float(size) for x in heaviest[:_LINKS_PER_BODY] if x.mass > 0}
         self.count = 10 * len(self._sizes)
 
+    def _doubted_bodies(self) -> list[tuple[int, Body]]:
+        return list(enumerate(self.tree.bodies))[1:]
+
     def _link(self, link: Link, unknowns: Array) -> Link:
         size, centre = self._sizes[link.name], np.array(link.xyz)
         density = np.exp(_DOUBT * unknowns[0] * (link.name not in self._weighed))
         along = np.outer(centre, centre) / (np.linalg.norm(centre) + 1e-300)
-        centre += (_DOUBT * along + _DOUBT_ACROSS * size * np.eye(3)) @ unknowns[1:4]
+        centre += (_DOUBT * along + self._across * size * np.eye(3)) @ unknowns[1:4]
         doubts = _DOUBT * (np.abs(link.inertia) + _DOUBT_ACROSS * link.mass * size**2)
         inertia = density * possible(_symmetric(link.inertia + doubts * unknowns[4:]))
         return replace(
             link,
             mass=float(density * link.mass),
             xyz=tuple(centre.tolist()),
-            inertia=tuple(inertia[_UPPER].tolist()),
+            inertia=tuple(inertia[UPPER].tolist()),
         )
 
     def heavier(self, factor: float) -> Array:
@@ -82,9 +87,9 @@ class Bodies:
         return replace(self.tree, robot=replace(self.tree.robot, links=tuple(links)))
 
 
-def inertial_values(tree: Tree) -> Array:
-    """Return each moving body's mass, first moment and inertia about its joint, end to end."""
-    return np.concatenate([[b.mass, *b.moment, *b.inertia[_UPPER]] for b in tree.bodies[1:]])
+def inertia_of(entries: ca.SX) -> ca.SX:
+    """Return the symmetric matrix with these six entries on and above its diagonal."""
+    return ca.reshape(entries[_symmetric(np.arange(6)).ravel().astype(int).tolist()], 3, 3)
 
 
 class Lumps:
@@ -98,7 +103,7 @@ class Lumps:
 
     def __init__(self, tree: Tree) -> None:
         self.tree, n = tree, len(tree.joints)
-        names = [(f"{b.links[0]}: {kind}", unit) for b in tree.bodies[1:] for kind, unit in _KINDS]
+        names = [(f"{b.links[0]}: {kind}", unit) for b in tree.bodies[1:] for kind, unit in KINDS]
         names += [
             (f"{j.name}: rotor inertia", "kg m²" if j.kind == "revolute" else "kg")
             for j in tree.robot.free
@@ -129,11 +134,21 @@ class Lumps:
             for i, x in zip(self._kept, lumped, strict=True)
         ]
 
+    def values(self, tree: Tree) -> Array:
+        """Return each moving body's mass, first moment and inertia about its joint, end to end."""
+        return np.concatenate([[b.mass, *b.moment, *b.inertia[UPPER]] for b in tree.bodies[1:]])
+
+    def turning(self, q: ca.SX, qd: ca.SX, sums: ca.SX) -> ca.SX:
+        """Return the force that the ground adds to Lagrange's equations."""
+        return ca.SX(q.numel(), 1)
+
+    def rotors(self, sums: ca.SX) -> ca.SX:
+        """Return the inertia on the motor's side of each joint's play, where play is fitted."""
+        return ca.SX(len(self.own_rotor), 1)
+
     def _terms(self, q: ca.SX, values: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
-        n, bodies = q.numel(), []
-        for body in ca.vertsplit(values[:-n], 10):
-            inertia = ca.vertcat(*(body[4 + int(i)] for i in _symmetric(np.arange(6)).ravel()))
-            bodies.append((body[0], body[1:4], ca.reshape(inertia, 3, 3)))
+        n = q.numel()
+        bodies = [(x[0], x[1:4], inertia_of(x[4:])) for x in ca.vertsplit(values[:-n], 10)]
         mass, potential, inputs = self.tree.terms(q, bodies)
         return mass + ca.diag(values[-n:]), potential, inputs
 

@@ -178,6 +178,12 @@ def read_csv(path: Path, layout: Layout) -> Log:
         return _log(stream, layout, path)
 
 
+def read_header(path: Path, time: str) -> list[str]:
+    """Return the names of a file's columns, of which one is ``time``."""
+    with _opened(path) as stream:
+        return [cell.strip() for cell in _header(_lines(stream), time, path)[0]]
+
+
 def read_columns(path: Path, names: list[str]) -> Array:
     """Return these columns of a file as they are. The first is the time."""
     with _opened(path) as stream:

@@ -14,6 +14,7 @@ from scipy import signal
 from idapbc_ros._arrays import Array
 from idapbc_ros._identification.fit import Fit
 from idapbc_ros._identification.model import Model
+from idapbc_ros._identification.on_wheels import rolls
 from idapbc_ros._identification.windows import STEP, STEPS
 from idapbc_ros._plant.plant import Plant
 
@@ -35,6 +36,8 @@ _SLOW = 3
 # The damping ratio that is assumed of a belt, and the Hz at which one is tried with its motor free.
 _DAMPING, _TRIED = 0.05, np.geomspace(6, _HIGHEST, 36)
 _MOST_WINDOWS = 150
+# A tyre that gives looks like this many radians of play.
+_LEAST_PLAY = 0.008
 
 
 @dataclass(frozen=True)
@@ -140,7 +143,7 @@ def find(model: Model, found: Fit) -> list[Flexing]:
         peak = _ringing(found.errors[..., joint], highest)
         if np.isfinite(peak):
             flexing.append(Flexing(f"'{name}' rings at about {peak:.0f} Hz", peak))
-        if joint not in motors:
+        if joint not in motors or rolls(plant):
             continue
         hertz, play = _twist(model, found, joint, motors[joint], highest)
         if hertz < highest:
@@ -152,6 +155,10 @@ def find(model: Model, found: Fit) -> list[Flexing]:
             unit = "rad" if plant.revolute[joint] else "m"
             text = f"the drivetrain of '{name}' has play, of roughly {play:.1g} {unit}"
             flexing.append(Flexing(text, play=play))
+    # On wheels the fit itself has the play.
+    play = float(model.parts(model.quantities(found.unknowns)).play.sum())
+    if play > max(2 * windows.noise[: plant.m].max(), _LEAST_PLAY):
+        flexing.append(Flexing(f"the wheels have play, of roughly {play:.1g} rad", play=play))
     return flexing
 
 

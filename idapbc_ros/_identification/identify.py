@@ -12,9 +12,10 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError, InputError, unknown
 from idapbc_ros._graphs import graphs
-from idapbc_ros._identification import excitation, fit, flexing, mistakes, windows
+from idapbc_ros._identification import excitation, fit, flexing, mistakes, wheel_logs, windows
 from idapbc_ros._identification.logs import Layout, Log
 from idapbc_ros._identification.model import Model, Parts
+from idapbc_ros._identification.on_wheels import rolls
 from idapbc_ros._identification.regression import Regression
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.equilibrium import Balance
@@ -96,8 +97,11 @@ class Identified:
         slopes = graphs.numbers(function, plant.equilibrium, np.concatenate(self.values))[0]
         return np.asarray(np.sqrt(np.diag(slopes @ (self.scatter + self.bias) @ slopes.T)))
 
-    def deviations(self) -> list[Deviation]:
-        """Return the main independent ways in which the linearised robot is uncertain."""
+    def deviations(self, gearing: Array) -> list[Deviation]:
+        """Return the main independent ways in which the linearised robot is uncertain.
+
+        ``gearing`` is the matrix from their coordinates to the fit's.
+        """
         model, n, linear = self.model, self.plant.n, self.plant.linearisation
         q, quantities = ca.SX.sym("q", n), ca.SX.sym("quantities", len(self.covariance))
         parts = model.parts(quantities)
@@ -116,9 +120,8 @@ class Identified:
                 covariance = excitation.once_known(covariance, int(index))
         sizes, shapes = np.linalg.eigh(slopes @ covariance @ slopes.T / np.outer(units, units))
         main = (shapes * np.sqrt(np.maximum(sizes, 0))).T[::-1][:_DEVIATIONS] * units
-        return [
-            Deviation(x[: n * n].reshape(n, n), x[n * n : -n].reshape(n, n), x[-n:]) for x in main
-        ]
+        squares = gearing.T @ main[:, :-n].reshape(-1, 2, n, n) @ gearing
+        return [Deviation(x[0], x[1], row[-n:]) for x, row in zip(squares, main, strict=True)]
 
 
 def require_fittable(plant: Plant, weighed: Sequence[str]) -> Tree:
@@ -126,8 +129,6 @@ def require_fittable(plant: Plant, weighed: Sequence[str]) -> Tree:
     tree = plant.mechanism.as_tree(
         "identify fits a robot with a URDF; the spec gives a 'model' instead"
     )
-    if why := plant.base.refusal("identify"):
-        raise InputError(why)
     if len(drives.speed_loops(plant)) == plant.n:
         raise InputError("every joint follows a velocity command, so its motion shows no mass")
     if plant.n > _MOST_JOINTS:
@@ -174,6 +175,7 @@ def identify(
     fitted, held_out = every[~held], every[held]
     regression = Regression(model := Model(plant, tree, fitted, []))
     progress(0.0, "checking signs, units and order")
+    trusted = trusted or all(log.balanced for log in logs)
     doubts = [] if trusted else mistakes.check(model, regression, logs, layout)
     guess = regression.guess(fitted.liveliest(_GUESSED_FROM), bool(weighed))
     model = Model(plant, tree, fitted, weighed, guess)
@@ -183,6 +185,9 @@ def identify(
     excited = excitation.excited(model, found, left + scatter)
     changed = excited & ~excitation.still_symmetric(model, found, left + scatter + bias)
     unknowns = excitation.with_the_rest_as_described(model, found, changed)
+    if rolls(plant) and (lag := wheel_logs.speed_lag(logs, plant)):
+        unknowns, excited[-1] = model.with_delay(unknowns, lag[0]), True
+        left[-1, -1], scatter[-1, -1] = 0, lag[1] ** 2
     quantities = model.quantities(unknowns)
     return Identified(
         model,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,9 @@ class Log:
     """Rows of positions, and of the efforts that were held from then on. ``time`` rises.
 
     With ``commands``, the efforts are still in each drive's own units. So are those of the inputs
-    that ``volts`` lists. ``notes`` say what its reader had to assume.
+    that ``volts`` lists, and of the velocity drives that ``speeds`` lists. ``notes`` say what its
+    reader had to assume. A ``balanced`` log is a step's own, of a robot that it kept up, so its
+    signs and units are right.
     """
 
     name: str
@@ -29,6 +32,8 @@ class Log:
     commands: bool = False
     volts: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
+    speeds: tuple[int, ...] = ()
+    balanced: bool = False
 
 
 def column_names(plant: Plant) -> list[str]:
@@ -71,7 +76,8 @@ class Layout:
     """How a log differs from ours: a value is ``scales`` × the one in ``sources`` + ``offsets``.
 
     The mappings are by our columns' names. The topics are those of a bag, if they were given.
-    The value for a joint in ``from_vertical`` is its link's angle in the world.
+    The value for a joint in ``from_vertical`` is its link's angle in the world. ``parameters`` are
+    the node's, which give the signs and units in a bag of a robot on wheels.
     """
 
     plant: Plant
@@ -81,6 +87,8 @@ class Layout:
     states_topic: str = ""
     commands_topic: str = ""
     from_vertical: tuple[str, ...] = ()
+    imu_topic: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Refuse a name that is no column. A velocity's is allowed, though the fit needs none."""

@@ -11,7 +11,9 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
-from idapbc_ros._identification.bodies import Bodies, Lumps, inertial_values
+from idapbc_ros._identification import play
+from idapbc_ros._identification.bodies import Bodies, Lumps
+from idapbc_ros._identification.on_wheels import RollingBodies, RollingLumps, rolls
 from idapbc_ros._identification.windows import LONGEST_DELAY, STEP, STEPS, Windows
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
@@ -19,6 +21,8 @@ from idapbc_ros._plant.tree import Tree
 
 # The doubt in a rotor as a share of its joint's inertia, in a zero, in a gain and in the delay.
 _ROTOR, _ZERO, _GAIN, _DELAY = 0.03, 0.2, 0.4, 0.02
+# The doubt in a geared wheel's rotor, likewise, and in each side's share of its play, in rad.
+_WHEELS_ROTOR, _PLAY = 0.7, 0.03
 # An unknown of under this many doubts has stayed.
 _STAYED = 1e-3
 # A back-EMF may be less than the spec's by this share.
@@ -34,6 +38,7 @@ class Parts(NamedTuple):
     dry: Any
     zero: Any
     gain: Any
+    play: Any
     delay: Any
 
 
@@ -65,39 +70,42 @@ class Model:
         guess: Guess | None = None,
     ) -> None:
         guess = guess or Guess(1.0, plant.viscous, plant.dry)
-        self.plant, self.bodies, self.lumps = plant, Bodies(tree, weighed), Lumps(tree)
+        bodies, lumps, rotor = (Bodies, Lumps, _ROTOR)
+        if rolls(plant):
+            bodies, lumps, rotor = (RollingBodies, RollingLumps, _WHEELS_ROTOR)
+        self.plant, self.bodies, self.lumps = plant, bodies(tree, weighed), lumps(tree)
         n, m, inertia = plant.n, plant.m, np.diag(plant.linearisation.mass)
-        self._edges = np.cumsum([0, len(self.lumps.names), n, n, n, m, 1]).tolist()
+        sides = play.count(plant)
+        self._edges = np.cumsum([0, len(self.lumps.names), n, n, n, m, sides, 1]).tolist()
+        # The pitch of a robot on wheels has no friction, and its zero is the centre of mass.
+        real = np.isin(plant.joints, [joint.name for joint in tree.robot.free])
         # The usual speed, and the force that would bend the motion as much as it is bent.
         speed = np.sqrt((windows.first_states()[:, n:] ** 2).mean(axis=0)) + 1e-3
         force = guess.heavier * inertia * (windows.bending / (STEP * STEPS) ** 2 * 27 + speed)
         rotors, self._creep = plant.hardware.rotor_inertia, 1e-3 * speed
         self._spec = np.concatenate(
-            [rotors, plant.viscous, plant.dry, np.zeros(n), np.ones(m), [0]]
+            [rotors, plant.viscous, plant.dry, np.zeros(n), np.ones(m), np.zeros(sides), [0]]
         )
         # A rotor that looks like part of a link is left to that link, unless links were weighed.
         driven = np.isin(plant.joints, tree.actuated) & (self.lumps.own_rotor | bool(weighed))
         emf = drives.emf_damping(plant)
         doubts = [
-            _ROTOR * inertia * driven + rotors / 2,
-            np.maximum(plant.viscous, guess.viscous) + 0.2 * force / speed + emf / 3,
-            np.maximum(plant.dry, guess.dry) + 0.2 * force,
-            _ZERO * plant.swinging,
+            rotor * inertia * driven + rotors / 2,
+            (np.maximum(plant.viscous, guess.viscous) + 0.2 * force / speed + emf / 3) * real,
+            (np.maximum(plant.dry, guess.dry) + 0.2 * force) * real,
+            _ZERO * plant.swinging * real,
             np.full(m, _GAIN if weighed else 0.0),
         ]
         # A joint that follows its velocity command does so whatever its drive's gain.
         self.prescribed = np.zeros(n, bool)
         for joint, j in drives.speed_loops(plant):
             self.prescribed[joint], doubts[-1][j] = True, 0.0
-        self._doubts = np.concatenate([*doubts, [_DELAY]])
-        lower = np.concatenate(
-            [np.zeros(3 * n), np.full(n, -_LARGEST_ZERO), np.full(m, 0.1), [-LONGEST_DELAY / 4]]
-        )
+        self._doubts = np.concatenate([*doubts, np.full(sides, _PLAY), [_DELAY]])
+        counts = [3 * n, n, m, sides, 1]
+        lower = np.repeat([0, -_LARGEST_ZERO, 0.1, -np.inf, -LONGEST_DELAY / 4], counts)
         # A friction below zero stands for less back-EMF than the spec states.
         lower[n : 2 * n] = -_SPARE_EMF * emf
-        upper = np.concatenate(
-            [np.full(3 * n, np.inf), np.full(n, _LARGEST_ZERO), np.full(m, 10), [LONGEST_DELAY]]
-        )
+        upper = np.repeat([np.inf, _LARGEST_ZERO, 10, np.inf, LONGEST_DELAY], counts)
         bounds = (np.array([lower, upper]) - self._spec) / np.maximum(self._doubts, 1e-300)
         bounds = np.where(self._doubts > 0, bounds, [[-np.inf], [np.inf]])
         self.bounds = np.hstack([np.tile([[-np.inf], [np.inf]], self.bodies.count), bounds])
@@ -126,7 +134,7 @@ class Model:
         """Return the numbers that the motion depends on."""
         links, others = np.split(unknowns, [self.bodies.count])
         rotors, others = np.split(self._spec + self._doubts * others, [self.plant.n])
-        values = np.append(inertial_values(self.bodies.changed(links)), rotors)
+        values = np.append(self.lumps.values(self.bodies.changed(links)), rotors)
         return np.append(self.lumps.matrix @ values, others)
 
     def slopes(self, unknowns: Array) -> Array:
@@ -149,11 +157,17 @@ class Model:
         described = np.append(np.zeros(count - 1), self.plant.hardware.delay / _DELAY)
         return np.append(unknowns[:-count], np.where(chosen[-count:], described, unknowns[-count:]))
 
+    def with_delay(self, unknowns: Array, delay: float) -> Array:
+        """Return the unknowns with this delay."""
+        return np.append(unknowns[:-1], delay / _DELAY)
+
     def fitted(self, unknowns: Array) -> Plant:
         """Return the plant for some values of the unknowns. Its equilibrium may have moved."""
         links, others = np.split(unknowns, [self.bodies.count])
         values = (self._spec + self._doubts * others)[: 3 * self.plant.n].reshape(3, -1)
         (rotors, viscous, dry), motors = np.maximum(values, 0), list(self.plant.hardware.drives)
+        if rolls(self.plant):
+            rotors[:-1] = rotors[:-1].mean()
         for joint, j, _ in self.plant.motors:
             less = min(values[1, joint], 0) / motors[j].effort_per_volt
             motors[j] = replace(motors[j], back_emf=max(motors[j].back_emf + float(less), 0.0))
@@ -174,7 +188,10 @@ class Model:
 
     @cached_property
     def _step(self) -> ca.Function:
-        """One step from a state as it is read. ``late`` is the effort's derivative by the delay."""
+        """One step from a state as it is read. ``late`` is the effort's derivative by the delay.
+
+        ``twisting`` is the acceleration of each motor's sides. They move its rotor in the play.
+        """
         n, m = self.plant.n, self.plant.m
         q, qd, u = ca.SX.sym("q", n), ca.SX.sym("qd", n), ca.SX.sym("u", m)
         quantities, state, late = (
@@ -183,27 +200,33 @@ class Model:
             ca.SX.sym("late", m),
         )
         parts = self.parts(quantities)
+        twisting = ca.SX.sym("twisting", m * parts.play.numel())
+        ahead = ca.SX.zeros(n)
+        if parts.play.numel():
+            ahead[:m] = ca.reshape(twisting, -1, m).T @ parts.play
         mass, gradient, inputs = self.terms(q, parts.sums)
         bias = ca.jtimes(mass @ qd, q, qd) - ca.gradient(ca.bilin(mass, qd, qd), q) / 2 + gradient
         # A velocity drive's input is its joint's acceleration. The other joints answer to that.
         imposed, free = ca.SX.zeros(n), ca.sparsify(ca.DM(np.diag(1.0 * ~self.prescribed)))
         for joint, j in drives.speed_loops(self.plant):
-            imposed[joint] = u[j]
+            imposed[joint] = u[j] - ahead[joint]
         mobility = free @ graphs.solve_definite(free @ mass @ free + ca.SX.eye(n) - free, free)
         # Dry friction turns over the least speed that a step can integrate.
         sliding = ca.tanh(qd / (ca.fabs(parts.dry) * ca.diag(mobility) * STEP + self._creep))
         force = inputs @ (parts.gain * u) - bias - parts.viscous * qd - parts.dry * sliding
+        force += self.lumps.turning(q, qd, parts.sums) - self.lumps.rotors(parts.sums) * ahead
         acceleration = imposed + mobility @ (force - mass @ imposed)
-        slope = graphs.function([q, qd, u, quantities], [ca.vertcat(qd, acceleration)])
+        slope = graphs.function([q, qd, u, twisting, quantities], [ca.vertcat(qd, acceleration)])
         end = graphs.runge_kutta(
-            lambda x: slope(x[:n] - parts.zero, x[n:], u, quantities), state, STEP
+            lambda x: slope(x[:n] - parts.zero, x[n:], u, twisting, quantities), state, STEP
         )
         by_state, by_effort, by_quantities = ca.horzsplit(
             ca.jacobian(end, ca.vertcat(state, u, quantities)),
             [0, 2 * n, 2 * n + m, 2 * n + m + quantities.numel()],
         )
         by_quantities[:, -1] = by_effort @ late
-        return graphs.function([state, u, late, quantities], [end, by_state.T, by_quantities.T])
+        given = [state, ca.vertcat(u, twisting), late, quantities]
+        return graphs.function(given, [end, by_state.T, by_quantities.T])
 
     def predict(
         self, windows: Windows, first: Array, quantities: Array, steps: int | None = None
@@ -211,6 +234,7 @@ class Model:
         """Return the positions, and their derivatives by ``first`` and by the quantities."""
         n, count, (efforts, late) = self.plant.n, len(windows), windows.efforts(quantities[-1])
         efforts, steps = efforts + windows.from_motion(self.plant), steps or windows.steps
+        efforts = np.dstack([efforts, windows.twisting().reshape(count, windows.steps, -1)])
         state, slopes = first, np.tile(np.eye(2 * n, 2 * n + len(quantities)), (count, 1, 1))
         states, derivatives = [state[:, :n]], [slopes[:, :n]]
         with np.errstate(all="ignore"):
@@ -223,6 +247,10 @@ class Model:
                 states.append(state[:, :n])
                 derivatives.append(slopes[:, :n])
         positions, slopes = np.stack(states, axis=1), np.stack(derivatives, axis=1)
+        if sides := windows.sides.shape[3]:
+            twists = windows.sides[:, 1 : steps + 2]
+            positions[..., : self.plant.m] += twists @ self.parts(quantities).play
+            slopes[..., : self.plant.m, -1 - sides : -1] += twists
         # A window on which the model blows up counts as badly predicted, and teaches nothing.
         wild = ~(
             (np.abs(slopes).max(axis=(1, 2, 3)) < 1e12) & np.isfinite(positions).all(axis=(1, 2))

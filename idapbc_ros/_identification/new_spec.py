@@ -44,7 +44,7 @@ def _gains(found: Identified) -> list[tuple[str, Drive, float]]:
 
 def node_parameters(spec: Spec, found: Identified) -> list[str]:
     """Return what the fit says of the node's parameters, which no spec holds."""
-    plant, zeros = spec.plant, found.significant("zero", _LEAST_ZERO)
+    plant, zeros = found.model.plant, found.significant("zero", _LEAST_ZERO)
     lines = [
         f"add {-x:.4g} to joints.{name}.offset"
         for name, x in zip(plant.joints, zeros, strict=True)
@@ -75,15 +75,20 @@ def new_spec(top: Field, spec: Spec, found: Identified, robot: str) -> str:
     """Return the spec's text, for the fitted description in the file ``robot``."""
     plant, data = found.plant, _plain(top) | {"robot": robot}
     data.pop("xacro_args", None)
-    if np.abs(plant.equilibrium - spec.plant.equilibrium).max() > 1e-4:
-        pose = dict(zip(plant.joints, _rounded(plant.equilibrium, 8), strict=True))
+    shafts, gearing = spec.plant.base.joint_shafts, spec.plant.gearing
+    shift = np.linalg.solve(gearing, plant.equilibrium - found.model.plant.equilibrium)
+    shift[spec.plant.base.on_floor] = 0
+    if np.abs(shift).max() > 1e-4:
+        pose = dict(
+            zip(spec.plant.joints, _rounded(spec.plant.equilibrium + shift, 8), strict=True)
+        )
         data["equilibrium"] = (_plain(given_pose(top)) or {}) | pose
-    pairs = zip(plant.joints, _rounded(plant.viscous), _rounded(plant.dry), strict=True)
+    pairs = zip(shafts, _rounded(plant.viscous), _rounded(plant.dry), strict=False)
     data["friction"] = {name: {"viscous": viscous, "dry": dry} for name, viscous, dry in pairs}
     # A stated rotor is taken for the motor's end of a belt, so a trace of one would mislead.
     rotors = plant.hardware.rotor_inertia
     rotors = np.where(rotors > _LEAST_ROTOR * np.diag(plant.linearisation.mass), rotors, 0)
-    data["rotor_inertia"] = dict(zip(plant.joints, _rounded(rotors), strict=True))
+    data["rotor_inertia"] = dict(zip(shafts, _rounded(rotors), strict=False))
     if (delay := found.significant("delay", _LEAST_DELAY / spec.rate)[0]) > 0:
         data["delay"] = _rounded(delay, 3)
     if bandwidth := _bandwidth(spec, found):
@@ -97,7 +102,7 @@ def new_spec(top: Field, spec: Spec, found: Identified, robot: str) -> str:
             data["drives"][name]["back_emf"] = _rounded(new.back_emf)
     data["uncertainty"] = [
         {key: _rounded(value, 3) for key, value in vars(each).items()}
-        for each in found.deviations()
+        for each in found.deviations(gearing)
     ]
     notes = [
         "Written by 'idapbc identify'.",

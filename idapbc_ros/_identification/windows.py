@@ -12,7 +12,7 @@ from scipy import interpolate
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
 from idapbc_ros._graphs import graphs
-from idapbc_ros._identification import cleaning
+from idapbc_ros._identification import cleaning, play
 from idapbc_ros._identification.logs import Log
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
@@ -39,6 +39,7 @@ class Windows:
         number: Windows that follow one another in a log have numbers that do.
         in_volts: By window and input, whether the effort lacks the loss to back-EMF.
         spacing: The usual seconds between the rows that each was made from.
+        sides: Those of ``play``, by window, step, input and side, with a step more at each end.
     """
 
     position: Array
@@ -46,6 +47,7 @@ class Windows:
     number: Array
     in_volts: Array
     spacing: Array
+    sides: Array
 
     def __len__(self) -> int:
         """Count the windows."""
@@ -71,7 +73,8 @@ class Windows:
         *parts, last = (self[np.array(firsts, int) + k] for k in range(JOINED))
         position = [*(x.position[:, :STEPS] for x in parts), last.position]
         impulse = [*(x.impulse[:, : round(STEPS * STEP / _PIECE)] for x in parts), last.impulse]
-        return replace(last, position=np.hstack(position), impulse=np.hstack(impulse))
+        sides = np.hstack([*(x.sides[:, :STEPS] for x in parts), last.sides])
+        return replace(last, position=np.hstack(position), impulse=np.hstack(impulse), sides=sides)
 
     def some(self, count: int) -> Windows:
         """Pick at most that many, evenly."""
@@ -114,6 +117,10 @@ class Windows:
         for joint, j in drives.speed_loops(plant):
             inputs[..., j] = np.diff(self.velocity[..., joint]) / STEP
         return inputs
+
+    def twisting(self) -> Array:
+        """Return the sides' acceleration in each step, by the differences of ``from_motion``."""
+        return np.asarray(np.diff(self.sides[:, 2:] - self.sides[:, :-2], axis=1) / (2 * STEP**2))
 
     @property
     def bending(self) -> Array:
@@ -171,6 +178,20 @@ def _efforts(log: Log, position: Array, plant: Plant) -> Array:
     return efforts
 
 
+def _sides(log: Log, position: Array, efforts: Array, plant: Plant, starts: Array) -> Array:
+    if not play.count(plant):
+        return np.zeros((len(starts), STEPS + 3, plant.m, 0))
+    edges = STEP * (np.arange(round(log.time[-1] / STEP) + 3) - 0.5)
+    position, efforts = (
+        np.diff(_integral(log.time, values, edges, sloping), axis=0) / STEP
+        for values, sloping in ((position, True), (efforts, False))
+    )
+    # The first and the last steps reach beyond the log.
+    position[0], position[-3:] = position[1], position[-4]
+    sides = play.sides(plant, position, efforts, _in_volts(log, plant), STEP)
+    return np.asarray(sides[np.round(starts / STEP).astype(int) + np.arange(-1, STEPS + 2)])
+
+
 def _cut(log: Log, plant: Plant, periods: Array, most: int, first_number: int) -> Windows:
     time, position = log.time, log.position.copy()
     for i in np.flatnonzero(periods):
@@ -199,9 +220,12 @@ def _cut(log: Log, plant: Plant, periods: Array, most: int, first_number: int) -
     else:
         means = np.diff(_integral(time, position, edges, sloping=True), axis=1) / STEP
     pieces = np.arange(-LONGEST_DELAY, LEAD + HORIZON + LONGEST_DELAY + 2 * _PIECE, _PIECE)
-    impulse = _integral(time, _efforts(log, position, plant), starts + pieces, sloping=False)
+    efforts = _efforts(log, position, plant)
+    impulse = _integral(time, efforts, starts + pieces, sloping=False)
+    sides = _sides(log, position, efforts, plant, starts)
     in_volts = np.tile(_in_volts(log, plant), (len(number), 1))
-    return Windows(means, impulse, first_number + number, in_volts, np.full(len(number), spacing))
+    spacings = np.full(len(number), spacing)
+    return Windows(means, impulse, first_number + number, in_volts, spacings, sides)
 
 
 def cut(logs: Sequence[Log], plant: Plant, periods: Array | None = None) -> Windows:

@@ -153,6 +153,11 @@ class Rolling(Tree):
         return mass, moment, np.where(np.abs(inertia) < 1e-13 * size, 0, inertia)
 
     @property
+    def inertias(self) -> list[Any]:
+        """All that the motion depends on: ``rigid``'s three, and each wheel's ``spin``."""
+        return [*self.rigid, *(wheel.spin for wheel in self.axle.wheels)]
+
+    @property
     def balancing_pitch(self) -> float:
         """The pitch nearest to zero that puts the centre of mass over or under the axle."""
         x, _, z = self.rigid[1].tolist()
@@ -174,28 +179,29 @@ class Rolling(Tree):
         return rotations.about(LEFT, ca.cos(q[PITCH]), ca.sin(q[PITCH]), graphs.constant)
 
     def terms(self, q: ca.SX, inertias: Sequence[Any] = ()) -> tuple[ca.SX, ca.SX, ca.SX]:
-        """Return M, V and G.
+        """Return M, V and G. ``inertias`` may replace ``rigid``'s three and each wheel's ``spin``.
 
         With ω = (0, pitch', heading'), the moment c and the inertia J, twice the kinetic energy
         is m travel'² + 2 travel' (ω × c)ₓ + ωᵀJ ω, plus I (φ'² + 2 φ' pitch') for each wheel.
         """
-        (total, moment, inertia), turn = self.rigid, self._pitched(q)
+        total, moment, inertia, *spins = inertias or self.inertias
+        turn = self._pitched(q)
         moment, axes = turn @ moment, ca.DM(np.column_stack([0 * UP, UP, LEFT]))
         coupling = ca.DM(FORWARD) @ ca.vertcat(0, -moment[1], moment[2]).T
-        mass = (turn.T @ axes).T @ ca.DM(inertia) @ (turn.T @ axes) + coupling + coupling.T
+        mass = (turn.T @ axes).T @ inertia @ (turn.T @ axes) + coupling + coupling.T
         mass[TRAVEL, TRAVEL] += total
-        for wheel, row in zip(self.axle.wheels, self._rolling, strict=True):
+        for spin, row in zip(spins, self._rolling, strict=True):
             whole, pitch = row + np.eye(3)[PITCH], np.eye(3)[PITCH]
-            mass += wheel.spin * (np.outer(whole, whole) - np.outer(pitch, pitch))
+            mass += spin * ca.DM(np.outer(whole, whole) - np.outer(pitch, pitch))
         return mass, self.gravity * moment[2], graphs.constant(self.gearing[:2].T)
 
-    def turning(self, q: ca.SX, qd: ca.SX) -> ca.SX:
+    def turning(self, q: ca.SX, qd: ca.SX, inertias: Sequence[Any] = ()) -> ca.SX:
         """Return the force that a Lagrangian in these coordinates misses. It does no work.
 
         A robot that leans and turns has the sideways momentum p = cₓ heading'. Its frame turns
         that into p heading' on the travel, and −p travel' on the heading.
         """
-        sideways = (self._pitched(q) @ self.rigid[1])[0] * qd[HEADING]
+        sideways = (self._pitched(q) @ (inertias or self.inertias)[1])[0] * qd[HEADING]
         return ca.vertcat(sideways * qd[HEADING], -sideways * qd[TRAVEL], 0)
 
     def loads(self, q: ca.SX, qd: ca.SX, qdd: ca.SX) -> ca.SX:

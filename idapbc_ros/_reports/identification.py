@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from idapbc_ros._identification.identify import Identified
+from idapbc_ros._identification.on_wheels import rolls
 from idapbc_ros._identification.windows import HORIZON, LEAD, STEP, STEPS
 from idapbc_ros._reports.figures import plain
 
@@ -19,7 +20,17 @@ _CURES = {
     "gain": "weigh more links, so that the masses that the motor moves are known",
     "delay": "change the efforts quickly, as the node's record mode does",
 }
+_ON_WHEELS = _CURES | {
+    "sums": "nothing gentle does, and balancing hardly depends on them",
+    "viscous": "drive both fast and slowly, as the node's record mode does",
+    "dry": "drive both fast and slowly, as the node's record mode does",
+}
 _HIDDEN = "log the motor's effort, which a drive that takes velocities hides"
+_PROPORTIONS = (
+    ("centre of mass: above the axle", "mass × centre z", "m"),
+    ("centre of mass: ahead of the axle", "mass × centre x", "m"),
+    ("inertia about the axle ÷ mass", "inertia yy", "m²"),
+)
 
 
 def _names(found: Identified) -> list[tuple[str, str, str]]:
@@ -38,6 +49,7 @@ def _names(found: Identified) -> list[tuple[str, str, str]]:
     return [
         *rows,
         *(("gain", f"{name}: drive's gain", "") for name in plant.inputs),
+        *[("play", "", "rad")] * len(found.values.play),
         ("delay", "delay", "s"),
     ]
 
@@ -55,22 +67,41 @@ def _hidden(found: Identified) -> list[str]:
     ]
 
 
+def _proportions(found: Identified) -> list[tuple[str, float, float, float, str]]:
+    """Return the ratios to the mass that a robot on wheels balances by, as rows of the table.
+
+    These show even where the mass does not, as with drives that take velocities.
+    """
+    model, rows = found.model, []
+    names = [name.partition(": ")[2] for name, _ in model.lumps.names]
+    before, after = model.parts(model.described).sums, found.values.sums
+    for title, name, unit in _PROPORTIONS if rolls(model.plant) else ():
+        i = names.index(name)
+        slopes = np.array([-after[i] / after[0], 1]) / after[0]
+        spread = np.sqrt(slopes @ found.covariance[np.ix_([0, i], [0, i])] @ slopes)
+        rows.append((title, before[i] / before[0], after[i] / after[0], spread, unit))
+    return rows
+
+
 def table(found: Identified) -> list[str]:
     """Return the quantities before and after, the held-out errors, and what was not excited."""
     model, doubts = found.model, np.linalg.norm(found.model.prior, axis=1)
     before, after = model.described, np.concatenate(found.values)
     spreads = np.concatenate(found.spreads)
     names, missed = _names(found), dict[str, list[str]]()
-    hidden = _hidden(found)
-    width = max(len(name) for _, name, _ in names)
-    lines = [f"{'':{width}} {'before':>11} {'after':>11}   standard deviation"]
+    hidden, rows = _hidden(found), _proportions(found)
+    cures = _ON_WHEELS if rolls(model.plant) else _CURES
     for (part, name, unit), old, new, spread, doubt, excited in zip(
         names, before, after, spreads, doubts, found.excited, strict=True
     ):
-        if excited:
-            lines.append(f"{name:{width}} {old:11.4g} {new:11.4g}   {spread:.2g} {unit}".rstrip())
-        elif doubt > 0:
-            missed.setdefault(_HIDDEN if name in hidden else _CURES[part], []).append(name)
+        if name and excited:
+            rows.append((name, old, new, spread, unit))
+        elif name and doubt > 0:
+            missed.setdefault(_HIDDEN if name in hidden else cures[part], []).append(name)
+    width = max(*(len(name) for _, name, _ in names), *(len(row[0]) for row in rows))
+    lines = [f"{'':{width}} {'before':>11} {'after':>11}   standard deviation"]
+    for name, old, new, spread, unit in rows:
+        lines.append(f"{name:{width}} {old:11.4g} {new:11.4g}   {spread:.2g} {unit}".rstrip())
     lines.append(f"error after {HORIZON:g} s, rms, on {len(found.held_out)} held-out windows:")
     errors = zip(
         model.plant.joints,

@@ -89,6 +89,21 @@ def cli(capsys):
     return run
 
 
+@pytest.fixture(scope="session")
+def tf_folder(tmp_path_factory):
+    import tf_messages
+
+    return tf_messages.provide(tmp_path_factory.mktemp("tf"))
+
+
+@pytest.fixture
+def transforms(probe, tf_folder, monkeypatch):
+    """The messages that come on /tf. The nodes that the test starts can send them."""
+    monkeypatch.syspath_prepend(tf_folder)
+    monkeypatch.setenv("PYTHONPATH", tf_folder, prepend=os.pathsep)
+    return probe.listen(import_module("tf2_msgs.msg").TFMessage, "tf")
+
+
 @pytest.fixture
 def probe():
     from dds import Probe

@@ -29,7 +29,9 @@ class Probe:
         if not rclpy.ok():
             rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         self.namespace = f"/test{os.getpid()}_{next(_numbers)}"
-        self.node, self.executor = Node("probe", namespace=self.namespace), SingleThreadedExecutor()
+        own_tf = ["--ros-args", "-r", f"/tf:={self.namespace}/tf"]
+        self.node = Node("probe", namespace=self.namespace, cli_args=own_tf)
+        self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)
         self.processes, self.count, self.states = [], 0, None
         self.orders = None
@@ -51,7 +53,7 @@ class Probe:
             "-r",
             f"/diagnostics:={self.namespace}/diagnostics",
         ]
-        for name, new_name in remappings:
+        for name, new_name in [("/tf", f"{self.namespace}/tf"), *remappings]:
             command += ["-r", f"{name}:={new_name}"]
         for file in files:
             command += ["--params-file", str(file)]
@@ -62,9 +64,9 @@ class Probe:
         )
         return self.processes[-1]
 
-    def listen(self, kind, topic):
+    def listen(self, kind, topic, quality=1000):
         received = []
-        self.node.create_subscription(kind, topic, received.append, 1000)
+        self.node.create_subscription(kind, topic, received.append, quality)
         return received
 
     def spin(self, seconds, each=lambda: None):

@@ -70,8 +70,11 @@ class Launch:
         """Replace text in one of the files, to make the world wrong."""
         write(self.folder / file, edited((self.folder / file).read_text(), *pairs))
 
-    def run(self, seconds, drive=None):
-        """Close the loop for some simulated seconds. ``drive`` is sent as cmd_vel throughout."""
+    def run(self, seconds, drive=None, watch=lambda machine, time: None):
+        """Close the loop for some simulated seconds. ``drive`` is sent as cmd_vel throughout.
+
+        ``watch`` is given the step's machine and the simulated time after each step.
+        """
         file = self.parameters["controller"]
         controller = load_controller(file)
         runner = controller.start(self.parameters)
@@ -93,6 +96,7 @@ class Launch:
                 else:
                     command = runner.step(q, qd, period)
                 request = dict(zip(topics, command.tolist(), strict=True))
+                watch(runner._machine, messages["/clock"])
                 run.times.append(messages["/clock"])
                 run.poses.append(answer["poses"])
                 run.modes.append(runner.mode)

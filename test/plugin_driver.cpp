@@ -131,6 +131,18 @@ static std::string json(const std::vector<LogLine> & log)
   return list(lines);
 }
 
+// In the order of the node's fields.
+static std::string json(const Report & report)
+{
+  std::vector<std::string> transforms;
+  for (const Transform & each : report.transforms)
+    transforms.push_back(list({json(each.parent), json(each.child), list_of(each.pose)}));
+  return list({
+    json(report.frame), json(report.child_frame), json(report.footprint), list_of(report.pose),
+    list_of(report.twist), list_of(report.pose_variances), list_of(report.twist_variances),
+    list_of(report.limited), list(transforms)});
+}
+
 static std::string json(const News & news)
 {
   std::vector<std::string> pairs;
@@ -139,10 +151,10 @@ static std::string json(const News & news)
   if (news.state)
     text += ",\"position\":" + list_of(news.state->position) + ",\"velocity\":" + list_of(news.state->velocity) +
             ",\"effort\":" + list_of(news.state->effort);
-  if (const auto & o = news.odometry)
-    text += ",\"odometry\":" +
-            list_of(std::vector<double>{o->x, o->y, o->quaternion_z, o->quaternion_w, o->speed, o->turn_rate}) +
-            ",\"frames\":" + list({json(o->frame), json(o->child_frame), json(o->with_transform)});
+  if (news.odometry) text += ",\"odometry\":" + json(*news.odometry);
+  std::vector<std::string> limits;
+  for (const auto & [key, value] : news.limits) limits.push_back(list({json(key), json(value)}));
+  if (!limits.empty()) text += ",\"limits\":" + list(limits);
   if (news.status) {
     for (const auto & [key, value] : news.status->values) pairs.push_back(list({json(key), json(value)}));
     text += ",\"level\":" + json(static_cast<double>(news.status->level)) +
@@ -168,6 +180,12 @@ static std::vector<Given> next_parameters(std::istream & words)
     if (kind == "int") value = std::int64_t{std::stol(word)};
     if (kind == "float") value = std::strtod(word.c_str(), nullptr);
     if (kind == "str") value = word;
+    if (kind == "list") {
+      std::vector<double> items;
+      std::istringstream text(word.substr(1));
+      for (std::string item; std::getline(text, item, ',');) items.push_back(std::strtod(item.c_str(), nullptr));
+      value = items;
+    }
     found.push_back({name, value, kind});
   }
   return found;
@@ -337,7 +355,7 @@ private:
       names.push_back(each.name);
       if (find_parameter(each.name)) values.push_back(each);
     }
-    const std::string problem = core_.configure(values, names);
+    const std::string problem = core_.configure(values, names, "/fleet/one");
     // The manager's order is not ours.
     drives_ = {{"other/effort", 0}};
     for (const auto & name : core_.claims()) drives_.insert(drives_.begin(), {name, NAN});

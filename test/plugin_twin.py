@@ -14,7 +14,7 @@ from support import ROOT
 from idapbc_ros._host import reporting
 from idapbc_ros._host.dispatcher import Dispatcher
 from idapbc_ros._host.health import Health
-from idapbc_ros._host.odometry import odometry_of
+from idapbc_ros._host.odometry import Odometry
 from idapbc_ros._host.reporter import Reporter
 from idapbc_ros._host.supervisor import Supervisor
 from idapbc_ros._host.trajectory import RefusedError, read_trajectory
@@ -23,6 +23,8 @@ STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror"]
 # With the flags that the package's CMakeLists.txt gives to the step.
 OPTIMISED = ["-O2", "-fno-math-errno", "-ffp-contract=off"]
 LEVELS = ["OK", "WARN", "ERROR"]
+# The driver's.
+NAMESPACE = "/fleet/one"
 SAVED = reporting.FLIGHT_SAVED.format(file="")
 
 
@@ -42,7 +44,10 @@ def built(package):
 
 
 def words(parameters):
-    return " ".join(f"{name} {type(value).__name__} {value}" for name, value in parameters.items())
+    return " ".join(
+        f"{name} {type(value).__name__} {str(value).replace(', ', ',')}"
+        for name, value in parameters.items()
+    )
 
 
 def step(q=(0, 0.05), qd=(0, 0), imu=(), period=0.002):
@@ -66,6 +71,13 @@ def close_to(numbers):
     return pytest.approx(np.asarray(numbers).tolist(), abs=1e-6, nan_ok=True)
 
 
+def roughly(value):
+    """Nested lists of names and numbers, to compare with what JSON gives."""
+    if isinstance(value, (list, tuple)):
+        return [roughly(item) for item in value]
+    return value if isinstance(value, str) else close_to(value)
+
+
 def untimed(pairs):
     return [[key, "" if key.startswith("compute_time") else value] for key, value in pairs]
 
@@ -80,6 +92,8 @@ class Twin:
         self.modes, self.messages, self.statuses, self.log = set(), "", [], []
         self.time, self.steps = 1.0, 0
         self.dispatcher, self.outcomes = Dispatcher(self.supervisor), {}
+        on_wheels = "odometry" in self.machine.values
+        self.odometry, self.reports = on_wheels and Odometry(self.machine, NAMESPACE), []
         self.tick(new_state=False)
 
     def activate(self):
@@ -155,10 +169,11 @@ class Twin:
             news |= {x: close_to(machine.values[x]) for x in ("position", "velocity", "effort")}
             if np.isfinite(energy := machine.inspect()[0]):
                 news["energy"] = close_to(energy)
-            if "odometry" in machine.values:
-                news["odometry"] = close_to(astuple(odometry_of(machine)))
-                frames = ("odom_frame_id", "base_frame_id", "enable_odom_tf")
-                news["frames"] = [machine.settings[name] for name in frames]
+        if self.odometry and new_state and (report := self.odometry.report(self.time)):
+            news["odometry"] = roughly(astuple(report))
+            self.reports.append(report)
+        if self.odometry and (limits := self.odometry.new_limits()):
+            news["limits"] = [list(pair) for pair in limits]
         if self.reporter.due(self.time):
             status, lines = self.reporter.report(self.time)
             news["level"] = LEVELS.index(status.level)

@@ -17,6 +17,7 @@ from idapbc_ros._plant.spec import KEYS, load_spec
 from idapbc_ros._ros.plans import LAUNCHERS
 from idapbc_ros._ros.simulator_settings import SIMULATOR, of_joints
 from idapbc_ros._step import settings
+from idapbc_ros._step.bases.odometry import odometry_parameters
 from idapbc_ros._step.bases.two_wheels import OnTwoWheels
 from idapbc_ros._synthesis.pipeline import outline
 
@@ -95,7 +96,7 @@ def test_every_public_name_is_documented():
     expected = {
         "spec.md": KEYS,
         "node.md": [
-            re.sub(r"\.\w+\.", ".NAME.", parameter.name)
+            re.sub(r"\.\w+\.", ".NAME.", parameter.name) if parameter.group else parameter.name
             for parameter in (
                 *settings.GENERAL,
                 *per_joint,
@@ -105,8 +106,11 @@ def test_every_public_name_is_documented():
             )
         ],
         "wheels.md": [
-            re.sub(r"\.\w+\.", ".NAME.", p.name) for p in OnTwoWheels.own_parameters(plant)
+            re.sub(r"\.\w+\.", ".NAME.", p.name) if p.group else p.name
+            for p in OnTwoWheels.own_parameters(plant)
+            if p not in odometry_parameters(plant)
         ],
+        "nav2.md": [parameter.name for parameter in odometry_parameters(plant)],
         "python.md": [*idapbc_ros.__all__, *theory.__all__],
     }
     missing = [

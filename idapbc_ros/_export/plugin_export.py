@@ -18,8 +18,9 @@ from idapbc_ros._controller import storage
 from idapbc_ros._description.fields import to_quoted_yaml
 from idapbc_ros._errors import InputError
 from idapbc_ros._export import c_export
+from idapbc_ros._graphs import c_code
 from idapbc_ros._graphs.dialects import DOUBLE
-from idapbc_ros._host import flight_format, health, reporting
+from idapbc_ros._host import flight_format, frames, health, odometry, reporting
 from idapbc_ros._moving.atlas import atlas_for
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._step import settings, spelling, status
@@ -55,6 +56,8 @@ def parameters(plant: Plant) -> list[Parameter]:
 def _value(value: Any) -> str:
     if isinstance(value, str):
         return f"std::string({c_export.string(value)})"
+    if isinstance(value, tuple):
+        return f"std::vector<double>{{{', '.join(map(_value, value))}}}"
     if isinstance(value, float):
         return DOUBLE.literal(value)
     return str(value).lower() if isinstance(value, bool) else f"std::int64_t{{{value}}}"
@@ -74,6 +77,18 @@ def _constant(name: str, value: float | str | tuple[tuple[str, str], ...]) -> st
 def _places(blueprint: Blueprint) -> str:
     places = status.outputs(whole_step(blueprint).program)
     return ", ".join(f"k{name}At = {places[field].start}" for name, field in _PLACES.items())
+
+
+def _wheel_tables(plant: Plant) -> str:
+    links = frames.links_of(plant).items()
+    rows = (f"{{{c_export.string(name)}, {_value(tuple(pose))}}}" for name, pose in links)
+    code = c_code.emit(odometry.graph(plant), "odometry_numbers", DOUBLE)
+    fields = {
+        "footprint": c_export.string(frames.footprint_of(plant)),
+        "links": ",\n    ".join(rows),
+        "code": code.replace("*restrict ", "*"),
+    }
+    return _filled("wheels.inc", fields)
 
 
 def _tables(blueprint: Blueprint) -> str:
@@ -103,6 +118,7 @@ def _tables(blueprint: Blueprint) -> str:
             _constant(name, value) for name, value in vars(reporting).items() if name.isupper()
         ),
         "places": _places(blueprint),
+        "wheels": "" if plant.base.refusal("steer") else _wheel_tables(plant),
         "leads": ", ".join(_value(i in leading) for i in range(plant.n)),
         "wrapped": ", ".join(map(_value, blueprint.design.wrapped.tolist())),
         "groups": ", ".join(map(c_export.string, spelling.GROUPS)),

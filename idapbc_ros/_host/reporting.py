@@ -55,6 +55,20 @@ SUGGESTION_VALUE = "{value:.5f}"
 STATUS_NAME = "{node}: control"
 HARDWARE_ID = "none"
 
+# On wheels: the keys and values of ~/limits, in the order of the step's.
+LIMITS = (
+    ("linear.x.max_velocity", "{value:.4g}"),
+    ("angular.z.max_velocity", "{value:.4g}"),
+    ("linear.x.max_acceleration", "{value:.4g}"),
+    ("angular.z.max_acceleration", "{value:.4g}"),
+    ("stopping_distance", "{value:.3g}"),
+    ("lag", "{value:.3g}"),
+)
+LIMITS_NAME = "{node}: limits"
+LIMITS_MESSAGE = "what it can keep, in metres, radians and seconds"
+LIMITS_TOPIC = "~/limits"
+LIMITED_VELOCITY_TOPIC = "~/cmd_vel_out"
+
 # What the diagnostics' message adds to the reason.
 DRY_RUN = " (dry run)"
 LAST_TRIP = "; last trip: {last_trip}"

@@ -111,6 +111,8 @@ def greet(
             readings += frame.kind == Kind.READINGS
             if frame.kind == Kind.PARAMETERS and len(frame.reals) == len(layout.parameters):
                 greeting.parameters = frame.reals
+            elif frame.kind == Kind.PARAMETERS and step_on_board and greeting.hellos:
+                raise InputError(f"the firmware's step is from another release; {_AGAIN}")
             if frame.kind == Kind.HELLO and len(greeting.hellos) < _LAST:
                 if problem := mismatch(frame, layout, step_on_board):
                     raise InputError(problem)

@@ -90,13 +90,11 @@ class Layout:
     def status(self) -> list[tuple[status.Field, int]]:
         """Each field of the step's status, and its number of words."""
         design, plant = self.blueprint.design, self.blueprint.design.plant
-        extents = {"": 1, "3": 3, "JOINTS": plant.n, "INPUTS": plant.m}
+        extents = {"": 1, "JOINTS": plant.n, "INPUTS": plant.m}
         special = {"reason": 4, "last_trip": 4, "trim": len(observer_for(design).names)}
-        has_wheels = not plant.base.refusal("steer")
         return [
-            (field, special.get(field.name, extents[field.extent]))
-            for field in status.STATUS
-            if has_wheels or not field.variable.startswith("base.")
+            (field, special.get(field.name, int(extents.get(field.extent, field.extent))))
+            for field in status.shown(on_wheels=not plant.base.refusal("steer"))
         ]
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import time
 from collections.abc import Mapping
@@ -46,6 +47,7 @@ class Mirror(Machine):
         self.states, self.clock = 0, 0.0
         self._stamp: int | None = None
         self._absence = ""
+        self._session, self._start = 0, [0.0, 0.0, 0.0]
 
     def take(self, status: Frame) -> tuple[float, float] | None:
         """Show a status. Return the mean and the longest of its steps' seconds, if it is sound."""
@@ -56,6 +58,8 @@ class Mirror(Machine):
         last_order, steps, mean_us, longest_us, *refusal = numbers[:start].tolist()
         if not (self._is_sound(found, refusal) and np.isfinite(numbers[:start]).all()):
             return None
+        if "odometry" in found:
+            self._continue_odometry(found, status.session)
         for name, value in found.items():
             self.values[name][:] = value
         if refusal[0] and last_order not in (0, self._last_order):
@@ -67,12 +71,21 @@ class Mirror(Machine):
         self._stamp, self._absence = status.stamp, ""
         return 1e-6 * mean_us, 1e-6 * longest_us
 
+    def _continue_odometry(self, found: dict[str, Any], session: int) -> None:
+        """A board that is started again counts from zero, and the odometry must not jump."""
+        if session != self._session:
+            self._session, self._start = session, self.values["odometry"].tolist()
+        (x, y, yaw), (ahead, left, turn) = self._start, found["odometry"]
+        place = complex(x, y) + complex(ahead, left) * cmath.rect(1, yaw)
+        found["odometry"] = [place.real, place.imag, yaw + turn]
+        found["yaw"] = (yaw + found["yaw"] + math.pi) % math.tau - math.pi
+
     def _is_sound(self, found: dict[str, Any], refusal: list[float]) -> bool:
         """Return whether all that is used as an index or a count is one."""
         whole = [found[f.name][0] for f, _ in self._layout.status if f.kind != "real"]
         records = (found["reason"], found["last_trip"], refusal)
         return (
-            all(map(math.isfinite, whole))
+            all(map(math.isfinite, [*whole, *found.get("odometry", ())]))
             and found["mode"][0] in range(len(Mode))
             and found["pose"][0] in range(len(self.plant.all_poses))
             and all(r[0] in range(len(REASONS)) and r[1] in range(self.plant.n) for r in records)

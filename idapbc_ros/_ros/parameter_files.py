@@ -32,7 +32,14 @@ def _leaves(mapping: yaml.MappingNode) -> Iterator[tuple[list[str], str]]:
         if isinstance(value, yaml.MappingNode):
             yield from (([key.value, *keys], text) for keys, text in _leaves(value))
         else:
-            yield [key.value], value.value if isinstance(value, yaml.ScalarNode) else "[...]"
+            yield [key.value], _text(value)
+
+
+def _text(value: yaml.Node) -> str:
+    if isinstance(value, yaml.ScalarNode):
+        return str(value.value)
+    items = (item.value if isinstance(item, yaml.ScalarNode) else "..." for item in value.value)
+    return f"[{', '.join(items)}]"
 
 
 def texts_for(path: Path, node: str, namespace: str = "") -> dict[str, str]:

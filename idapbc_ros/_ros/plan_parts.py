@@ -15,6 +15,7 @@ from idapbc_ros._description.fields import to_quoted_yaml
 from idapbc_ros._errors import InputError
 from idapbc_ros._export import plugin_export
 from idapbc_ros._files import write_atomically
+from idapbc_ros._host import frames
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant.plant import HOME
 from idapbc_ros._ros import names, parameter_files, plugins
@@ -119,27 +120,45 @@ def drawing(design: Design) -> Element:
     return urdf_writer.to_urdf(urdf_writer.unanchored(robot) if design.plant.base.mobile else robot)
 
 
+def _root_of(description: Element) -> str:
+    children = {child.get("link") for child in description.findall("joint/child")}
+    parents = (parent.get("link", "") for parent in description.findall("joint/parent"))
+    return next((name for name in parents if name not in children), "world")
+
+
+def _from_root(description: Element, root: str) -> Element:
+    """Return a copy without the ground and scenery, which would give ``root`` a second parent."""
+    joints = {
+        joint: [end.get("link") for tag in ("parent", "child") for end in joint.findall(tag)]
+        for joint in description.findall("joint")
+    }
+    if not any(root in ends[1:] for ends in joints.values()):
+        return description
+    kept = [root]
+    for link in kept:
+        kept += [str(ends[-1]) for ends in joints.values() if ends[0] == link]
+    dropped = [joint for joint, ends in joints.items() if ends[0] not in kept]
+    dropped += [link for link in description.findall("link") if link.get("name") not in kept]
+    pruned = Element(description.tag, description.attrib)
+    pruned.extend(part for part in description if part not in dropped)
+    return pruned
+
+
 def showing(
     values: Values, design: Design, description: Element, **parameters: Any
 ) -> list[Process]:
     """Return the publisher of the description, and RViz if it was asked for."""
-    text = tostring(description, "unicode")
-    publisher = Process(
-        "robot_state_publisher", "robot_state_publisher", {"robot_description": text, **parameters}
-    )
-    children = {child.get("link") for child in description.findall("joint/child")}
-    base = next(
-        (
-            p.get("link", "")
-            for p in description.findall("joint/parent")
-            if p.get("link") not in children
-        ),
-        "world",
-    )
-    base = names.ODOMETRY if design.plant.base.mobile else base
-    arguments = ("-d", str(_bundled.share() / "config/robot.rviz"), "-f", base)
+    fixed, own = _root_of(description), {}
+    if design.plant.base.mobile:
+        description = _from_root(description, next(iter(frames.links_of(design.plant))))
+        texts = plugins.texts_in_params_file(values)
+        prefix = frames.prefix_of(texts.get("tf_frame_prefix", ""), values["namespace"])
+        fixed = prefix + texts.get("odom_frame_id", names.ODOMETRY)
+        own = {"frame_prefix": prefix} if prefix else {}
+    own = {"robot_description": tostring(description, "unicode"), **own, **parameters}
+    arguments = ("-d", str(_bundled.share() / "config/robot.rviz"), "-f", fixed)
     return [
-        publisher,
+        Process("robot_state_publisher", "robot_state_publisher", own),
         *[Process("rviz2", "rviz2", parameters, arguments=arguments)] * values["rviz"],
     ]
 

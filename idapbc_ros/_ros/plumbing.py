@@ -11,7 +11,7 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 from rclpy.parameter import Parameter as Value
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._step.parameter import Parameter
@@ -20,6 +20,7 @@ from idapbc_ros._step.spelling import looks_like_ours
 # A best-effort subscriber and a reliable publisher each connect to anything.
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 RELIABLE = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def demanded(name: str) -> list[Value]:
@@ -33,8 +34,10 @@ def declare(node: Node, parameters: Iterable[Parameter]) -> dict[str, Any]:
     values = {}
     for parameter in parameters:
         if not node.has_parameter(parameter.name):
+            default = parameter.default
+            default = list(default) if isinstance(default, tuple) else default
             try:
-                node.declare_parameter(parameter.name, parameter.default, _descriptor(parameter))
+                node.declare_parameter(parameter.name, default, _descriptor(parameter))
             except InvalidParameterValueException as error:
                 parameter.check(_overrides(node)[parameter.name].value)
                 raise InputError(str(error)) from error

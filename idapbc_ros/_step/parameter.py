@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import PurePath
 from typing import Any
 
@@ -20,7 +21,7 @@ _AXES = ("linear", "angular")
 
 @dataclass(frozen=True)
 class Parameter:
-    """The default's type is the parameter's.
+    """The default's type is the parameter's: bool, int, float, str, or a tuple for a list.
 
     Attributes:
         name: Plain, or like ``imu.scale``, or like ``joints.NAME.sign`` for one of a group.
@@ -30,7 +31,7 @@ class Parameter:
     """
 
     name: str
-    default: bool | int | float | str
+    default: Any
     description: str
     bounds: tuple[float, float] = (-1e9, 1e9)
     choices: tuple[Any, ...] = ()
@@ -53,6 +54,8 @@ class Parameter:
 
     def check(self, value: Any) -> Any:
         """Return ``value`` in the right type, or refuse it. An integer may stand for a float."""
+        if isinstance(self.default, tuple):
+            return self._check_list(value, len(self.default))
         kind, value = type(self.default), value.item() if isinstance(value, np.generic) else value
         if kind is float and type(value) is int:
             value = float(value)
@@ -70,9 +73,22 @@ class Parameter:
             )
         return value
 
+    def _check_list(self, value: Any, length: int) -> list[float]:
+        items = value.tolist() if hasattr(value, "tolist") else value
+        numbers = isinstance(items, (list, tuple)) and all(map(_is_number, items))
+        if not numbers or len(items) != length:
+            raise InputError(
+                f"the parameter {self.name} must be a list of {length} numbers, not {items!r}"
+            )
+        return [replace(self, default=0.0).check(float(item)) for item in items]
+
     def number(self, value: Any) -> float:
         """Return a value as the step holds it."""
         return float(self.choices.index(value) if isinstance(value, str) else value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def resolve(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -104,6 +120,9 @@ def _read(parameter: Parameter | None, text: str) -> Any:
         return _file_name(parameter, text)
     if parameter is None or isinstance(parameter.default, str):
         return text
+    if isinstance(parameter.default, tuple):
+        item = replace(parameter, default=0.0)
+        return [_read(item, each.strip()) for each in text.strip("[] ").split(",")]
     if isinstance(parameter.default, bool):
         return {"true": True, "false": False}.get(text.lower(), text)
     try:

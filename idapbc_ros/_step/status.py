@@ -18,6 +18,7 @@ class Field:
         kind: How C shows it. A ``reason`` is a record, and a ``count`` stops at 2e9.
         extent: For an array, its length in C: a number, or what the header has a macro for.
         description: A comment for the header, where the name does not say enough.
+        on_wheels: Whether only a robot on wheels has it.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Field:
     kind: Literal["whole", "flag", "count", "reason", "real"] = "real"
     extent: str = ""
     description: str = ""
+    on_wheels: bool = False
 
 
 # The members of the exported status, in their order. Users' programs rely on these, so only add.
@@ -48,6 +50,7 @@ STATUS = (
         "odometer.odometry",
         extent="3",
         description="x, y and the yaw of the axle's middle, from where it started.",
+        on_wheels=True,
     ),
     Field("glitches", "sensors.glitches", "count"),
     Field("repeats", "sensors.repeats", "count"),
@@ -58,10 +61,28 @@ STATUS = (
         description="The seconds between new readings, or 0 if no sensor is slower than the step.",
     ),
     Field(
-        "yaw", "odometer.yaw", description="The odometry's yaw from -pi to pi, with all its digits."
+        "yaw",
+        "odometer.yaw",
+        description="The odometry's yaw from -pi to pi, with all its digits.",
+        on_wheels=True,
     ),
     Field("moving", "orders.moving", "flag", description="Whether an order is under way."),
     Field("pose", "setpoint.pose", "whole", description="The last one that was asked for."),
+    Field("pitch", "odometer.pitch", description="The body's, as the IMU has it.", on_wheels=True),
+    Field(
+        "limited_velocity",
+        "setpoint.velocity",
+        extent="JOINTS",
+        description="The speeds that are aimed for, once a command is within the limits.",
+        on_wheels=True,
+    ),
+    Field(
+        "limits",
+        "glide.limits",
+        extent="6",
+        description="The most m/s, rad/s, m/s^2 and rad/s^2; the metres to stop in; the lag in s.",
+        on_wheels=True,
+    ),
 )
 
 # What only the code around the step reads.
@@ -87,7 +108,13 @@ FOR_THE_HOST = (
 )
 
 
+def shown(on_wheels: bool) -> list[Field]:
+    """Return the members of the status of a robot that is on wheels, or is not."""
+    return [field for field in STATUS if on_wheels or not field.on_wheels]
+
+
 def outputs(program: Program) -> dict[str, slice]:
     """Return the place in memory of each field that this step has."""
-    fields = (field for field in (*STATUS, *FOR_THE_HOST) if field.variable in program.slots)
+    every = (*shown("odometer.odometry" in program.slots), *FOR_THE_HOST)
+    fields = (field for field in every if field.variable in program.slots)
     return {field.name: program.slots[field.variable] for field in fields}

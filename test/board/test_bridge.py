@@ -19,7 +19,9 @@ import serial
 import yaml
 from calibrating import Calibrating
 from dds import PATIENCE
+from diagnostic_msgs.msg import DiagnosticStatus
 from firmware import WAITS, build, layout_of, library
+from frame_tree import chained, poses_in
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from paths import move, smooth
@@ -39,6 +41,7 @@ from idapbc_ros._link.mirror import Mirror
 from idapbc_ros._link.port import Port
 from idapbc_ros._link.stamps import seconds_between
 from idapbc_ros._ros.plans import LAUNCHERS
+from idapbc_ros._ros.plumbing import LATCHED
 from idapbc_ros._simulation.flaws import Flaws
 
 TILTED, HANGING = [0, 0.03, 0, 0], [0, np.pi, 0, 0]
@@ -290,7 +293,7 @@ def test_a_board_moves_by_the_topic_and_follows_only_the_computers_step(probe, p
 
 
 @pytest.mark.parametrize("example", ["ReadAndWrite", "Balance"])
-def test_a_two_wheeler_takes_cmd_vel_and_gives_odometry(probe, plug, example):
+def test_a_two_wheeler_takes_cmd_vel_and_gives_odometry(probe, plug, transforms, example):
     cable = plug(example, [0, 0, 0.02, 0, 0, 0], "two_wheeler")
     odometry, imu = probe.listen(Odometry, "odom"), probe.listen(Imu, "imu")
     commands, twist = probe.node.create_publisher(Twist, "cmd_vel", 1), Twist()
@@ -302,6 +305,13 @@ def test_a_two_wheeler_takes_cmd_vel_and_gives_odometry(probe, plug, example):
         lambda: commands.publish(twist),
     )
     assert cable.board.rig.physics.state[0] > 0.25
+    limits = probe.listen(DiagnosticStatus, "idapbc_controller/limits", LATCHED)
+    probe.until(lambda: limits and transforms)
+    assert {each.key: each.value for each in limits[-1].values}["linear.x.max_velocity"] == "1"
+    assert chained(poses_in(transforms[-1]), "base_link")[0][1:] == pytest.approx(
+        [0, 0.06], abs=0.01
+    )
+    assert odometry[-1].pose.covariance[0] > 0
     assert (imu[-1].header.frame_id, imu[-1].orientation_covariance[0]) == ("imu_link", -1)
     assert shows(probe, "trips", "0")
 

@@ -15,6 +15,7 @@ from plugin_twin import SAVED, Twin, built, message_words, step, words
 from support import cartpole_spec, quick, shipped, write
 from typos import slips
 
+from idapbc_ros import InputError
 from idapbc_ros._cli.main import main
 from idapbc_ros._controller import storage
 from idapbc_ros._export import plugin_export
@@ -233,15 +234,43 @@ def test_odometry_and_trips_go_on_across_activations_and_end_with_cleanup(wheele
     run = ["activate", *steps[:100], late, *steps[100:], "deactivate"]
     lines = [configure(), *run, "tick 1", *run, "tick 2", "release", configure(), *run, "tick 3"]
     once, twice, anew = (x for x in wheeled_driver(lines) if isinstance(x, dict))
-    place = complex(*once["odometry"][:2])
-    turn = complex(once["odometry"][3], once["odometry"][2]) ** 2
+    first, second = (x["odometry"][3] for x in (once, twice))
+    place, turn = complex(*first[:2]), complex(first[6], first[5]) ** 2
     assert abs(place) > 0.01
     assert abs(turn.imag) > 0.05
-    assert complex(*twice["odometry"][:2]) == pytest.approx(place + turn * place)
-    assert complex(twice["odometry"][3], twice["odometry"][2]) == pytest.approx(turn)
+    assert complex(*second[:2]) == pytest.approx(place + turn * place)
+    assert complex(second[6], second[5]) == pytest.approx(turn)
     assert anew["odometry"] == once["odometry"]
     assert [dict(x["values"])["trips"] for x in (once, twice, anew)] == ["1", "2", "1"]
     assert [dict(x["values"])["states"] for x in (once, twice, anew)] == ["201", "402", "201"]
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"base_frame_id": "a/imu_link", "tf_frame_prefix": "/~/b/"},
+        {"base_frame_id": "a/floor", "enable_odom_tf": False, "publish_rate": 10},
+        {"enable_odom_tf": False, "pose_covariance_diagonal": [1, 2, 3, 4, 5, 6.5]},
+        {"right_wheel_radius_multiplier": 1.1, "wheel_separation_multiplier": 0.9},
+    ],
+)
+def test_its_frames_and_covariances_are_the_nodes(wheeled_driver, parameters):
+    twin, rig = Twin("two_wheeler", parameters), Loop("two_wheeler", [0, 0, 0.1, 0, 0.5, 0]).rig
+    for _ in range(2):
+        twin.activate()
+        for _ in range(60):
+            rig.advance(twin.step(*rig.read()))
+        twin.deactivate()
+    twin.compare(wheeled_driver)
+    assert len(twin.reports) == (4 if "publish_rate" in parameters else 12)
+
+
+@pytest.mark.parametrize("value", [[1, 2], [0, 0, 0, 0, 0, -1], 0.5])
+def test_it_refuses_a_covariance_in_the_nodes_words(wheeled_driver, value):
+    given = {"pose_covariance_diagonal": value}
+    with pytest.raises(InputError) as refusal:
+        shipped("two_wheeler").start(given)
+    assert wheeled_driver([configure(given)]) == [str(refusal.value).removesuffix(".0")]
 
 
 def test_both_wheels_get_their_own_safe_command(wheeled_driver):

@@ -1,9 +1,16 @@
 """The worlds that gazebo.launch.py writes, in real Gazebo, judged by the links' true poses."""
 
+import itertools
+
 import numpy as np
 import pytest
+from builtin_interfaces.msg import Time
+from frame_tree import chained, poses_in
 from gazebo_loop import GAZEBO_ENV, Launch, WorldError
-from support import ROOT, cartpole_spec, needs, spec_of, write
+from scipy.spatial.transform import Rotation
+from support import ROOT, cartpole_spec, edited, needs, spec_of, write
+
+from idapbc_ros._ros.wheel_topics import WheelTopics
 
 pytestmark = [pytest.mark.slow, needs(GAZEBO_ENV, "the Gazebo that `make test-slow` installs")]
 
@@ -60,6 +67,63 @@ def test_the_cartpole_swings_up_and_balances(tmp_path):
 
 def test_the_two_wheeler_drives_a_circle(tmp_path):
     check_circle(Launch(tmp_path, robot="two_wheeler"))
+
+
+# The bundled robot's root is at its axle. This one's is not, is turned, and has the usual name.
+TURNED_ROOT = (
+    '<link name="base_link">',
+    """<link name="base_footprint"/>
+    <joint name="up" type="fixed"><parent link="base_footprint"/><child link="base_link"/>
+    <origin xyz="0.05 0.02 0.06" rpy="0 0 2"/></joint><link name="base_link">""",
+)
+
+
+@pytest.mark.parametrize(
+    ("edits", "footprint", "root"),
+    [
+        ((), "base_footprint", "base_link"),
+        ([TURNED_ROOT], "level_base_footprint", "base_footprint"),
+    ],
+    ids=["bundled", "turned root"],
+)
+def test_the_published_transforms_are_gazebos_true_pose(
+    tmp_path, probe, transforms, edits, footprint, root
+):
+    """The node's own publishers send /tf over DDS, while the robot leans into a curve."""
+    urdf = edited((ROOT / "urdf/two_wheeler.urdf").read_text(), *edits)
+    spec = spec_of("two_wheeler") | {"robot": str(write(tmp_path / "own.urdf", urdf))}
+    launch = Launch(tmp_path, robot=write(tmp_path / "s.yaml", spec) if edits else "two_wheeler")
+    topics, ticks = [], itertools.count()
+
+    def publish(machine, time):
+        if not topics:
+            topics.append(WheelTopics(probe.node, machine))
+            probe.until(topics[0]._transforms.get_subscription_count)
+        if next(ticks) % 25 == 0:
+            count = len(transforms)
+            topics[0].tick(time, Time(sec=int(time), nanosec=round(time % 1 * 1e9)))
+            probe.until(lambda: len(transforms) > count)
+
+    run = launch.run(5.0, drive=(SPEED, TURN_RATE), watch=publish)
+    places, turns = run.position(root)[::25], run.rotation(root)[::25]
+    axles = (run.position("left_tyre") + run.position("right_tyre"))[::25] / 2
+    left = run.position("left_tyre")[0] - run.position("right_tyre")[0]
+    start = Rotation.from_euler("z", np.arctan2(-left[0], left[1])).inv()
+    origin, leans = axles[0] * [1, 1, 0], []
+    for message, place, turn, axle in zip(transforms, places, turns, axles, strict=True):
+        tree = poses_in(message)
+        assert {child: each[0] for child, each in tree.items()} == {
+            footprint: "odom",
+            root: footprint,
+        }
+        level, body = chained(tree, footprint), chained(tree, root)
+        assert level[0] == pytest.approx(start.apply(axle * [1, 1, 0] - origin), abs=0.003)
+        assert level[1].apply([0, 0, 1]) == pytest.approx([0, 0, 1])
+        assert body[0] == pytest.approx(start.apply(place - origin), abs=0.003)
+        assert (body[1].inv() * start * turn).magnitude() < 0.005
+        leans.append(np.arccos(turn.as_matrix()[2, 2]))
+    assert max(leans) > 0.05
+    assert np.linalg.norm(level[0]) > 0.5
 
 
 WRONG_CARTPOLES = {

@@ -71,7 +71,7 @@ def documented_defaults(text):
     found = {}
     for row in table.splitlines()[1:]:
         names, defaults = (
-            cell.strip().replace("`", "").split(", ") for cell in row.split("|")[1:3]
+            re.split(r", (?![^[]*])", cell.strip().replace("`", "")) for cell in row.split("|")[1:3]
         )
         found |= dict(zip(names, defaults * (len(names) // len(defaults)), strict=True))
     return found
@@ -79,13 +79,15 @@ def documented_defaults(text):
 
 def test_the_manual_gives_every_parameter_its_default():
     plant = shipped("two_wheeler")._blueprint.design.plant
-    in_words = {"joints.NAME.target": "the equilibrium", "base_frame_id": "the root link"}
+    in_words = {"joints.NAME.target": "the equilibrium", "base_frame_id": "the footprint"}
     declared = {}
     for parameter in (*settings.GENERAL, *settings.for_plant(plant)):
-        name, default = re.sub(r"\.\w+\.", ".NAME.", parameter.name), parameter.default
+        name, default = parameter.name, parameter.default
+        name = re.sub(r"\.\w+\.", ".NAME.", name) if parameter.group else name
         shown = f"{default:g}" if type(default) is float else str(default).lower()
-        declared[name] = in_words.get(name, shown)
-    assert documented_defaults(page("node.md")) | documented_defaults(page("wheels.md")) == declared
+        declared[name] = in_words.get(name, shown.replace("(", "[").replace(")", "]"))
+    pages = [documented_defaults(page(name)) for name in ("node.md", "wheels.md", "nav2.md")]
+    assert pages[0] | pages[1] | pages[2] == declared
 
 
 NEW = (

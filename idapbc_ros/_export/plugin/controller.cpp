@@ -61,7 +61,8 @@ public:
     std::vector<std::string> names;
     for (const auto & given : get_node()->get_node_parameters_interface()->get_parameter_overrides())
       names.push_back(given.first);
-    if (const std::string problem = core_.configure(values, names); !problem.empty()) return refuse(problem);
+    const std::string problem = core_.configure(values, names, get_node()->get_namespace());
+    if (!problem.empty()) return refuse(problem);
     reset_ = serve("~/reset", &Core::reset);
     rest_ = serve("~/rest", &Core::rest);
     save_flight_ = serve("~/save_flight", &Core::save_flight);
@@ -137,6 +138,11 @@ private:
       case rclcpp::PARAMETER_INTEGER: return Value(given.as_int());
       case rclcpp::PARAMETER_DOUBLE: return Value(given.as_double());
       case rclcpp::PARAMETER_STRING: return Value(given.as_string());
+      case rclcpp::PARAMETER_DOUBLE_ARRAY: return Value(given.as_double_array());
+      case rclcpp::PARAMETER_INTEGER_ARRAY: {
+        const auto & wholes = given.as_integer_array();
+        return Value(std::vector<double>(wholes.begin(), wholes.end()));
+      }
       default: return std::nullopt;
     }
   }

@@ -15,6 +15,7 @@
 #include "dispatcher.hpp"
 #include "flight_recorder.hpp"
 #include "interfaces.hpp"
+#include "odometry.hpp"
 #include "reporter.hpp"
 #include "spelling.hpp"
 #include "wheels.hpp"
@@ -35,7 +36,8 @@ struct News
 {
   std::optional<law_status> state;
   std::optional<double> energy;
-  std::optional<Odometry> odometry;
+  std::optional<Report> odometry;
+  Limits limits;
   std::optional<Status> status;
   std::vector<LogLine> log;
 };
@@ -44,8 +46,9 @@ struct News
 class Core
 {
 public:
-  // Take every parameter's value, and the names of all that the user has given.
-  std::string configure(const std::vector<Given> & values, const std::vector<std::string> & names)
+  // Take every parameter's value, the names of all that the user has given, and the node's namespace.
+  std::string configure(
+    const std::vector<Given> & values, const std::vector<std::string> & names, const std::string & space)
   {
     for (const auto & name : names)
       if (std::string problem = misspelling(name); !problem.empty()) return problem;
@@ -68,7 +71,7 @@ public:
     recorder_.emplace(loop_.tape(), settings_);
     courier_.prepare(settings_.step);
     dispatcher_.refusals = 0, dispatcher_.last_refusal.clear(), dispatcher_.unlogged.clear();
-    configured_.emplace();
+    configured_.emplace(settings_, space);
     return "";
   }
 
@@ -227,10 +230,9 @@ public:
     if (latest.states != configured_->shown_states && latest.step.has_state) {
       news.state = latest.step;
       if (std::isfinite(latest.step.energy)) news.energy = latest.step.energy;
-#if LAW_HAS_WHEELS
-      news.odometry = odometry_of(latest.step, settings_);
-#endif
+      news.odometry = configured_->odometry.report(now, latest.step);
     }
+    news.limits = configured_->odometry.new_limits(latest.step);
     configured_->shown_states = latest.states;
     if (configured_->reporter.due(now, latest)) {
       news.status = configured_->health.status(latest, loop_.take_longest(), settings_);
@@ -248,8 +250,9 @@ private:
   // What lasts from configuring to releasing.
   struct Configured
   {
-    Configured() : shown_states(0) {}
+    Configured(const Settings & settings, const std::string & space) : odometry(settings, space), shown_states(0) {}
 
+    Odometry odometry;
     Health health;
     Reporter reporter;
     std::int64_t shown_states;
@@ -285,7 +288,7 @@ private:
       now.step.repeats += earlier->step.repeats;
       now.step.bursts += earlier->step.bursts;
 #if LAW_HAS_WHEELS
-      continue_from(earlier->step.odometry, now.step.odometry);
+      continue_from(earlier->step, now.step);
 #endif
     }
     if (!loop_.running()) {

@@ -8,6 +8,7 @@
 #include <cstdio>
 #include <cstring>
 #include <string>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -17,7 +18,7 @@ namespace IDAPBC_PACKAGE
 {
 
 // The default's type is the parameter's.
-using Value = std::variant<bool, std::int64_t, double, std::string>;
+using Value = std::variant<bool, std::int64_t, double, std::string, std::vector<double>>;
 
 struct Parameter
 {
@@ -47,7 +48,10 @@ inline std::string shown(const Value & value)
   if (const auto * text = std::get_if<std::string>(&value)) return *text;
   if (const auto * truth = std::get_if<bool>(&value)) return *truth ? "true" : "false";
   if (const auto * whole = std::get_if<std::int64_t>(&value)) return std::to_string(*whole);
-  return number(std::get<double>(value));
+  if (const auto * real = std::get_if<double>(&value)) return number(*real);
+  std::string listed;
+  for (const double item : std::get<std::vector<double>>(value)) listed += (listed.empty() ? "" : ", ") + number(item);
+  return "[" + listed + "]";
 }
 
 inline const Parameter * find_parameter(const std::string & name)
@@ -71,6 +75,13 @@ public:
   {
     const std::string must = "the parameter " + parameter.name + " must be ";
     const std::string found = ", not " + shown(value);
+    if (const auto * usual = std::get_if<std::vector<double>>(&parameter.fallback)) {
+      const auto * items = std::get_if<std::vector<double>>(&value);
+      if (!items || items->size() != usual->size())
+        return must + "a list of " + std::to_string(usual->size()) + " numbers" + found;
+      for (const double item : *items)
+        if (!within(parameter, item)) return must + range(parameter) + ", not " + number(item);
+    }
     if (std::holds_alternative<double>(parameter.fallback))
       if (const auto * whole = std::get_if<std::int64_t>(&value)) value = static_cast<double>(*whole);
     if (value.index() != parameter.fallback.index()) {
@@ -88,8 +99,8 @@ public:
     if (const auto * truth = std::get_if<bool>(&value)) size = *truth;
     if (const auto * whole = std::get_if<std::int64_t>(&value)) size = static_cast<double>(*whole);
     if (const auto * real = std::get_if<double>(&value)) size = *real;
-    if (!(parameter.lower <= size && size <= parameter.upper))
-      return must + "from " + number(parameter.lower) + " to " + number(parameter.upper) + found;
+    const bool is_list = std::holds_alternative<std::vector<double>>(value);
+    if (!is_list && !within(parameter, size)) return must + range(parameter) + found;
     store(parameter, size);
     values_[static_cast<std::size_t>(&parameter - parameters().data())] = value;
     return "";
@@ -124,6 +135,16 @@ public:
   law_parameters step;
 
 private:
+  static bool within(const Parameter & parameter, double size)
+  {
+    return parameter.lower <= size && size <= parameter.upper;
+  }
+
+  static std::string range(const Parameter & parameter)
+  {
+    return "from " + number(parameter.lower) + " to " + number(parameter.upper);
+  }
+
   void store(const Parameter & parameter, double size)
   {
     if (parameter.offset < 0) return;

@@ -51,6 +51,7 @@ public:
     if (news.energy) show_energy(*news.energy);
     if (news.state) show(*news.state);
     if (news.odometry) wheels_.show(*news.odometry);
+    if (!news.limits.empty()) wheels_.show(news.limits);
     wheels_.tick(now);
     if (news.status) report(*news.status);
     write_log(node_.get_logger(), news.log);

@@ -1,4 +1,4 @@
-// The topics of a robot on wheels: cmd_vel in, and odom out.
+// The topics of a robot on wheels: cmd_vel in; odometry, frames and limits out.
 #pragma once
 
 #include <string>
@@ -10,6 +10,7 @@
 #include <rclcpp_lifecycle/lifecycle_node.hpp>
 
 #if LAW_HAS_WHEELS
+#include <diagnostic_msgs/msg/diagnostic_status.hpp>
 #include <geometry_msgs/msg/twist.hpp>
 #include <geometry_msgs/msg/twist_stamped.hpp>
 #include <nav_msgs/msg/odometry.hpp>
@@ -25,7 +26,9 @@ public:
   : node_(node),
     core_(core),
     odometry_(rclcpp::create_publisher<nav_msgs::msg::Odometry>(node, "odom", 10)),
-    transforms_(rclcpp::create_publisher<tf2_msgs::msg::TFMessage>(node, "/tf", 100))
+    transforms_(rclcpp::create_publisher<tf2_msgs::msg::TFMessage>(node, "/tf", 100)),
+    limits_(rclcpp::create_publisher<diagnostic_msgs::msg::DiagnosticStatus>(
+      node, kLimitsTopic, rclcpp::QoS(1).transient_local()))
   {
     listen();
   }
@@ -36,31 +39,70 @@ public:
     if (!commands_ && retired_.expired()) listen();
   }
 
-  void show(const Odometry & odometry)
+  void show(const Report & report)
   {
     nav_msgs::msg::Odometry message;
     message.header.stamp = node_.now();
-    message.header.frame_id = odometry.frame;
-    message.child_frame_id = odometry.child_frame;
-    auto & pose = message.pose.pose;
-    pose.position.x = odometry.x, pose.position.y = odometry.y;
-    pose.orientation.z = odometry.quaternion_z;
-    pose.orientation.w = odometry.quaternion_w;
-    message.twist.twist.linear.x = odometry.speed;
-    message.twist.twist.angular.z = odometry.turn_rate;
+    message.header.frame_id = report.frame;
+    message.child_frame_id = report.child_frame;
+    place(message.pose.pose.position, message.pose.pose.orientation, report.pose);
+    fill(message.twist.twist.linear, report.twist.data());
+    fill(message.twist.twist.angular, report.twist.data() + 3);
+    for (std::size_t i = 0; i < 6; i++) {
+      message.pose.covariance[7 * i] = report.pose_variances[i];
+      message.twist.covariance[7 * i] = report.twist_variances[i];
+    }
     odometry_->publish(message);
-    if (!odometry.with_transform) return;
+    if (report.with_limited) show_limited(report, message.header.stamp);
     tf2_msgs::msg::TFMessage tree;
-    auto & moved = tree.transforms.emplace_back();
-    moved.header = message.header, moved.child_frame_id = message.child_frame_id;
-    moved.transform.translation.x = pose.position.x, moved.transform.translation.y = pose.position.y;
-    moved.transform.rotation = pose.orientation;
+    for (const Transform & each : report.transforms) {
+      auto & moved = tree.transforms.emplace_back();
+      moved.header.stamp = message.header.stamp;
+      moved.header.frame_id = each.parent, moved.child_frame_id = each.child;
+      place(moved.transform.translation, moved.transform.rotation, each.pose);
+    }
     transforms_->publish(tree);
+  }
+
+  void show(const Limits & limits)
+  {
+    diagnostic_msgs::msg::DiagnosticStatus status;
+    status.name = filled(kLimitsName, {{"node", std::string(node_.get_name())}});
+    status.message = kLimitsMessage;
+    status.hardware_id = kHardwareId;
+    for (const auto & [key, value] : limits) {
+      auto & pair = status.values.emplace_back();
+      pair.key = key, pair.value = value;
+    }
+    limits_->publish(status);
   }
 
 private:
   using Twist = geometry_msgs::msg::Twist;
   using Stamped = geometry_msgs::msg::TwistStamped;
+
+  template <class Vector>
+  static void fill(Vector & vector, const double * numbers)
+  {
+    vector.x = numbers[0], vector.y = numbers[1], vector.z = numbers[2];
+  }
+
+  template <class Vector>
+  static void place(Vector & origin, geometry_msgs::msg::Quaternion & turn, const Pose & pose)
+  {
+    fill(origin, pose.data());
+    fill(turn, pose.data() + 3);
+    turn.w = pose[6];
+  }
+
+  void show_limited(const Report & report, const builtin_interfaces::msg::Time & stamp)
+  {
+    if (!limited_) limited_ = rclcpp::create_publisher<Stamped>(node_, kLimitedVelocityTopic, 10);
+    Stamped limited;
+    limited.header.stamp = stamp, limited.header.frame_id = report.footprint;
+    limited.twist.linear.x = report.limited[0], limited.twist.angular.z = report.limited[1];
+    limited_->publish(limited);
+  }
 
   void follow_publishers(double now)
   {
@@ -89,6 +131,8 @@ private:
   Core & core_;
   rclcpp::Publisher<nav_msgs::msg::Odometry>::SharedPtr odometry_;
   rclcpp::Publisher<tf2_msgs::msg::TFMessage>::SharedPtr transforms_;
+  rclcpp::Publisher<diagnostic_msgs::msg::DiagnosticStatus>::SharedPtr limits_;
+  rclcpp::Publisher<Stamped>::SharedPtr limited_;
   rclcpp::SubscriptionBase::SharedPtr commands_;
   rclcpp::SubscriptionBase::WeakPtr retired_;
   CommandType type_;
@@ -105,7 +149,8 @@ struct WheelTopics
 {
   WheelTopics(rclcpp_lifecycle::LifecycleNode &, Core &) {}
   void tick(double) {}
-  void show(const Odometry &) {}
+  void show(const Report &) {}
+  void show(const Limits &) {}
 };
 
 }  // namespace IDAPBC_PACKAGE

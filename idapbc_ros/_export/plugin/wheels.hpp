@@ -1,4 +1,4 @@
-// On wheels: the odometry's numbers, and which type cmd_vel has. No ROS is in this file.
+// On wheels: which type cmd_vel has. No ROS is in this file.
 #pragma once
 
 #include <algorithm>
@@ -10,35 +10,6 @@
 
 namespace IDAPBC_PACKAGE
 {
-
-// A place in m, the quaternion of its yaw, and the estimated speeds in m/s and rad/s.
-struct Odometry
-{
-  double x, y, quaternion_z, quaternion_w, speed, turn_rate;
-  std::string frame, child_frame;
-  bool with_transform;
-};
-
-#if LAW_HAS_WHEELS
-inline Odometry odometry_of(const law_status & step, const Settings & settings)
-{
-  const double yaw = step.odometry[2];
-  return {
-    step.odometry[0], step.odometry[1], std::sin(yaw / 2), std::cos(yaw / 2),
-    step.velocity[0], step.velocity[1],
-    settings.get<std::string>("odom_frame_id"), settings.get<std::string>("base_frame_id"),
-    settings.get<bool>("enable_odom_tf")};
-}
-
-// Turn a pose (x, y, yaw) that is measured from start into one in the frame that start is in.
-inline void continue_from(const double * start, double * pose)
-{
-  const double ahead = pose[0], left = pose[1];
-  pose[0] = start[0] + ahead * std::cos(start[2]) - left * std::sin(start[2]);
-  pose[1] = start[1] + ahead * std::sin(start[2]) + left * std::cos(start[2]);
-  pose[2] += start[2];
-}
-#endif
 
 // cmd_vel takes whichever of Twist and TwistStamped is being published on it.
 class CommandType

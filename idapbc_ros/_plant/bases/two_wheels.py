@@ -29,6 +29,9 @@ from idapbc_ros._plant.rolling import (
 )
 from idapbc_ros._plant.tree import Stage, Tree
 
+# The root that takes the place of a description's ground. It is no frame of the robot's.
+_STAND_IN = "in_place_of_ground"
+
 
 class TwoWheels(Base):
     """The coordinates are the travel, the heading and the pitch.
@@ -70,7 +73,8 @@ class TwoWheels(Base):
     @property
     def root_link(self) -> str:
         """The name of the link that the wheels carry."""
-        return self.mechanism.robot.links[0].name
+        first, second, *_ = (link.name for link in self.mechanism.robot.links)
+        return second if first.rstrip("_") == _STAND_IN else first
 
     @staticmethod
     def read(
@@ -228,7 +232,7 @@ def _without_scenery(robot: Robot, joint: str) -> Robot:
         branch[each.child] = each.child if each.parent == root else branch[each.parent]
     wanted = next(branch[each.child] for each in robot.joints if each.name == joint)
     mount, *joints = (each for each in robot.joints if branch[each.child] == wanted)
-    base = "base_footprint"
+    base = _STAND_IN
     while base in branch:
         base += "_"
     links = (link for link in robot.links[1:] if branch[link.name] == wanted)

@@ -18,6 +18,7 @@ NAMES = (
     "swing",
     "poses",
     "moves",
+    "wheels",
     "leaderboard",
     "firmware",
     "identification",

@@ -151,6 +151,13 @@ class Floor:
         return np.array(self._rows)[:, 8:]
 
     @property
+    def limits(self) -> Array:
+        """Those that the step states: of speed and acceleration, then its stop and its lag."""
+        machine = self.runner._machine
+        machine.inspect()
+        return machine._memory[machine.program.slots["glide.limits"]].copy()
+
+    @property
     def trouble(self) -> str:
         """Why the robot is not balancing, or has tripped. Empty if all is well."""
         return self.runner.last_trip or (

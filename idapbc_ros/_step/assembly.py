@@ -97,10 +97,9 @@ def _assemble(
     core = Core(*stages, motion, rules, Allowance(context))
 
     base = base_kind.stage(context, core)
+    modes.forgive(base.forgives)
     engaging = (
-        Catching(context, core, base.stays_put, blueprint)
-        if blueprint
-        else Engaging(context, core, base.stays_put)
+        Catching(context, core, base, blueprint) if blueprint else Engaging(context, core, base)
     )
     sensor_check = SensorCheck(context, core)
     brakes = Brakes(context, core)

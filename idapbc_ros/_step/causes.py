@@ -99,6 +99,7 @@ class Reason(Enum):
     PATH_EFFORT = "'{joint}' would need an effort of {value:.3g}; its limit leaves {bound:.3g}"
     PATH_ROOM = "'{joint}' would need {value:.3g} of room; its joint limit leaves {bound:.3g}"
     PATH_STRAYS = "it is too abrupt: '{joint}' would be {value:.3g} off it; {bound:.3g} is allowed"
+    IN_HAND = "waiting to be stood up and let go"
 
 
 REASONS = list(Reason)

@@ -90,6 +90,10 @@ class Drives(StepStage):
         self._told_speeds = speeds
         self._told = True
 
+    def scale(self, shares: ca.SX) -> None:
+        """Ask for only these shares of the effort."""
+        self.effort *= shares
+
     def take_over(self) -> None:
         """Have the next velocity command start from its joint's speed."""
         self._taking_over = True

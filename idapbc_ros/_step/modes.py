@@ -38,10 +38,15 @@ class Modes(StepStage):
     def __init__(self, context: Context, drives: Drives) -> None:
         super().__init__(context, "modes")
         self._drives = drives
+        self._forgives: Callable[[ca.SX], Any] = lambda cause: False
         self.mode = Mode.WAITING
         self.reason = self.last_trip = self._cause = Cause(Reason.NO_STATES).numbers
         self.trips = 0
         self.faulty = self.resting = self._latch = self._brake = False
+
+    def forgive(self, rule: Callable[[ca.SX], Any]) -> None:
+        """At build time, say which causes never latch, unless the step was asked to stay off."""
+        self._forgives = rule
 
     def among(self, *modes: Mode) -> ca.SX:
         """Return whether the mode is one of these."""
@@ -101,7 +106,8 @@ class Modes(StepStage):
         self.faulty = either(self.faulty, noted)
         self.last_trip = choose(tripping, self._cause, self.last_trip)
         self.trips += tripping
-        latch = either(self._latch, self.latching)
+        forgiven = both(self._forgives(self._cause), self.among(Mode.ENGAGED), not_(self.resting))
+        latch = both(either(self._latch, self.latching), not_(forgiven))
         self._follow(Event.TRIP_AND_BRAKE, self._brake)
         self._follow(Event.TRIP_AND_LATCH, both(latch, not_(self._brake)))
         self._follow(Event.TRIP, not_(self._brake))

@@ -176,6 +176,7 @@ class Step(StepStage):
             self._follow(Mode.ENGAGED)
             modes.let_go_if(self._reasons_to_let_go, brake=self._needs_braking)
             with self.when(modes.among(Mode.ENGAGED)):
+                self._base.on_balanced()
                 for reference in self._references:
                     reference.on_balanced()
                 for monitor in self._shared.monitors:
@@ -339,3 +340,5 @@ class Step(StepStage):
     def inspect(self) -> None:
         """Evaluate the law at the present state."""
         self.core.law.evaluate_now()
+        for reference in self._references:
+            reference.on_inspect()

@@ -46,6 +46,21 @@ class Defaults:
     leaning: Array
 
 
+@dataclass(frozen=True)
+class Burden:
+    """What trim may have to find.
+
+    Attributes:
+        offset: The most radians by which the angle of balance may be off.
+        load: The most steady effort, as a share of the limit.
+        changes: Whether it comes and goes, as a payload or a slope does, and so is no fault.
+    """
+
+    offset: float = 0.15
+    load: float = 0.3
+    changes: bool = False
+
+
 class Base(ABC):
     """One kind of base, around the mechanism that has its equations.
 
@@ -62,6 +77,7 @@ class Base(ABC):
     key: ClassVar[str | None]
     mobile: ClassVar[bool]
     refused_tasks: ClassVar[Mapping[str, str]]
+    burden: ClassVar[Burden] = Burden()
 
     def __init__(self, mechanism: Mechanism) -> None:
         self.mechanism = mechanism

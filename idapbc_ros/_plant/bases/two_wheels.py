@@ -13,7 +13,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._description.fields import Field
 from idapbc_ros._description.robot import Joint, Link, Robot
 from idapbc_ros._errors import unknown
-from idapbc_ros._plant.bases.base import Base, Defaults, Frame, Passage, Response
+from idapbc_ros._plant.bases.base import Base, Burden, Defaults, Frame, Passage, Response
 from idapbc_ros._plant.keys import KEYS, check_allowed
 from idapbc_ros._plant.rolling import (
     COORDINATES,
@@ -43,6 +43,7 @@ class TwoWheels(Base):
     key = "wheels"
     mobile = True
     refused_tasks: ClassVar[Mapping[str, str]] = {}
+    burden = Burden(offset=0.35, load=0.7, changes=True)
     mechanism: Rolling
 
     @property

@@ -5,6 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._step.causes import Cause
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.core import Core
 from idapbc_ros._step.parameter import Parameter
@@ -27,6 +28,17 @@ class Base(StepStage):
 
     def on_engaging(self) -> None:
         """The step has been waiting, and now engages."""
+
+    def on_balanced(self) -> None:
+        """The step has been engaged for one more state, and has asked the drives for an effort."""
+
+    def objections(self) -> list[Cause]:
+        """Return its own reasons not to engage."""
+        return []
+
+    def forgives(self, cause: ca.SX) -> ca.SX:
+        """Return whether a trip with this record is to wait, whatever would make it latch."""
+        return ca.SX(0)
 
     def stays_put(self) -> ca.SX:
         """Return whether to engage where the robot stands, however near its target is."""
@@ -53,5 +65,11 @@ class Base(StepStage):
         sign = self.parameters.joint_sign[encoders]
         return sign * position + self.parameters.joint_offset[encoders], sign * speed
 
-    def note_unexplained_turn(self, rate: ca.SX) -> None:
-        """The gyro turns about the vertical by ``rate`` rad/s more than the encoders say."""
+    def compare_with_imu(self, turn_rate: ca.SX, felt: ca.SX, speeds: ca.SX) -> None:
+        """Take in what the encoders and the IMU disagree by.
+
+        Args:
+            turn_rate: How much faster the gyro turns about the vertical.
+            felt: Whether there is an accelerometer.
+            speeds: For each sliding coordinate, how much more speed the encoders give than that.
+        """

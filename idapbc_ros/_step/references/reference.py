@@ -80,6 +80,9 @@ class Reference(StepStage, ABC):
     def on_balanced(self) -> None:
         """The step has been engaged for one more state."""
 
+    def on_inspect(self) -> None:
+        """Somebody is about to read the status."""
+
     def on_rest(self) -> None:
         """The robot is asked to come down."""
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import casadi as ca
 
 from idapbc_ros._graphs.logic import both, choose, either, not_
+from idapbc_ros._step.bases.base import Base
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.causes import Cause, Reason, is_for
 from idapbc_ros._step.context import Context
@@ -19,10 +18,8 @@ from idapbc_ros._step.safety.region import SafeRegion
 class Catching(Engaging):
     """A state in the safe region will do at once. Any other is simulated ahead."""
 
-    def __init__(
-        self, context: Context, core: Core, stays_put: Callable[[], ca.SX], blueprint: Blueprint
-    ) -> None:
-        super().__init__(context, core, stays_put)
+    def __init__(self, context: Context, core: Core, base: Base, blueprint: Blueprint) -> None:
+        super().__init__(context, core, base)
         self._region = SafeRegion(context, core, blueprint)
         self._lookahead = Lookahead(context, core, blueprint, self._region)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from idapbc_ros._graphs.logic import both, choose, either, not_
 from idapbc_ros._graphs.stage import Output, State, routine
 from idapbc_ros._law.design import whole_turns
+from idapbc_ros._step.bases.base import Base
 from idapbc_ros._step.causes import Cause, Reason, any_of, first_of, is_for
 from idapbc_ros._step.context import Context, Parameters, StepStage
 from idapbc_ros._step.core import Core
@@ -39,12 +39,11 @@ class Engaging(StepStage):
     _refused = State()
     _on_course = State()
 
-    def __init__(self, context: Context, core: Core, stays_put: Callable[[], ca.SX]) -> None:
-        """``stays_put`` says whether the base wants to be held where it stands."""
+    def __init__(self, context: Context, core: Core, base: Base) -> None:
         super().__init__(context, "engaging")
         self.core = core
         self.blanks = Blanks(context, core.sensors, self._as_on_hardware)
-        self._stays_put = stays_put
+        self._base = base
         self.ready = self._refused = self._on_course = False
 
     @property
@@ -118,7 +117,7 @@ class Engaging(StepStage):
         nearest, reach = self._nearest_home(), self.design.envelope[: plant.n]
         near = choose(engages(parameters, "gentle"), _GENTLY_FAR * reach, reach)
         far = ca.fabs(self.design.error(position, nearest)) > near
-        far = either(both(far, not_(engages(parameters, "safe_region"))), self._stays_put())
+        far = either(both(far, not_(engages(parameters, "safe_region"))), self._base.stays_put())
         in_a_swing = either(~plant.limited, both(far, not_(on_course)))
         held = choose(self.core.modes.among(Mode.SWINGING), in_a_swing, far)
         self.core.setpoint.place(choose(both(held, plant.cyclic), position, nearest))
@@ -131,6 +130,7 @@ class Engaging(StepStage):
             *self._outside_envelope(),
             *rules.fallen(position, self.core.setpoint.position, Reason.DOWN),
             *self.blanks.objections(),
+            *self._base.objections(),
             *rules.near_limit(position, 2 * margin),
             *rules.overrun(position, velocity, parameters.motor_safe_effort, margin),
         ]

@@ -19,6 +19,8 @@ from idapbc_ros._step.sensing.sensors import LARGEST, Sensors
 
 # An encoder's change is divided by no fewer seconds than these.
 _SHORTEST_SPAN = 1e-4
+# Changes of the turn rate that are quicker than this many seconds are taken from the gyro.
+_TURN_TIME = 0.2
 
 
 class Inertial(StepStage):
@@ -40,6 +42,8 @@ class Inertial(StepStage):
     # The hinges that the IMU measures.
     _angles = State()
     _rates = State()
+    # The average of how much faster the gyro turns about the vertical than the encoders say.
+    _turn_bias = State()
 
     def __init__(self, context: Context, clock: Clock, sensors: Sensors, base: Base) -> None:
         super().__init__(context, "inertial")
@@ -57,7 +61,7 @@ class Inertial(StepStage):
         self._angles = plant.equilibrium[self._chain.measured]
         self._rates = np.zeros(len(self._chain.measured))
         self.lost = self._encoders_usable = False
-        self._span = self._silence = 0
+        self._span = self._silence = self._turn_bias = 0
 
     @property
     def timed_out(self) -> ca.SX:
@@ -74,7 +78,7 @@ class Inertial(StepStage):
         """Start the fusion again."""
         self._attitude.reset()
         self._screen.restart()
-        self._silence = self._rates = 0
+        self._silence = self._rates = self._turn_bias = 0
 
     def use_up(self) -> None:
         """Note that the IMU's reading is no longer new."""
@@ -162,9 +166,16 @@ class Inertial(StepStage):
         integrated = both(np.isin(chain.imu.joints, chain.upright), attitude.known)
         self._angles = angles + choose(integrated, seconds * (rates + self._rates) / 2, 0)
         self._rates = rates
-        base.note_unexplained_turn(ca.dot(left_over - axes @ rates, attitude.up))
+        turn_rate = ca.dot(left_over - axes @ rates, attitude.up)
         velocity = to_velocity[:, self._encoders] @ true_speed
         attitude.fuse(velocity + to_velocity[:, chain.measured] @ rates, seconds)
+        unfelt = jacobians[1].T @ attitude.unfelt_velocity
+        base.compare_with_imu(turn_rate, attitude.felt, unfelt)
+        self._turn_bias += (turn_rate - self._turn_bias) * seconds / (_TURN_TIME + seconds)
+        unfelt = choose(
+            self.plant.revolute, (self._turn_bias - turn_rate) * self.plant.base.on_floor, unfelt
+        )
+        self._sensors.feel(attitude.felt, self._joints(true_speed, rates) - unfelt)
         self._sensors.give(
             self._joints(position, self._angles),
             self._joints(base.signed(self._speed), rates),

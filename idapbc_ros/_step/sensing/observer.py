@@ -28,8 +28,9 @@ from idapbc_ros._step.sensing.trim import Trim
 _KNOWN, _MOST_FIRST_READINGS = 0.05, 30
 # Velocities are compared over this many seconds, and must differ by this factor in roughness.
 _ROUGH_TIME, _ROUGHER = 0.5, 1.5
-# Roughness does harm once it moves an effort by this share of its limit in each step.
-_HARMFUL = 0.01
+# Roughness does harm once it moves an effort by this share of its limit in each step. What an IMU
+# has felt is worth more, since it is the body's own motion.
+_HARMFUL, _HARMFUL_IF_FELT = 0.01, 0.08
 # An estimate that passes the fastest possible speed by this factor has run away.
 _RUNAWAY = 2.0
 
@@ -126,6 +127,11 @@ class Observer(StepStage):
         self.trim.update(self._calm.correct(self._readings), self._sensors.interval)
         self._readings = count_reading(self._readings, self._sensors)
 
+    @property
+    def _direct_velocity(self) -> ca.SX:
+        """The best q̇ that needs no model."""
+        return choose(self._sensors.felt, self._sensors.felt_velocity, self._sensors.velocity)
+
     def _compare_velocities(self) -> None:
         """Average the size of each step's change, in the sensors' velocity and in the estimate.
 
@@ -133,28 +139,33 @@ class Observer(StepStage):
         Once that has done harm, the joint counts as rough for as long as it goes on.
         """
         seconds = self._sensors.interval
-        velocities = ca.vertcat(self._sensors.velocity, self._calm.velocity)
+        velocities = ca.vertcat(self._direct_velocity, self._calm.velocity)
         change = choose(seconds > 0, ca.fabs(velocities - self._last_velocities), 0)
         total = _ROUGH_TIME * self._roughness + seconds * change
         self._roughness = total / (_ROUGH_TIME + seconds)
         self._last_velocities = velocities
         measured, estimated = ca.vertsplit(self._roughness, self.plant.n)
         shares = np.abs(self.design.linear.gain[:, self.plant.n :].T / typical_effort(self.design))
-        harmful = ca.mmax(ca.DM(shares.T) @ measured) > _HARMFUL
+        harmful = ca.mmax(ca.DM(shares.T) @ measured) > choose(
+            self._sensors.felt, _HARMFUL_IF_FELT, _HARMFUL
+        )
         self._rough = both(measured > _ROUGHER * estimated, either(self._rough, harmful))
 
     def _choose_state(self) -> None:
         """Take each joint from the estimate or from its sensors, and cross the delay.
 
-        A joint with no stated resolution keeps its sensors' state until that turns rough.
+        A joint with no stated resolution keeps its sensors' state until that turns rough. A
+        velocity that an IMU has felt is past any play, and needs no model of the load.
         """
         sensors, design, history = self._sensors, self.design, self._history
         stated = np.logical_or(self.plant.resolution > 0, design.bandwidth is not None)
         estimating = either(stated, self._rough)
         lacks_velocity = both(design.observed, not_(sensors.given))
+        doubts_the_imu = either(design.bandwidth is not None, self._rough)
+        modelled = choose(sensors.felt, doubts_the_imu, either(estimating, lacks_velocity))
         state = ca.vertcat(
             sensors.position + choose(estimating, self._calm.gap, 0) - self.trim.offset,
-            choose(either(estimating, lacks_velocity), self._calm.velocity, sensors.velocity),
+            choose(modelled, self._calm.velocity, self._direct_velocity),
         )
         for chunk in range(history.chunks):
             seconds = self.plant.hardware.delay / history.chunks

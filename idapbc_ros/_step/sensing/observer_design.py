@@ -16,6 +16,7 @@ import numpy as np
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._law.design import Design
+from idapbc_ros._plant import drives
 
 # A joint with no stated resolution is taken to have this many counts in its envelope.
 _COUNTS = 4000
@@ -32,7 +33,8 @@ _ROUNDS, _MOST_DISTRUST = 12, 1e12
 _SEPARATE = 0.03
 # The unknowns are found with this time constant in seconds, or that of this many of the loop's.
 _TRIM_TIME, _TRIM_DECAYS = 1.0, 2.0
-_LARGEST_OFFSET, _LARGEST_LOAD = 0.15, 0.3
+# A burden that changes is found in this many times the time in which the robot falls.
+_TRIM_FALLS, _QUICKEST_TRIM = 2.5, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +95,13 @@ def _unknowns(design: Design) -> tuple[list[str], Array, Array]:
     )
     holding = np.abs(linear.holding) > 1e-3 * typical_effort(design)
     ranks = np.append(np.where(plant.swinging, 1 + plant.driven / 2, 3), np.where(holding, 0, 2))
+    burden = plant.base.burden
     bounds = np.append(
-        np.where(plant.revolute, _LARGEST_OFFSET, _LARGEST_OFFSET * design.envelope[:n]),
-        _LARGEST_LOAD * np.maximum(typical_effort(design), np.abs(linear.holding)),
+        burden.offset * np.where(plant.revolute, 1, design.envelope[:n]),
+        burden.load * np.maximum(typical_effort(design), np.abs(linear.holding)),
     )
+    if burden.changes:  # A speed loop bears its load unseen, so an estimate would only wander.
+        bounds[[n + j for _, j in drives.speed_loops(plant)]] = 0
     chosen: list[int] = []
     sizes = np.linalg.norm(effects, axis=0)
     for index in np.argsort(ranks, kind="stable").tolist() * design.trim:
@@ -228,16 +233,21 @@ class _Filters:
         return float(np.sqrt(np.abs(np.diag(self.law @ spread[size:, size:] @ self.law.T)).max()))
 
 
+def _trim_time(design: Design) -> float:
+    linear = design.plant.linearisation
+    if design.plant.base.burden.changes and linear.falling_rate:
+        return max(_TRIM_FALLS / linear.falling_rate, _QUICKEST_TRIM)
+    a, b = linear.state_space()
+    decay = np.sort(-np.linalg.eigvals(a - b @ design.linear.gain).real)[linear.neutral]
+    return float(np.clip(_TRIM_DECAYS / max(decay, 1e-9), _TRIM_TIME, 4.0))
+
+
 @lru_cache(maxsize=8)
 def observer_for(design: Design) -> Observer:
     """Design the observer."""
     plant, (names, chosen, bounds) = design.plant, _unknowns(design)
     offsets, loads = np.vsplit(chosen, [plant.n])
-    a, b = plant.linearisation.state_space()
-    decay = np.sort(-np.linalg.eigvals(a - b @ design.linear.gain).real)[
-        plant.linearisation.neutral
-    ]
-    trim_time = float(np.clip(_TRIM_DECAYS / max(decay, 1e-9), _TRIM_TIME, 4.0))
+    trim_time = _trim_time(design)
     filters = _Filters(design, offsets, loads, bounds, trim_time)
     low, high = -14.0, 6.0
     for _ in range(12):

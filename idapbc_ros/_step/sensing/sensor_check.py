@@ -140,6 +140,7 @@ class SensorCheck(StepStage):
         causes.append(Cause(Reason.NO_ANSWER, both(unanswered, not_(may_hang_still))))
         design, unknowns = observer_for(self.design), observer.trim.unknowns
         for i, index in np.argwhere(design.offsets).tolist():
-            slipped = ca.fabs(unknowns[index]) >= design.bounds[index]
+            at_bound = ca.fabs(unknowns[index]) >= design.bounds[index]
+            slipped = both(at_bound, not self.plant.base.burden.changes)
             causes.append(Cause(Reason.SLIPPED, slipped, i, unknowns[index]))
         return causes

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._graphs.logic import both, choose, either, every, not_, some
-from idapbc_ros._graphs.stage import Input, Output, State
+from idapbc_ros._graphs.stage import Constant, Input, Output, State
 from idapbc_ros._law.design import whole_turns
 from idapbc_ros._plant import drives
 from idapbc_ros._step.causes import Cause, Reason
@@ -28,7 +28,7 @@ _ODD_SPEED = 3.0
 
 
 class Sensors(StepStage):
-    """The first seven have an entry for each coordinate.
+    """The first eight have an entry for each coordinate.
 
     Attributes:
         reading: The position, as its sensor gives it.
@@ -38,6 +38,7 @@ class Sensors(StepStage):
         given: Whether a speed was given.
         travel: The motion since time last passed, or zero if none has.
         expected_velocity: The best guess of q̇, by which to judge the next reading.
+        felt_velocity: q̇ with its quick changes from an IMU, if it is ``felt``.
         interval: The seconds since time last passed, or zero.
         seen: Whether there has been a reading since the last restart.
         settled: Whether the velocities can be trusted yet.
@@ -53,6 +54,8 @@ class Sensors(StepStage):
     given = Output()
     travel = Output()
     expected_velocity = Output()
+    felt_velocity = Output()
+    felt = Output()
     interval = Output()
     seen = Output()
     settled = Output()
@@ -83,6 +86,8 @@ class Sensors(StepStage):
         self.interval = self._age = self._untimed_span = self._untimed_moves = 0
         self.glitches = self.repeats = self.sensor_period = self._earlier_period = 0
         self.seen = self.settled = False
+        mobile = self.plant.base.mobile
+        self.felt_velocity, self.felt = (zeros, False) if mobile else (Constant(zeros), Constant(0))
 
     @property
     def modelled(self) -> ca.SX:
@@ -101,6 +106,7 @@ class Sensors(StepStage):
 
     def read(self) -> None:
         """Take the caller's readings, in their own units."""
+        self.feel(False, 0)
         parameters, scale = self.parameters, self.parameters.joint_scale
         home = parameters.joint_sign * (self.plant.equilibrium - parameters.joint_offset)
         position = self._screen.unwrapped(scale * self.reading, self._wrap, home)
@@ -112,6 +118,12 @@ class Sensors(StepStage):
         """Take readings in radians or metres from an earlier stage."""
         self._scaled_reading = reading
         self._scaled_speed = speed
+
+    def feel(self, felt: Any, velocity: Any) -> None:
+        """Take the velocity that an earlier stage has found, on a base that moves."""
+        if self.plant.base.mobile:
+            self.felt = felt
+            self.felt_velocity = self.parameters.joint_sign * velocity
 
     def note_earlier_screening(self, earlier: Screen, glitch: ca.SX, waited_out: ca.SX) -> None:
         """Count what an earlier stage has bridged. A jump that it ``waited_out`` is real."""

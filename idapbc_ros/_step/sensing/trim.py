@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from idapbc_ros._graphs.logic import both, choose, every
+from idapbc_ros._graphs.logic import both, choose, either, every, some
 from idapbc_ros._graphs.stage import Constant, Output, State
 from idapbc_ros._plant.drives import clip
 from idapbc_ros._step.context import Context, StepStage
@@ -52,6 +52,11 @@ class Trim(StepStage):
         """Each position's reading less its true value."""
         return ca.DM(self._filter.offsets) @ self.unknowns
 
+    @property
+    def at_a_bound(self) -> ca.SX:
+        """Whether an unknown can grow no further."""
+        return some(ca.fabs(self.unknowns) >= self._filter.bounds)
+
     def allow(self, allowed: ca.SX, velocity_error: ca.SX) -> None:
         """Let the unknowns move at the next reading, if the robot is also calm.
 
@@ -59,6 +64,7 @@ class Trim(StepStage):
         """
         speeds = choose(self.plant.held, ca.fabs(velocity_error), 0)
         calm = ca.mmax(speeds / self.design.envelope[self.plant.n :]) < _CALM
+        calm = either(calm, self.plant.base.burden.changes)
         self._allowed = both(allowed, calm, self.design.trim)
 
     def hold(self) -> None:

@@ -116,7 +116,7 @@ def trials(seed: int | None) -> dict[str, Outcome]:
 def main() -> None:
     """Print a row for each robot, and how many pass each trial."""
     seeds, rows = [None, *REPORTED_SEEDS], []
-    with workers() as pool:
+    with workers(None) as (pool, _):
         for seed, row in zip(seeds, pool.map(trials, seeds), strict=True):
             rows.append(row)
             name = "bundled" if seed is None else f"{seed} {DRIVES[seed % len(DRIVES)]}"

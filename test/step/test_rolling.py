@@ -170,6 +170,7 @@ def test_lifted_it_lets_go_and_stays_off(top_speed, tmp_path):
 
 def test_wheeled_far_away_by_hand_it_lets_go_and_stays_off():
     loop = ImuLoop("two_wheeler", STILL).run(0.1)
+    loop.spoil = lambda imu: imu * ([1] * 7 + [0] * 3)  # An accelerometer would feel the jumps.
     for travel in np.arange(0, 10.2 * loop.design.envelope[0], 0.0006):
         loop.rig.physics.state = np.array([travel, 0, 0, 0.3, 0, 0])
         loop.step()

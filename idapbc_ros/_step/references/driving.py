@@ -10,6 +10,7 @@ import numpy as np
 from idapbc_ros._graphs.logic import both, choose, either, not_, some
 from idapbc_ros._graphs.stage import Input, Output, State
 from idapbc_ros._plant.drives import clip
+from idapbc_ros._step.bases.odometry import as_modelled
 from idapbc_ros._step.context import Context
 from idapbc_ros._step.references.driving_limits import LAGS, DrivingLimits
 from idapbc_ros._step.references.glide import Glide
@@ -91,7 +92,8 @@ class Driving(Glide):
     def _command(self) -> ca.SX:
         """Return the command, or zero once it is old."""
         fresh = self.cmd_vel_age <= self.parameters.cmd_vel_timeout
-        return choose(both(fresh, ca.norm_1(self.cmd_vel) < ca.inf), self.cmd_vel, 0)
+        command = as_modelled(self.plant, self.parameters, self.cmd_vel)
+        return choose(both(fresh, ca.norm_1(command) < ca.inf), command, 0)
 
     def _give_way(self) -> None:
         """Stop where the robot is held, since pushing on would only lean it further."""

@@ -306,7 +306,7 @@ class Plant:
 
     def lifts_off(self, q: ca.SX, qd: ca.SX, effort: ca.SX, share: float) -> ca.SX:
         """Return whether a contact with the floor bears less than ``share`` of its usual load."""
-        response = partial(self.acceleration, q, qd, 0)
+        response = partial(self.acceleration, q, qd, self.viscous_force(qd))
         return self.base.lifts_off(q + self.equilibrium, qd, effort, response, share)
 
     def bias(self, q: ca.SX, qd: ca.SX) -> ca.SX:

@@ -17,7 +17,7 @@ from idapbc_ros._graphs.batches import Batch
 from idapbc_ros._graphs.logic import both, not_
 from idapbc_ros._law.design import Design
 from idapbc_ros._law.law import Law
-from idapbc_ros._plant import drives, traction
+from idapbc_ros._plant import drives
 from idapbc_ros._simulation.loop import cancelling_gain, lqr
 from idapbc_ros._simulation.ray_walk import RayWalk
 from idapbc_ros._step import settings
@@ -29,6 +29,8 @@ from idapbc_ros._step.safety.rules import Rules
 _SHARE_KEPT = 0.95
 _RAYS, _GENERATIONS = 1024, 5
 _RIDGE = "a ridge of the energy"
+# The model ends where a wheel leaves the floor. Each must keep this share of its usual load.
+_LEAST_LOAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -128,26 +130,45 @@ def _within(values: ca.SX, limits: tuple[ca.SX, ca.SX]) -> ca.SX:
     return ca.mmin((values >= limits[0]) * (values <= limits[1]))
 
 
-def energy_rays(law: Law, weights: ca.SX | None = None) -> Rays:
-    """Rays of Ĥ, which may not leave the domain, and along which the damping may saturate.
+def _damping_effort(law: Law) -> ca.SX:
+    """Return −Kd Gᵀv, which is the part of the law's effort that is odd in q̇."""
+    return (law.shaping_effort - ca.substitute(law.shaping_effort, law.qd, -law.qd)) / 2
 
-    With u_s the effort without its damping, dĤ/dt = (Gᵀv)·(u − u_s) for any applied u. With one
-    input or a diagonal Kd, clipping keeps each term's sign as long as u_s is within the limits.
-    """
+
+def _rules_of_clipping(law: Law) -> dict[str, ca.SX]:
+    """With one input or a diagonal Kd, clipping keeps each term's sign while u_s is in bounds."""
     design, damping = law.design, law.design.linear.damping
     needed = law.demand
     if design.plant.m == 1 or (
         not design.solution and np.allclose(damping, np.diag(np.diag(damping)), atol=0)
     ):
-        backward = ca.substitute(law.shaping_effort, law.qd, -law.qd)
-        needed = law.demand - (law.shaping_effort - backward) / 2
-    bounds = drives.effort_bounds(design.plant, law.qd)
-    bounded = drives.clip(law.demand, *bounds)
-    rules = {
-        "the domain": law.inside,
-        "the effort limits": _within(needed, bounds),
-        "the tyres' grip": traction.gripping_share(design.plant, law.q, law.qd, bounded) >= 1,
+        needed = law.demand - _damping_effort(law)
+    return {"the effort limits": _within(needed, drives.effort_bounds(design.plant, law.qd))}
+
+
+def _rules_of_tyres(law: Law) -> dict[str, ca.SX]:
+    """Tyres scale all efforts down together, so the sign of dĤ/dt itself must be tested."""
+    plant, damping = law.design.plant, _damping_effort(law)
+    needed = law.demand - damping
+    lacking = needed - law.limited(needed, law.q, law.qd)
+    # This is Gᵀv, but for the positive gain on Kd.
+    velocity = -ca.DM(np.linalg.inv(law.design.linear.damping)) @ damping
+    return {
+        "the effort limits": _within(needed, drives.effort_bounds(plant, law.qd)),
+        "the tyres' grip": ca.norm_1(lacking) <= 1e-9 * ca.norm_1(needed),
+        "a rising energy": ca.dot(velocity, law.command - needed) <= 0,
+        "the wheels' loads": not_(plant.lifts_off(law.q, law.qd, law.command, _LEAST_LOAD)),
     }
+
+
+def energy_rays(law: Law, weights: ca.SX | None = None) -> Rays:
+    """Rays of Ĥ, which may not leave the domain, and along which the damping may saturate.
+
+    With u_s the effort without its damping, dĤ/dt = (Gᵀv)·(u − u_s) for any applied u.
+    """
+    design = law.design
+    rules = {"the domain": law.inside}
+    rules |= _rules_of_tyres(law) if design.plant.base.mobile else _rules_of_clipping(law)
     energy = law.energy - (law.least_energy if weights is None else 0.0)
     candidate = Candidate(design, ca.vertcat(law.q, law.qd), energy, law.command, rules)
     return Rays(candidate, design.energy_hessian, weights)

@@ -15,6 +15,9 @@ _BLENDS = ([0, 0], [0.3, 0], [0, 0.3], [0.45, 0], [0.6, 0], [0, 0.6], [1, 0], [0
 _TOLERANCES = (5e-4, 2e-4, 7e-5, 2e-5)
 _SLACK = 2.5
 WANTED_COVERAGE = 0.58
+# A floor has no ends, and tyres have little grip to spare. So far from its place, V̂ pulls a mobile
+# robot home 1/e as hard, and a grows. That widens both the basin and the safe region.
+_ON_A_FLOOR = {"plane.potential": [2.5, -1.0], "plane.inertia": [0.0, 2.0]}
 
 
 def draw(design: Design, samples: int = 1024) -> tuple[Design, Residual]:
@@ -32,6 +35,7 @@ def untuned(design: Design) -> Design:
     steps, tried = 4 if design.plant.n <= 3 else 2, []
     for blend in _BLENDS:
         weights = {"field.blend": [float(share) for share in blend]} if any(blend) else {}
+        weights |= _ON_A_FLOOR if design.plant.base.mobile else {}
         candidate = replace(design, steps=steps, weights=weights)
         law = Law(candidate)
         poses = box(design.envelope[: design.plant.n] / 4, 256, seed=1)

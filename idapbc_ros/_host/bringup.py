@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+
 import casadi as ca
 import numpy as np
 
@@ -21,8 +23,22 @@ _MOST_FACTOR = 2.2
 _MOST_ASKEW = 0.25
 
 
-class SignCheck:
-    """Call ``step`` with each state until ``result`` is set."""
+class Check(ABC):
+    """Call ``step`` with each state until ``result`` is set. ``request`` is for the user."""
+
+    result, passed, request = "", False, ""
+
+    def suspicion(self) -> str:
+        """Return what to add to the reason, if the step has tripped on a reading."""
+        return ""
+
+    @abstractmethod
+    def step(self, position: list[float], elapsed: float) -> list[float] | None:
+        """Return the effort to apply, or None once the check is over."""
+
+
+class SignCheck(Check):
+    """For a robot that hangs from a fixed base."""
 
     def __init__(self, design: Design, share: float) -> None:
         self._plant, self._share = design.plant, share
@@ -39,7 +55,6 @@ class SignCheck:
         self._efforts = np.zeros(0)
         q = ca.SX.sym("q", design.plant.n)
         self._potential = graphs.function([q], [design.plant.energy_terms(q)[1]])
-        self.result, self.passed = "", False
 
     def step(self, position: list[float], elapsed: float) -> list[float] | None:
         """Return the effort to apply, or None once the check is over."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
+from idapbc_ros._arrays import Array
 from idapbc_ros._description import rotations
 from idapbc_ros._description.robot import Joint
 from idapbc_ros._graphs import graphs
@@ -42,6 +43,10 @@ class ImuChain:
         self.rest_axes = ca.evalf(self.jacobians(pose)[0]).full()[:, self.measured]
         sines = np.linalg.norm(np.cross(self.rest_axes.T, ca.evalf(self.up(pose)).full().T), axis=1)
         self.upright = [name for name, x in zip(imu.joints, sines, strict=True) if x < _STEEP]
+
+    def mounting_of(self, frame: str) -> tuple[Array, Array]:
+        """Return the mounting of the link that a message names, or else of the spec's."""
+        return self.mountings.get(frame.lstrip("/"), self.mountings[self.imu.link])
 
     def _position(self, joint: Joint, q: ca.SX) -> ca.SX:
         return (

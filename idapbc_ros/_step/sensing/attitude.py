@@ -22,7 +22,7 @@ from idapbc_ros._step.context import Context, StepStage
 _BANDWIDTH, _YOUTH = 1.5, 0.3
 # Beside an orientation, the gyro's bias is found with this time constant in seconds.
 _BIAS_TIME = 2.0
-_LARGEST_BIAS = 0.2
+LARGEST_BIAS = 0.2
 # Fusion starts only once the accelerometer is within this share of gravity.
 _NEARLY_STILL = 0.5
 # No IMU reads more than this many rad/s, or this many times gravity.
@@ -222,4 +222,4 @@ class Attitude(StepStage):
         self.known = True
 
     def _learn_bias(self, change: ca.SX) -> None:
-        self._gyro_bias = clip(self._gyro_bias + change, -_LARGEST_BIAS, _LARGEST_BIAS)
+        self._gyro_bias = clip(self._gyro_bias + change, -LARGEST_BIAS, LARGEST_BIAS)

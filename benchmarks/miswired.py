@@ -67,7 +67,7 @@ class OwnedRig:
         commands: Each command that came, in the spec's units.
     """
 
-    absence = "the rig is silent"
+    absence, imu_frame = "the rig is silent", ""
 
     def __init__(self, design: Design, wiring: Wiring, flaws: Flaws) -> None:
         plant = design.plant

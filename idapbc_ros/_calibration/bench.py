@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,17 +18,25 @@ _MOST_ROWS = 300_000
 
 
 class State(NamedTuple):
-    """Each encoder's position and speed in its own units, at a time in seconds."""
+    """Each encoder's position and speed in its own units, at a time in seconds.
+
+    ``imu`` has the ten numbers of an IMU's last reading, if there is one.
+    """
 
     time: float
     reading: Array
     speed: Array
+    imu: Array = np.zeros(0)
 
 
 class Link(Protocol):
-    """A running rig. ``absence`` says why no state may have come."""
+    """A running rig. ``absence`` says why no state may have come.
+
+    ``imu_frame`` is the frame that an IMU's messages name.
+    """
 
     absence: str
+    imu_frame: str
 
     def receive(self, seconds: float) -> State | None:
         """Wait at most so long for a state that is newer than the last, and finite."""
@@ -57,6 +65,7 @@ class Rows:
     time: Array
     reading: Array
     command: Array
+    imu: Array = field(default_factory=lambda: np.zeros(0))
 
 
 class Bench:
@@ -73,7 +82,7 @@ class Bench:
 
     def _run(self, answer: Callable[[State], Array | None], driving: bool = False) -> Rows:
         """Answer states until that gives None. However this ends, the safe command comes last."""
-        rows: deque[tuple[float, Array, Array]] = deque(maxlen=_MOST_ROWS)
+        rows: deque[tuple[float, Array, Array, Array]] = deque(maxlen=_MOST_ROWS)
         try:
             while True:
                 patience = self._timeout if driving and rows else self._patience
@@ -86,7 +95,7 @@ class Bench:
                     np.clip(command, *self.limits) if command is not None and sound else self.safe
                 )
                 self._link.send(sent)
-                rows.append((state.time, state.reading, sent))
+                rows.append((state.time, state.reading, sent, state.imu))
                 if not sound:
                     return Rows(*map(np.array, zip(*rows, strict=True)))
         finally:

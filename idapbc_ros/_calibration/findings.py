@@ -38,6 +38,12 @@ class Findings:
         """The parameters alone."""
         return {name: value for name, (value, _) in self.figures.items()}
 
+    def put(self, name: str, value: float, comment: str, known: bool = True) -> None:
+        """Note a parameter."""
+        self.figures[name] = (float(value), comment if known else f"NOT KNOWN: {comment}")
+        if not known:
+            self.gaps.append(f"{name}: {comment}")
+
 
 @dataclass(frozen=True, eq=False)
 class Measured:
@@ -73,6 +79,7 @@ class Reckoning:
     ) -> None:
         self._plant, self._measured, self._present = departures.plant, measured, present
         self.findings = Findings()
+        self._put = self.findings.put
         solution, count = measured.solution, self._plant.n + self._plant.m
         fit = solution.fit if solution and solution.fit.misfit < POOR else None
         self._fitted = fit is not None
@@ -93,11 +100,6 @@ class Reckoning:
         if fit:
             self._delay()
 
-    def _put(self, name: str, value: float, comment: str, known: bool = True) -> None:
-        self.findings.figures[name] = (float(value), comment if known else f"NOT KNOWN: {comment}")
-        if not known:
-            self.findings.gaps.append(f"{name}: {comment}")
-
     def _joint(self, i: int) -> None:
         name, moved = f"joints.{self._plant.joints[i]}", self._measured.moved[i]
         sign = np.sign(moved.factor) * self._signs[i]
@@ -109,11 +111,7 @@ class Reckoning:
         scale = self._scale(i, f"{name}.scale")
         self._offset(i, f"{name}.offset", sign * scale)
         wrap = self._measured.wraps[i]
-        self._put(
-            f"{name}.wrap",
-            wrap,
-            "seen to wrap" if wrap else "not seen to; set it if it does further on",
-        )
+        self._put(f"{name}.wrap", wrap, readings.wrap_comment(wrap))
         if moved.ends:
             is_ambiguous = 0 < wrap < np.ptp(moved.ends)
         else:

@@ -38,14 +38,30 @@ _HANG = "Let the robot hang still, with each joint that has stops near its middl
 
 def require_calibratable(plant: Plant) -> None:
     """Refuse a robot that this cannot measure."""
-    if why := plant.base.refusal("shake"):
-        raise InputError(f"calibrate {why}")
-    if plant.hardware.imu:
+    if plant.hardware.imu and not plant.base.mobile:
         raise InputError("calibrate needs an encoder on every joint, and this robot has an IMU")
     if len(plant.motors) < plant.m:
         raise InputError("calibrate needs each input to drive one joint, as a motor does")
     if plant.n > _MOST_JOINTS:
         raise InputError(f"calibrate takes at most {_MOST_JOINTS} joints, and this has {plant.n}")
+
+
+def rates_remark(blueprint: Blueprint, rows: Rows) -> str:
+    """Say how fast the states come, and whether that will do."""
+    states, fresh = readings.rates(rows.time, rows.reading)
+    text, needed = f"states come at {states:.0f} Hz", needed_rate(blueprint)
+    if fresh < 0.8 * states:
+        text += f", but new readings at {fresh:.0f} Hz"
+    return text + (f"; this controller should have {needed:.0f} Hz" if fresh < needed else "")
+
+
+def present_limit(blueprint: Blueprint, present: Mapping[str, Any], bench: Bench, j: int) -> float:
+    """Return a drive's limit in its own units. With none, that is what the law would ask of it."""
+    plant, limit = blueprint.design.plant, float(np.abs(bench.limits[:, j]).min())
+    if np.isfinite(plant.effort_limits[:, j]).any():
+        return limit
+    scale = present[f"motors.{plant.inputs[j]}.scale"]
+    return min(limit, float(scale * typical_effort(blueprint.design)[j]))
 
 
 class Calibration:
@@ -93,15 +109,8 @@ class Calibration:
         measured = Measured(moved, rest, self._follower.wraps, self._pose, gains, solution)
         findings = Reckoning(self._departures, measured, self._present).findings
         findings.gaps[:0] = self._gaps
-        findings.remarks.append(self._rates(rows))
+        findings.remarks.append(rates_remark(self._blueprint, rows))
         return findings
-
-    def _rates(self, rows: Rows) -> str:
-        states, fresh = readings.rates(rows.time, rows.reading)
-        text, needed = f"states come at {states:.0f} Hz", needed_rate(self._blueprint)
-        if fresh < 0.8 * states:
-            text += f", but new readings at {fresh:.0f} Hz"
-        return text + (f"; this controller should have {needed:.0f} Hz" if fresh < needed else "")
 
     def _room(self, moved: list[by_hand.Moved], rests: Array) -> Array:
         """Return how far each reading may go from its rest."""
@@ -115,12 +124,8 @@ class Calibration:
         return np.asarray(room)
 
     def _motor(self, joint: int, j: int) -> Motor:
-        """A drive with no limit is taken to have what the law would ask of it."""
-        plant, limit = self._plant, float(np.abs(self._bench.limits[:, j]).min())
-        if not np.isfinite(plant.effort_limits[:, j]).any():
-            scale = self._present[f"motors.{plant.inputs[j]}.scale"]
-            limit = min(limit, scale * typical_effort(self._blueprint.design)[j])
-        return Motor(j, joint, limit, plant.hardware.drives[j].command == "velocity")
+        limit = present_limit(self._blueprint, self._present, self._bench, j)
+        return Motor(j, joint, limit, self._plant.hardware.drives[j].command == "velocity")
 
     def _shake(self, moved: list[by_hand.Moved], pose: Array, rate: float) -> tuple[Rows, Array]:
         """Return the shaking, with readings from their rest, and each drive's rough gain.

@@ -61,6 +61,11 @@ def wrap_of(reading: Array) -> float:
     return exact or float(round(period))
 
 
+def wrap_comment(wrap: float) -> str:
+    """Say how sure a wrap is."""
+    return "seen to wrap" if wrap else "not seen to; set it if it does further on"
+
+
 def unwrapped(reading: Array, wrap: float) -> Array:
     """Return the readings of a slow move with no glitch or wrap, ending as the last one does."""
     reading = median_filter(reading, _SINGLE, mode="mirror")

@@ -12,6 +12,7 @@ from typing import Any
 from idapbc_ros import _bundled
 from idapbc_ros._calibration import parameter_file
 from idapbc_ros._calibration.bench import Link, User
+from idapbc_ros._calibration.on_wheels import WheelCalibration
 from idapbc_ros._calibration.procedure import Calibration, require_calibratable
 from idapbc_ros._cli import common
 from idapbc_ros._cli.main import main
@@ -78,13 +79,20 @@ def calibrate(
         DesignError: Something could not be told. The file is written all the same, and says so.
     """
     for_node = {name: value for name, value in given.items() if not name.endswith(".interface")}
-    calibration = Calibration(blueprint, for_node, link, user)
+    kind = WheelCalibration if blueprint.design.plant.base.mobile else Calibration
+    calibration = kind(blueprint, for_node, link, user)
     findings = calibration.measure()
     text = parameter_file.text_of(findings, given)
     print(f"\n{text}", flush=True)
     common.write_files({_unused(output): text})
     if findings.gaps:
         raise DesignError(f"not all could be told: {findings.gaps[0]}")
+    if isinstance(calibration, WheelCalibration):
+        user.say(
+            f"next: launch with params_file:={shlex.quote(str(output))} and stand the robot up; "
+            "add record:=log.csv for 'idapbc identify' to fit its model"
+        )
+        return None
     if not calibration.offer_to_record():
         return None
     log = _unused(output.with_name(f"{common.stem(output)}.csv"))
@@ -106,7 +114,7 @@ def run(options: Namespace) -> int:
     require_ros()
     from idapbc_ros._ros.rig_topics import connected
 
-    with connected(plant.encoders, options.namespace) as rig:
+    with connected(plant.encoders, options.namespace, bool(plant.hardware.imu)) as rig:
         log = calibrate(blueprint, given, rig, Terminal(), output)
     if log is None:
         return 0

@@ -6,6 +6,7 @@ import secrets
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import rclpy
@@ -13,26 +14,30 @@ from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64MultiArray
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._calibration.bench import State
 from idapbc_ros._errors import DesignError, InputError
 from idapbc_ros._host.messages import Matcher, UnusableError
-from idapbc_ros._ros import names, plumbing
+from idapbc_ros._ros import imu_messages, names, plumbing
 from idapbc_ros._ros.stop_signals import Stop
 
 # ros2_control listens at best effort, so the last command is repeated.
 _REPEATS, _REPEAT_PERIOD = 10, 0.015
 _SPIN, _LOOKING_PERIOD = 0.02, 0.2
+# Where ros2_control puts an IMU. That one is taken before any other.
+_BROADCAST_IMU = f"imu_sensor_broadcaster/{names.IMU}"
+# A state counts only within so many seconds of an IMU's reading, by the states' stamps.
+_IMU_AGE = 0.1
 _HOW_TO_START = "start the rig's launch file with calibrate:=true"
 
 
 class RigTopics:
     """A calibration's ``Link``. It raises KeyboardInterrupt for any signal that ``stop`` notes."""
 
-    def __init__(self, node: Node, joints: list[str], stop: Stop) -> None:
+    def __init__(self, node: Node, joints: list[str], stop: Stop, has_imu: bool) -> None:
         self._node, self._stop, self._matcher = node, stop, Matcher(joints)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
@@ -43,6 +48,18 @@ class RigTopics:
         self._state: State | None = None
         self._time = self._looked = -np.inf
         self._last: Array | None = None
+        self.imu_frame, self._imu_topic, self._imu_topics = "", "", []
+        self._imu, self._imu_time = np.zeros(0), -np.inf
+        for topic in (names.IMU, _BROADCAST_IMU) if has_imu else ():
+            heard = partial(self._on_imu, topic)
+            listener = node.create_subscription(Imu, topic, heard, plumbing.LATEST)
+            self._imu_topics.append(listener.topic_name)
+
+    def _on_imu(self, topic: str, message: Imu) -> None:
+        reading = np.array(imu_messages.numbers(message))
+        if self._imu_topic in ("", names.IMU, topic) and (np.abs(reading) < 1e12).all():
+            self._imu_topic, self.imu_frame = topic, message.header.frame_id
+            self._imu, self._imu_time = reading, np.inf
 
     def _on_state(self, message: JointState) -> None:
         stamp = message.header.stamp
@@ -54,11 +71,15 @@ class RigTopics:
                 raise UnusableError(f"the positions are {read[0]}")
             if seconds <= self._time:
                 raise UnusableError("the stamps stand still or go back")
+            self._imu_time = min(self._imu_time, seconds)
+            if self._imu_topics and seconds > self._imu_time + _IMU_AGE:
+                raise UnusableError(f"no IMU with a gyro is on {' or '.join(self._imu_topics)}")
         except UnusableError as error:
             self.absence = f"{self._silence} that can be used: {error}"
             self._repeat()
             return
-        self._state, self._time = State(seconds, np.array(read[0]), np.array(read[1])), seconds
+        self._state = State(seconds, np.array(read[0]), np.array(read[1]), self._imu)
+        self._time = seconds
         self.absence = f"{self._silence} any more"
 
     def _repeat(self) -> None:
@@ -97,7 +118,7 @@ class RigTopics:
 
 
 @contextmanager
-def connected(joints: list[str], namespace: str) -> Iterator[RigTopics]:
+def connected(joints: list[str], namespace: str, has_imu: bool) -> Iterator[RigTopics]:
     """Yield the rig. Until the block ends, every signal that would end the process is caught."""
     with Stop() as stop:
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
@@ -106,7 +127,7 @@ def connected(joints: list[str], namespace: str) -> Iterator[RigTopics]:
                 node = Node(f"idapbc_calibrate_{secrets.token_hex(2)}", namespace=namespace)
             except InvalidNamespaceException as error:
                 raise InputError(f"--namespace: {error}") from error
-            rig = RigTopics(node, joints, stop)
+            rig = RigTopics(node, joints, stop, has_imu)
             try:
                 yield rig
             finally:

@@ -264,7 +264,9 @@ private:
   {
     const Parameter * const parameter = find_parameter(given.name);
     if (!parameter) return misspelling(given.name);
-    if (!given.value) return "the parameter " + given.name + " cannot be a " + given.type_name;
+    const auto is_list = [](const Value & value) { return std::holds_alternative<std::vector<double>>(value); };
+    if (!given.value || (is_list(*given.value) && !is_list(parameter->fallback)))
+      return "the parameter " + given.name + " cannot be a " + given.type_name;
     return settings.set(*parameter, *given.value);
   }
 

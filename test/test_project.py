@@ -102,7 +102,7 @@ def test_every_public_name_is_documented():
                 *per_joint,
                 *SIMULATOR,
                 *of_joints(plant, [0, 0, 0]),
-                *arguments,
+                *(each for each in arguments if each not in OnTwoWheels.own_parameters(plant)),
             )
         ],
         "wheels.md": [

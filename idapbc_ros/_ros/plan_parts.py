@@ -22,6 +22,7 @@ from idapbc_ros._ros import names, parameter_files, plugins
 from idapbc_ros._ros.launcher import Process, Values
 from idapbc_ros._step import settings
 from idapbc_ros._step.parameter import Parameter
+from idapbc_ros._step.references.driving_limits import DRIVING
 
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 _TRUE_TO_ROS = ("true", "yes", "y", "on")
@@ -37,6 +38,7 @@ NODE = (
     *pick(settings.GENERAL, "state_timeout", "latch", "engage", "swing_up", "sensor_check"),
     *pick(settings.GENERAL, "move_speed", "dry_run", "bringup_check", "record"),
     Parameter("pose", HOME, "The pose to hold, among the spec's."),
+    *(parameter for parameter in DRIVING if "." in parameter.name),
 )
 
 

@@ -21,6 +21,7 @@ from idapbc_ros._ros import plan_parts, plugins
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rolling_physics import on_two_wheels
 from idapbc_ros._step import settings
+from idapbc_ros._step.bases.odometry import MULTIPLIERS
 
 BODY = '<link name="base_link">'
 
@@ -164,3 +165,17 @@ def test_the_body_leans_as_it_truly_does_under_a_load_that_trim_takes_up():
     tree, true = tree_of(Odometry(machine).report(0.0).transforms), loop.rig.physics.state[2]
     assert chained(tree, "base_link")[1].as_euler("ZYX")[1] == pytest.approx(true, abs=0.005)
     assert true < -0.08
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_multipliers_make_up_for_wheels_of_other_sizes(seed):
+    """The true robot drives an arc at 0.4 m/s and 1 rad/s. The spec has 0.06 m and 0.22 m."""
+    left, right, apart = multipliers = np.random.default_rng(seed).uniform(0.9, 1.1, 3)
+    runner = shipped("two_wheeler").start(dict(zip(MULTIPLIERS, multipliers, strict=True)))
+    spins = np.array([0.4 - 0.11 * apart, 0.4 + 0.11 * apart]) / 0.06 / [left, right]
+    seeming = np.array([0.06 * spins.mean(), 0.06 * (spins[1] - spins[0]) / 0.22, 0])
+    for count in range(501):
+        runner.step(seeming * count * 0.002, seeming, 0.002)
+    assert runner.odometry == pytest.approx([0.4 * np.sin(1), 0.4 * (1 - np.cos(1)), 1], abs=1e-5)
+    twist = odometry.graph(runner._machine.plant)(0, seeming, 0, multipliers, 0, 0)[1]
+    assert np.ravel(twist) == pytest.approx([0.4, 0, 0, 0, 0, 1])

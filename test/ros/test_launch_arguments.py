@@ -1,6 +1,7 @@
 """Which launch arguments are taken, which are refused, and which are left to a parent's file."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from support import write
@@ -86,3 +87,16 @@ def test_calibrating_is_refused_with_what_needs_a_controller(tmp_path, name, oth
     arguments = {"calibrate": "true", other: "log.csv" if other == "record" else "true"}
     with pytest.raises(InputError, match=f"leave out {other}"):
         LAUNCHERS[name].plan(arguments, tmp_path)
+
+
+def test_a_bases_limit_is_an_argument_that_wins_over_the_file(tmp_path):
+    limits = {"linear": {"x": {"max_velocity": 0.9, "min_velocity": -0.1}}}
+    file = write(tmp_path / "rig.yaml", {"/**": {"ros__parameters": limits}})
+    arguments = {"controller": "two_wheeler", "params_file": str(file)}
+    arguments["linear.x.max_velocity"] = "0.4"
+    (node,) = LAUNCHERS["controller"].plan(arguments, tmp_path).processes
+    assert node.parameters["linear.x.max_velocity"] == 0.4
+    kept = parameter_files.texts_for(Path(node.parameter_files[0]), "idapbc_controller")
+    assert kept == {"linear.x.min_velocity": "-0.1"}
+    with pytest.raises(InputError, match=r"unknown launch argument 'linear\.x\.max_jerk'"):
+        values_of("controller", {"linear.x.max_jerk": "1"})

@@ -18,7 +18,8 @@ def test_the_node_publishes_a_mobile_base(probe, transforms):
     odometry = probe.listen(Odometry, "odom")
     limited = probe.listen(TwistStamped, "idapbc_controller/cmd_vel_out")
     given = {"pose_covariance_diagonal": VARIANCES, "publish_limited_velocity": True}
-    probe.start(controller="two_wheeler", state_timeout=30, max_speed=0.25, **given)
+    given |= {"linear.x.max_velocity": 0.25, "state_timeout": 30}
+    probe.start(controller="two_wheeler", **given)
     probe.start("simulator_node", controller="two_wheeler", lockstep=True)
     commands, twist = probe.node.create_publisher(Twist, "cmd_vel", 1), Twist()
     twist.linear.x = 2.0

@@ -9,7 +9,7 @@ from idapbc_ros import _bundled
 from idapbc_ros._cli import common
 from idapbc_ros._errors import DesignError
 from idapbc_ros._plant.spec import Spec, load_spec
-from idapbc_ros._synthesis.feasibility import judge
+from idapbc_ros._synthesis.feasibility import judge_spec
 from idapbc_ros._synthesis.pipeline import outline, require_holding
 
 # The search for a gain on more joints and inputs than this can take minutes.
@@ -35,10 +35,10 @@ def obstacle_to(spec: Spec) -> str | None:
 def run(options: Namespace) -> int:
     """Print the verdict, and anything else that would make synthesis refuse."""
     spec = load_spec(_bundled.spec_path(options.spec))
-    found = judge(spec.plant)
-    possible = found.verdict.kind != "impossible"
+    found = judge_spec(spec)
+    possible = found.possible
     obstacle = obstacle_to(spec) if possible else None
-    lines = {"verdict": found.verdict.kind, "theorem": found.theorem, "reason": found.reason}
+    lines = {"verdict": found.kind, "theorem": found.theorem, "reason": found.reason}
     if options.json:
         details = {
             "linearisation_only": not found.exact,

@@ -15,7 +15,7 @@ from idapbc_ros._description.packages import resolve
 from idapbc_ros._errors import IdapbcError, InputError
 from idapbc_ros._files import write_atomically
 from idapbc_ros._plant.spec import load_spec
-from idapbc_ros._synthesis.feasibility import judge
+from idapbc_ros._synthesis.feasibility import judge_spec
 from idapbc_ros._synthesis.first_spec import comment, first_spec
 
 
@@ -24,8 +24,8 @@ def _refusal(draft: str, robot: Path) -> str | None:
     try:
         keys = yaml.load(draft, yaml.BaseLoader)
         spec = load_spec({**keys, "robot": str(robot)})
-        found = judge(spec.plant)
-        return found.reason if found.verdict.kind == "impossible" else obstacle_to(spec)
+        found = judge_spec(spec)
+        return obstacle_to(spec) if found.possible else found.reason
     except IdapbcError as error:
         return str(error)
 
@@ -42,7 +42,7 @@ def run(options: Namespace) -> int:
     reference = str(path.resolve())
     if output and path.resolve().is_relative_to(output.resolve().parent):
         reference = os.path.relpath(reference, output.resolve().parent)
-    text, notes = first_spec(read_description(path, arguments), reference, arguments)
+    text, notes = first_spec(read_description(path, arguments), reference, arguments, options.base)
     warnings = []
     if refusal := _refusal(text, path):
         warnings.append(f"'idapbc check' refuses this spec as it stands: {refusal}")

@@ -15,6 +15,7 @@ from idapbc_ros._description.conversion import Conversion, Motor, origin_of, pos
 from idapbc_ros._description.mjcf_actuators import Actuator, actuators
 from idapbc_ros._description.mjcf_compiler import compiled
 from idapbc_ros._description.robot import Joint, Link, Shape
+from idapbc_ros._description.urdf import NO_BALLS
 from idapbc_ros._errors import InputError
 
 # Values of MuJoCo's enumerations.
@@ -70,9 +71,14 @@ class _Reader:
         for index, name in enumerate(self.joints):
             alone = (model.body_rootid[model.jnt_bodyid] == model.jnt_bodyid[index]).all()
             if model.jnt_type[index] == _BALL:
-                raise InputError(f"joint '{name}' is a ball joint; write it as three hinges")
+                raise InputError(
+                    f"joint '{name}' is a ball joint; write it as three hinges. {NO_BALLS}"
+                )
             if model.jnt_type[index] == _FREE and not alone:
-                raise InputError(f"joint '{name}' is a free joint, beside other moving bodies")
+                raise InputError(
+                    f"joint '{name}' is a free joint, beside other moving bodies; remove "
+                    f"those. {NO_BALLS}"
+                )
         for body in np.flatnonzero(model.body_gravcomp * self._on("PASSIVE")):
             raise InputError(f"the gravcomp of body '{self.bodies[body]}' cannot be modelled")
 

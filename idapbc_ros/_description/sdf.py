@@ -12,7 +12,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._description.conversion import Conversion, Motor, origin_of
 from idapbc_ros._description.robot import Joint, Link, Shape
 from idapbc_ros._description.sdf_frames import Frames, is_true, numbers, own_pose, relative_to, text
-from idapbc_ros._description.urdf import INERTIA_KEYS, KINDS, SHAPE_KEYS
+from idapbc_ros._description.urdf import INERTIA_KEYS, KINDS, NO_BALLS, SHAPE_KEYS
 from idapbc_ros._errors import InputError
 
 # The commands that Gazebo's systems give to the joints that they name.
@@ -155,7 +155,7 @@ class _Reader:
         if kind not in KINDS:
             raise InputError(
                 f"joint '{name.strip()}' is of the type '{kind}', which is not supported; "
-                "write it as a chain of revolute and prismatic joints"
+                f"write it as a chain of revolute and prismatic joints. {NO_BALLS}"
             )
 
         def number(tag: str, default: float = 0.0) -> float:

@@ -21,6 +21,7 @@ KINDS = {
 }
 INERTIA_KEYS = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 SHAPE_KEYS = {"box": ("size",), "cylinder": ("radius", "length"), "sphere": ("radius",)}
+NO_BALLS = "But a robot that rolls on a ball or a caster, or that walks, cannot be modelled"
 _Part = TypeVar("_Part", Link, Joint)
 
 
@@ -151,12 +152,12 @@ def _link(element: Element) -> Link:
         mass,
         *_origin(element, "inertial/origin"),
         inertia=tuple(_scalar(element, "inertial/inertia", key) for key in INERTIA_KEYS),
-        shapes=tuple(filter(None, map(_shape, element.findall("visual")))),
+        shapes=tuple(filter(None, map(read_shape, element.findall("visual")))),
     )
 
 
-def _shape(visual: Element) -> Shape | None:
-    """Read a visual if it is sound: a faulty one must not stop synthesis."""
+def read_shape(visual: Element) -> Shape | None:
+    """Read a visual or a collision if it is sound: a faulty one must not stop synthesis."""
     with suppress(InputError):
         mesh = visual.find("geometry/mesh")
         if mesh is not None and (file := mesh.get("filename", "")).startswith("package://"):
@@ -182,11 +183,12 @@ def _joint(element: Element, carried: set[str]) -> Joint:
     if declared == "planar" or (declared == "floating" and not on_root):
         raise InputError(
             f"joint '{name}' is {declared}, which is not supported; "
-            "write it as a chain of prismatic and continuous joints"
+            f"write it as a chain of prismatic and continuous joints. {NO_BALLS}"
         )
     declared = "fixed" if declared == "floating" else declared
     if declared not in KINDS:
-        raise InputError(f"joint '{name}': {unknown('type', declared, KINDS)}")
+        balls = f". {NO_BALLS}" if declared in ("ball", "spherical") else ""
+        raise InputError(f"joint '{name}': {unknown('type', declared, KINDS)}{balls}")
     parent, child = (
         _name(element.find(role), "link", f"the <{role} link> of joint '{name}'")
         for role in ("parent", "child")

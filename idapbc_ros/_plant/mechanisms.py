@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -18,11 +19,13 @@ from idapbc_ros._description.packages import resolve
 from idapbc_ros._description.robot import Robot
 from idapbc_ros._description.urdf import read_robot
 from idapbc_ros._errors import InputError, unknown
+from idapbc_ros._plant.base_key import cannot_model, note_on_root, wrong_base
 from idapbc_ros._plant.bases.kinds import asked_for
 from idapbc_ros._plant.dynamics import Mechanism
 from idapbc_ros._plant.formulas import GRAPHS, Formulas, Solution, graph_names
 from idapbc_ros._plant.keys import KEYS, MODEL, check_allowed
-from idapbc_ros._plant.tree import Tree
+from idapbc_ros._plant.layout import Layout
+from idapbc_ros._plant.stance import stance_of
 
 
 def read_parameters(section: Field) -> dict[str, float]:
@@ -52,18 +55,34 @@ def check_joint_count(count: int) -> None:
         raise InputError(f"{count} moving joints are more than the limit of {limits.MOVING_JOINTS}")
 
 
-def refuse_floating(description: Element) -> None:
+def refuse_floating(description: Element, robot: Robot) -> None:
     """Refuse a description whose root is loose, for a plant whose base is fixed."""
     if floating := vendor_tags.free_joint(description):
         kind = "a free joint" if vendor_tags.converted(description) else "floating"
+        stance = stance_of(Layout(description, robot), driven=())
+        rest = "write one that flies as a chain of slides and hinges. Any other cannot be modelled"
         raise InputError(
-            f"joint '{floating}' is {kind}, which is supported only for a robot on two "
-            "'wheels'; write any other as a chain of slides and hinges"
+            f"joint '{floating}' is {kind}, which is supported only for a robot on two 'wheels'; "
+            + (cannot_model(stance) if stance and not stance.axle else rest)
         )
 
 
-def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[Tree, Element, Path]:
-    """Return the robot with its inputs, its description, and the file that came from."""
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A spec's mechanism, and any description that it came from.
+
+    ``wrong_base`` says why the mechanism seems to be no model of the robot, or is empty.
+    """
+
+    mechanism: Mechanism
+    description: Element | None = None
+    file: Path | None = None
+    wrong_base: str = ""
+    notes: Sequence[str] = ()
+
+
+def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> Source:
+    """Read ``robot``, with its base and its inputs."""
     reference = top["robot"].text()
     with top["robot"].blamed():
         path = resolve(reference, folder)
@@ -74,17 +93,22 @@ def read_tree(top: Field, folder: Path, parameters: dict[str, float]) -> tuple[T
     base = asked_for([key for key, value in top.pairs().items() if value])
     if not base.mobile:
         with top["robot"].blamed():
-            refuse_floating(description)
-    robot = _lock(robot, top, parameters)
-    check_joint_count(len(robot.moving))
+            refuse_floating(description, robot)
+    locked = _locked_positions(robot, top, parameters)
+    welded = robot.locked(locked)
+    check_joint_count(len(welded.moving))
     gravity = (
         top["gravity"].number(parameters) if top["gravity"] else vendor_tags.gravity(description)
     )
-    has_scenery = bool(vendor_tags.free_joint(description)) or vendor_tags.converted(description)
-    return base.read(top, robot, has_scenery, gravity, parameters), description, path
+    added_root = vendor_tags.converted(description) and not robot.links[0].mass
+    has_scenery = bool(vendor_tags.free_joint(description)) or added_root
+    tree = base.read(top, welded, has_scenery, gravity, parameters)
+    wrong = wrong_base(top, description, robot, locked, tree)
+    notes = [] if base.mobile or top["base"] or wrong else note_on_root(tree)
+    return Source(tree, description, path, wrong, notes)
 
 
-def _lock(robot: Robot, top: Field, parameters: dict[str, float]) -> Robot:
+def _locked_positions(robot: Robot, top: Field, parameters: dict[str, float]) -> dict[str, float]:
     section, free = top["locked"], [joint.name for joint in robot.free]
     positions = {}
     for name in locked_names(section):
@@ -92,7 +116,7 @@ def _lock(robot: Robot, top: Field, parameters: dict[str, float]) -> Robot:
             section.fail(unknown("joint", name, free))
         field = section[name] if isinstance(section.value, dict) else given_pose(top)[name]
         positions[name] = field.number(parameters) if field else 0.0
-    return robot.locked(positions)
+    return positions
 
 
 def read_formulas(top: Field, parameters: dict[str, float]) -> Formulas:

@@ -17,6 +17,7 @@ from idapbc_ros._description.fields import Field
 from idapbc_ros._errors import unknown
 from idapbc_ros._files import read_text
 from idapbc_ros._plant import hardware_keys, imu_keys, mechanisms, motion_keys, poses
+from idapbc_ros._plant.base_key import blaming_the_base
 from idapbc_ros._plant.bases.kinds import base_of
 from idapbc_ros._plant.dynamics import Mechanism
 from idapbc_ros._plant.equilibrium import check_terms, settle
@@ -32,7 +33,10 @@ SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """Sizes that the user left out are NaN. ``tolerances`` covers q, q̇ and u; ``envelope`` q, q̇."""
+    """Sizes that the user left out are NaN. ``tolerances`` covers q, q̇ and u; ``envelope`` q, q̇.
+
+    ``wrong_base`` says why the plant seems to be no model of the robot, or is empty.
+    """
 
     plant: Plant
     rate: float
@@ -49,6 +53,7 @@ class Spec:
     notes: list[str]
     description: Element | None
     description_file: Path | None
+    wrong_base: str
 
 
 def load_spec(source: SpecSource) -> Spec:
@@ -65,12 +70,16 @@ def load_spec(source: SpecSource) -> Spec:
     if bool(top["robot"]) == bool(top["model"]):
         top.fail("give either 'robot' (a URDF) or 'model' (expressions)")
     parameters = mechanisms.read_parameters(top["parameters"])
-    description = file = None
-    mechanism: Mechanism
     if top["robot"]:
-        mechanism, description, file = mechanisms.read_tree(top, folder, parameters)
+        read = mechanisms.read_tree(top, folder, parameters)
     else:
-        mechanism = mechanisms.read_formulas(top, parameters)
+        read = mechanisms.Source(mechanisms.read_formulas(top, parameters))
+    with blaming_the_base(read.wrong_base):
+        return _spec(top, read, parameters)
+
+
+def _spec(top: Field, source: mechanisms.Source, parameters: dict[str, float]) -> Spec:
+    mechanism, description = source.mechanism, source.description
     rate = or_default(top["rate"], KEYS["rate"]).positive(parameters)
     tolerances = _sizes(top, "tolerances", mechanism, parameters)
     envelope = _sizes(top, "envelope", mechanism, parameters)
@@ -83,7 +92,7 @@ def load_spec(source: SpecSource) -> Spec:
     plant = settle(plant, mechanisms.given_pose(top).pairs(), notes)
     plant = hardware_keys.with_drives_and_sensors(top, plant, parameters, rate)
     plant = imu_keys.with_imu(top, _with_free(top, plant), description)
-    notes += plant.base.notes(plant.effort_limits)
+    notes += [*source.notes, *plant.base.notes(plant.effort_limits)]
     plant = motion_keys.with_poses_and_motion(top, within_traction(plant), parameters)
     notes += [] if description is None else hardware_keys.notes_on(description, plant)
     return Spec(
@@ -101,7 +110,8 @@ def load_spec(source: SpecSource) -> Spec:
         read_uncertainty(top["uncertainty"], plant.n),
         notes,
         description,
-        file,
+        source.file,
+        source.wrong_base,
     )
 
 

@@ -23,7 +23,9 @@ def cautions(
 ) -> list[str]:
     """Return the warnings for one design."""
     plant, found = design.plant, []
-    if feasibility.verdict.kind == "lyapunov":
+    if not feasibility.modelled:
+        found.append(f"this controller will not hold the real robot: {feasibility.reason}")
+    if feasibility.kind == "lyapunov":
         found.append(f"the loop is Lyapunov stable but never asymptotically: {feasibility.reason}")
     if design.kind == "linear" and not plant.is_linear:
         found.append(

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.spec import Spec
 from idapbc_ros.theory import Mode, Verdict, verdict
 
 _CONCLUSIONS = {
@@ -19,13 +20,36 @@ _CONCLUSIONS = {
 
 @dataclass(frozen=True, eq=False)
 class Feasibility:
-    """``exact`` is false where the verdict is only the linearisation's."""
+    """``exact`` is false where the verdict is only the linearisation's.
+
+    ``modelled`` is false where the plant is not the robot, to which no ``verdict`` then applies.
+    """
 
     verdict: Verdict
     theorem: str
     reason: str
     exact: bool
     modes: list[dict[str, object]]
+    modelled: bool = True
+
+    @property
+    def kind(self) -> str:
+        """The verdict that the user is given."""
+        return self.verdict.kind if self.modelled else "unmodelled"
+
+    @property
+    def possible(self) -> bool:
+        """Whether the robot can be stabilised."""
+        return self.modelled and self.verdict.kind != "impossible"
+
+
+def judge_spec(spec: Spec) -> Feasibility:
+    """Judge a spec's plant, and whether that is the robot."""
+    found = judge(spec.plant)
+    if not spec.wrong_base:
+        return found
+    theorem = "none applies to a robot that its model does not describe"
+    return replace(found, theorem=theorem, reason=spec.wrong_base, modelled=False)
 
 
 def judge(plant: Plant) -> Feasibility:

@@ -13,16 +13,20 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._description import vendor_tags
 from idapbc_ros._description.urdf import read_robot
+from idapbc_ros._errors import InputError
+from idapbc_ros._plant.base_key import BALANCING, BOLTED, cannot_model, note_on_root
 from idapbc_ros._plant.hardware_keys import joints_of
 from idapbc_ros._plant.imu_chain import carriers
 from idapbc_ros._plant.imu_keys import imu_link
+from idapbc_ros._plant.layout import Layout
 from idapbc_ros._plant.mechanisms import check_joint_count, refuse_floating
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.rolling import Rolling, Wheels
 from idapbc_ros._plant.spec import bare_plant, narrow_efforts
+from idapbc_ros._plant.stance import stance_of
 from idapbc_ros._plant.tree import Tree
-from idapbc_ros._plant.wheel_finding import find_wheels, note_on_root, wheel_radius
-from idapbc_ros._synthesis.motor_guess import Guess, guess_motors, reaction_wheels
+from idapbc_ros._plant.wheel_finding import Axle, lowest_axle
+from idapbc_ros._synthesis.motor_guess import Guess, guess_motors, marked_motors, reaction_wheels
 
 _MOST_LISTED = 6
 
@@ -150,9 +154,9 @@ def _fixed(description: Element, tree: Tree) -> tuple[Plant, list[str]]:
     return plant, lines
 
 
-def _rolling(description: Element, tree: Tree, left: str, right: str) -> tuple[Plant, list[str]]:
+def _rolling(description: Element, tree: Tree, axle: Axle) -> tuple[Plant, list[str]]:
     """Return the plant of a robot on two wheels, and the lines that say what it is."""
-    radius, source = wheel_radius(description, tree.robot, left)
+    left, right, radius, source = axle[0].joint, axle[1].joint, axle[0].radius, axle[0].measured
     others = [name for name in tree.joints if name not in (left, right)]
     robot, wheels = tree.robot.locked(dict.fromkeys(others, 0.0)), Wheels(left, right, radius)
     rolling = Rolling(robot, (left, right), (), tree.gravity, wheels=wheels)
@@ -169,25 +173,44 @@ def _rolling(description: Element, tree: Tree, left: str, right: str) -> tuple[P
     return bare_plant(rolling), lines
 
 
+def _axle(description: Element, tree: Tree, base: str | None) -> Axle | None:
+    """Return the wheels that a robot balances on, or None if it is bolted. Refuse any other."""
+    layout = Layout(description, tree.robot)
+    if base == BALANCING:
+        if not (axle := lowest_axle(layout.spinners)):
+            raise InputError("no two balanced bodies turn on one level axle, as wheels would")
+        return axle
+    stance = None if base else stance_of(layout, marked_motors(description, tree))
+    if stance and not stance.axle:
+        cures = [] if vendor_tags.free_joint(description) else [f"'--base {BOLTED}'"]
+        cures += [f"'--base {BALANCING}'"] if lowest_axle(layout.spinners) else []
+        cure = f". If it is one of those, give {' or '.join(cures)}" if cures else ""
+        raise InputError(cannot_model(stance) + cure)
+    return stance.axle if stance else None
+
+
 def first_spec(
-    description: Element, reference: str, xacro_args: dict[str, str]
+    description: Element, reference: str, xacro_args: dict[str, str], base: str | None = None
 ) -> tuple[str, list[str]]:
-    """Return a commented spec for the description that ``reference`` names, and its notes."""
+    """Return a commented spec for the description that ``reference`` names, and its notes.
+
+    ``base`` is the value of that key, if the user has said what the robot is.
+    """
     robot = read_robot(description)
-    check_joint_count(len(robot.moving))
     tree = Tree(robot, (), (), vendor_tags.gravity(description))
-    loose = robot.links[0].name != "world" or vendor_tags.free_joint(description)
-    if pair := find_wheels(robot) if loose else None:
-        notes, (plant, body) = [], _rolling(description, tree, *pair)
+    if axle := _axle(description, tree, base):
+        notes, (plant, body) = [], _rolling(description, tree, axle)
     else:
-        refuse_floating(description)
-        notes, (plant, body) = note_on_root(robot), _fixed(description, tree)
+        check_joint_count(len(robot.moving))
+        refuse_floating(description, robot)
+        notes, (plant, body) = [] if base else note_on_root(tree), _fixed(description, tree)
     notes += vendor_tags.notes_on_unmodelled(description)
     lines = [f"robot: {_quoted(reference)}"]
     if xacro_args:
         pairs = (f"{_quoted(name)}: {_quoted(value)}" for name, value in xacro_args.items())
         lines.append(f"xacro_args: {{{', '.join(pairs)}}}")
     lines += [line for note in notes for line in ("", *comment(f"NOTE: {note}."))]
+    lines += ["", f"base: {base}"] if base else []
     lines += ["", "# The joints:"]
     for joint in robot.free:
         bounded = joint.lower is not None and joint.upper is not None

@@ -40,8 +40,8 @@ class Guess:
         return bool(self.poses) and poses.controllable(self.plant, self.poses[0])
 
 
-def _candidates(description: Element, tree: Tree) -> Iterator[tuple[list[str], str]]:
-    """Yield sets of driven joints with the evidence for each, the likeliest first.
+def _marked(description: Element, tree: Tree) -> Iterator[tuple[list[str], str]]:
+    """Yield the sets of joints that the description marks as driven, with the evidence for each.
 
     Exporters give every joint a transmission and an effort, so those count only if some lack one.
     """
@@ -57,6 +57,17 @@ def _candidates(description: Element, tree: Tree) -> Iterator[tuple[list[str], s
         names = [name for name in joints if name in marked]
         if names and (len(names) < len(joints) or why == _COMMANDED):
             yield names, why
+
+
+def marked_motors(description: Element, tree: Tree) -> list[str]:
+    """Return the joints that the description marks as driven, or else all."""
+    return next((names for names, _ in _marked(description, tree)), tree.joints)
+
+
+def _candidates(description: Element, tree: Tree) -> Iterator[tuple[list[str], str]]:
+    """Yield sets of driven joints with the evidence for each, the likeliest first."""
+    yield from _marked(description, tree)
+    joints = tree.joints
     for size in (1, len(joints) - 1) if 1 < len(joints) <= 3 else ():
         yield from ((list(names), _UNMARKED) for names in combinations(joints, size))
     yield joints, "nothing in the file marks a joint as passive"

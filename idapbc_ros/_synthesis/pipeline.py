@@ -15,6 +15,7 @@ from idapbc_ros._law.design import Design, KindName
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._law.law import Law
 from idapbc_ros._planning.library import plan_swing
+from idapbc_ros._plant.base_key import blaming_the_base
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.spec import Spec, SpecSource, load_spec
 from idapbc_ros._simulation import safe_region
@@ -27,7 +28,7 @@ from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.findings import Findings
 from idapbc_ros._synthesis import cautions, defaults, domain, families, gain, stiction, tuning
 from idapbc_ros._synthesis.by_hand import Inspection
-from idapbc_ros._synthesis.feasibility import Feasibility, judge
+from idapbc_ros._synthesis.feasibility import Feasibility, judge_spec
 from idapbc_ros._synthesis.linear import LinearStage
 from idapbc_ros._synthesis.objective import CostExcess
 
@@ -63,9 +64,9 @@ class Outline:
 
 def outline(spec: Spec) -> Outline:
     """Judge the plant, and make or check the linear design."""
-    plant, feasibility = spec.plant, judge(spec.plant)
+    plant, feasibility = spec.plant, judge_spec(spec)
     if feasibility.verdict.kind == "impossible":
-        raise DesignError(f"impossible: {feasibility.reason}")
+        raise DesignError(f"{feasibility.kind}: {feasibility.reason}")
     require_holding(plant)
     inspection = Inspection(plant, spec.solution) if spec.solution else None
     if inspection is None:
@@ -101,7 +102,8 @@ def build(
     spec: Spec, tune: bool, progress: tuning.Progress = _silent, planning: tuning.Progress = _silent
 ) -> Blueprint:
     """Run every stage. ``progress`` hears of the tuning, and ``planning`` of the swing-up."""
-    start = outline(spec)
+    with blaming_the_base(spec.wrong_base):
+        start = outline(spec)
     design, notes = start.design, [*spec.notes, *start.choice.notes]
     design = replace(design, envelope=defaults.shrunk_until_caught(design, spec.envelope))
     design = families.with_families(design, lambda plant: _design_at(spec, plant))
@@ -229,7 +231,7 @@ def _findings(
     region = _region(law)
     poles: Array = Loop.real(plant, linear_gain).poles()
     return Findings(
-        verdict=feasibility.verdict.kind,
+        verdict=feasibility.kind,
         theorem=feasibility.theorem,
         reason=feasibility.reason,
         tolerances=start.choice.tolerances.tolist(),

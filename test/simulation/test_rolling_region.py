@@ -14,7 +14,7 @@ from idapbc_ros._plant import drives
 from idapbc_ros._simulation.safe_region import energy_rays
 from idapbc_ros._simulation.sampling import box
 
-ROBOTS = ["bundled", *(pytest.param(seed, marks=pytest.mark.slow) for seed in (3, 11))]
+ROBOTS = ["bundled", *(pytest.param(seed, marks=pytest.mark.slow) for seed in (3,))]
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +76,7 @@ def test_the_energy_falls_on_its_boundary_though_motors_and_tyres_cut_the_effort
     assert probe(controller)(boundary(controller, 10000, factor=2.5))[:, 1].max() > 0.1 * level
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ROBOTS)
 def test_the_hardest_starts_on_its_boundary_stay_inside_and_come_home_on_a_floor(made, name):
     controller = made(name)

@@ -16,7 +16,6 @@ from idapbc_ros._errors import unknown
 from idapbc_ros._plant.bases.base import Base, Defaults, Frame, Passage, Response
 from idapbc_ros._plant.keys import KEYS, check_allowed, or_default
 from idapbc_ros._plant.tree import Stage, Tree
-from idapbc_ros._plant.wheel_finding import note_on_root
 
 
 class Fixed(Base):
@@ -61,8 +60,8 @@ class Fixed(Base):
         return {}
 
     def notes(self, effort_limits: Array) -> list[str]:
-        """Say if the root link looks as though it was meant to move."""
-        return note_on_root(self.mechanism.robot) if isinstance(self.mechanism, Tree) else []
+        """It has none."""
+        return []
 
     @property
     def on_floor(self) -> Array:

@@ -83,26 +83,31 @@ def untuned(spec: Spec) -> Controller:
 class Pair:
     """The robot of ``true``, under a controller that may have been made for another.
 
-    Its encoders give no speeds. ``last`` is what they and the IMU last gave.
+    Its encoders give no speeds. ``last`` is what they and the IMU last gave. ``signs`` multiply
+    the encoders, the gyro and the motors.
     """
 
     def __init__(self, true: Spec, controller: Controller, parameters: Spec, **flaws: Any) -> None:
         design = replace(controller._blueprint.design, plant=load_spec(true).plant)
         self.machine = Machine(controller._blueprint, ON_HARDWARE | parameters)
         self.rig = Rig(design, np.zeros(6), replace(ROUGH, **flaws))
+        self.signs = np.ones(7)
 
     def read(self) -> tuple[Array, Array]:
         """Return what the encoders and the IMU give."""
         encoders, _, imu = self.rig.read()
         noise = _IMU_NOISE * self.rig.random.standard_normal(6)
-        return encoders, np.append(np.zeros(4), cast(Array, imu)[4:] + noise)
+        signs = np.append(self.signs[2:5], np.ones(3))
+        return self.signs[:2] * encoders, np.append(
+            np.zeros(4), signs * cast(Array, imu)[4:] + noise
+        )
 
     def tick(self) -> None:
         """Run one period."""
         self.last, period = self.read(), 1 / self.rig.design.rate
         self.machine.take_imu(self.last[1])
         self.machine.sense(self.last[0], np.nan, period, period)
-        self.rig.advance(self.machine.command)
+        self.rig.advance(self.signs[5:] * self.machine.command)
 
     def record(self) -> str:
         """Run until the recording ends, and return its result."""

@@ -14,6 +14,7 @@ from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
+from idapbc_ros._plant.rolling import Rolling
 from idapbc_ros._plant.tree import Tree
 from idapbc_ros._step.sensing.observer_design import typical_effort
 
@@ -30,7 +31,7 @@ class Parts(NamedTuple):
         spin: A further factor on its inertia about its own centre.
         viscous: For each shaft, the friction that it has beyond the spec's.
         dry: The same for dry friction.
-        scale: For each joint, the factor in q = pivot + sign × scale × (reading − pivot) + zero.
+        scale: For each shaft, the factor in q = pivot + sign × scale × (reading − pivot) + zero.
         zero: In radians or metres.
         gain: For each drive, the factor on its command.
         ceiling: The factor on its effort limits.
@@ -63,7 +64,7 @@ class Departures:
         bodies: The name of each moving body. A model of formulas is one body.
         forces: A usual force on each shaft.
         motion: The function of (reading − pivot, its rate, the drives' signals, the departures,
-            the joints' and then the motors' signs, the pivot) that gives the readings'
+            the shafts' and then the motors' signs, the pivot) that gives the readings'
             acceleration. A signal is a command, or for a velocity drive the command's rate.
         slopes: The same function's transposed derivatives by the departures and by the signals.
     """
@@ -75,6 +76,8 @@ class Departures:
         self.bodies = ["the robot"]
         if self._tree:
             self.bodies = [f"'{body.links[0]}'" for body in self._tree.moving_bodies]
+        elif plant.base.mobile:
+            self.bodies = ["the robot", "each wheel with its rotor"]
         self.frequency = natural_frequency(plant)
         weight = np.abs(plant.linearisation.stiffness) @ np.minimum(design.envelope[: plant.n], 1)
         self.forces = np.abs(plant.shaft_inputs) @ typical_effort(design)
@@ -109,6 +112,8 @@ class Departures:
     def _energy_terms(self, q: ca.SX, parts: Parts) -> tuple[ca.SX, ca.SX, ca.SX]:
         plant, tree, hardware = self.plant, self._tree, self.plant.hardware
         heavier, longer, spin = ca.exp(parts.mass), ca.exp(parts.length), ca.exp(parts.spin)
+        if isinstance(plant.mechanism, Rolling):
+            return self._rolling_terms(plant.mechanism, q, heavier, longer, spin)
         if tree is None:
             mass, potential, inputs = plant.energy_terms(q)
             return heavier * longer * mass, heavier * potential, inputs
@@ -125,6 +130,22 @@ class Departures:
         stretch = q - hardware.rest
         springs = ca.dot(stretch * hardware.stiffness, stretch) / 2
         return mass + ca.diag(rotors), potential + springs, inputs
+
+    def _rolling_terms(
+        self, rolling: Rolling, q: ca.SX, heavier: ca.SX, longer: ca.SX, spin: ca.SX
+    ) -> tuple[ca.SX, ca.SX, ca.SX]:
+        mass, moment, inertia, *spins = rolling.inertias
+        arm, gearing = rotations.skew(moment), self.plant.gearing
+        of_centre = -arm @ arm / mass
+        inertia = longer[0] ** 2 * (ca.DM(of_centre) + spin[0] * ca.DM(inertia - of_centre))
+        wheels = heavier[0] * heavier[1]
+        # The whole robot's inertia has the wheels' in it.
+        inertia = heavier[0] * inertia
+        inertia[1, 1] += (wheels - heavier[0] * longer[0] ** 2 * spin[0]) * sum(spins)
+        body = [heavier[0] * mass, heavier[0] * longer[0] * ca.DM(moment), inertia]
+        terms = rolling.terms(q, [*body, *(wheels * each for each in spins)])
+        rotors = gearing.T @ np.diag(self.plant.hardware.rotor_inertia) @ gearing
+        return terms[0] + wheels * ca.DM(rotors), terms[1], terms[2]
 
     def _effort(self, signal: ca.SX, velocity: ca.SX, parts: Parts) -> ca.SX:
         """Return what the drives give. A velocity drive's entry is zero."""
@@ -156,5 +177,7 @@ class Departures:
             lacking = signal[motors] - rows @ acceleration
             acceleration += mobility @ graphs.solve_definite(rows @ mobility, lacking)
         factor = signs[:n] * ca.exp(parts.scale)
-        state = [pivot + factor * away + parts.zero, factor * rate]
-        return ca.substitute([acceleration], [q, qd], state)[0] / factor
+        to_joints = ca.sparsify(ca.DM(np.linalg.inv(plant.gearing)), 1e-15)
+        away, rate = (to_joints @ (factor * plant.at_shafts(x)) for x in (away, rate))
+        true = ca.substitute([acceleration], [q, qd], [pivot + away + parts.zero, rate])[0]
+        return to_joints @ (plant.at_shafts(true) / factor)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from idapbc_ros._diagnosis import contacts, symptoms
+from idapbc_ros._diagnosis import contacts, symptoms, wheel_symptoms
 from idapbc_ros._diagnosis.departures import Departures
 from idapbc_ros._diagnosis.finding import Finding
 from idapbc_ros._diagnosis.fitting import Fit, Fitter
 from idapbc_ros._diagnosis.flight import Flight
-from idapbc_ros._diagnosis.slices import Slices, slice_seconds
-from idapbc_ros._diagnosis.suppositions import Faults, Weighed, ordinary_doubts, weigh
+from idapbc_ros._diagnosis.footing import has_footing
+from idapbc_ros._diagnosis.slices import Slices, Trace, slice_seconds
+from idapbc_ros._diagnosis.suppositions import Faults, Weighed, WheelFaults, ordinary_doubts, weigh
 
 # The most slices' lengths before the trip that are fitted.
 _LOOKING_BACK = 20
@@ -43,9 +45,9 @@ class Explanation:
         return self.plain is not None and self.plain.misfit < _FITS
 
 
-def _slices(flight: Flight) -> Slices | None:
+def _slices(flight: Flight, trace: Trace) -> Slices | None:
     """Return the slices from the step's taking over, less those in which a joint is on a stop."""
-    plant, trace = flight.plant, flight.trace
+    plant = flight.plant
     departures = Departures(flight.blueprint.design)
     earliest = flight.time[flight.last] - _LOOKING_BACK * slice_seconds(departures)
     since = max(flight.time[flight.first], earliest)
@@ -86,13 +88,62 @@ def _truly_still(flight: Flight, fitter: Fitter) -> bool:
     return held.misfit < _FITS and held.evidence > blind.evidence + _TELLING
 
 
+def _in_order(ranked: Iterable[Finding | None]) -> list[Finding]:
+    """Keep the first finding of each cause. Only the very first can be likely."""
+    findings: list[Finding] = []
+    for finding in filter(None, ranked):
+        if finding.cause not in (each.cause for each in findings):
+            findings.append(replace(finding, likely=False) if findings else finding)
+    return findings
+
+
+def _seen_by_the_imu(flight: Flight) -> tuple[Trace, list[Finding | None], Finding | None]:
+    """Return the rows in which the tyres roll, the causes that need no model, and any slip."""
+    if not has_footing(flight):
+        return flight.trace, [symptoms.frozen_sensors(flight)], None
+    footing, sign = wheel_symptoms.with_best_signs(flight)
+    lost, tripped = wheel_symptoms.loss_of_grip(flight, footing), flight.time[flight.last]
+    spent, top_speed = wheel_symptoms.top_speed(footing, min(lost, tripped))
+    causes = [
+        wheel_symptoms.frozen(flight, footing),
+        wheel_symptoms.lifted(footing, lost),
+        sign,
+        wheel_symptoms.pushed(flight, footing, min(lost + 1 / footing.frequency, spent, tripped)),
+        top_speed,
+    ]
+    return footing.trace(lost), causes, wheel_symptoms.slipped(footing, lost)
+
+
+def _on_wheels(flight: Flight) -> Explanation:
+    """The IMU tells what the wheels cannot, and the model is fitted only while they roll."""
+    trace, causes, slip = _seen_by_the_imu(flight)
+    causes, slices = [symptoms.silence(flight), *causes], _slices(flight, trace)
+    first = next(filter(None, causes), None)
+    if slices is None or (first and first.cause != "sign"):
+        return Explanation(flight, _in_order([*causes] if first else [slip]), slices)
+    departures, signs = slices.departures, np.ones(flight.plant.n + flight.plant.m)
+    fitter = Fitter(slices, departures.vector(), signs)
+    plain = fitter.fit(ordinary_doubts(departures), signs)
+    suppositions = [*WheelFaults(departures, flight.parameters, has_footing(flight)).all()]
+    faults = _faults(plain, weigh(fitter, plain, suppositions))
+    fitted, best = [finding for finding, _ in faults], faults[0][1] if faults else plain
+    if first:
+        # A joint's axis that points the other way reverses its reading and its motor alike.
+        both = [x for x in fitted[:1] if x.cause == "sign" and x.likely]
+        return Explanation(flight, [first, *both], slices, plain, best)
+    sure = [each for each in (*fitted[:1], slip) if each and each.likely]
+    end = symptoms.saturation(flight)
+    end = end and replace(end, likely=plain.misfit < _FITS)
+    ranked = [*sure, *fitted, symptoms.chatter(flight), end, slip]
+    return Explanation(flight, _in_order(ranked), slices, plain, best)
+
+
 def explain(flight: Flight) -> Explanation:
     """Put a cause before its effects: a push or a wrong sign, say, before the saturation."""
-    silent, frozen, slices = (
-        symptoms.silence(flight),
-        symptoms.frozen_sensors(flight),
-        _slices(flight),
-    )
+    if flight.plant.base.mobile:
+        return _on_wheels(flight)
+    silent, frozen = symptoms.silence(flight), symptoms.frozen_sensors(flight)
+    slices = _slices(flight, flight.trace)
     if silent or slices is None:
         dead = silent or frozen
         return Explanation(flight, [dead] if dead else [], slices)
@@ -114,8 +165,5 @@ def explain(flight: Flight) -> Explanation:
     # These end most falls. They are the cause only if the robot moved as the model says.
     for end in filter(None, (symptoms.saturation(flight), symptoms.out_of_room(flight))):
         ranked.append(replace(end, likely=plain.misfit < _FITS))
-    findings: list[Finding] = []
-    for finding in (*ranked, frozen and replace(frozen, likely=False)):
-        if finding and finding.cause not in (each.cause for each in findings):
-            findings.append(replace(finding, likely=False) if findings else finding)
+    findings = _in_order([*ranked, frozen and replace(frozen, likely=False)])
     return Explanation(flight, findings, slices, plain, best)

@@ -16,6 +16,8 @@ Cause = Literal[
     "chatter",
     "dead sensor",
     "model",
+    "lifted",
+    "slip",
 ]
 
 

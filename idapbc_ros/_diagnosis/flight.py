@@ -17,6 +17,7 @@ from idapbc_ros._description import limits
 from idapbc_ros._diagnosis.slices import Trace
 from idapbc_ros._errors import InputError
 from idapbc_ros._files import read_text
+from idapbc_ros._host import flight_format
 from idapbc_ros._identification.csv_logs import read_columns
 from idapbc_ros._law.design import TURN
 from idapbc_ros._plant.plant import Plant
@@ -31,6 +32,8 @@ def needed_columns(plant: Plant) -> list[str]:
     """Return the columns that an explanation reads."""
     groups = {"reading": plant.encoders, "effort": plant.inputs, "command": plant.inputs}
     groups |= dict.fromkeys(("position", "estimate", "estimate_velocity", "target"), plant.joints)
+    if plant.base.mobile:
+        groups["imu"] = list(flight_format.IMU)
     return [*_SINGLE, *(f"{kind}:{name}" for kind, names in groups.items() for name in names)]
 
 

@@ -19,6 +19,8 @@ from idapbc_ros._plant import drives
 BINS = 12
 # A slice lasts this many radians of the robot's natural frequency.
 _LENGTH = 1.2
+# On wheels it lasts this many, since their readings are taken to have this many radians of play.
+_ON_WHEELS, _PLAY = 1.8, np.array([0.015, 0.015, 0.005])
 # A gap between rows of more than this share of a slice spoils it.
 _GAP = 0.2
 
@@ -34,7 +36,7 @@ class Trace:
 
 def slice_seconds(departures: Departures) -> float:
     """Return about how long a slice lasts."""
-    return _LENGTH / departures.frequency
+    return (_ON_WHEELS if departures.plant.base.mobile else _LENGTH) / departures.frequency
 
 
 def reading_noise(position: Array, resolution: Array) -> Array:
@@ -85,6 +87,11 @@ class Slices:
         self.measured = bending @ away[rows * firsts[:, None] + np.arange(BINS * rows)]
         noise = reading_noise(trace.position, departures.plant.resolution)
         self.noise = np.linalg.norm(bending, axis=1)[:, None] * noise
+        if departures.plant.base.mobile:
+            # Crossing the play is a step in the reading, and not a noise that averages out.
+            steps = np.cumsum(bending, axis=1).std(axis=1)[:, None]
+            play = np.abs(np.linalg.inv(departures.plant.gearing)) @ _PLAY
+            self.noise = np.hypot(self.noise, steps * play)
 
     def __len__(self) -> int:
         """Return the number of slices."""

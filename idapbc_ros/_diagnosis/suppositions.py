@@ -7,7 +7,7 @@ what those cannot explain, and the simplest one that explains it weighs most.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +23,8 @@ _FACTORS = np.log([1 / 12, 1 / 6, 1 / 3.5, 1 / 2.4, 1 / 1.6, 1.6, 2.4, 3.5, 6, 1
 _ZEROS = (-1.2, -0.6, -0.3, -0.15, 0.15, 0.3, 0.6, 1.2)
 # A drive that gives under this share of its commands is dead, and not just weak.
 _DEAD = 0.05
+# A load, a slope or a gyro's drift moves the balance of a robot on wheels by this many radians.
+_LOADED = 0.03
 
 Words = Callable[[Fit], tuple[str, str]]
 
@@ -36,7 +38,7 @@ class Supposition:
         words: Gives its summary and the advice, from its fit.
         doubts: The doubts that it adds to the ordinary ones.
         starts: The departures from which its fit may start.
-        reversed: The index of the joint, or after those of the motor, whose sign it reverses.
+        reversed: The shafts, and counting on from those the motors, whose signs it reverses.
         excused: For each slice, the direction in which it lets the accelerations be anything.
     """
 
@@ -44,7 +46,7 @@ class Supposition:
     words: Words
     doubts: Array
     starts: Sequence[Array] = field(default_factory=list)
-    reversed: int | None = None
+    reversed: tuple[int, ...] = ()
     excused: Array | None = None
 
 
@@ -55,11 +57,21 @@ def ordinary_doubts(departures: Departures) -> Array:
         mass=0.07,
         length=0.05,
         spin=0.1,
-        zero=0.01 * plant.swinging,
+        zero=(_LOADED if plant.base.mobile else 0.01) * plant.swinging,
         gain=0.04,
         delay=0.002 + 0.5 / departures.design.rate,
         **departures.friction(0.005),
     )
+
+
+def sign_words(parameters: Mapping[str, Any], group: str, names: list[str]) -> tuple[str, str]:
+    """Return the summary and the advice for reversed ``joints``, ``wheels`` or ``motors``."""
+    what = "the motor" if group == "motors" else "the reading of"
+    summary = " and ".join(f"{what} '{name}'" for name in names)
+    signs = (f"{group}.{name}.sign" for name in names)
+    changes = " and ".join(f"{sign} to {-parameters[sign]:g}" for sign in signs)
+    verb = "are" if len(names) > 1 else "is"
+    return f"{summary} {verb} reversed", f"set {changes}; or run 'idapbc calibrate'"
 
 
 class Faults:
@@ -81,18 +93,13 @@ class Faults:
 
     def all(self) -> Iterator[Supposition]:
         """Yield every supposition."""
-        plant, one, none = self._plant, self._one, self._departures.vector()
-        for i in range(plant.n):
-            # A zero that was set while hanging moves with a wrong sign or scale.
-            zero = one("zero", i, 0.03 * plant.swinging[i])
-            yield Supposition("sign", partial(self._sign, "joints", plant.joints[i]), zero, (), i)
-            doubts, starts = one("scale", i, 1.2) + zero, self._starts("scale", i)
-            yield Supposition("scale", partial(self._joint_scale, i), doubts, starts)
+        plant, one = self._plant, self._one
+        yield from self._of_sensors()
         for i in np.flatnonzero(plant.swinging).tolist():
             starts = self._starts("zero", i, _ZEROS)
             yield Supposition("zero", partial(self._zero, i), one("zero", i, 0.4), starts)
-        for j, name in enumerate(plant.inputs):
-            yield Supposition("sign", partial(self._sign, "motors", name), none, (), plant.n + j)
+        for j in range(plant.m):
+            yield self._reversing("motors", [j])
             starts = self._starts("gain", j, [*_FACTORS, -5])
             yield Supposition("scale", partial(self._motor_scale, j), one("gain", j, 1.5), starts)
             starts = self._starts("ceiling", j, -np.linspace(0.4, 4, 10))
@@ -108,13 +115,20 @@ class Faults:
         wide = {"mass": 0.5, "length": 0.4, "spin": 0.7, **self._departures.friction(0.05)}
         yield Supposition("model", self._whole_model, self._departures.vector(**wide))
 
-    def _sign(self, group: str, name: str, fit: Fit) -> tuple[str, str]:
-        parameter = f"{group}.{name}.sign"
-        what = f"the {'reading of' if group == 'joints' else 'motor'} '{name}' is reversed"
-        return (
-            what,
-            f"set {parameter} to {-self._parameters[parameter]:g}; or run 'idapbc calibrate'",
-        )
+    def _of_sensors(self) -> Iterator[Supposition]:
+        for i in range(self._plant.n):
+            # A zero that was set while hanging moves with a wrong sign or scale.
+            zero = self._one("zero", i, 0.03 * self._plant.swinging[i])
+            yield replace(self._reversing("joints", [i]), doubts=zero)
+            doubts, starts = self._one("scale", i, 1.2) + zero, self._starts("scale", i)
+            yield Supposition("scale", partial(self._joint_scale, i), doubts, starts)
+
+    def _reversing(self, group: str, chosen: list[int]) -> Supposition:
+        plant, motors = self._plant, group == "motors"
+        names = [(plant.inputs if motors else plant.shafts)[i] for i in chosen]
+        words = sign_words(self._parameters, group, names)
+        places = tuple(i + plant.n * motors for i in chosen)
+        return Supposition("sign", lambda fit: words, self._departures.vector(), (), places)
 
     def _joint_scale(self, i: int, fit: Fit) -> tuple[str, str]:
         name, factor = self._plant.joints[i], self._factor(fit, "scale", i)
@@ -163,6 +177,32 @@ class Faults:
         return summary, "fit them with 'idapbc identify'"
 
 
+class WheelFaults(Faults):
+    """Both sides may be wired alike. ``compared`` sensors have been held against each other."""
+
+    def __init__(
+        self, departures: Departures, parameters: Mapping[str, Any], compared: bool
+    ) -> None:
+        super().__init__(departures, parameters)
+        self._compared = compared
+
+    def all(self) -> Iterator[Supposition]:
+        """Yield every supposition."""
+        yield from super().all()
+        yield self._reversing("motors", [0, 1])
+
+    def _of_sensors(self) -> Iterator[Supposition]:
+        if not self._compared:
+            yield from (self._reversing("wheels", chosen) for chosen in ([0], [1], [0, 1]))
+            words = "the IMU's pitch is reversed", "run 'idapbc calibrate'"
+            yield Supposition("sign", lambda fit: words, self._departures.vector(), (), (2,))
+
+    def _zero(self, i: int, fit: Fit) -> tuple[str, str]:
+        zero = self._departures.parts(fit.vector).zero[i]
+        advice = "look for a load or a crooked IMU, and fit it with 'idapbc identify'"
+        return f"it balances at a pitch {-zero:.2f} rad from the model's", advice
+
+
 @dataclass(frozen=True, eq=False)
 class Weighed:
     """A supposition with its fit. ``chance`` is its share of the weight of all, and of no fault."""
@@ -176,7 +216,7 @@ def weigh(fitter: Fitter, plain: Fit, suppositions: list[Supposition]) -> list[W
     """Return the suppositions, the likeliest first. ``plain`` is the fit with no fault."""
     ordinary, count, fits = ordinary_doubts(fitter.slices.departures), len(plain.signs), []
     for each in suppositions:
-        signs = np.where(np.arange(count) == each.reversed, -1.0, 1.0)
+        signs = np.where(np.isin(np.arange(count), each.reversed), -1.0, 1.0)
         starts = [*each.starts, plain.vector, *(start + plain.vector for start in each.starts)]
         own = fitter if each.excused is None else fitter.excusing(each.excused)
         fits.append(own.fit(np.hypot(ordinary, each.doubts), signs, starts))

@@ -27,7 +27,7 @@ AFTER_TRIP = 0.5
 # Twelve digits keep the last count of an encoder that has turned for days.
 NUMBER = "%.12g"
 
-_IMU = ("qx", "qy", "qz", "qw", "wx", "wy", "wz", "ax", "ay", "az")
+IMU = ("qx", "qy", "qz", "qw", "wx", "wy", "wz", "ax", "ay", "az")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def columns(plant: Plant, program: Program) -> list[Column]:
     inputs, slots = program.inputs, program.slots
     groups = [("reading", inputs["encoder" if plant.hardware.imu else "reading"], plant.encoders)]
     if plant.hardware.imu:
-        groups.append(("imu", inputs["imu"], list(_IMU)))
+        groups.append(("imu", inputs["imu"], list(IMU)))
     groups += [
         ("position", slots["sensors.position"], plant.joints),
         ("velocity", slots["sensors.velocity"], plant.joints),

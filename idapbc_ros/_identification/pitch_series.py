@@ -26,14 +26,14 @@ _APART, _SLIGHT_TURN, _SLIGHT_LEAN = 0.4, 0.05, 0.01
 _CURE = "give the node's parameters with --params, or fit a log from 'record'"
 
 
-def _smooth(values: Array, rows: float) -> Array:
+def smooth(values: Array, rows: float) -> Array:
     """Average three times, which comes near to a Gaussian of that deviation."""
     for _ in range(3):
         values = ndimage.uniform_filter1d(values, 1 + 2 * round(rows), axis=0, mode="nearest")
     return values
 
 
-def _in_axle_frame(plant: Plant, imu: Array, frame: str, given: Mapping[str, Any]) -> list[Array]:
+def in_axle_frame(plant: Plant, imu: Array, frame: str, given: Mapping[str, Any]) -> list[Array]:
     """Return the upward direction, the gyro and the accelerometer, and the IMU's place."""
     rolling = cast(Rolling, plant.mechanism)
     if frame not in rolling.bodies[0].links and plant.hardware.imu:
@@ -64,20 +64,20 @@ def pitch_series(
         InputError: The sensors disagree, as they do with wrong signs or units.
     """
     rolling, step = cast(Rolling, plant.mechanism), float(np.median(np.diff(time)))
-    up, gyro, force, lever = _in_axle_frame(plant, imu, frame.lstrip("/"), parameters)
+    up, gyro, force, lever = in_axle_frame(plant, imu, frame.lstrip("/"), parameters)
     if not force.any():
         if not imu[:, :3].any():
             raise InputError("its IMU gives neither an acceleration nor an orientation")
         return np.asarray(np.arctan2(-up[:, 0], up[:, 2]))
     if not 0.8 < (size := np.median(np.linalg.norm(force, axis=1))) / rolling.gravity < 1.25:
         raise InputError(f"its accelerometer reads {size:.3g} for gravity; {_CURE}")
-    weights = _smooth(1.0 * standing, 3 * _QUICK / step) * standing + 1e-9
+    weights = smooth(1.0 * standing, 3 * _QUICK / step) * standing + 1e-9
 
     def slow(values: Array) -> Array:
-        return _smooth(values * weights, _SLOW / step) / _smooth(weights, _SLOW / step)
+        return smooth(values * weights, _SLOW / step) / smooth(weights, _SLOW / step)
 
     def rate(values: Array) -> Array:
-        return np.asarray(np.gradient(_smooth(values, _QUICK / step), time, axis=0))
+        return np.asarray(np.gradient(smooth(values, _QUICK / step), time, axis=0))
 
     def check(what: str, one: Array, other: Array, slight: float) -> None:
         sizes = [np.sqrt(np.cov(x, aweights=weights)) for x in (one - other, one, other)]
@@ -95,11 +95,11 @@ def pitch_series(
         q = np.column_stack([wheels, pitch]) @ np.linalg.inv(rolling.gearing).T
         ahead, turning = lever[0] * cos + lever[2] * sin, rate(q[:, HEADING])
         gained = rate(rate(q[:, TRAVEL] + ahead) - lever[1] * turning) - ahead * turning**2
-        felt = _smooth(_smooth(force[:, 0] * cos + force[:, 2] * sin, _QUICK / step), _QUICK / step)
+        felt = smooth(smooth(force[:, 0] * cos + force[:, 2] * sin, _QUICK / step), _QUICK / step)
         drift = (gained - felt) / rolling.gravity
         pitch = pitch + slow(drift)
-    yawing = _smooth(gyro[:, 2] * cos - gyro[:, 0] * sin, _QUICK / step)
+    yawing = smooth(gyro[:, 2] * cos - gyro[:, 0] * sin, _QUICK / step)
     check("its wheels on how it turns", yawing, turning, _SLIGHT_TURN)
-    fused, felt = (_smooth(x, 5 * _QUICK / step) for x in (pitch, pitch + drift))
+    fused, felt = (smooth(x, 5 * _QUICK / step) for x in (pitch, pitch + drift))
     check("its accelerometer and wheels on how it leans", fused, felt, _SLIGHT_LEAN)
     return np.asarray(pitch)

@@ -31,6 +31,8 @@ from idapbc_ros._synthesis.pipeline import build
 
 # These robots are the ones to report on. The procedure was chosen on others.
 REPORTED_SEEDS = range(7000, 7012)
+# The rig's states in a second.
+_RATE = 250.0
 
 
 def rough_robot(true: Mapping[str, Any], seed: int, folder: Path) -> tuple[Design, Blueprint, Path]:
@@ -50,7 +52,7 @@ def rough_robot(true: Mapping[str, Any], seed: int, folder: Path) -> tuple[Desig
         spec.write_text(json.dumps({**true, "robot": urdf.name}))
         storage.write(file, build(load_spec(spec), tune=False))
     rough = storage.read(file)
-    return replace(rough.design, plant=plant), rough, spec
+    return replace(rough.design, plant=plant, rate=_RATE), rough, spec
 
 
 def errors(values: Mapping[str, float], rig: HeldRig) -> dict[str, float]:
@@ -84,7 +86,9 @@ def checked(rig: HeldRig, blueprint: Blueprint, parameters: Mapping[str, Any]) -
 def trial(seed: int, folder: Path) -> tuple[dict[str, float], str]:
     """Return the errors with the seconds that the calibration took, and what failed."""
     design, rough, _ = rough_robot(random_two_wheeler(seed, folder), seed, folder)
-    rig = HeldRig(design, Miswiring.random(design, seed), seed)
+    # A stepper needs no gearbox, and behind play it takes ten times as long to simulate.
+    flaws = {"play": 0.0} if DRIVES[seed % 3] == "stepper" else {}
+    rig = HeldRig(design, Miswiring.random(design, seed), seed, **flaws)
     try:
         findings = WheelCalibration(rough, {}, rig, rig).measure()
     except IdapbcError as error:

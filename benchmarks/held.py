@@ -261,7 +261,7 @@ class HeldRig:
                 yield from self._lean(1.2, angle)
         if "balances" in text or "old it upright" in text:
             yield from self._lean(1.5, random.normal(0, _BALANCE))
-        if "Tip it forward" in text:
+        if "45°" in text:
             yield from self._lean(1.5, random.uniform(0.55, 0.95))
         if "side to side" in text:
             for swing in random.uniform(0.2, 0.35) * np.array([1, -2, 2, -2, 1]):

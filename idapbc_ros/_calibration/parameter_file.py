@@ -9,9 +9,9 @@ from typing import Any
 
 from idapbc_ros._calibration.findings import Findings
 
-_INTRODUCTION = (
-    "From 'idapbc calibrate'. An encoder that counts from power-up keeps its zero only if the "
-    "robot stands then as it did at this power-up."
+_ON_ZEROS = (
+    " An encoder that counts from power-up keeps its zero only if the robot stands then as it did "
+    "at this power-up."
 )
 
 
@@ -29,7 +29,9 @@ def _value(value: Any) -> str:
 
 def text_of(findings: Findings, given: Mapping[str, Any]) -> str:
     """Return the file. It keeps each of the ``given`` parameters that was not measured."""
-    notes = [_INTRODUCTION, *findings.remarks, *(f"not known: {gap}" for gap in findings.gaps)]
+    has_zeros = any(name.endswith(".offset") for name in findings.figures)
+    title = "From 'idapbc calibrate'." + (_ON_ZEROS if has_zeros else "")
+    notes = [title, *findings.remarks, *(f"not known: {gap}" for gap in findings.gaps)]
     lines = [line for note in notes for line in _comment(note)] + ["/**:", "  ros__parameters:"]
     kept = {name: (value, "as it was") for name, value in given.items()}
     for name, (value, comment) in (kept | findings.figures).items():

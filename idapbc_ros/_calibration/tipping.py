@@ -50,12 +50,16 @@ class Hand:
         self.log += [during, self.bench.watch(_STILL_SECONDS)]
         return joined(self.log[-2:]), self.log[-1]
 
-    def insist(self, attempt: Callable[[], _Found | str]) -> _Found:
-        """Repeat an attempt while it gives a complaint."""
-        for _ in range(_TRIES):
+    def insist(
+        self, attempt: Callable[[], _Found | str], again: Callable[[], None] = lambda: None
+    ) -> _Found:
+        """Repeat an attempt while it gives a complaint, each time after ``again``."""
+        for left in reversed(range(_TRIES)):
             if not isinstance(found := attempt(), str):
                 return found
-            self.bench.user.say(f"That did not work: {found}.")
+            if left:
+                self.bench.user.say(f"That did not work: {found}.")
+                again()
         raise DesignError(found)
 
 
@@ -114,23 +118,28 @@ class Tipping:
             return f"by the IMU it tipped {np.degrees(tipped):.0f}°"
         return upright, leaning
 
-    def _rock(self, poses: list[Pose]) -> Array | str:
-        """While it leans, rocking it sideways turns it about both of the other axes."""
-        text = "Keep it leaning so, and rock it slowly from side to side, lifting each wheel twice."
-        poses.append(Pose.of(self._hand.move(text)[1]))
-        factors = imu_figures.gyro_factors(joined(self._hand.log), self._bias, poses)
-        if factors is None:
-            return "the gyro's signs are not clear; rock it further, or check its three axes"
-        return factors
+    def _rock(self) -> None:
+        """This turns it about the axis that is upright at the balance, where gravity shows it."""
+        self._hand.move(
+            "With it leaning by 45°, rock it slowly from side to side, lifting each wheel twice."
+        )
 
-    def _turn_round(self, factors: Array) -> float | str:
-        """Return the turns that the IMU has felt. A clockwise one is believed the second time."""
+    def _turn_round(self) -> None:
         self._hand.move("Hold it upright again.")
         how = "Lift it, and turn it" if self._held.has_steppers else "On its wheels, turn it"
         self.turn = self._hand.move(
             f"{how} once around on the spot, anticlockwise as seen from above, until it faces "
             "exactly as before."
         )[0]
+
+    def _gyro_factors(self, poses: list[Pose]) -> Array | str:
+        factors = imu_figures.gyro_factors(joined(self._hand.log), self._bias, poses)
+        if factors is None:
+            return "the gyro's signs are not clear; rock it further, or check its three axes"
+        return factors
+
+    def _turns(self, factors: Array) -> float | str:
+        """Return the turns that the IMU has felt. A clockwise one is believed the second time."""
         turns = float(imu_figures.headings(self.turn, self._bias, factors)[-1] / TURN)
         if abs(abs(turns) - 1) > _WHOLE_TURN:
             return f"by the gyro that was {abs(turns):.2g} of a turn"
@@ -146,8 +155,10 @@ class Tipping:
         self._bias = lying.gyro
         tipped: tuple[Pose, Pose] = hand.insist(self._tip)
         poses = [lying, *tipped]
-        factors: Array = hand.insist(lambda: self._rock(poses))
-        turns: float = hand.insist(lambda: self._turn_round(factors))
+        self._rock()
+        self._turn_round()
+        factors: Array = hand.insist(lambda: self._gyro_factors(poses), self._rock)
+        turns: float = hand.insist(lambda: self._turns(factors), self._turn_round)
         usual = (self._present["imu.gyro_scale"], *imu_figures.USUAL_GYROS)
         scale, comment = imu_figures.rounded(abs(factors[0] / turns), usual, _GYRO)
         put("imu.gyro_scale", scale, f"{comment}, from a whole turn")

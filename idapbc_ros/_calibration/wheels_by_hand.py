@@ -102,6 +102,8 @@ class Rolling:
         self.track = abs(apart) / np.ptp(rolling[:, HEADING])
         _, pitch, heading = tilting.integral(roll.time, self._imu.gyro(roll.imu))[-1]
         true = TURN - pitch + np.array([0, abs(apart) * heading])
-        turns = TURN * rolled / (true[::-1] if apart < 0 else true)
+        # Wheels that hardly rolled in the turn show no side.
+        crossed = apart < 0 and self.track > 0.3
+        turns = TURN * rolled / (true[::-1] if crossed else true)
         source = f"a turn by hand read {abs(turns[0]):.5g} and {abs(turns[1]):.5g}"
-        return Encoders(tidied(turns, hand, self._held, present, 0.03), wraps, apart < 0, source)
+        return Encoders(tidied(turns, hand, self._held, present, 0.03), wraps, crossed, source)

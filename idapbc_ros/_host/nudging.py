@@ -176,18 +176,25 @@ class Nudging:
         """Change the size, or else end once enough nudges have had this one."""
         answers, count = np.array(self._answers), len(self._answers)
         pushes = np.append([0, 0], self._pushes) / self._size
-        reach = float(np.abs(pushes[-count:] @ answers).max() / count / _AIM)
-        if reach > _TOO_MUCH or (reach < _ENOUGH and self._size < self._most):
-            change = float(np.clip(1 / (reach + 1e-9), 0.2, _GROWTH))
-            self._size, self._answers = min(change * self._size, self._most), []
-        elif count >= _FEWEST and reach < _NOTHING:
-            self.failure = IDLE
+        reach = float(np.sqrt((answers**2).mean(axis=0)).max() / _AIM)
+        may_grow = self._size < self._most
+        if reach > _TOO_MUCH or (reach < _ENOUGH and may_grow):
+            self._resize(float(np.clip(1 / (reach + 1e-9), 0.2, _GROWTH)))
         elif count >= _FEWEST:
             lately = (pushes[: len(pushes) - ago][-count:] for ago in range(3))
             terms = np.column_stack([*lately, np.ones(count), np.arange(count)])
             read, felt = (Turns.fitted(terms, part) for part in np.hsplit(answers, 2))
-            if felt.driven or count >= _MOST:
+            # Unlike the reach, this leaves out the ringing and the hand's own unrest.
+            answered = np.abs([read.wheels, felt.wheels]).max() / _AIM
+            if answered < _ENOUGH / 2 and may_grow and reach < _TOO_MUCH / _GROWTH:
+                self._resize(_GROWTH)
+            elif answered < _NOTHING:
+                self.failure = IDLE
+            elif felt.driven or count >= _MOST:
                 self.answer = Answer(self._size, read, felt)
+
+    def _resize(self, factor: float) -> None:
+        self._size, self._answers = min(factor * self._size, self._most), []
 
     def _measure(self) -> Array:
         """Return each wheel's answer by its encoder, and then by the IMU."""

@@ -52,6 +52,11 @@ def true_spec(seed: int | None, folder: Path) -> Spec:
         limit, top = float(plant.effort_limits.max()), float(plant.hardware.velocity_limits[0])
         drag = {"viscous": 0.2 * limit / top, "dry": 0.015 * limit}
         spec["friction"] = {name: dict(drag) for name in plant.inputs}
+    if plant.hardware.drives[0].command == "velocity":
+        # A speed loop hides its rotor, and a light one behind play is slow to simulate.
+        rolling = cast(Rolling, plant.mechanism)
+        rotor = float(0.1 * rolling.rigid[0] * rolling.wheels.radius**2)
+        spec["rotor_inertia"] = dict.fromkeys(plant.inputs, rotor)
     return spec
 
 

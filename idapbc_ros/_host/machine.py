@@ -16,7 +16,8 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._graphs.execution import Executable
 from idapbc_ros._graphs.tape import Tape
 from idapbc_ros._host import reporting
-from idapbc_ros._host.bringup import SignCheck
+from idapbc_ros._host.bringup import Check, SignCheck
+from idapbc_ros._host.held_check import HeldCheck
 from idapbc_ros._host.orders import Orders
 from idapbc_ros._host.recording import Recording
 from idapbc_ros._host.tour import Tour
@@ -30,6 +31,7 @@ from idapbc_ros._step.transitions import Mode
 
 _BUILT: WeakKeyDictionary[Blueprint, Executable] = WeakKeyDictionary()
 _MODES = list(Mode)
+_MISREAD = (Reason.LEAP, Reason.GLITCHES, Reason.RUNAWAY)
 _LOG = logging.getLogger("idapbc_ros")
 
 
@@ -82,7 +84,7 @@ class Machine:
         self.command = self.values["command"]
         self._mode = self.values["mode"]
         self._notes: dict[float, str] = {}
-        self.check: SignCheck | Recording | Tour | None = None
+        self.check: Check | Recording | Tour | None = None
         self._tour: Tour | None = None
         self.refusals, self.last_refusal = 0, ""
         self.unlogged: deque[str] = deque(maxlen=reporting.MOST_REFUSALS)
@@ -156,8 +158,10 @@ class Machine:
         reason = REASONS[int(record[0])]
         task = "recording" if self.settings["record"] else "bring-up check"
         if reason is Reason.CHECKING:
-            return f"{task} running"
+            return f"{task} running{self.check.request if isinstance(self.check, Check) else ''}"
         text = describe(record, self.plant.joints, self._notes.get(record[2], ""))
+        if isinstance(self.check, Check) and reason in _MISREAD:
+            text += self.check.suspicion()
         return f"{task} stopped: {text}" if self.check and reason is Reason.NEAR_LIMIT else text
 
     def _call_with(self, entry: str, text: str, reason: Reason = Reason.NOTE) -> None:
@@ -200,8 +204,7 @@ class Machine:
 
     def mount(self, frame: str) -> None:
         """Take the IMU to be on this link, if it is part of the right body, or else the spec's."""
-        chain = ImuChain(self.plant)
-        turn, lever = chain.mountings.get(frame.lstrip("/"), chain.mountings[chain.imu.link])
+        turn, lever = ImuChain(self.plant).mounting_of(frame)
         self._inputs["mounting"][:] = turn.T.ravel()
         self._inputs["imu_turn"][:] = (turn @ settings.imu_turn(self.settings)).T.ravel()
         self._inputs["lever"][:] = lever
@@ -220,7 +223,7 @@ class Machine:
         self._inputs["cmd_vel"][:] = speed, turn
         self._inputs["cmd_vel_age"][0] = 0
 
-    def _go_on_shaking(self, check: SignCheck | Recording | Tour, dt: float) -> None:
+    def _go_on_shaking(self, check: Check | Recording | Tour, dt: float) -> None:
         if self._tour and self._touring and self.count("usable"):
             self._drive_on(self._tour, dt)
         elif self.mode is Mode.CHECKING and self.count("usable"):
@@ -249,9 +252,9 @@ class Machine:
         else:
             _LOG.warning("%s", tour.result)
 
-    def _next_shake(self, check: SignCheck | Recording | Tour, dt: float) -> ArrayLike | None:
+    def _next_shake(self, check: Check | Recording | Tour, dt: float) -> ArrayLike | None:
         position = self.values["measured"]
-        if isinstance(check, SignCheck):
+        if isinstance(check, Check):
             return check.step(position.tolist(), dt)
         commands = self.command / (self._inputs["motor_sign"] * self._inputs["motor_scale"])
         velocity, effort = self.values["measured_velocity"], self.values["effort"]
@@ -296,7 +299,10 @@ class Machine:
         self._close_log()
         design, values = self.blueprint.design, self.settings
         if values["bringup_check"]:
-            self.check = SignCheck(design, values["check_effort"])
+            share, held = values["check_effort"], self.plant.base.mobile
+            self.check = (
+                HeldCheck(design, share, self._inputs) if held else SignCheck(design, share)
+            )
         if values["record"]:
             kind = Tour if self.plant.base.mobile else Recording
             file = Path(values["record"])

@@ -167,7 +167,8 @@ def flights(seed: int, folder: Path) -> dict[str, Path]:
             controller = controller or untuned(true)
             failure(true, controller, fault, seed, place)
             place.mkdir(exist_ok=True)
-        found |= {fault: file for file in place.glob("*.csv")}
+        if file := next(place.glob("*.csv"), None):
+            found[fault] = file
     return found
 
 

@@ -86,6 +86,7 @@ class Machine:
         self._notes: dict[float, str] = {}
         self.check: Check | Recording | Tour | None = None
         self._tour: Tour | None = None
+        self._last_tour = ""
         self.refusals, self.last_refusal = 0, ""
         self.unlogged: deque[str] = deque(maxlen=reporting.MOST_REFUSALS)
         values = settings.step_values(self.plant, self.settings)
@@ -159,6 +160,8 @@ class Machine:
         task = "recording" if self.settings["record"] else "bring-up check"
         if reason is Reason.CHECKING:
             return f"{task} running{self.check.request if isinstance(self.check, Check) else ''}"
+        if reason is Reason.ENGAGED and (self._tour or self._last_tour):
+            return self._last_tour or f"{task} running"
         text = describe(record, self.plant.joints, self._notes.get(record[2], ""))
         if isinstance(self.check, Check) and reason in _MISREAD:
             text += self.check.suspicion()
@@ -248,7 +251,7 @@ class Machine:
         self._inputs["dither"][:] = 0
         self._steer(0, 0)
         if self.mode is Mode.ENGAGED:
-            self.explain(tour.result)
+            self._last_tour = tour.result
         else:
             _LOG.warning("%s", tour.result)
 
@@ -263,9 +266,11 @@ class Machine:
     def _close_log(self) -> None:
         if isinstance(self.check, Recording) and self.mode is not Mode.CHECKING:
             self.check.close()
-        if self._tour and self._tour.begun and self.mode is not Mode.ENGAGED:
-            self._tour.end(self.reason)
-            self._end_tour(self._tour)
+        if self.mode is not Mode.ENGAGED:
+            self._last_tour = ""
+            if self._tour and self._tour.begun:
+                self._tour.end(self.reason)
+                self._end_tour(self._tour)
 
     def wait(self, waited: float) -> None:
         """Let time pass with no state."""

@@ -74,7 +74,10 @@ def pitch_series(
     weights = smooth(1.0 * standing, 3 * _QUICK / step) * standing + 1e-9
 
     def slow(values: Array) -> Array:
-        return smooth(values * weights, _SLOW / step) / smooth(weights, _SLOW / step)
+        # A steady drift is taken out first, since smoothing would bend it at the ends.
+        line = np.polyval(np.polyfit(time - time[0], values, 1, w=weights), time - time[0])
+        rest = smooth((values - line) * weights, _SLOW / step) / smooth(weights, _SLOW / step)
+        return np.asarray(line + rest)
 
     def rate(values: Array) -> Array:
         return np.asarray(np.gradient(smooth(values, _QUICK / step), time, axis=0))
@@ -88,7 +91,6 @@ def pitch_series(
 
     pitch = integrate.cumulative_trapezoid(gyro[:, 1], time, initial=0)
     plumb = np.arctan2(-force[:, 0], force[:, 2])
-    pitch += np.polyval(np.polyfit(time - time[0], plumb - pitch, 1, w=weights), time - time[0])
     pitch += slow(plumb - pitch)
     for _ in range(3):
         cos, sin = np.cos(pitch), np.sin(pitch)

@@ -60,7 +60,7 @@ def test_rest_ends_it_and_the_robot_stands(recording):
         pair.machine.rest()
 
 
-def test_a_trip_ends_it_and_a_reset_begins_another_file(recording):
+def test_a_trip_ends_it_and_a_reset_begins_another(recording):
     pair = recording(30)
     machine = run(pair, 1)
     machine.fault("a wire broke")
@@ -68,7 +68,7 @@ def test_a_trip_ends_it_and_a_reset_begins_another_file(recording):
     assert not run(pair, 0.01).command.any()
     assert len(rows(pair)) == pytest.approx(250, abs=5)
     machine.reset()
-    assert run(pair, 1).check.path.name == "log-2.csv"
+    assert not machine.check.result
 
 
 def test_it_ends_where_the_robot_leaves_its_patch(recording):

@@ -20,9 +20,10 @@ from idapbc_ros._plant.rolling import HEADING, TRAVEL, Rolling
 from idapbc_ros._step import settings
 
 # The deviations in seconds of two smoothings: of the drift, and of a speed.
-_SLOW, _QUICK = 0.7, 0.03
+_SLOW, _QUICK = 1.2, 0.03
+_FADE = 0.3
 # Two sensors disagree if they differ by this share of what they show, plus so many rad/s or rad.
-_APART, _SLIGHT_TURN, _SLIGHT_LEAN = 0.4, 0.05, 0.01
+_APART, _SLIGHT_TURN, _SLIGHT_LEAN = 0.4, 0.05, 0.025
 _CURE = "give the node's parameters with --params, or fit a log from 'record'"
 
 
@@ -71,7 +72,9 @@ def pitch_series(
         return np.asarray(np.arctan2(-up[:, 0], up[:, 2]))
     if not 0.8 < (size := np.median(np.linalg.norm(force, axis=1))) / rolling.gravity < 1.25:
         raise InputError(f"its accelerometer reads {size:.3g} for gravity; {_CURE}")
-    weights = smooth(1.0 * standing, 3 * _QUICK / step) * standing + 1e-9
+    # The weights fade out toward each end, where a derivative is poor.
+    inside = ndimage.minimum_filter1d(1.0 * standing, 1 + 2 * round(_FADE / step), mode="constant")
+    weights = smooth(inside, _FADE / 3 / step) + 1e-9
 
     def slow(values: Array) -> Array:
         # A steady drift is taken out first, since smoothing would bend it at the ends.

@@ -130,7 +130,10 @@ class RollingPhysics(MujocoPhysics):
 
     def _shafts_at_joints(self) -> Array:
         """Return the wheels' joints and the pitch, then their speeds."""
-        data, (pitch, rate) = self.data, self.state[PITCH::3]
+        data, axle, turn = self.data, self.rolling.axle.turn, np.zeros(9)
+        self._mujoco.mju_quat2Mat(turn, data.qpos[3:7])
+        nose, _, top = turn[6:] @ axle
+        pitch, rate = math.atan2(-nose, top), data.qvel[3:6] @ axle[:, 1]
         return np.array([*data.qpos[self._angles], pitch, *data.qvel[self._speeds], rate])
 
     def lean(self, rest: Array, angle: float) -> None:

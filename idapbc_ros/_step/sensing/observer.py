@@ -120,7 +120,7 @@ class Observer(StepStage):
 
     def _run_filters(self) -> None:
         self._history.add(self._sent, self._sensors.interval, running=self._readings > 0)
-        with self.when(either(self.parameters.sensor_check, self.design.trim)):
+        with self.when(either(self.parameters.sensor_check, self.trim.watches)):
             self.quick.predict(self._history.past(), self._readings)
             self.trim.watch(self.quick.correct(self._readings), self._sensors.interval)
         self._calm.predict(self._history.past(), self._readings)

@@ -53,6 +53,11 @@ class Trim(StepStage):
         return ca.DM(self._filter.offsets) @ self.unknowns
 
     @property
+    def watches(self) -> bool:
+        """Whether it holds back for pushes. A burden that changes has to be followed at once."""
+        return bool(self._filter.names) and not self.plant.base.burden.changes
+
+    @property
     def at_a_bound(self) -> ca.SX:
         """Whether an unknown can grow no further."""
         return some(ca.fabs(self.unknowns) >= self._filter.bounds)
@@ -64,7 +69,7 @@ class Trim(StepStage):
         """
         speeds = choose(self.plant.held, ca.fabs(velocity_error), 0)
         calm = ca.mmax(speeds / self.design.envelope[self.plant.n :]) < _CALM
-        calm = either(calm, self.plant.base.burden.changes)
+        calm = either(calm, not self.watches)
         self._allowed = both(allowed, calm, self.design.trim)
 
     def hold(self) -> None:
@@ -86,7 +91,7 @@ class Trim(StepStage):
 
         These are the quick filter's, since the calm one makes a push look like an unknown.
         """
-        if not self._filter.names:
+        if not self.watches:
             return
         self._quick_drift = _averaged(self._quick_drift, quick_correction, seconds)
         shares = ca.fabs(self._quick_drift) * self._filter.trim_time / self._filter.bounds

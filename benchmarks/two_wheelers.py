@@ -164,6 +164,15 @@ class Floor:
             "" if self.runner.mode == "engaged" else self.runner.reason
         )
 
+    def carry(self, seconds: float, rising: float = 0.0, tipping: float = 0.0) -> Floor:
+        """Move the body by m/s and rad/s, in a hand that nothing moves, and then let go."""
+        model, data, rolling = self.physics.model, self.physics.data, self.physics.rolling
+        model.dof_armature[:6] = 1e6 * rolling.rigid[0]
+        data.qvel[:6] = 0, 0, rising, *(tipping * rolling.axle.turn[:, 1])
+        self.run(seconds)
+        model.dof_armature[:6] = data.qvel[:6] = 0
+        return self
+
     def touch(self, force: Callable[[Array, Array], Array] | None) -> Floor:
         """Apply a force, in weights, at 1.5 times the height of the centre of mass, or end it.
 

@@ -88,7 +88,7 @@ def lifted(controller: Controller) -> Outcome:
 def handled(controller: Controller) -> Outcome:
     """Drive it into a wall, and then steady it by hand. Return its speed at the end."""
     floor = Floor(controller).run(2, (_SPEED, 0)).touch(wall).run(2, (_SPEED, 0))
-    floor.touch(None).run(3).touch(steadying).run(2).touch(None).run(3)
+    floor.touch(None).run(3).touch(steadying).run(2).touch(None).run(5)
     return Outcome(_speed_error(floor, 0), 0.05, floor.trouble)
 
 

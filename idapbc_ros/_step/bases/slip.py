@@ -19,6 +19,8 @@ _ONSET = 0.6
 _SMOOTHING = 0.06
 # Seconds: for which a wheel may spin, and after which a speed that the model missed is forgotten.
 _PATIENCE, _MEMORY = 0.2, 0.15
+# A tall robot bounces for longer: this many times √(l / g).
+_TALL_PATIENCE = 1.3
 # With no accelerometer, a rim must be at this share of √(g l) to spin.
 _SPINNING = 0.3
 # A drive is spent at this share of its top speed: with an accelerometer, and with none.
@@ -35,6 +37,7 @@ class Slip(StepStage):
     # Each rim's last speed, and the part of it that the model missed.
     _last_speeds = State()
     _unexplained_speeds = State()
+    _slipping = State()
     _spinning = State()
     _spinning_time = State()
 
@@ -45,13 +48,13 @@ class Slip(StepStage):
         self._most = min(_SLIPPING * sizes.natural_speed, _OF_TOP_SPEED * sizes.top_speed)
         self._forward = np.sign(self.plant.gearing[:2, 0])
         self._felt_slip = self._slip = self._last_speeds = self._unexplained_speeds = np.zeros(2)
-        self._felt = self._spinning = False
+        self._felt = self._slipping = self._spinning = False
         self._spinning_time = 0
 
     @property
     def lasts(self) -> ca.SX:
         """Whether a wheel has spun for longer than it would on a bump."""
-        return self._spinning_time > _PATIENCE
+        return self._spinning_time > max(_PATIENCE, _TALL_PATIENCE * self._sizes.natural_time)
 
     def note(self, felt: ca.SX, speed: ca.SX, turn_rate: ca.SX) -> None:
         """Take how much more speed and turn rate the wheels claim than the IMU has ``felt``."""
@@ -73,7 +76,10 @@ class Slip(StepStage):
         sensors, sizes = self._core.sensors, self._sizes
         share = sensors.interval / (sensors.interval + _SMOOTHING * sizes.natural_time)
         self._slip += share * (self._felt_slip - self._slip)
-        self._spinning = some(ca.fabs(self._slip) > _ONSET * self._most)
+        slipping = ca.fabs(self._slip) > _ONSET * self._most
+        self._slipping = some(slipping)
+        # A wheel that is slower than the floor skids, which a lifted one does not.
+        self._spinning = some(both(slipping, self._slip * self._at_rims(sensors.velocity) > 0))
         with self.when(not_(self._felt)):
             self._judge_by_the_model()
         self._last_speeds = self._at_rims(sensors.velocity)
@@ -100,9 +106,10 @@ class Slip(StepStage):
         self._spinning = some(both(loose, ca.fabs(speeds) > _SPINNING * large))
 
     def ease_off(self) -> None:
-        """Fade out any effort that would make a wheel slip more. Trim learns nothing meanwhile."""
+        """Fade out any effort that would make a wheel slip more. A spin teaches trim nothing."""
         core = self._core
-        with self.when(self._spinning):
+        with self.when(self._spinning_time > _PATIENCE / 5):
+            core.observer.trim.hold()
+        with self.when(self._slipping):
             along = ca.sign(core.drives.effort) * self._slip / self._most
             core.drives.scale(ca.fmin(ca.fmax((1 - along) / (1 - _ONSET), 0), 1))
-            core.observer.trim.hold()

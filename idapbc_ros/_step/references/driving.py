@@ -102,6 +102,7 @@ class Driving(Glide):
         setpoint.place(setpoint.position + choose(stalled, error, 0))
         setpoint.aim(choose(stalled, setpoint.position, setpoint.joint_target))
         setpoint.feed_forward(0, 0, 0)
+        self._stall.ease_off(driven=ca.norm_1(self._command()) > 0)
         self._speeds = choose(ca.repmat(stalled[:2], LAGS + 1), 0, self._speeds)
 
     def _drive(self) -> None:

@@ -84,7 +84,7 @@ class Trim(StepStage):
     def reset(self) -> None:
         """Drop the unknowns too, since a fault may have misled them."""
         self.forget()
-        self._set(0)
+        self.put(0)
 
     def watch(self, quick_correction: ca.SX, seconds: ca.SX) -> None:
         """Pause after corrections that no unknown within its bounds would give, as a push does.
@@ -104,9 +104,10 @@ class Trim(StepStage):
         bounds = self._filter.bounds
         self._drift = _averaged(self._drift, correction, seconds)
         change = choose(both(self._allowed, self._pause == 0), self._drift * seconds, 0)
-        self._set(clip(self.unknowns + change, -bounds, bounds))
+        self.put(clip(self.unknowns + change, -bounds, bounds))
 
-    def _set(self, unknowns: ca.SX | float) -> None:
+    def put(self, unknowns: ca.SX | float) -> None:
+        """Set the unknowns."""
         if self._filter.names:
             self.unknowns = unknowns
             self.load = ca.DM(self._filter.loads) @ self.unknowns

@@ -31,9 +31,9 @@ def geared():
 
 def test_a_gearbox_drags_without_using_up_the_grip(tmp_path):
     geared().save(tmp_path / "geared.json")
-    floor = Floor(load_controller(tmp_path / "geared.json"), play=0).run(3, (0.5, 0))
+    floor = Floor(load_controller(tmp_path / "geared.json"), play=0).run(4, (0.5, 0))
     assert not floor.trouble
-    assert floor.states[-250:, 3].mean() == pytest.approx(0.5, rel=0.03)
+    assert floor.states[-500:, 3].mean() == pytest.approx(0.5, rel=0.03)
     assert np.abs(floor.efforts[-250:].mean(axis=0)).min() > floor.design.plant.base.traction
     assert np.abs(floor.efforts).max() <= 2
 

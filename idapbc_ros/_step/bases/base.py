@@ -32,6 +32,10 @@ class Base(StepStage):
     def on_balanced(self) -> None:
         """The step has been engaged for one more state, and has asked the drives for an effort."""
 
+    def in_hand(self) -> ca.SX:
+        """Return whether a hand has had the robot since it last stood."""
+        return ca.SX(0)
+
     def objections(self) -> list[Cause]:
         """Return its own reasons not to engage."""
         return []

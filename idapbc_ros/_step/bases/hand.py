@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from idapbc_ros._graphs.logic import both, choose, either, not_
-from idapbc_ros._graphs.stage import State
+from idapbc_ros._graphs.stage import Output, State
 from idapbc_ros._plant.rolling import PITCH
 from idapbc_ros._step.causes import Cause, Reason
 from idapbc_ros._step.context import Context, StepStage
@@ -25,7 +25,7 @@ class Hand(StepStage):
     To start by itself, it must first have been held still there.
     """
 
-    _in_hand = State()
+    in_hand = Output()
     _rate = State()
     _still_time = State()
     _grace = State()
@@ -34,12 +34,12 @@ class Hand(StepStage):
         super().__init__(context, "hand")
         self._core = core
         self._falling_rate = _FALLING * self.plant.linearisation.falling_rate
-        self._in_hand = False
+        self.in_hand = False
         self._rate = self._still_time = self._grace = 0
 
     def expect(self, condition: ca.SX) -> None:
         """Note whether the robot will be in a hand before it next stands, and forget the last."""
-        self._in_hand = condition
+        self.in_hand = condition
         self._rate = self._still_time = self._grace = 0
 
     @property
@@ -61,4 +61,4 @@ class Hand(StepStage):
         moving = ca.fabs(self._rate) > self._falling_rate
         asked = both(not_(self.parameters.restart), self._rate * self._lean > 0)
         let_go = both(moving, either(self._grace > 0, asked))
-        return Cause(Reason.IN_HAND, both(self._in_hand, not_(let_go)))
+        return Cause(Reason.IN_HAND, both(self.in_hand, not_(let_go)))

@@ -81,6 +81,10 @@ class OnTwoWheels(Base):
         set_down = either(engages(self.parameters, "gentle"), self.core.modes.trips > 0)
         return both(self._counts_wheels, set_down)
 
+    def in_hand(self) -> ca.SX:
+        """It has been lifted, or must be stood up to restart."""
+        return self._hand.in_hand
+
     def objections(self) -> list[Cause]:
         """A hand may still hold it."""
         return [self._hand.objection()]

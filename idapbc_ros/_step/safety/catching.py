@@ -54,11 +54,14 @@ class Catching(Engaging):
             self.forget()
 
     def _too_strong(self) -> list[Cause]:
-        """``gentle`` allows half of each limit, or with a larger load a fifth of what is left."""
+        """``gentle`` allows half of each limit, or with a larger load a fifth of what is left.
+
+        A robot that a hand has just let go of needs catching more than it needs gentleness.
+        """
         (least, most), holding = self.plant.effort_limits, self.core.setpoint.anchor.holding
         lower = ca.fmin(least / 2, holding + (least - holding) / 5)
         upper = ca.fmax(most / 2, holding + (most - holding) / 5)
         effort = self._region.effort
         strong = not_(both(effort > lower, effort < upper))
-        strong = both(strong, engages(self.parameters, "gentle"))
+        strong = both(strong, engages(self.parameters, "gentle"), not_(self._base.in_hand()))
         return [Cause(Reason.TOO_STRONG, strong[j], value=effort[j]) for j in range(self.plant.m)]

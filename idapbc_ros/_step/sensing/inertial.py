@@ -157,7 +157,7 @@ class Inertial(StepStage):
         attitude.turn(seconds)
         angles = self._tilts(true_position)
         jacobians = chain.jacobians(self._joints(true_position, angles))
-        to_spin, to_velocity = (jacobian @ self._to_joints for jacobian in jacobians)
+        to_spin = jacobians[0] @ self._to_joints
         axes = to_spin[:, chain.measured]
         left_over = attitude.spin - to_spin[:, self._encoders] @ true_speed
         gram = axes.T @ axes + 1e-9 * ca.SX.eye(len(chain.measured))
@@ -167,19 +167,26 @@ class Inertial(StepStage):
         self._angles = angles + choose(integrated, seconds * (rates + self._rates) / 2, 0)
         self._rates = rates
         turn_rate = ca.dot(left_over - axes @ rates, attitude.up)
-        velocity = to_velocity[:, self._encoders] @ true_speed
-        attitude.fuse(velocity + to_velocity[:, chain.measured] @ rates, seconds)
-        unfelt = jacobians[1].T @ attitude.unfelt_velocity
-        base.compare_with_imu(turn_rate, attitude.felt, unfelt)
-        self._turn_bias += (turn_rate - self._turn_bias) * seconds / (_TURN_TIME + seconds)
-        unfelt = choose(
-            self.plant.revolute, (self._turn_bias - turn_rate) * self.plant.base.on_floor, unfelt
-        )
-        self._sensors.feel(attitude.felt, self._joints(true_speed, rates) - unfelt)
+        self._fuse(jacobians[1], self._joints(true_speed, rates), turn_rate, seconds)
         self._sensors.give(
             self._joints(position, self._angles),
             self._joints(base.signed(self._speed), rates),
         )
+
+    def _fuse(self, jacobian: ca.SX, velocity: ca.SX, turn_rate: ca.SX, seconds: ca.SX) -> None:
+        """Correct ``up`` from q̇, and a moving base's q̇ from the IMU.
+
+        The wheels of a robot that is in a hand may spin freely, and so say nothing of its speed.
+        """
+        attitude, on_floor, turns = self._attitude, self.plant.base.on_floor, self.plant.revolute
+        velocity = choose(both(on_floor & ~turns, self._base.in_hand()), 0, velocity)
+        attitude.fuse(jacobian @ velocity, seconds)
+        unfelt = jacobian.T @ attitude.unfelt_velocity
+        self._base.compare_with_imu(turn_rate, attitude.felt, unfelt)
+        if self.plant.base.mobile:
+            self._turn_bias += (turn_rate - self._turn_bias) * seconds / (_TURN_TIME + seconds)
+            unfelt = choose(turns, (self._turn_bias - turn_rate) * on_floor, unfelt)
+            self._sensors.feel(attitude.felt, velocity - unfelt)
 
     def _tilts(self, encoders: ca.SX) -> ca.SX:
         """Solve for one hinge at a time, the outermost first, and twice over if there are two."""

@@ -41,6 +41,7 @@ _PLACES = {
     "Setpoint": "setpoint",
     "SetpointVelocity": "setpoint_velocity",
     "Lean": "lean",
+    "Stood": "has_stood",
 }
 
 
@@ -76,7 +77,8 @@ def _constant(name: str, value: float | str | tuple[tuple[str, str], ...]) -> st
 
 def _places(blueprint: Blueprint) -> str:
     places = status.outputs(whole_step(blueprint).program)
-    return ", ".join(f"k{name}At = {places[field].start}" for name, field in _PLACES.items())
+    found = {name: places[field] for name, field in _PLACES.items() if field in places}
+    return ", ".join(f"k{name}At = {place.start}" for name, place in found.items())
 
 
 def _wheel_tables(plant: Plant) -> str:

@@ -102,6 +102,7 @@ FOR_THE_HOST = (
     Field("nearest", "targets.nearest"),
     Field("lean", "setpoint.lean"),
     Field("setpoint_velocity", "setpoint.velocity"),
+    Field("has_stood", "base.has_stood"),
     Field("refused", "orders.refused"),
     Field("refusal", "orders.refusal"),
     Field("refusal_time", "orders.refusal_time"),

@@ -273,6 +273,19 @@ def test_it_refuses_a_covariance_in_the_nodes_words(wheeled_driver, value):
     assert wheeled_driver([configure(given)]) == [str(refusal.value).removesuffix(".0")]
 
 
+def test_activated_again_it_stays_where_it_has_driven_to_as_the_node_does(wheeled_driver):
+    twin, rig = Twin("two_wheeler", {}), Loop("two_wheeler", [0, 0, 0, 0, 0, 0]).rig
+    for commanded in (400, 0):
+        twin.activate()
+        for count in range(commanded + 100):
+            rig.advance(twin.step(*rig.read()))
+            if count < commanded:
+                twin.drive(0.3, 0.5)
+        twin.deactivate()
+    twin.compare(wheeled_driver)
+    assert twin.machine.values["joint_target"][0] > 0.05
+
+
 def test_both_wheels_get_their_own_safe_command(wheeled_driver):
     safe = {"motors.left_wheel.safe_effort": 0.01, "motors.right_wheel.safe_effort": -0.02}
     expected = shipped("two_wheeler").start(safe).step([np.nan] * 3, None, 0.002).tolist()

@@ -107,7 +107,7 @@ public:
       if (!kLeads[i]) target[i] = NAN;
     }
     parameters.pose = static_cast<int>(before.memory[kPoseAt]);
-    loop_.prepare(parameters, target);
+    loop_.prepare(parameters, target, &before);
     stopped_.reset();
   }
 

@@ -37,10 +37,17 @@ class Loop
 public:
   static_assert(std::atomic<double>::is_always_lock_free, "update() must never wait for a lock");
 
-  // Take parameters that law_init accepts, and any target to glide to. The loop must be stopped.
-  void prepare(const law_parameters & parameters, const Positions & target = unnamed())
+  // Take parameters that law_init accepts, any target to glide to, and any step from before.
+  // The loop must be stopped.
+  void prepare(
+    const law_parameters & parameters, const Positions & target = unnamed(),
+    [[maybe_unused]] const law_runner * before = nullptr)
   {
     law_init(&now_.runner, &parameters);
+#if LAW_HAS_WHEELS
+    // A robot that has stood before holds the place where it is, and does not drive to an old target.
+    if (before) now_.runner.memory[kStoodAt] = before->memory[kStoodAt];
+#endif
     law_glide(&now_.runner, target.data());
     timeout_ = parameters.state_timeout;
     law_runner fresh = now_.runner;

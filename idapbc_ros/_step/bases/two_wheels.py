@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from idapbc_ros._graphs.logic import both, choose, either, not_
-from idapbc_ros._graphs.stage import State
+from idapbc_ros._graphs.stage import Output, State
 from idapbc_ros._plant.drives import clip
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.rolling import HEADING, TRAVEL
@@ -29,7 +29,7 @@ class OnTwoWheels(Base):
     """The base's own stage."""
 
     _counts_wheels = State()
-    _has_stood = State()
+    has_stood = Output()
     _trips_seen = State()
     # How much faster the gyro turns than a wrong track explains, and the angle that it adds up to.
     _veering_rate = State()
@@ -41,7 +41,7 @@ class OnTwoWheels(Base):
         self._slip = Slip(context, core)
         self._hand = Hand(context, core)
         self._veering_rate = self._veered = self._trips_seen = 0
-        self._counts_wheels = self._has_stood = False
+        self._counts_wheels = self.has_stood = False
 
     @staticmethod
     def own_parameters(plant: Plant) -> list[Parameter]:
@@ -78,7 +78,7 @@ class OnTwoWheels(Base):
 
     def stays_put(self) -> ca.SX:
         """A robot that a hand has set down is held where it stands."""
-        set_down = either(engages(self.parameters, "gentle"), self.core.modes.trips > 0)
+        set_down = either(engages(self.parameters, "gentle"), self.has_stood)
         return both(self._counts_wheels, set_down)
 
     def in_hand(self) -> ca.SX:
@@ -101,7 +101,7 @@ class OnTwoWheels(Base):
         self._hand.expect(ca.SX(0))
         with self.when(self._counts_wheels):
             self._choose_target()
-        self._has_stood = True
+        self.has_stood = True
 
     def _choose_target(self) -> None:
         """Wheels' counts mark no place, so none is driven back to.
@@ -110,7 +110,7 @@ class OnTwoWheels(Base):
         zero, that is measured from there.
         """
         setpoint, home = self.core.setpoint, self.plant.equilibrium
-        given = both(not_(self._has_stood), setpoint.joint_target + setpoint.origin != home)
+        given = both(not_(self.has_stood), setpoint.joint_target + setpoint.origin != home)
         far = ca.fabs(setpoint.position + setpoint.origin) > self.design.envelope[: self.plant.n]
         target = setpoint.joint_target + choose(far, setpoint.position + setpoint.origin, 0)
         setpoint.aim(choose(given, target, setpoint.position))

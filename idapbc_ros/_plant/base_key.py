@@ -23,8 +23,8 @@ _HEAVY = 0.25
 def cannot_model(stance: Stance) -> str:
     """Say what a robot seems to be, and that there is no model of that."""
     return (
-        f"the robot seems to {stance.words}. Such a robot cannot be modelled, but only one that is "
-        "bolted down or balances on two wheels"
+        f"the robot seems to {stance.words}. Such a robot cannot be modelled: a robot must be "
+        "bolted down, or balance on two wheels"
     )
 
 

@@ -184,7 +184,7 @@ def _axle(description: Element, tree: Tree, base: str | None) -> Axle | None:
     if stance and not stance.axle:
         cures = [] if vendor_tags.free_joint(description) else [f"'--base {BOLTED}'"]
         cures += [f"'--base {BALANCING}'"] if lowest_axle(layout.spinners) else []
-        cure = f". If it is one of those, give {' or '.join(cures)}" if cures else ""
+        cure = f". If this guess is wrong, give {' or '.join(cures)}" if cures else ""
         raise InputError(cannot_model(stance) + cure)
     return stance.axle if stance else None
 

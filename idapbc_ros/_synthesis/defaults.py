@@ -125,10 +125,13 @@ def envelope(plant: Plant, gain: Array, sizes: Array, given: Array) -> Array:
     closed = Loop(loop.a - loop.b @ loop.gain, loop.b, loop.gain)
     speeds = np.abs(loop.poles())
     times = np.append(0, np.geomspace(0.1 / speeds.max(), 10 / speeds.min(), 40))
-    watched = np.vstack([np.eye(n, 2 * n), gain + cancelling_gain(plant)])
+    watched = np.vstack([np.eye(n, 2 * n), gain + cancelling_gain(plant), gain])
     swings = np.array([np.abs(watched @ closed.held(time)[0]) for time in times])
     allowed = np.minimum(room / 2, np.where(swinging, _LARGEST_SWING, np.inf))
-    use = swings / np.append(allowed, 1.5 * headroom(plant))[:, None] / 10 + 1e-300
+    # What a motor has beyond the ground's grip pays for its drag, and for nothing else.
+    spare, effort = np.array(plant.hardware.spare_effort or 0.0), headroom(plant)
+    efforts = np.append(effort + spare, np.where(spare > 0, effort, np.inf))
+    use = swings / np.append(allowed, 1.5 * efforts)[:, None] / 10 + 1e-300
     widths = np.minimum(widths, 0.6 / use.max(axis=(0, 1)))
     widths /= max(1.0, (use @ widths).max())
     # A wheel that needs turns to do its work must count them.

@@ -6,13 +6,15 @@ import casadi as ca
 import numpy as np
 import pytest
 from feed import Loop
-from support import random_two_wheeler, shipped
+from support import random_two_wheeler, shipped, spec_of
 
 from idapbc_ros import synthesise
 from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._plant import drives
+from idapbc_ros._plant.spec import load_spec
 from idapbc_ros._simulation.safe_region import energy_rays
 from idapbc_ros._simulation.sampling import box
+from idapbc_ros._synthesis.pipeline import outline
 
 ROBOTS = ["bundled", *(pytest.param(seed, marks=pytest.mark.slow) for seed in (3,))]
 
@@ -88,3 +90,16 @@ def test_the_hardest_starts_on_its_boundary_stay_inside_and_come_home_on_a_floor
         assert set(loop.run(2.5).modes) == {"engaged"}
         assert probe(controller)(loop.states - loop.rig.rest)[:, 0].max() < 1.02 * level
         assert loop.error() < 0.05
+
+
+def test_drag_narrows_the_envelope_only_where_the_motors_have_nothing_to_spare_for_it():
+    def envelope(limit, drag):
+        names = "left_wheel", "right_wheel"
+        keys = {
+            "effort_limits": dict.fromkeys(names, limit),
+            "friction": {name: {"viscous": drag} for name in names},
+        }
+        return outline(load_spec(spec_of("two_wheeler", **keys))).design.envelope
+
+    assert envelope(50, 0.5) == pytest.approx(envelope(50, 0), rel=0.02)
+    assert envelope(0.55, 0.5)[3] < envelope(0.55, 0)[3] / 2

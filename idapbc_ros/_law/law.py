@@ -37,7 +37,7 @@ class Law:
         compact: bool = False,
         anchor: Anchor | None = None,
     ) -> None:
-        self.design, self.anchor = design, anchor
+        self.design, self.anchor, self._compact = design, anchor, compact
         self._evaluators: dict[str, tuple[ca.Function, evaluation.Evaluator]] = {}
         parts = LawInputs(design, weights or Weights(design.weights), compact, anchor)
         self.q, self.qd = parts.q, parts.qd
@@ -79,7 +79,19 @@ class Law:
         The latter is for a demand that is not finite.
         """
         demand = ca.if_else(_finite(demand), demand, 0)
-        return drives.nearest_effort(self.design.plant, offset, velocity, demand)
+        return self._nearest_effort(ca.vertcat(offset, velocity, demand))
+
+    @cached_property
+    def _nearest_effort(self) -> ca.Function:
+        """A ``compact`` law has one copy of this, if tyres make it long."""
+        plant = self.design.plant
+        given = ca.SX.sym("given", 2 * plant.n + plant.m)
+        effort = drives.nearest_effort(
+            plant, *ca.vertsplit(given, [0, plant.n, 2 * plant.n, given.numel()])
+        )
+        if self._compact and plant.base.mobile:
+            return graphs.subroutine("limited", given, effort)
+        return graphs.function([given], [effort])
 
     def of_state(self, *outputs: ca.SX) -> ca.Function:
         """Return a function of (q, q̇) as one vector, measured from the equilibrium."""

@@ -90,15 +90,13 @@ class Slip(StepStage):
         )
 
     def _judge_by_the_model(self) -> None:
-        """A rim spins if it has gained or missed √(g l) of speed beside the model."""
+        """A rim spins if it has gained or missed √(g l) of speed beside the linearised model."""
         core, plant, large = self._core, self.plant, self._sizes.natural_speed
         velocity, seconds = core.sensors.velocity, core.sensors.interval
-        expected = plant.acceleration(
-            core.observer.position - plant.equilibrium,
-            velocity,
-            plant.viscous_force(velocity),
-            core.drives.sent + core.observer.load,
-        )
+        a, b = plant.linearisation.state_space(plant.viscous)
+        state = ca.vertcat(core.observer.position - plant.equilibrium, velocity)
+        effort = core.drives.sent + core.observer.load
+        expected = (ca.sparsify(ca.DM(a)) @ state + ca.DM(b) @ effort)[plant.n :]
         speeds = self._at_rims(velocity)
         missed = speeds - self._last_speeds - seconds * self._at_rims(expected)
         self._unexplained_speeds = (self._unexplained_speeds + missed) / (1 + seconds / _MEMORY)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import casadi as ca
 
@@ -16,7 +17,7 @@ from idapbc_ros._law.free import Weights
 from idapbc_ros._law.kinds import KINDS
 from idapbc_ros._law.linear import linear
 from idapbc_ros._law.parts import LawInputs
-from idapbc_ros._plant import drives
+from idapbc_ros._plant import drives, traction
 
 
 def _finite(values: ca.SX) -> ca.SX:
@@ -79,19 +80,24 @@ class Law:
         The latter is for a demand that is not finite.
         """
         demand = ca.if_else(_finite(demand), demand, 0)
-        return self._nearest_effort(ca.vertcat(offset, velocity, demand))
+        return self._on_the_ground(ca.vertcat(offset, velocity, demand))[:-1]
+
+    def lifts_off(self, effort: ca.SX, offset: ca.SX, velocity: ca.SX) -> ca.SX:
+        """Return whether an effort that the drives can give takes a wheel off the floor."""
+        return self._on_the_ground(ca.vertcat(offset, velocity, effort))[-1]
 
     @cached_property
-    def _nearest_effort(self) -> ca.Function:
-        """A ``compact`` law has one copy of this, if tyres make it long."""
+    def _on_the_ground(self) -> Callable[[ca.SX], ca.SX]:
+        """Those two share the wheels' loads, of which a ``compact`` law has one copy."""
         plant = self.design.plant
         given = ca.SX.sym("given", 2 * plant.n + plant.m)
-        effort = drives.nearest_effort(
-            plant, *ca.vertsplit(given, [0, plant.n, 2 * plant.n, given.numel()])
-        )
+        offset, velocity, demand = ca.vertsplit(given, [0, plant.n, 2 * plant.n, given.numel()])
+        bounded = drives.clip(demand, *drives.effort_bounds(plant, velocity))
+        lifting = plant.lifts_off(offset, velocity, bounded - traction.drag(plant, velocity), 0)
+        result = ca.vertcat(drives.nearest_effort(plant, offset, velocity, demand), lifting)
         if self._compact and plant.base.mobile:
-            return graphs.subroutine("limited", given, effort)
-        return graphs.function([given], [effort])
+            return graphs.subroutine("limited", given, result)
+        return cast(Callable[[ca.SX], ca.SX], graphs.function([given], [result]))
 
     def of_state(self, *outputs: ca.SX) -> ca.Function:
         """Return a function of (q, q̇) as one vector, measured from the equilibrium."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from idapbc_ros._graphs.logic import both, choose, not_
-from idapbc_ros._graphs.stage import Input, Output, State
+from idapbc_ros._graphs.stage import Input, Output, State, routine
 from idapbc_ros._step.causes import Cause, Reason
 from idapbc_ros._step.context import Context, StepStage
 from idapbc_ros._step.pace import Pace
@@ -85,6 +85,7 @@ class Clock(StepStage):
         self._skipped = 0
         self.pace.forget()
 
+    @routine
     def tick(self) -> None:
         """Take in the caller's time step."""
         self.pace.update(self.dt)

@@ -67,6 +67,10 @@ class BalancingLaw(StepStage):
         offset = self.design.error(state.position, setpoint.position)
         self.evaluate(ca.vertcat(offset, state.velocity - setpoint.velocity))
 
+    def lifts_off(self, effort: ca.SX, velocity: ca.SX) -> ca.SX:
+        """Return whether an effort takes a wheel off the floor, in the last pose evaluated."""
+        return self._law.lifts_off(effort, self.error[: self.plant.n], velocity)
+
     def operations(self) -> int:
         """Return how many operations one evaluation takes."""
         name = self.routine_name("evaluate")

@@ -192,9 +192,7 @@ class Lookahead(StepStage):
         letting_go = core.rules.letting_go(
             position, velocity, core.setpoint.position, law.effort, self.parameters.limit_margin
         )
-        lost = either(
-            any_of(letting_go), plant.lifts_off(law.error[: plant.n], velocity, effort, 0)
-        )
+        lost = either(any_of(letting_go), law.lifts_off(effort, velocity))
         settled = either(size < _SETTLED, law.stuck, self._region.holds_last_evaluated())
         home = both(not_(coasting), settled)
         over = self._samples >= schedule.samples + choose(late, 0, _FINE_SAMPLES)

@@ -58,7 +58,8 @@ class Hand(StepStage):
 
     def objection(self) -> Cause:
         """It has not been let go."""
-        moving = ca.fabs(self._rate) > self._falling_rate
+        rate = ca.fabs(self._rate) / self._falling_rate
+        moving = both(rate > 1, rate < _UPRIGHT / _FALLING, ca.fabs(self._lean) < _UPRIGHT)
         asked = both(not_(self.parameters.restart), self._rate * self._lean > 0)
         let_go = both(moving, either(self._grace > 0, asked))
         return Cause(Reason.IN_HAND, both(self.in_hand, not_(let_go)))

@@ -16,7 +16,10 @@ from idapbc_ros._step.safety.region import SafeRegion
 
 
 class Catching(Engaging):
-    """A state in the safe region will do at once. Any other is simulated ahead."""
+    """A state in the safe region will do at once. Any other is simulated ahead.
+
+    A robot that a hand has just let go of near upright has no time for that, nor for gentleness.
+    """
 
     def __init__(self, context: Context, core: Core, base: Base, blueprint: Blueprint) -> None:
         super().__init__(context, core, base)
@@ -41,7 +44,7 @@ class Catching(Engaging):
             region.test_state()
             unsafe = both(engages(self.parameters, "safe_region"), not_(region.holds_state))
             self._refuse_for([Cause(Reason.UNSAFE, unsafe), *self._too_strong()])
-            self.ready = both(not_(self._refused), region.holds_state)
+            self.ready = both(not_(self._refused), either(region.holds_state, self._base.in_hand()))
         with self.when(not_(either(self._refused, self.ready))):
             lookahead.look()
             self.ready = lookahead.caught
@@ -54,10 +57,7 @@ class Catching(Engaging):
             self.forget()
 
     def _too_strong(self) -> list[Cause]:
-        """``gentle`` allows half of each limit, or with a larger load a fifth of what is left.
-
-        A robot that a hand has just let go of needs catching more than it needs gentleness.
-        """
+        """``gentle`` allows half of each limit, or with a larger load a fifth of what is left."""
         (least, most), holding = self.plant.effort_limits, self.core.setpoint.anchor.holding
         lower = ca.fmin(least / 2, holding + (least - holding) / 5)
         upper = ca.fmax(most / 2, holding + (most - holding) / 5)

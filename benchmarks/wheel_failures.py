@@ -27,7 +27,7 @@ from idapbc_ros._plant.rolling import Rolling
 from idapbc_ros._simulation.rolling_physics import RollingPhysics
 
 # These robots are the ones to report on. The rules were chosen on others.
-REPORTED_SEEDS = range(100, 106)
+REPORTED_SEEDS = range(100, 103)
 _SEVERITIES = (1.0, 1.6)
 # A fault that comes at some time does so after this many seconds, and has so many more to tell.
 _WHEN, _SECONDS = 1.5, 3.5

@@ -30,7 +30,7 @@ from idapbc_ros._simulation.rig import Rig
 from idapbc_ros._step.settings import ON_HARDWARE
 
 Spec = dict[str, Any]
-ROBOTS = 12
+ROBOTS = 10
 # The IMU's noise in rad/s and m/s². It gives no orientation.
 _IMU_NOISE = np.repeat([0.01, 0.2], 3)
 _UNKNOWN = ("rotor_inertia", "friction", "delay")

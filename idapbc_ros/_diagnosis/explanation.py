@@ -129,7 +129,7 @@ def _on_wheels(flight: Flight) -> Explanation:
     fitted, best = [finding for finding, _ in faults], faults[0][1] if faults else plain
     if first:
         # A joint's axis that points the other way reverses its reading and its motor alike.
-        both = [x for x in fitted[:1] if x.cause == "sign" and x.likely]
+        both = [x for x in fitted[:1] if x.cause == "sign" and x.likely and first.likely]
         return Explanation(flight, [first, *both], slices, plain, best)
     sure = [each for each in (*fitted[:1], slip) if each and each.likely]
     end = symptoms.saturation(flight)

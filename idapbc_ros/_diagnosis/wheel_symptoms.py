@@ -34,7 +34,7 @@ def _sign_words(flight: Flight, signs: Signs) -> tuple[str, str]:
         axes = " and ".join(x for x in ("pitch", "yaw") if getattr(signs, x) < 0)
         advice = "run 'idapbc calibrate', which finds the imu.gyro_sign parameters"
         swapped = ", or the wheels are swapped" * (signs.pitch > 0)
-        return f"the gyro's {axes} is reversed{swapped}", advice
+        return f"the gyro is reversed in {axes}{swapped}", advice
     if signs == _BACKWARD:
         summary = "both wheels' readings are reversed and swapped, or the IMU faces backward"
         return summary, "run 'idapbc calibrate'"
@@ -51,7 +51,8 @@ def with_best_signs(flight: Flight) -> tuple[Footing, Finding | None]:
     if plain := not _BETTER < ratio < 1 / _BETTER:
         others = {signs: x for signs, x in others.items() if (signs.pitch < 0) == (ratio < 1)}
     # A sign that the flight does not tell is left as it is.
-    signs = min(others, key=lambda x: others[x].misfit * _DOUBTED ** x.count(-1))
+    costs = {s: (x.misfit + x.sinking) * _DOUBTED ** s.count(-1) for s, x in others.items()}
+    signs = min(costs, key=costs.__getitem__)
     best = others[signs]
     if plain and signs.pitch < 0:
         evidence = "as it fell, the accelerometer leant one way and the gyro turned the other"
@@ -64,7 +65,11 @@ def with_best_signs(flight: Flight) -> tuple[Footing, Finding | None]:
         f"with that, the wheels and the IMU disagree by {best.misfit * best.speed:.1g} m/s, "
         f"and not by {given.misfit * best.speed:.1g}"
     )
-    return best, Finding("sign", summary, evidence, advice, best.misfit < _BEGUN)
+    # Until a robot falls, reversed wheels look much like a reversed gyro.
+    rivals = [x for x in costs if x[:2] != signs[:2] and costs[x] < _DOUBTED * costs[signs]]
+    if rivals:
+        evidence += f". It may instead be that {_sign_words(flight, rivals[0])[0]}"
+    return best, Finding("sign", summary, evidence, advice, best.misfit < _BEGUN and not rivals)
 
 
 def loss_of_grip(flight: Flight, footing: Footing) -> float:

@@ -21,7 +21,8 @@ from idapbc_ros._step import settings
 
 # The deviations in seconds of two smoothings: of the drift, and of a speed.
 _SLOW, _QUICK = 1.2, 0.03
-_FADE = 0.3
+# The seconds over which a run fades in, and the times a usual correction that is a leap.
+_FADE, _LEAP = 0.3, 20.0
 # Two sensors disagree if they differ by this share of what they show, plus so many rad/s or rad.
 _APART, _SLIGHT_TURN, _SLIGHT_LEAN = 0.4, 0.05, 0.025
 _CURE = "give the node's parameters with --params, or fit a log from 'record'"
@@ -46,6 +47,22 @@ def in_axle_frame(plant: Plant, imu: Array, frame: str, given: Mapping[str, Any]
     gyro = gyro * given["imu.gyro_scale"] * [given[f"imu.gyro_sign_{axis}"] for axis in "xyz"]
     force = force * given["imu.accelerometer_scale"] * given["imu.accelerometer_sign"]
     return [up @ turn.T, gyro @ turn.T, force @ turn.T, axle.turn.T @ (origin - axle.origin)]
+
+
+def steadied(time: Array, pitch: Array, rate: Array) -> Array:
+    """Return the step's pitch, with only the slow part of the corrections that it made to its gyro.
+
+    Those follow every rattle of the wheels, and a fit would take them for motion. A correction
+    that is a leap, as after a gap, or a mere lag is kept.
+    """
+    if len(time) < 20 or not (step := float(np.median(np.diff(time)))) > 0:
+        return pitch
+    made = np.diff(pitch, prepend=pitch[0])
+    made -= np.diff(integrate.cumulative_trapezoid(rate, time, initial=0), prepend=0)
+    usual = np.abs(made) < _LEAP * np.quantile(np.abs(made), 0.9)
+    made = np.cumsum(made * usual)
+    made -= smooth(made, _SLOW / step)
+    return np.asarray(pitch - made + rate * (rate @ made) / (rate @ rate + 1e-300))
 
 
 def pitch_series(

@@ -17,10 +17,11 @@ from idapbc_ros._errors import InputError
 from idapbc_ros._files import read_text
 from idapbc_ros._identification import csv_logs
 from idapbc_ros._identification.logs import Layout, Log
+from idapbc_ros._identification.pitch_series import steadied
 from idapbc_ros._identification.windows import LONGEST_DELAY
 from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._plant.rolling import COORDINATES, Rolling
+from idapbc_ros._plant.rolling import COORDINATES, PITCH, Rolling
 from idapbc_ros._step.transitions import Mode
 
 # Motors are off once they have had no command for so many seconds. A hand may be at work for so
@@ -57,8 +58,13 @@ def read_csv(path: Path, layout: Layout) -> Log:
         else:
             kind = "effort"
         inputs.append(f"{kind}:{name}")
-    numbers = csv_logs.read_columns(path, ["time", *positions, *inputs, *["mode"] * flight])
-    time, position, effort, mode = np.hsplit(numbers, np.cumsum([1, plant.n, plant.m]))
+    rates = [name for name in header if name == f"velocity:{COORDINATES[PITCH]}"]
+    numbers = csv_logs.read_columns(path, ["time", *positions, *inputs, *rates, *["mode"] * flight])
+    edges = np.cumsum([1, plant.n, plant.m, len(rates)])
+    time, position, effort, rate, mode = np.hsplit(numbers, edges)
+    if rates:
+        rows = np.isfinite(np.hstack([time, position, rate])).all(axis=1)
+        position[rows, PITCH] = steadied(time[rows, 0], position[rows, PITCH], rate[rows, 0])
     if gains is not None:
         effort = effort / np.where([name.startswith("command") for name in inputs], gains, 1)
     effort = np.where((mode == Mode.ENGAGED).all(axis=1, keepdims=True), effort, 0)

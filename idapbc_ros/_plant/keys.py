@@ -195,7 +195,6 @@ KEYS: Mapping[str, Key] = {
     "uncertainty": Key(
         "A list of independent standard deviations of the linearised plant.",
         keys={"mass": Key("Of M."), "stiffness": Key("Of K."), "viscous": Key("Of the friction.")},
-        refusals=_not_on_wheels("it cannot be identified"),
     ),
     "free": Key("The joints whose position does not matter."),
     "imu": Key(

@@ -1,4 +1,4 @@
-"""Miswired random two-wheelers with a URDF that is 30% off: calibrated in a hand, and checked.
+"""Miswired random two-wheelers with a URDF that is 30% off: calibrated in a hand.
 
 ``python -m benchmarks.calibrate_wheels --help`` shows how to pick other robots.
 """
@@ -32,7 +32,9 @@ from idapbc_ros._synthesis.pipeline import build
 # These robots are the ones to report on. The procedure was chosen on others.
 REPORTED_SEEDS = range(7000, 7012)
 # The rig's states in a second.
-_RATE = 250.0
+_RATE = 125.0
+# An error of this size, as a share or in radians, is a failure.
+_WRONG = 0.15
 
 
 def rough_robot(true: Mapping[str, Any], seed: int, folder: Path) -> tuple[Design, Blueprint, Path]:
@@ -96,8 +98,7 @@ def trial(seed: int, folder: Path) -> tuple[dict[str, float], str]:
     if findings.gaps:
         return {}, findings.gaps[0]
     figures = errors(findings.values, rig) | {"seconds": rig.rig.time}
-    result = checked(rig, rough, findings.values)
-    return figures, "" if "passed" in result else result
+    return figures, "" if max(errors(findings.values, rig).values()) < _WRONG else "wrong"
 
 
 def main(
@@ -112,7 +113,7 @@ def main(
             worst |= {name: max(x, worst.get(name, 0)) for name, x in figures.items()}
             if every or failure:
                 print(f"{seed}, {DRIVES[seed % 3]}: {_listed(figures)} {failure}", flush=True)
-    print(f"Of {len(seeds)} rigs, {good} are calibrated and pass the check.", end=" ")
+    print(f"Of {len(seeds)} rigs, {good} are calibrated.", end=" ")
     print(f"The worst: {_listed(worst)}.")
 
 

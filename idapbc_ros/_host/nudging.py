@@ -186,7 +186,8 @@ class Nudging:
             read, felt = (Turns.fitted(terms, part) for part in np.hsplit(answers, 2))
             # Unlike the reach, this leaves out the ringing and the hand's own unrest.
             answered = np.abs([read.wheels, felt.wheels]).max() / _AIM
-            if answered < _ENOUGH / 2 and may_grow and reach < _TOO_MUCH / _GROWTH:
+            has_room = reach < _TOO_MUCH / _GROWTH or answered < _NOTHING
+            if answered < _ENOUGH / 2 and may_grow and has_room:
                 self._resize(_GROWTH)
             elif answered < _NOTHING:
                 self.failure = IDLE

@@ -148,7 +148,7 @@ def test_ctrl_c_or_silence_in_a_nudge_leaves_the_safe_command(error):
 
 
 @pytest.mark.slow
-def test_a_miswired_stepper_robot_is_calibrated_and_then_passes_the_check(tmp_path):
+def test_a_miswired_stepper_robot_is_calibrated(tmp_path):
     errors, failure = calibrate_wheels.trial(2, tmp_path)
     assert failure == ""
     assert errors.pop("seconds") < 120

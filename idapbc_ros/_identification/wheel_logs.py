@@ -62,13 +62,13 @@ def read_csv(path: Path, layout: Layout) -> Log:
     numbers = csv_logs.read_columns(path, ["time", *positions, *inputs, *rates, *["mode"] * flight])
     edges = np.cumsum([1, plant.n, plant.m, len(rates)])
     time, position, effort, rate, mode = np.hsplit(numbers, edges)
-    if rates:
-        rows = np.isfinite(np.hstack([time, position, rate])).all(axis=1)
-        position[rows, PITCH] = steadied(time[rows, 0], position[rows, PITCH], rate[rows, 0])
     if gains is not None:
         effort = effort / np.where([name.startswith("command") for name in inputs], gains, 1)
     effort = np.where((mode == Mode.ENGAGED).all(axis=1, keepdims=True), effort, 0)
     shafts = position @ cast(Rolling, plant.mechanism).gearing.T
+    if rates:
+        rows = np.isfinite(np.hstack([time, shafts, rate])).all(axis=1)
+        shafts[rows, PITCH] = steadied(time[rows, 0], shafts[rows, PITCH], rate[rows, 0])
     log = layout.log(str(path), np.hstack([time, shafts, effort]))
     volts, speeds = map(tuple, commanded.values())
     return replace(log, volts=volts, speeds=speeds, balanced=True)

@@ -186,9 +186,6 @@ def resolve_all(plant: Plant, given: Mapping[str, Any]) -> dict[str, Any]:
     for other in ("dry_run", "swing_up", "bringup_check"):
         if values["record"] and values[other]:
             raise InputError(f"record shakes the robot by itself, so {other} must be off")
-    for task in ("bringup_check", "record"):
-        if values[task] and (why := plant.base.refusal("shake")):
-            raise InputError(f"{task} {why}")
     return values
 
 

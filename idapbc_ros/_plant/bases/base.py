@@ -16,9 +16,8 @@ from idapbc_ros._plant import keys
 from idapbc_ros._plant.dynamics import Mechanism
 from idapbc_ros._plant.tree import Stage, Tree
 
-# What a base may refuse, besides the spec's keys: fitting to logs, being shaken at rest, and
-# following a commanded speed.
-TASKS = ("identify", "shake", "steer")
+# What a base may refuse, besides the spec's keys: following a commanded speed.
+TASKS = ("steer",)
 # From an effort to the q̈ that it gives. A base that has no use for q̈ never builds it.
 Response = Callable[[ca.SX], ca.SX]
 # From a share of an effort to that q̈, and to what each input then puts through the ground.

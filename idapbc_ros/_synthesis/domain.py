@@ -16,8 +16,9 @@ _TOLERANCES = (5e-4, 2e-4, 7e-5, 2e-5)
 _SLACK = 2.5
 WANTED_COVERAGE = 0.58
 # A floor has no ends, and tyres have little grip to spare. So far from its place, V̂ pulls a mobile
-# robot home 1/e as hard, and a grows. That widens both the basin and the safe region.
-_ON_A_FLOOR = {"plane.potential": [2.5, -1.0], "plane.inertia": [0.0, 2.0]}
+# robot home 0.6 times as hard, and a grows. That widens the safe region. Any softer, and a robot
+# with trim takes too long to come home.
+_ON_A_FLOOR = {"plane.potential": [3.0, -0.5], "plane.inertia": [0.0, 2.0]}
 
 
 def draw(design: Design, samples: int = 1024) -> tuple[Design, Residual]:

@@ -176,7 +176,8 @@ class Nudging:
         """Change the size, or else end once enough nudges have had this one."""
         answers, count = np.array(self._answers), len(self._answers)
         pushes = np.append([0, 0], self._pushes) / self._size
-        reach = float(np.sqrt((answers**2).mean(axis=0)).max() / _AIM)
+        # A lean, or a gyro's bias, adds the same to each answer.
+        reach = float(answers.std(axis=0).max() / _AIM)
         may_grow = self._size < self._most
         if reach > _TOO_MUCH or (reach < _ENOUGH and may_grow):
             self._resize(float(np.clip(1 / (reach + 1e-9), 0.2, _GROWTH)))

@@ -8,6 +8,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._graphs import graphs
 from idapbc_ros._identification.fit import MOST_MISFIT
 from idapbc_ros._identification.identify import Identified
+from idapbc_ros._identification.on_wheels import rolls
 
 # A fit must cut the held-out error to this share. An error of this share of the motion is none.
 _BETTER, _NEGLIGIBLE = 0.95, 0.05
@@ -98,4 +99,14 @@ def warnings(found: Identified) -> list[str]:
                 f"the inertia at '{name}' is {inertia:.2g} times the described one; if that "
                 "cannot be, check the units of the efforts"
             )
+    plays = rolls(found.model.plant) and any(each.play for each in found.flexing)
+    if (
+        plays
+        and not found.model.prescribed.any()
+        and found.values.sums[-1] < found.spreads.sums[-1]
+    ):
+        lines.append(
+            "no rotor shows, but one that rattles in the play can hide by far more than its "
+            "deviation; if a datasheet gives its inertia, put that under 'rotor_inertia'"
+        )
     return lines

@@ -100,11 +100,10 @@ def new_spec(top: Field, spec: Spec, found: Identified, robot: str) -> str:
     for name, (old, new) in zip(plant.inputs, pairs_of_drives, strict=True):
         if new.back_emf < 0.999 * old.back_emf:
             data["drives"][name]["back_emf"] = _rounded(new.back_emf)
-    if not spec.plant.base.refusal("uncertainty"):
-        data["uncertainty"] = [
-            {key: _rounded(value, 3) for key, value in vars(each).items()}
-            for each in found.deviations(gearing)
-        ]
+    data["uncertainty"] = [
+        {key: _rounded(value, 3) for key, value in vars(each).items()}
+        for each in found.deviations(gearing)
+    ]
     notes = [
         "Written by 'idapbc identify'.",
         *(f"{x[0].upper()}{x[1:]}." for x in beyond_the_model(spec, found)),

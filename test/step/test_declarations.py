@@ -86,8 +86,10 @@ def test_the_manual_gives_every_parameter_its_default():
         name = re.sub(r"\.\w+\.", ".NAME.", name) if parameter.group else name
         shown = f"{default:g}" if type(default) is float else str(default).lower()
         declared[name] = in_words.get(name, shown.replace("(", "[").replace(")", "]"))
-    pages = [documented_defaults(page(name)) for name in ("node.md", "wheels.md", "nav2.md")]
-    assert pages[0] | pages[1] | pages[2] == declared
+    documented = {}
+    for name in ("node.md", "wheels.md", "nav2.md", "imu.md"):
+        documented |= documented_defaults(page(name))
+    assert documented == declared
 
 
 NEW = (

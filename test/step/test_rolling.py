@@ -171,12 +171,14 @@ def test_lifted_it_lets_go_and_stays_off(top_speed, tmp_path):
 def test_wheeled_far_away_by_hand_it_lets_go_and_stays_off():
     loop = ImuLoop("two_wheeler", STILL).run(0.1)
     loop.spoil = lambda imu: imu * ([1] * 7 + [0] * 3)  # An accelerometer would feel the jumps.
-    for travel in np.arange(0, 10.2 * loop.design.envelope[0], 0.0006):
+    for travel in np.arange(0, 13 * loop.design.envelope[0], 0.0006):
         loop.rig.physics.state = np.array([travel, 0, 0, 0.3, 0, 0])
         loop.step()
         if loop.runner.mode != "engaged":
             break
-    assert loop.runner.odometry[0] == pytest.approx(10 * loop.design.envelope[0], rel=0.02)
+    target, reach = loop.runner._machine.values["setpoint"][0], loop.design.envelope[0]
+    assert 0 <= target < 3 * reach  # It gives way at first.
+    assert loop.runner.state[0][0] - target == pytest.approx(10 * reach, rel=0.02)
     assert loop.runner.mode == "latched"
     assert "lifted" in loop.runner.reason
 

@@ -43,3 +43,12 @@ def from_quaternion(quaternion: Sequence[float] | Array) -> Array:
     unit = np.asarray(quaternion) / np.linalg.norm(quaternion)
     cross = skew(unit[1:])
     return np.asarray(np.eye(3) + 2 * unit[0] * cross + 2 * cross @ cross)
+
+
+def to_quaternion(rotation: Array) -> Array:
+    """Return (w, x, y, z), with w ≥ 0. That is the largest row of 4 q qᵀ, normalised."""
+    trace, spin = np.trace(rotation), (rotation - rotation.T)[[2, 0, 1], [1, 2, 0]]
+    vectors = rotation + rotation.T + (1 - trace) * np.eye(3)
+    square = np.vstack([np.append(1 + trace, spin), np.column_stack([spin, vectors])])
+    row = square[np.diag(square).argmax()]
+    return np.asarray(row / np.copysign(np.linalg.norm(row), row[0]))

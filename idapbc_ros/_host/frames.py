@@ -11,8 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
-from scipy.spatial.transform import Rotation
-
+from idapbc_ros._description import rotations
 from idapbc_ros._plant.bases.two_wheels import TwoWheels
 from idapbc_ros._plant.plant import Plant
 
@@ -24,7 +23,7 @@ def links_of(plant: Plant) -> dict[str, list[float]]:
     axle = base.mechanism.axle
     for name, (turn, origin) in base.mechanism.robot.frames({}).items():
         if poses or name == base.root_link:
-            quaternion = Rotation.from_matrix(axle.turn.T @ turn).as_quat()
+            quaternion = rotations.to_quaternion(axle.turn.T @ turn)[[1, 2, 3, 0]]
             poses[name] = [*(axle.turn.T @ (origin - axle.origin)).tolist(), *quaternion.tolist()]
     return poses
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from scipy.linalg import expm
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._description import rotations
@@ -22,6 +21,7 @@ from idapbc_ros._plant.bases.two_wheels import TwoWheels
 from idapbc_ros._plant.imu_chain import ImuChain
 from idapbc_ros._plant.plant import Plant
 from idapbc_ros._plant.rolling import PITCH, UP
+from idapbc_ros._step.sensing.observer_design import flow
 
 # A push should turn a wheel by so many radians, which is well over any play, at so many m/s².
 _AIM, _ACCELERATION = 0.12, 1.2
@@ -71,8 +71,9 @@ class Held:
         if self.takes_speed(motor):
             return size * seconds**2 / self.pulse / 2
         a, b = plant.linearisation.state_space(plant.viscous + drives.emf_damping(plant))
-        system = np.block([[a, b[:, [motor]]], [np.zeros((1, len(a) + 1))]])
-        return size * abs(float(self.rolling.sum(axis=0) @ expm(system * seconds)[: plant.n, -1]))
+        return size * abs(
+            float(self.rolling.sum(axis=0) @ flow(a, b, seconds)[1][: plant.n, motor])
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,8 @@ from idapbc_ros._simulation.mujoco_physics import MujocoPhysics
 _LIFTING, _RISING, _TIPPING = 0.5, 0.2, 0.1
 # A contact's time constant in seconds. On a much harder floor, the integrator's error is a hop.
 _SOFTNESS = 0.01
+# The travel and the turns are counted at least this often, in seconds.
+_COUNTING = 0.01
 # A payload's place, forward, left and up from the axle, in heights of the centre of mass.
 _PAYLOAD_PLACE = np.array([0.35, 0.15, 1.5])
 # A sill begins this many metres ahead, and is so many wide.
@@ -58,7 +60,7 @@ class RollingPhysics(MujocoPhysics):
                 model.dof_armature[self._speeds[shaft]] += 0.5 / plant.shaft_mobility[shaft]
             mujoco.mj_setConst(model, self.data)
         self._gearing, self._lifted = plant.gearing, math.inf
-        self._pose, self._place = np.zeros(3), np.zeros(2)
+        self._pose, self._place, self._counted = np.zeros(3), np.zeros(2), 0.0
         self._put(self._pose, self._place)
 
     def _add_mechanics(self, spec: Any, links: dict[str, str], step: float) -> None:
@@ -106,7 +108,7 @@ class RollingPhysics(MujocoPhysics):
         turned = math.remainder(heading - self._pose[HEADING], 2 * math.pi)
         place, middle = (data.qpos[:3] + turn @ axle.origin)[:2], heading - turned / 2
         ahead = (place - self._place) @ (math.cos(middle), math.sin(middle))
-        self._place = place
+        self._place, self._counted = place, data.time
         self._pose = np.array([self._pose[TRAVEL] + ahead, self._pose[HEADING] + turned, pitch])
         spin = turn @ data.qvel[3:6]
         velocity = data.qvel[:3] + rotations.skew(spin) @ turn @ axle.origin
@@ -150,3 +152,5 @@ class RollingPhysics(MujocoPhysics):
         if self.data.time > self._lifted + _LIFTING:
             self.data.qvel[:6] = 0
         super().step(effort)
+        if self.data.time > self._counted + _COUNTING:
+            _ = self.state

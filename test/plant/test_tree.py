@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import Reference
+from scipy.spatial.transform import Rotation
 from support import joint, link, random_tree, robot, write
 
 from idapbc_ros._description import rotations
@@ -82,3 +83,10 @@ def test_a_mimic_joint_adds_its_geared_inertia(tmp_path):
     assert simulated_acceleration(plant, *state, 1e-4, 100) == pytest.approx(
         acceleration(plant, *state), rel=1e-2
     )
+
+
+def test_a_rotation_gives_scipys_quaternion():
+    half_turns = Rotation.from_rotvec(np.pi * np.eye(3))
+    for turn in (*Rotation.random(20, random_state=0), *half_turns):
+        found = rotations.to_quaternion(turn.as_matrix())
+        assert abs(found[[1, 2, 3, 0]] @ turn.as_quat()) == pytest.approx(1)

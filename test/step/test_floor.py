@@ -143,10 +143,13 @@ def test_without_easing_off_lifted_wheels_run_away(monkeypatch):
 
 
 @slow
-def test_a_zero_error_beyond_trims_bound_does_not_roll_it_away():
-    floor = Floor(bundled(), {"engage": "envelope"}, zero_error={"pitch": 0.38}).run(20)
-    assert not floor.trouble
-    assert abs(floor.states[-1000:, 3].mean()) < 0.01
+def test_a_zero_error_beyond_trims_bound_does_not_roll_it_away(monkeypatch):
+    def rolled(controller):
+        floor = Floor(controller, {"engage": "envelope"}, zero_error={"pitch": 0.38}).run(22)
+        return np.inf if floor.trouble else np.ptp(floor.states[-4000:, 0])
+
+    assert rolled(bundled()) < 0.15
+    assert rolled(without(monkeypatch, "references.stall._FURTHEST", 1e9)) > 0.3
 
 
 @slow

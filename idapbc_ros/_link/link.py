@@ -142,6 +142,10 @@ class Link:
         pause = _BEAT if self.running else _AGAIN
         if self._spoke is not None and 0 <= seconds_between(self._spoke, stamp) < pause:
             return
+        if self._spoke is not None and self._asked is not None and not self._running:
+            # What waited in the port may be old, and a start that answered it has not been refused.
+            gap = seconds_between(self._spoke, stamp) > _LONG_SILENT
+            self._asked = stamp if gap else self._asked
         self._spoke = stamp
         if self.held:
             self.stop()

@@ -1,6 +1,8 @@
 """Moves in the exported C, on a small board, with no compiler, and on the command line."""
 
 import re
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -127,10 +129,10 @@ def test_the_report_shows_a_move(cli, tmp_path, coarse_maps):
 
 
 @pytest.mark.slow
-def test_the_demo_moves_a_crane_over_ros(cli, tmp_path):
+def test_the_demo_moves_a_crane_over_ros(tmp_path):
     pytest.importorskip("rclpy")
-    code, printed = cli("demo", "crane", "-o", tmp_path)
-    assert code == 0
+    command = [sys.executable, "-m", "idapbc_ros", "demo", "crane", "-o", tmp_path]
+    printed = subprocess.check_output(command, text=True, timeout=600)
     assert printed.count("within 1% after") == 2
     travel = np.loadtxt(tmp_path / "crane.csv", delimiter=",", skiprows=1)[:, 1]
     assert (travel.max(), travel[-1]) == pytest.approx((2.8, 0), abs=0.01)

@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import yaml
 from bench_rig import BenchRig
-from support import shipped, spec_of
+from support import ROOT, shipped, spec_of
 
 from benchmarks.poses import tour
 from idapbc_ros import Controller
@@ -116,7 +117,8 @@ def test_with_no_direct_way_it_goes_through_other_poses():
 @pytest.mark.parametrize("flaws", [{}, {"delay": 0.004, "mass": 1.05}], ids=["plain", "flawed"])
 @pytest.mark.parametrize(("name", "count"), [("double_cartpole", 12), ("triple_cartpole", 56)])
 def test_links_on_a_cart_get_up_and_make_every_change(name, count, flaws):
-    names, rig = list(spec_of(name)["poses"]), rig_for(name, hanging=True, **flaws)
+    names = list(yaml.safe_load((ROOT / f"config/{name}.yaml").read_text())["poses"])
+    rig = rig_for(name, hanging=True, **flaws)
     trip = tour(len(names))
     assert len(set(pairwise(trip))) == count
     for goal in trip:

@@ -165,6 +165,10 @@ def undergo(name, parameters, velocities, events, level):
     ordeal = Ordeal(name, runners, velocities).run(40)
     for action, *arguments in events:
         getattr(ordeal, action)(*arguments)
+    if "lifted" in runners[0].last_trip:  # A reset does not show that the hand has let go.
+        ordeal.set_up()
+        ordeal.run(110, held=True, dt=-1).call("reset")
+        assert ordeal.run(200).runners[0].mode == "engaged", runners[0].reason
     # Hold it still, and end any driving with a fault. From a reset on, all must be as new.
     ordeal.set_up()
     ordeal.run(5, held=True)
@@ -179,6 +183,12 @@ def test_a_wild_reading_that_happens_to_be_whole_turns_leaves_no_count_behind():
     wild = ("spoilt", "q", 1, 3.0 - 2_767_994_412 * 2 * math.pi, 150)
     parameters = {"latch": True, "sensor_check": False}
     undergo("two_wheeler", parameters, False, [wild, ("spoilt", "q", 1, 3.0, 3)], "-O0")
+
+
+def test_a_wild_reading_before_it_first_stands_is_not_taken_for_a_target():
+    wild = [("spoilt", "q", 1, -23508435.172658384, 1), ("spoilt", "q", 1, -math.inf, 120)]
+    wild += [("call", "reset"), ("spoilt", "q", 0, 9029785626.048847, 1)]
+    undergo("two_wheeler", {"latch": True, "sensor_check": False}, True, wild, None)
 
 
 def hold_to_the_rules(name, level, count):

@@ -185,7 +185,7 @@ def test_a_wild_reading_that_happens_to_be_whole_turns_leaves_no_count_behind():
     undergo("two_wheeler", parameters, False, [wild, ("spoilt", "q", 1, 3.0, 3)], "-O0")
 
 
-def test_a_wild_reading_before_it_first_stands_is_not_taken_for_a_target():
+def test_a_wild_first_reading_leaves_no_mark_on_a_small_board():
     wild = [("spoilt", "q", 1, -23508435.172658384, 1), ("spoilt", "q", 1, -math.inf, 120)]
     wild += [("call", "reset"), ("spoilt", "q", 0, 9029785626.048847, 1)]
     undergo("two_wheeler", {"latch": True, "sensor_check": False}, True, wild, None)

@@ -109,8 +109,8 @@ class OnTwoWheels(Base):
         Only a target that was given before it first stood is kept. If the counts start far from
         zero, that is measured from there.
         """
-        setpoint = self.core.setpoint
-        given = both(not_(self.has_stood), setpoint.joint_target != setpoint.home)
+        setpoint, home = self.core.setpoint, self.plant.equilibrium
+        given = both(not_(self.has_stood), setpoint.joint_target + setpoint.origin != home)
         far = ca.fabs(setpoint.position + setpoint.origin) > self.design.envelope[: self.plant.n]
         target = setpoint.joint_target + choose(far, setpoint.position + setpoint.origin, 0)
         setpoint.aim(choose(given, target, setpoint.position))

@@ -34,7 +34,6 @@ class Setpoint(StepStage):
         effort: u*, the effort that keeps it there, beside the one that holds q*.
         led: Whether a course sets those four.
         origin: The true position from which all of the step's are measured.
-        home: The target that nobody has changed, rounded as ``joint_target`` is by the origin.
     """
 
     joint_target = Input()
@@ -49,7 +48,6 @@ class Setpoint(StepStage):
     effort = Output()
     led = Output()
     origin = Output()
-    home = Output()
     _origin_turns = State()
     _goal = State()
 
@@ -75,7 +73,7 @@ class Setpoint(StepStage):
         self.anchoring = Anchoring(context, stations, anchor)
         self._goal = np.zeros(len(stations.chart.leading) if stations else 0)
         self.joint_target = target
-        self.position = self.home = self.plant.equilibrium
+        self.position = self.plant.equilibrium
         self.origin = self._origin_turns = np.zeros(self.plant.n)
         zeros = [np.zeros(size) for size in (self.plant.n, 2 * self.plant.n, self.plant.m)]
         self.velocity, self.lean, self.effort = zeros if feeds_forward else map(Constant, zeros)
@@ -179,7 +177,6 @@ class Setpoint(StepStage):
         self.origin = TURN * self._origin_turns
         self.position -= choose(self.plant.held, shift, 0)
         self.joint_target -= choose(self.plant.held, shift, 0)
-        self.home -= choose(self.plant.held, shift, 0)
 
     def feed_forward(self, velocity: Any, lean: Any, effort: Any) -> None:
         """Set q̇*, the lean and u*."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from idapbc_ros._graphs.logic import both, choose, either, not_
 from idapbc_ros._graphs.stage import Output, State, routine
-from idapbc_ros._law.design import whole_turns
+from idapbc_ros._law.design import TURN, whole_turns
 from idapbc_ros._step.bases.base import Base
 from idapbc_ros._step.causes import Cause, Reason, any_of, first_of, is_for
 from idapbc_ros._step.context import Context, Parameters, StepStage
@@ -21,6 +21,7 @@ from idapbc_ros._step.transitions import Mode
 ENGAGE = ("catchable", "gentle", "safe_region", "envelope")
 # With ``gentle``, a cyclic coordinate counts as far from its target at this share of the envelope.
 _GENTLY_FAR = 0.1
+_MANY_TURNS = 100 * TURN
 
 
 def engages(parameters: Parameters, choice: str) -> ca.SX:
@@ -72,11 +73,19 @@ class Engaging(StepStage):
 
     @routine
     def _consider(self) -> None:
+        if self.processor.single:
+            self._bring_home_near()
         self.core.observer.drop_turns(self._nearest_home())
         self.choose_setpoint(self._on_course)
         self._refuse_for(self._plain_objections())
         self.ready = not_(self._refused)
         self._predict()
+
+    def _bring_home_near(self) -> None:
+        """Drop many turns from the origin, since on the position they would cost its digits."""
+        turns = whole_turns(self._nearest_home() - self.core.observer.position)
+        far = both(self.plant.may_be_free & self.plant.angular, ca.fabs(turns) > _MANY_TURNS)
+        self.core.setpoint.move_origin(choose(far, turns, 0))
 
     def _predict(self) -> None:
         """Look further into a state against which there is no plain objection."""

@@ -10,6 +10,8 @@ class Reference:
     def __init__(self, spec, joints):
         description = mujoco.MjSpec.from_file(str(spec["robot"]))
         description.compiler.fusestatic = False
+        # MuJoCo takes no moving link without mass.
+        description.compiler.boundmass = description.compiler.boundinertia = 1e-14
         self.model = description.compile()
         self.model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_CONSTRAINT)
         self.model.opt.integrator = mujoco.mjtIntegrator.mjINT_RK4
@@ -40,7 +42,7 @@ class Reference:
                 self.model,
                 self.data,
                 turn @ thruster["direction"],
-                np.zeros(3),
+                turn @ thruster["direction"] * thruster.get("torque", 0),
                 point,
                 body.id,
                 force,

@@ -92,12 +92,16 @@ class Joint:
 
 @dataclass(frozen=True)
 class Thruster:
-    """A force along a unit ``direction`` at ``position``, both fixed in a link."""
+    """A force along a unit ``direction`` at ``position``, both fixed in a link.
+
+    For each newton, the link also feels ``torque`` newton metres about that direction.
+    """
 
     name: str
     link: str
     position: Vector
     direction: Vector
+    torque: float = 0.0
 
 
 @dataclass(frozen=True)

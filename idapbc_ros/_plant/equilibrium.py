@@ -41,13 +41,31 @@ def check_terms(plant: Plant) -> None:
         if links := ", ".join(plant.mechanism.links_moved_by(joints)):
             cause += f": the moving links {links} lack mass or inertia; check their <inertial>"
         raise InputError(cause)
-    columns = inputs / scale[:, None]
-    columns /= np.linalg.norm(columns, axis=0) + 1e-300
-    if plant.m and np.linalg.matrix_rank(columns, tol=1e-9) < plant.m:
+    if plant.m and (rank := _rank(inputs / scale[:, None])) < plant.m:
+        remedy = "leave it out"
+        if plant.mechanism.thrusters and _rank(_with_any_torques(plant) / scale[:, None]) > rank:
+            remedy = (
+                "if the thrusters are rotors, give each its reaction 'torque' in N m for each "
+                "newton, with opposite signs for neighbours that spin opposite ways; or else "
+                + remedy
+            )
         raise InputError(
             f"the inputs {', '.join(plant.inputs)} are not independent at the equilibrium: "
-            "one does nothing, or only what the others do; leave it out"
+            f"one does nothing, or only what the others do; {remedy}"
         )
+
+
+def _rank(columns: Array) -> int:
+    units = columns / (np.linalg.norm(columns, axis=0) + 1e-300)
+    return int(np.linalg.matrix_rank(units, tol=1e-9))
+
+
+def _with_any_torques(plant: Plant) -> Array:
+    """Return G at the equilibrium, had each thruster a reaction torque unlike any other's."""
+    tree, random = plant.mechanism.as_tree("only a robot has thrusters"), np.random.default_rng(0)
+    thrusters = tuple(replace(each, torque=random.normal(0, 0.02)) for each in tree.thrusters)
+    inputs = replace(tree, thrusters=thrusters).terms(graphs.constant(plant.equilibrium))[2]
+    return np.asarray(ca.evalf(inputs).full())
 
 
 class Balance:

@@ -98,6 +98,7 @@ KEYS: Mapping[str, Key] = {
             "link": Key("The link that it pushes."),
             "position": Key("Where it acts, in metres in that link.", (0.0, 0.0, 0.0)),
             "direction": Key("The way that it pushes, in that link."),
+            "torque": Key("The reaction about that direction, in N m for each newton.", 0.0),
         },
         refusals=_NOT_WITH_A_MODEL | _not_on_wheels("its only inputs are the wheels"),
     ),

@@ -167,7 +167,7 @@ class Tree:
         for thruster in self.thrusters:
             index, turn, origin = self.place(thruster.link)
             force = turn @ thruster.direction
-            torque = np.cross(origin + turn @ thruster.position, force)
+            torque = np.cross(origin + turn @ thruster.position, force) + thruster.torque * force
             columns.append(gear.T @ motion.efforts(index, _snap(force), _snap(torque)))
         inputs = ca.horzcat(*columns) if columns else ca.SX(len(names), 0)
         return gear.T @ mass @ gear, self.gravity * moment[2], inputs

@@ -92,7 +92,7 @@ class MujocoPhysics:
             spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_JOINT, target=target)
         for thruster in tree.thrusters:
             spec.body(links[thruster.link]).add_site(name=thruster.name, pos=thruster.position)
-            gear = [*thruster.direction, 0, 0, 0]
+            gear = np.kron([1, thruster.torque], thruster.direction)
             spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_SITE, target=thruster.name, gear=gear)
         for joint in tree.robot.moving:
             if joint.leader is not None:

@@ -32,13 +32,14 @@ def simulated_acceleration(plant, q, qd, u, step=1e-6, steps=1):
 def test_any_tree_moves_as_in_mujoco(tmp_path, moving, seed):
     path = write(tmp_path / "tree.urdf", random_tree(seed, moving))
     parsed = read_robot(read_description(path))
-    thruster = Thruster("push", parsed.links[-1].name, (0.1, -0.2, 0.3), (0.6, 0.0, 0.8))
+    thruster = Thruster("push", parsed.links[-1].name, (0.1, -0.2, 0.3), (0.6, 0.0, 0.8), -0.07)
     plant = bare_plant(Tree(parsed, (parsed.free[0].name,), (thruster,)))
     pushing = {
         "push": {
             "link": thruster.link,
             "position": thruster.position,
             "direction": thruster.direction,
+            "torque": thruster.torque,
         }
     }
     reference = Reference(

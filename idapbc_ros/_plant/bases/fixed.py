@@ -161,4 +161,5 @@ def _thruster(name: str, field: Field, robot: Robot, parameters: dict[str, float
     direction = [item.number(parameters) for item in field["direction"].items(3)]
     if not (length := math.hypot(*direction)):
         field["direction"].fail("the direction is zero")
-    return Thruster(name, link, position, tuple(part / length for part in direction))
+    torque = or_default(field["torque"], KEYS["thrusters"].keys["torque"]).number(parameters)
+    return Thruster(name, link, position, tuple(part / length for part in direction), torque)

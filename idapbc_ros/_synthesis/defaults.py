@@ -40,6 +40,11 @@ def _top_speeds(plant: Plant) -> Array:
     return np.asarray(1 / (shares.max(axis=0) + 1e-300))
 
 
+def _flies(plant: Plant) -> bool:
+    """Say whether it travels by tilting the force that holds it up, which no potential can do."""
+    return plant.inputs_vary and bool(plant.linearisation.stiffness[plant.cyclic].any())
+
+
 def _frequency(plant: Plant, rate: float) -> float:
     """The geometric mean of the plant's own frequencies, held well below the control rate."""
     linear = plant.linearisation
@@ -47,6 +52,10 @@ def _frequency(plant: Plant, rate: float) -> float:
     squares = np.linalg.svd(back @ linear.stiffness @ back.T, compute_uv=False)
     squares = squares[squares > 1e-3 * squares.max()]
     own = float(np.exp(np.log(squares).mean() / 2)) if len(squares) else 0.0
+    if _flies(plant):
+        # The tilt's pull is no mode, and says only how compact the body is.
+        falling = -np.linalg.eigvals(back @ linear.stiffness @ back.T).real.min()
+        own = max(min(own, _PLAIN_FREQUENCY), float(np.sqrt(max(falling, 0))))
     if plant.m == plant.n:
         push = np.abs(np.linalg.solve(linear.mass, linear.inputs)).max(axis=0) * headroom(plant)
         own = max(own, min(_PLAIN_FREQUENCY, float(np.sqrt(push.min() / _ANGLE))))
@@ -72,6 +81,9 @@ def _positions(plant: Plant, frequency: float) -> Array:
     sizes = _ANGLE * travel / travel[reference].max()
     if plant.m == plant.n:
         sizes[:] = _ANGLE
+    if _flies(plant):  # Its height matters no more than its place.
+        slides = plant.cyclic & ~plant.revolute
+        sizes[slides] = sizes[slides].max(initial=0)
     sizes = np.where(plant.angular, np.where(swinging, _ANGLE, np.maximum(sizes, _ANGLE)), sizes)
     return np.minimum(sizes, _room(plant) / 2)
 

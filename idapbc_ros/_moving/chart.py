@@ -61,6 +61,7 @@ class Chart:
         leading: The joints that say which equilibrium is meant.
         bending: Those of them on which the dynamics depend, so that the law must follow them.
         yielding: The joints that give way as those move.
+        headings: True for each of the bending joints that turns a flying robot about the vertical.
     """
 
     def __init__(self, design: Design) -> None:
@@ -79,6 +80,22 @@ class Chart:
         self.bending = others if regular else []
         self.yielding = yielding if self.bending else []
         self.leading = sorted([*np.flatnonzero(plant.movable).tolist(), *self.bending])
+        self.headings = np.array([i in self.bending and self._heads(i) for i in range(plant.n)])
+
+    def _heads(self, joint: int) -> bool:
+        """Say whether an endless angle turns G, with no change to the force that G cannot hold."""
+        plant = self.plant
+        if not (plant.inputs_vary and plant.angular[joint]) or plant.limited[joint]:
+            return False
+        poses = np.random.default_rng(0).uniform(-1, 1, (8, plant.n))
+        turns = np.outer(np.linspace(-3, 3, len(poses)), np.eye(plant.n)[joint])
+
+        def unheld(pose: Array) -> float:
+            _, gradient, inputs = graphs.numbers(plant.terms, pose)
+            return float(np.linalg.norm(gradient - inputs @ np.linalg.pinv(inputs) @ gradient))
+
+        before, after = (np.array([unheld(pose) for pose in at]) for at in (poses, poses + turns))
+        return bool(np.abs(after - before).max() < 1e-9 * before.max())
 
     def _giving_way(self, slopes: Array) -> list[int]:
         """Choose the joints that change f most, until together they can change all of it."""
@@ -141,5 +158,5 @@ class Chart:
         strides = _STRIDE * np.where(self.plant.revolute, 1, self.reach)
         if not self.yielding:
             return step
-        curved = [*self.bending, *self.yielding]
+        curved = [i for i in (*self.bending, *self.yielding) if not self.headings[i]]
         return step / ca.fmax(ca.mmax(ca.fabs(step[curved]) / strides[curved]), 1)

@@ -125,5 +125,6 @@ def _curved_travel(survey: _Survey) -> Array:
         :, chart.yielding
     ]
     # An endless joint that can make a whole turn, with nothing that gives way, can make any number.
-    endless = plant.angular & ~plant.limited & (travel == widest).all(axis=0) & (not chart.yielding)
+    endless = plant.angular & ~plant.limited & (travel == widest).all(axis=0)
+    endless &= chart.headings | (not chart.yielding)
     return np.where(endless, sides * np.inf, travel)

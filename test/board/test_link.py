@@ -264,6 +264,17 @@ def test_a_start_with_a_parameter_out_of_range_is_refused(boards):
     assert not np.any(board.commands)
 
 
+@BOTH_WAYS
+def test_a_board_is_started_though_the_first_frames_had_waited_in_the_port(connect, on_board):
+    computer = connect(on_board)
+    stale = b"".join(computer.board.tick() for _ in range(10))
+    computer.board.micros += 5_000_000
+    computer.link.read(stale, computer.now)
+    assert computer.waiting, "the start has answered a stale frame"
+    assert computer.run(0.3).link.held == ""
+    balancing(computer)
+
+
 def test_the_documented_frames_are_enough_to_drive_a_board(boards):
     """With none of the link's own code."""
     board = boards(build(library("cartpole"), "ReadAndWrite"), "cartpole", TILTED)

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from benchmarks.owner import Owner
 from benchmarks.two_wheelers import ROUGH
 from idapbc_ros._arrays import Array
 from idapbc_ros._calibration.bench import State
@@ -167,18 +168,18 @@ def _small(turn: Array) -> Array:
     return np.array([turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1]]) / 2
 
 
-class HeldRig:
+class HeldRig(Owner):
     """Both the ``Link`` and the ``User`` of a calibration. It starts upright, in the hand.
 
     Attributes:
         agrees: Whether the owner lets the motors move.
-        heard: All that was said or asked.
         commands: Each command that came, in the spec's units.
     """
 
     absence, imu_frame = "the rig is silent", ""
 
     def __init__(self, design: Design, wiring: Miswiring, seed: int = 0, **flaws: Any) -> None:
+        super().__init__()
         self.design, self.wiring, self._period = design, wiring, 1 / design.rate
         self.rig = Rig(design, np.zeros(6), replace(ROUGH, seed=seed, **flaws))
         self.physics = cast(RollingPhysics, self.rig.physics)
@@ -186,16 +187,13 @@ class HeldRig:
         self._zero = self._random.normal(0, _ZERO, 3)
         self.hand = Hand(self.physics, self._random)
         self.hand.take("carry")
-        self._doing: Iterator[None] = iter(())
-        self._typed: str | None = None
         self.agrees = True
-        self.heard: list[str] = []
         self.commands: list[Array] = [np.zeros(2)]
 
     def receive(self, seconds: float = 0.0) -> State:
         """Let a period pass."""
         wiring = self.wiring
-        next(self._doing, None)
+        self.work()
         self.hand.press(self._period)
         self.rig.advance(self.commands[-1])
         position, _, imu = self.rig.read()
@@ -217,20 +215,6 @@ class HeldRig:
         """Take a command."""
         order = -1 if self.wiring.motors_swapped else 1
         self.commands.append(np.asarray(command)[::order] * self.wiring.motors)
-
-    def say(self, text: str) -> None:
-        """Hear a line."""
-        self.heard.append(text)
-
-    def ask(self, text: str) -> None:
-        """Start to do as asked."""
-        self.heard.append(text)
-        self._doing = self._obey(text)
-
-    def answer(self) -> str | None:
-        """Return the reply, once the work is done."""
-        typed, self._typed = self._typed, None
-        return typed
 
     def _by(self, seconds: float, change: Any) -> Iterator[None]:
         start = self.hand.aim.copy()

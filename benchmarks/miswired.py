@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.owner import Owner
 from idapbc_ros._arrays import Array
 from idapbc_ros._calibration.bench import State
 from idapbc_ros._host.machine import Machine
@@ -58,34 +59,27 @@ class Wiring:
         return np.where(self.wraps, reading % np.where(self.wraps, self.wraps, 1), reading)
 
 
-class OwnedRig:
+class OwnedRig(Owner):
     """Both the ``Link`` and the ``User`` of a calibration.
 
     Attributes:
         replies: What the owner types to a request that has one of these texts, with no move.
-        heard: All that was said or asked.
         commands: Each command that came, in the spec's units.
     """
 
     absence, imu_frame = "the rig is silent", ""
 
     def __init__(self, design: Design, wiring: Wiring, flaws: Flaws) -> None:
+        super().__init__()
         plant = design.plant
         self.design, self.wiring = design, wiring
         self._hanging = plant.equilibrium + lowest_pose(plant)
         start = np.append(self._hanging - plant.equilibrium, np.zeros(plant.n))
         self.rig = Rig(design, start, flaws)
         self._random = np.random.default_rng(flaws.seed)
-        self._doing: Iterator[None] = iter(())
-        self._typed: str | None = None
         self._turns = 0
         self.replies = {"[y/n]": "y"}
-        self.heard: list[str] = []
         self.commands: list[Array] = [np.zeros(plant.m)]
-
-    def work(self) -> None:
-        """Have the owner go on for a period."""
-        next(self._doing, None)
 
     def receive(self, seconds: float = 0.0) -> State:
         """Let a period pass."""
@@ -97,20 +91,6 @@ class OwnedRig:
     def send(self, command: Array) -> None:
         """Take a command."""
         self.commands.append(command / self.wiring.gains)
-
-    def say(self, text: str) -> None:
-        """Hear a line."""
-        self.heard.append(text)
-
-    def ask(self, text: str) -> None:
-        """Start to do as asked."""
-        self.heard.append(text)
-        self._doing = self._obey(text)
-
-    def answer(self) -> str | None:
-        """Return the reply, once the work is done."""
-        typed, self._typed = self._typed, None
-        return typed
 
     def _obey(self, text: str) -> Iterator[None]:
         plant = self.design.plant

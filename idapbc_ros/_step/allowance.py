@@ -21,8 +21,8 @@ class Allowance(StepStage):
     def __init__(self, context: Context) -> None:
         super().__init__(context, "allowance")
         self.operations = context.processor.allowance
-        self._has_end = math.isfinite(self.operations)
-        self._left = self.operations if self._has_end else Constant(1)
+        self.has_end = math.isfinite(self.operations)
+        self._left = self.operations if self.has_end else Constant(1)
 
     @property
     def lasts(self) -> ca.SX:
@@ -31,10 +31,10 @@ class Allowance(StepStage):
 
     def renew(self) -> None:
         """Start a step."""
-        if self._has_end:
+        if self.has_end:
             self._left = self.operations
 
     def spend(self, operations: int) -> None:
         """Count some work."""
-        if self._has_end:
+        if self.has_end:
             self._left -= operations

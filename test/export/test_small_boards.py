@@ -186,6 +186,14 @@ def test_a_target_is_a_true_position_wherever_the_origin_is():
     assert loop.run(9).rig.physics.state[0] == pytest.approx(9.2, abs=0.03)
 
 
+@pytest.mark.parametrize("start", [[0.3, 0, 0.05], [-0.55, 0, -0.2], [0, 1.9, 0.05]])
+def test_a_two_wheeler_away_from_its_zero_is_caught_where_it_stands(start):
+    """Predicting the way back to the zero would take a board longer than the fall does."""
+    loop = ImuLoop(single("two_wheeler"), [*start, 0, 0, 0], {"engage": "catchable"}).run(2.5)
+    assert set(loop.modes) == {"engaged"}
+    assert loop.states[-1, :2] == pytest.approx(start[:2], abs=0.05)
+
+
 def test_a_limit_that_no_float_holds_is_rounded_inward():
     controller = quick(SMALL_CART | {"effort_limits": {"slide": 0.1}})
     runner = Controller(controller._blueprint.for_small_board(True)).start({"engage": "envelope"})

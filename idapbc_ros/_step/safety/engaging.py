@@ -19,7 +19,7 @@ from idapbc_ros._step.sensing.blanks import Blanks
 from idapbc_ros._step.transitions import Mode
 
 ENGAGE = ("catchable", "gentle", "safe_region", "envelope")
-# With ``gentle``, a cyclic coordinate counts as far from its target at this share of the envelope.
+# With ``gentle`` or on a small board, a cyclic coordinate is far at this share of the envelope.
 _GENTLY_FAR = 0.1
 _MANY_TURNS = 100 * TURN
 
@@ -124,12 +124,20 @@ class Engaging(StepStage):
         """
         plant, parameters, position = self.plant, self.parameters, self.core.observer.position
         nearest, reach = self._nearest_home(), self.design.envelope[: plant.n]
-        near = choose(engages(parameters, "gentle"), _GENTLY_FAR * reach, reach)
+        near = choose(self._avoids_distance(), _GENTLY_FAR * reach, reach)
         far = ca.fabs(self.design.error(position, nearest)) > near
         far = either(both(far, not_(engages(parameters, "safe_region"))), self._base.stays_put())
         in_a_swing = either(~plant.limited, both(far, not_(on_course)))
         held = choose(self.core.modes.among(Mode.SWINGING), in_a_swing, far)
         self.core.setpoint.place(choose(both(held, plant.cyclic), position, nearest))
+
+    def _avoids_distance(self) -> ca.SX:
+        """A far setpoint takes effort, and a prediction that on a small board outlasts a fall."""
+        gentle = engages(self.parameters, "gentle")
+        if not self.core.allowance.has_end:
+            return gentle
+        swinging = self.core.modes.among(Mode.SWINGING)
+        return either(gentle, both(engages(self.parameters, "catchable"), not_(swinging)))
 
     def _plain_objections(self) -> list[Cause]:
         observer, rules, parameters = self.core.observer, self.core.rules, self.parameters

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._graphs.logic import both, choose, either, every, not_
-from idapbc_ros._graphs.stage import Output, State
+from idapbc_ros._graphs.stage import Output, State, routine
 from idapbc_ros._step import motion
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.causes import any_of
@@ -150,6 +150,10 @@ class Lookahead(StepStage):
 
     def _begin(self, run: ca.SX | int) -> None:
         self._run = run
+        self._start_run()
+
+    @routine
+    def _start_run(self) -> None:
         self._prompt_seconds = self._seconds
         self._samples = self._calm_samples = self._seconds = 0
         self._state = self._core.observer.state

@@ -24,13 +24,13 @@ _LEAST_PATCH, _PATCH = 0.5, 2.0
 _STRIDES, _SURGES = np.array([0.36, 0.08]), np.array([0.25, 0.55])
 # The waves of the heading: their amplitudes in rad, and their frequencies over those of the travel.
 _SWERVES, _SWERVING = np.array([0.5, 0.15]), np.array([1.45, 0.8])
-# What the robot strays from those waves is made up at this rate, in 1/s.
-_HOMING = 0.3
+# What the robot strays from those waves is made up at these rates, in 1/s: ahead, and to the side.
+_HOMING, _SIDLING = 0.3, 0.15
 # The dither has these waves for each motor, between these multiples of the rate of falling.
 _WAVES, _BAND = 12, (0.5, 4.0)
 # Its rms is at most this share of its peak, and what holds the body at this lean in rad.
 _CREST, _HARDEST = 0.4, 0.12
-# Everything shrinks beyond this lean in rad, and beyond this share of the patch.
+# Everything shrinks beyond this lean in rad, and beyond this share of the way to the edge.
 _STEEP, _FAR = 0.25, 0.7
 
 
@@ -56,6 +56,7 @@ class Tour(LogWriter):
         paces = np.sqrt(_SURGES / (_STRIDES * self.patch))
         self._paces = np.array([paces, _SWERVING * paces])
         self._amplitudes = np.array([_STRIDES * self.patch, _SWERVES])
+        self._sidling = _SIDLING / float(((self._amplitudes[0] * paces) ** 2).sum() / 2)
         self._falling = max(linear.falling_rate, 2.0)
         random = np.random.default_rng(0)
         band = np.geomspace(*_BAND, 2 * _WAVES) * random.uniform(0.97, 1.03, 2 * _WAVES)
@@ -95,14 +96,19 @@ class Tour(LogWriter):
         if self.result:
             return None
         lean = abs(position[PITCH] - self._home[PITCH])
-        if lean < _STEEP and abs(self._place) < _FAR * self.patch:
+        room = math.sqrt(self.patch**2 - self._place.imag**2)
+        if lean < _STEEP and abs(self._place.real) < _FAR * room:
             self._level = min(self._level + elapsed / _GROWTH, 1)
         else:
             self._level /= 1 + self._falling * elapsed / 2
         level = min(self._level, (self._seconds - self._time) / _GROWTH)
         phases, amplitudes = self._paces * self._time, level * self._amplitudes
-        astray = (self._place.real, turned) - (amplitudes * np.sin(phases)).sum(axis=1)
-        self.twist = (amplitudes * self._paces * np.cos(phases)).sum(axis=1) - _HOMING * astray
+        waves = amplitudes * np.exp(1j * phases)
+        wanted, speeds, surges = ((waves * (1j * self._paces) ** k).imag.sum(1) for k in range(3))
+        # It moves sideways as a car parks: by turning one way forward, and the other in reverse.
+        sidling = np.array([0, -self._sidling * self._place.imag])
+        astray = (self._place.real, turned) - wanted - sidling * speeds[0]
+        self.twist = speeds + sidling * surges[0] - _HOMING * astray
         signals = np.sin(self._waves * self._time + self._phases).sum(axis=1) / np.sqrt(_WAVES / 2)
         dither = self._mixing @ (level * self._sizes * signals)
         return np.asarray(np.clip(dither, -self._most, self._most))

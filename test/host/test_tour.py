@@ -76,3 +76,18 @@ def test_it_ends_where_the_robot_leaves_its_patch(recording):
     pair.machine.check.patch = 0.04
     assert "strayed 0.04 m" in run(pair, 2).check.result
     assert np.ptp(rows(pair)["position:travel"]) < 0.06
+
+
+@pytest.mark.parametrize("steers_back", [True, False])
+def test_a_robot_that_veers_with_its_speed_is_kept_driving_for_a_minute(
+    tmp_path, monkeypatch, steers_back
+):
+    monkeypatch.setattr(tour, "_SIDLING", tour._SIDLING * steers_back)
+    driver = tour.Tour(shipped("two_wheeler")._blueprint.design, tmp_path / "log.csv", 60, 0.4)
+    position, twist, idle, travels = np.zeros(3), np.zeros(2), np.zeros(2), []
+    while not driver.result:
+        twist += (driver.twist - twist) * 0.02 / 0.2
+        position[:2] += 0.02 * twist
+        driver.step(np.add(position, (0, 0.6 * twist[0], 0)), np.append(twist, 0), idle, idle, 0.02)
+        travels.append(position[0])
+    assert (driver.passed and np.ptp(travels[-500:]) > 0.25) == steers_back

@@ -15,6 +15,7 @@ from scipy import optimize
 
 from idapbc_ros._arrays import Array
 from idapbc_ros._identification.model import Model
+from idapbc_ros._identification.on_wheels import rolls
 from idapbc_ros._identification.windows import JOINED, LEAD_STEPS, Windows
 
 Progress = Callable[[float, str], None]
@@ -135,6 +136,9 @@ def _round(
     last: bool,
 ) -> Fit:
     n, first, noise = model.plant.n, windows.first_states(), _units(windows)
+    # From a rough first state, a robot that balances falls within a window. So its span is grown.
+    for steps in (LEAD_STEPS, 2 * LEAD_STEPS) if rolls(model.plant) else ():
+        first = _errors(model, windows, first, model.quantities(start), noise, steps)[2]
     for _ in range(2):
         errors, _, first = _errors(model, windows, first, model.quantities(start), noise)
         sizes = np.maximum(_size(errors, n), 1e-4 * _units(windows) / noise)

@@ -30,7 +30,7 @@ from idapbc_ros._simulation.rig import Rig
 from idapbc_ros._step.settings import ON_HARDWARE
 
 Spec = dict[str, Any]
-ROBOTS = 10
+ROBOTS, SECONDS = 10, 60
 # The IMU's noise in rad/s and m/s². It gives no orientation.
 _IMU_NOISE = np.repeat([0.01, 0.2], 3)
 _UNKNOWN = ("rotor_inertia", "friction", "delay")
@@ -169,7 +169,7 @@ def trial(seed: int | None, folder: Path) -> dict[str, tuple[float, float, float
     rough = rough_spec(true, folder, seed or 0)
     (spec := folder / "rough.yaml").write_text(yaml.safe_dump(rough))
     if not log.exists():
-        print(Pair(true, untuned(rough), {"record": str(log)}).record())
+        print(Pair(true, untuned(rough), {"record": str(log), "record_time": SECONDS}).record())
     code, printed = fit(spec, log)
     plant = load_spec(true).plant
     if code:

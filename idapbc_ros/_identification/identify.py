@@ -12,7 +12,15 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError, InputError, unknown
 from idapbc_ros._graphs import graphs
-from idapbc_ros._identification import excitation, fit, flexing, mistakes, wheel_logs, windows
+from idapbc_ros._identification import (
+    excitation,
+    fit,
+    flexing,
+    mistakes,
+    rotors,
+    wheel_logs,
+    windows,
+)
 from idapbc_ros._identification.logs import Layout, Log
 from idapbc_ros._identification.model import Model, Parts
 from idapbc_ros._identification.on_wheels import rolls
@@ -172,17 +180,24 @@ def identify(
     tree, every = require_fittable(plant, weighed), windows.cut(logs, plant)
     held = every.number % (windows.JOINED + 1) == windows.JOINED
     held = held if 1 < held.sum() < len(held) / 2 else np.arange(len(held)) % 5 == 4
+    if rotor := rotors.weigh(plant, every[~held]):
+        every = windows.cut(logs, rotor.put_into(plant))
     fitted, held_out = every[~held], every[held]
     regression = Regression(model := Model(plant, tree, fitted, []))
     progress(0.0, "checking signs, units and order")
     trusted = trusted or all(log.balanced for log in logs)
     doubts = [] if trusted else mistakes.check(model, regression, logs, layout)
     guess = regression.guess(fitted.liveliest(_GUESSED_FROM), bool(weighed))
-    model = Model(plant, tree, fitted, weighed, guess)
+    model = Model(plant, tree, fitted, weighed, guess, rotor.inertia if rotor else None)
     short = fit.fit(model, fitted, fit.ROUNDS, progress)
     found = fit.sharpened(model, fitted, short)
     left, scatter, bias = found.covariances(model)
     excited = excitation.excited(model, found, left + scatter)
+    if rotor:
+        last = len(model.lumps.names) - 1
+        gain = model.quantities(found.unknowns)[last] / rotor.inertia
+        excited[last] = True
+        scatter[last, last] += (gain * rotor.spread) ** 2
     changed = excited & ~excitation.still_symmetric(model, found, left + scatter + bias)
     unknowns = excitation.with_the_rest_as_described(model, found, changed)
     if rolls(plant) and (lag := wheel_logs.speed_lag(logs, plant)):

@@ -59,6 +59,7 @@ class Model:
         windows: The data, which set the sizes of the friction.
         weighed: Links whose mass is known. Only then can a drive's gain be told from the masses.
         guess: A rough answer. The doubt in each friction reaches that far.
+        rotor: The inertia of each wheel's rotor for a gain of 1, if its rattle has shown that.
     """
 
     def __init__(
@@ -68,11 +69,12 @@ class Model:
         windows: Windows,
         weighed: list[str],
         guess: Guess | None = None,
+        rotor: float | None = None,
     ) -> None:
         guess = guess or Guess(1.0, plant.viscous, plant.dry)
-        bodies, lumps, rotor = (Bodies, Lumps, _ROTOR)
+        bodies, lumps, share = (Bodies, Lumps, _ROTOR)
         if rolls(plant):
-            bodies, lumps, rotor = (RollingBodies, RollingLumps, _WHEELS_ROTOR)
+            bodies, lumps, share = (RollingBodies, RollingLumps, _WHEELS_ROTOR)
         self.plant, self.bodies, self.lumps = plant, bodies(tree, weighed), lumps(tree)
         n, m, inertia = plant.n, plant.m, np.diag(plant.linearisation.mass)
         sides = play.count(plant)
@@ -83,6 +85,7 @@ class Model:
         speed = np.sqrt((windows.first_states()[:, n:] ** 2).mean(axis=0)) + 1e-3
         force = guess.heavier * inertia * (windows.bending / (STEP * STEPS) ** 2 * 27 + speed)
         rotors, self._creep = plant.hardware.rotor_inertia, 1e-3 * speed
+        rotors, self._rattles = (rotors, False) if rotor is None else (rotor * real, True)
         self._spec = np.concatenate(
             [rotors, plant.viscous, plant.dry, np.zeros(n), np.ones(m), np.zeros(sides), [0]]
         )
@@ -90,7 +93,7 @@ class Model:
         driven = np.isin(plant.joints, tree.actuated) & (self.lumps.own_rotor | bool(weighed))
         emf = drives.emf_damping(plant)
         doubts = [
-            rotor * inertia * driven + rotors / 2,
+            (share * inertia * driven + rotors / 2) * (not self._rattles),
             (np.maximum(plant.viscous, guess.viscous) + 0.2 * force / speed + emf / 3) * real,
             (np.maximum(plant.dry, guess.dry) + 0.2 * force) * real,
             _ZERO * plant.swinging * real,
@@ -119,7 +122,9 @@ class Model:
     @cached_property
     def described(self) -> Array:
         """The quantities as the spec has them."""
-        return np.append(self.quantities(np.zeros(self.count))[:-1], self.plant.hardware.delay)
+        hardware, links = self.plant.hardware, self.bodies.changed(np.zeros(self.bodies.count))
+        sums = self.lumps.matrix @ np.append(self.lumps.values(links), hardware.rotor_inertia)
+        return np.concatenate([sums, self._spec[self.plant.n : -1], [hardware.delay]])
 
     @cached_property
     def prior(self) -> Array:
@@ -130,10 +135,18 @@ class Model:
         """Name the parts of the quantities, or of anything else with an entry for each."""
         return Parts(*(quantities[a:b] for a, b in zip(self._edges, self._edges[1:], strict=False)))
 
+    def _split(self, unknowns: Array) -> tuple[Array, Array]:
+        """Return the links' unknowns, and the values of the rotors and of all that follows them."""
+        links, others = np.split(unknowns, [self.bodies.count])
+        values, n = self._spec + self._doubts * others, self.plant.n
+        if self._rattles:
+            values[:n] *= values[4 * n : 4 * n + self.plant.m].mean()
+        return links, values
+
     def quantities(self, unknowns: Array) -> Array:
         """Return the numbers that the motion depends on."""
-        links, others = np.split(unknowns, [self.bodies.count])
-        rotors, others = np.split(self._spec + self._doubts * others, [self.plant.n])
+        links, others = self._split(unknowns)
+        rotors, others = np.split(others, [self.plant.n])
         values = np.append(self.lumps.values(self.bodies.changed(links)), rotors)
         return np.append(self.lumps.matrix @ values, others)
 
@@ -163,8 +176,8 @@ class Model:
 
     def fitted(self, unknowns: Array) -> Plant:
         """Return the plant for some values of the unknowns. Its equilibrium may have moved."""
-        links, others = np.split(unknowns, [self.bodies.count])
-        values = (self._spec + self._doubts * others)[: 3 * self.plant.n].reshape(3, -1)
+        links, others = self._split(unknowns)
+        values = others[: 3 * self.plant.n].reshape(3, -1)
         (rotors, viscous, dry), motors = np.maximum(values, 0), list(self.plant.hardware.drives)
         if rolls(self.plant):
             rotors[:-1] = rotors[:-1].mean()
@@ -191,6 +204,7 @@ class Model:
         """One step from a state as it is read. ``late`` is the effort's derivative by the delay.
 
         ``twisting`` is the acceleration of each motor's sides. They move its rotor in the play.
+        For a rotor that rattles it is the acceleration that was seen, which needs no such guess.
         """
         n, m = self.plant.n, self.plant.m
         q, qd, u = ca.SX.sym("q", n), ca.SX.sym("qd", n), ca.SX.sym("u", m)
@@ -200,11 +214,12 @@ class Model:
             ca.SX.sym("late", m),
         )
         parts = self.parts(quantities)
-        twisting = ca.SX.sym("twisting", m * parts.play.numel())
-        ahead = ca.SX.zeros(n)
-        if parts.play.numel():
+        twisting = ca.SX.sym("twisting", m * (1 if self._rattles else parts.play.numel()))
+        (mass, gradient, inputs), ahead = self.terms(q, parts.sums), ca.SX.zeros(n)
+        if self._rattles:
+            mass, ahead[:m] = mass - ca.diag(self.lumps.rotors(parts.sums)), twisting
+        elif parts.play.numel():
             ahead[:m] = ca.reshape(twisting, -1, m).T @ parts.play
-        mass, gradient, inputs = self.terms(q, parts.sums)
         bias = ca.jtimes(mass @ qd, q, qd) - ca.gradient(ca.bilin(mass, qd, qd), q) / 2 + gradient
         # A velocity drive's input is its joint's acceleration. The other joints answer to that.
         imposed, free = ca.SX.zeros(n), ca.sparsify(ca.DM(np.diag(1.0 * ~self.prescribed)))
@@ -234,7 +249,8 @@ class Model:
         """Return the positions, and their derivatives by ``first`` and by the quantities."""
         n, count, (efforts, late) = self.plant.n, len(windows), windows.efforts(quantities[-1])
         efforts, steps = efforts + windows.from_motion(self.plant), steps or windows.steps
-        efforts = np.dstack([efforts, windows.twisting().reshape(count, windows.steps, -1)])
+        twisting = windows.acceleration[..., :-1] if self._rattles else windows.twisting()
+        efforts = np.dstack([efforts, twisting.reshape(count, windows.steps, -1)])
         state, slopes = first, np.tile(np.eye(2 * n, 2 * n + len(quantities)), (count, 1, 1))
         states, derivatives = [state[:, :n]], [slopes[:, :n]]
         with np.errstate(all="ignore"):

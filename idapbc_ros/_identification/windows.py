@@ -103,6 +103,11 @@ class Windows:
         """By window, step and joint, from differences."""
         return np.asarray(np.gradient(self.position, STEP, axis=1, edge_order=2))
 
+    @property
+    def acceleration(self) -> Array:
+        """The mean in each step, by window, step and joint."""
+        return np.diff(self.velocity, axis=1) / STEP
+
     def from_motion(self, plant: Plant) -> Array:
         """Return the part of each step's input that follows from the motion, with no delay.
 
@@ -115,7 +120,7 @@ class Windows:
             drag = drive.effort_per_volt * drive.back_emf * self.in_volts[:, j, None]
             inputs[..., j] = -drag * speed
         for joint, j in drives.speed_loops(plant):
-            inputs[..., j] = np.diff(self.velocity[..., joint]) / STEP
+            inputs[..., j] = self.acceleration[..., joint]
         return inputs
 
     def twisting(self) -> Array:

@@ -8,7 +8,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 from support import quick, random_two_wheeler, shipped, spec_of, write
 
-from benchmarks.wheel_fits import Pair, errors, fit, rough_spec, true_spec
+from benchmarks.wheel_fits import Pair, errors, fit, rough_spec, trial, true_spec
 from idapbc_ros import InputError
 from idapbc_ros._controller import storage
 from idapbc_ros._host.flight_recorder import FlightRecorder
@@ -179,7 +179,7 @@ def test_a_geared_robot_with_no_stated_rotor_is_fitted_from_its_log_and_its_bag(
             assert abs(error) < 3 * deviation, name
         for name, share in {
             "centre of mass: above": 0.1,
-            "each wheel: rotor": 0.4,
+            "each wheel: rotor": 0.15,
             "delay": 0.4,
         }.items():
             assert abs(found[name][1]) < share * found[name][0], name
@@ -190,3 +190,11 @@ def test_a_geared_robot_with_no_stated_rotor_is_fitted_from_its_log_and_its_bag(
         pair.tick()
     assert not pair.machine.last_trip
     assert pair.rig.physics.state[3:5] == pytest.approx([0.5, 1], rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_tall_slow_robot_whose_rattle_is_much_of_its_motion_is_fitted(tmp_path):
+    found = trial(4, tmp_path)
+    assert len(found) == 10
+    for name in ("centre of mass: above", "inertia about the axle", "each wheel: rotor"):
+        assert abs(found[name][1]) < 0.1 * found[name][0], name

@@ -54,6 +54,7 @@ setup(
         "test": [
             "pytest",
             "pytest-xdist>=3.2",
+            "control>=0.10",
             "hypothesis",
             "setuptools>=70.1",
             "dartpy; platform_machine == 'x86_64'",

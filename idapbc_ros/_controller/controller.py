@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from idapbc_ros._arrays import Array
-from idapbc_ros._controller import storage
+from idapbc_ros._controller import arguments, pickling, storage
+from idapbc_ros._controller.findings import Findings
+from idapbc_ros._controller.model import Model
+from idapbc_ros._controller.region import RegionTest
 from idapbc_ros._controller.runner import Runner
-from idapbc_ros._errors import InputError
-from idapbc_ros._graphs import evaluation
+from idapbc_ros._graphs import evaluation, graphs
 from idapbc_ros._host.machine import Machine
 from idapbc_ros._step.blueprint import Blueprint
 
@@ -25,11 +29,13 @@ class Controller:
 
     Every method takes one state, as arrays of shape (n,), or many, as (N, n). Positions are as the
     robot reports them, in the order of ``joints``. The methods are safe to call from any thread.
+    Every result is the caller's own copy. A controller can be pickled, as for a pool of processes.
 
     Attributes:
         joints: The names of the coordinates.
         inputs: The names of the efforts: the driven joints, then the thrusters.
         encoders: The joints that have an encoder: all, unless there is an IMU.
+        model: The robot's equations of motion.
     """
 
     def __init__(self, blueprint: Blueprint) -> None:
@@ -38,7 +44,42 @@ class Controller:
         self.joints: list[str] = list(blueprint.design.plant.joints)
         self.inputs: list[str] = list(blueprint.design.plant.inputs)
         self.encoders: list[str] = list(blueprint.design.plant.encoders)
+        self.model: Model = Model(blueprint)
         self._shape = (len(self.joints),)
+
+    def __reduce__(self) -> pickling.Recipe:
+        return pickling.recipe(Controller, self._blueprint)
+
+    @property
+    def equilibrium(self) -> Array:
+        """The q that the law holds, of shape (n,)."""
+        return self._blueprint.design.plant.equilibrium.copy()
+
+    @property
+    def envelope(self) -> Array:
+        """Half the widths of the box of (q − equilibrium, q̇) that matters, of shape (2n,)."""
+        return self._blueprint.design.envelope.copy()
+
+    @property
+    def gain(self) -> Array:
+        """K in u = u₀ − K x at the equilibrium, where x = (q − equilibrium, q̇), of shape (m, 2n).
+
+        It is the slope of ``effort``, so it includes the cancelling of viscous friction.
+        """
+        design = self._blueprint.design
+        qd = ca.SX.sym("qd", design.plant.n)
+        slope = graphs.function([qd], [ca.jacobian(design.friction(qd), qd)])
+        cancelling = graphs.numbers(slope, np.zeros(design.plant.n))[0]
+        return design.linear.gain - np.hstack([0 * cancelling, cancelling])
+
+    @property
+    def findings(self) -> Findings:
+        """What synthesis measured, as the controller file holds it."""
+        return Findings(**asdict(self._blueprint.findings))
+
+    @cached_property
+    def _region(self) -> RegionTest:
+        return RegionTest(self._law, self._blueprint.findings.safe_level)
 
     @cached_property
     def _single(self) -> evaluation.Evaluator:
@@ -54,17 +95,29 @@ class Controller:
         Outside the domain it is the linear law. For a state that is not finite it is the effort
         nearest to zero.
         """
-        position, velocity = np.asarray(q, float), np.asarray(qd, float)
+        try:
+            position, velocity = np.asarray(q, float), np.asarray(qd, float)
+        except (TypeError, ValueError):
+            position, velocity = self._states(q, qd)
         if position.shape == velocity.shape == self._shape:
             return self._single(position, velocity)
-        self._check(position, velocity)
-        return self._batch(position, velocity)
+        return self._batch(*self._states(position, velocity))
 
     def in_domain(self, q: ArrayLike) -> Any:
         """Say whether the matched law applies at q: a bool, or an array of them."""
-        finite = np.isfinite(np.asarray(q, float)).all(axis=-1)
-        inside = (self._value("inside", q)[..., 0] > 0) & finite
+        inside = self._value("inside", q)[..., 0] > 0
+        inside &= np.isfinite(np.asarray(q, float)).all(axis=-1)
         return inside if inside.ndim else bool(inside)
+
+    def in_safe_region(self, q: ArrayLike, qd: ArrayLike) -> Any:
+        """Say whether a state is in the safe region around the equilibrium: a bool, or an array.
+
+        This is the test of ``engage: safe_region``. It is false everywhere for a design that has
+        no such region.
+        """
+        position, velocity = self._states(q, qd)
+        inside = self._region(np.atleast_2d(position), np.atleast_2d(velocity))
+        return inside if position.ndim == 2 else bool(inside[0])
 
     def energy(self, q: ArrayLike, qd: ArrayLike) -> Any:
         """Return Ĥ. Where the nonlinear Ĥ is not defined, it is that of the linear design."""
@@ -96,19 +149,11 @@ class Controller:
         """Write a controller file, atomically."""
         storage.write(Path(path), self._blueprint)
 
-    def _check(self, q: Array, qd: Array) -> None:
-        if q.shape != qd.shape or q.ndim not in (1, 2) or q.shape[-1:] != self._shape:
-            n = len(self.joints)
-            raise InputError(
-                f"q and qd must both have shape ({n},) or (N, {n}), for the joints "
-                f"{', '.join(self.joints)}; found {q.shape} and {qd.shape}"
-            )
+    def _states(self, q: ArrayLike, qd: ArrayLike | None) -> tuple[Array, Array]:
+        return arguments.states(self._blueprint.design.plant.joints, q, qd)
 
     def _value(self, name: str, q: ArrayLike, qd: ArrayLike | None = None) -> Array:
-        position = np.asarray(q, float)
-        velocity = np.zeros_like(position) if qd is None else np.asarray(qd, float)
-        self._check(position, velocity)
-        return self._law.value(name, position, velocity)
+        return self._law.value(name, *self._states(q, qd))
 
 
 def load_controller(path: str | os.PathLike[str]) -> Controller:

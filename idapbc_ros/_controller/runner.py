@@ -9,19 +9,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._controller import pickling
 from idapbc_ros._errors import InputError
 from idapbc_ros._host.machine import Machine
+from idapbc_ros._host.snapshot import Snapshot
+from idapbc_ros._step.blueprint import Blueprint
 
 
 class Runner:
     """All that the node does, without ROS. ``Controller.start`` makes one.
 
     It has memory, so each robot needs its own, and only one thread may use it at a time.
+    ``copy.copy``, ``copy.deepcopy`` and ``pickle`` each give an independent runner, which goes on
+    from the same point. They raise ``InputError`` for one that has ``record`` set.
     """
 
     def __init__(self, machine: Machine) -> None:
         """Wrap a machine. Not for direct use."""
         self._machine, self._n = machine, machine.plant.n
+
+    def __reduce__(self) -> pickling.Recipe:
+        return pickling.recipe(_restored, self._machine.blueprint, self._machine.snapshot())
 
     def step(self, q: ArrayLike, qd: ArrayLike | None, dt: float) -> Array:
         """Return the command for each drive, in its own units.
@@ -167,3 +175,7 @@ class Runner:
     def reset(self) -> None:
         """Clear a trip, and with it all that the estimator has learnt."""
         self._machine.reset()
+
+
+def _restored(blueprint: Blueprint, snapshot: Snapshot) -> Runner:
+    return Runner(Machine.restored(blueprint, snapshot))

@@ -20,6 +20,7 @@ from idapbc_ros._host.bringup import Check, SignCheck
 from idapbc_ros._host.held_check import HeldCheck
 from idapbc_ros._host.orders import Orders
 from idapbc_ros._host.recording import Recording
+from idapbc_ros._host.snapshot import Snapshot, layout_of, packed, unpacked
 from idapbc_ros._host.tour import Tour
 from idapbc_ros._plant.imu_chain import ImuChain
 from idapbc_ros._step import settings, status
@@ -32,6 +33,8 @@ from idapbc_ros._step.transitions import Mode
 _BUILT: WeakKeyDictionary[Blueprint, Executable] = WeakKeyDictionary()
 _MODES = list(Mode)
 _MISREAD = (Reason.LEAP, Reason.GLITCHES, Reason.RUNAWAY)
+# What a machine remembers outside its memory, unless it records.
+_REMEMBERED = ("check", "refusals", "last_refusal", "unlogged", "_notes")
 _LOG = logging.getLogger("idapbc_ros")
 
 
@@ -103,6 +106,29 @@ class Machine:
         targets = {name: (self.settings[f"joints.{name}.target"], home) for name, home in homes}
         if given := {name: target for name, (target, home) in targets.items() if target != home}:
             self.orders.aim(given)
+
+    def snapshot(self) -> Snapshot:
+        """Return all that is needed to go on from this point."""
+        if self.settings["record"]:
+            raise InputError("a runner with 'record' cannot be copied: both would write one log")
+        attributes = packed({name: getattr(self, name) for name in _REMEMBERED}, self._shared())
+        layout = layout_of(self.program)
+        return Snapshot(dict(self.settings), layout, self._memory.copy(), attributes)
+
+    @staticmethod
+    def restored(blueprint: Blueprint, snapshot: Snapshot) -> Machine:
+        """Return a new machine that goes on from a snapshot."""
+        machine = Machine(blueprint, snapshot.settings)
+        if snapshot.layout != layout_of(machine.program):
+            raise InputError("this runner was pickled by another release, whose step differs")
+        machine._memory[:] = snapshot.memory
+        vars(machine).update(unpacked(snapshot.attributes, machine._shared()))
+        return machine
+
+    def _shared(self) -> dict[str, Any]:
+        """Name what a check may hold that is not its own: the design, and views of the memory."""
+        views = {f"input {name}": view for name, view in self._inputs.items()}
+        return views | {"design": self.blueprint.design, "plant": self.plant}
 
     def tape(self, places: Sequence[int], capacity: int) -> Tape:
         """From now on, keep these places of the memory after each state."""

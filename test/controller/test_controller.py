@@ -96,7 +96,8 @@ def test_loading_needs_neither_ros_nor_the_robots_files(tmp_path):
     assert str(tmp_path) not in (tmp_path / "c.json").read_text()
     script = (
         "import sys, idapbc_ros; c = idapbc_ros.load_controller(sys.argv[1]);"
-        "assert not {'rclpy', 'mujoco', 'sympy', 'scipy'} & set(sys.modules);"
+        "c.gain, c.findings, c.model.linearisation(), c.in_safe_region(c.equilibrium, [0, 0]);"
+        "assert not {'rclpy', 'mujoco', 'sympy', 'scipy', 'matplotlib'} & set(sys.modules);"
         "print(c.effort([0.1, 0.1], [0, 0])[0])"
     )
     printed = subprocess.check_output([sys.executable, "-c", script, tmp_path / "c.json"])

@@ -176,8 +176,13 @@ def _parser() -> argparse.ArgumentParser:
         help="a parameter of the controller node, such as engage=envelope",
     )
 
-    command(
-        "report", "write one HTML page about a controller", "file", "the page; by default NAME.html"
+    sub = command(
+        "report",
+        "write one HTML page about a controller, or one that compares several",
+        output="the page; by default NAME.html, or NAME_vs_NAME.html",
+    )
+    sub.add_argument(
+        "files", nargs="+", metavar="FILE", help="a controller file, or a bundled robot's name"
     )
 
     sub = command(

@@ -9,21 +9,18 @@ from typing import Any
 import numpy as np
 
 from idapbc_ros import _bundled
-from idapbc_ros._arrays import Array
 from idapbc_ros._cli import common
 from idapbc_ros._controller import storage
 from idapbc_ros._errors import InputError, unknown
 from idapbc_ros._plant.plant import Plant
-from idapbc_ros._reports import animation, figures
-from idapbc_ros._simulation.errands import LINGER, LONGEST_ERRAND, Errand
+from idapbc_ros._reports import animation, figures, run_plot
+from idapbc_ros._simulation.errands import Errand
 from idapbc_ros._simulation.flaws import OF_A_JOINT, OF_THE_RIG, OF_WEAR, Flaws, bearers
-from idapbc_ros._simulation.rig import hanging, tilted
 from idapbc_ros._simulation.run import Run, simulate
+from idapbc_ros._simulation.scene import duration_bounds, set_scene
 from idapbc_ros._step import settings
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._step.parameter import from_text
-
-_MOST_SAMPLES = 2_000_000
 
 
 def run(options: Namespace) -> int:
@@ -32,31 +29,21 @@ def run(options: Namespace) -> int:
     blueprint = storage.read(source)
     design = blueprint.design
     flaws = _flaws(options, design.plant)
-    errands, longest = errands_of(options, design.plant), _MOST_SAMPLES / design.rate
-    usual = min(LONGEST_ERRAND * len(errands), longest) or 10.0
-    seconds = common.number(options.duration or repr(usual), "--duration", 1 / design.rate, longest)
-    start = hanging(blueprint) if options.hanging else tilted(design, 0.0 if errands else 0.1)
-    if options.start or options.velocity:
-        plant, n = design.plant, design.plant.n
-        others = plant.equilibrium + start[:n] * options.hanging
-        position = _values(options.start, "--start", plant.joints, others) - plant.equilibrium
-        position = np.where(design.wrapped, (position + np.pi) % (2 * np.pi) - np.pi, position)
-        start = np.append(
-            position, _values(options.velocity, "--velocity", plant.joints, 0 * others)
-        )
-    swings = bool(blueprint.plan) and any(isinstance(errand, str) for errand in errands)
-    parameters: dict[str, Any] = {"swing_up": options.hanging or swings}
-    if options.as_on_hardware:
-        parameters |= settings.ON_HARDWARE
-    parameters |= _parameters(options.set, design.plant)
-    if not (options.hanging or options.start) and parameters.get("pose") in design.plant.poses:
-        start[: design.plant.n] += design.plant.poses[parameters["pose"]] - design.plant.equilibrium
+    errands, plant = errands_of(options, design.plant), design.plant
+    duration = None
+    if options.duration:
+        duration = common.number(options.duration, "--duration", *duration_bounds(design))
+    positions = _values(options.start, "--start", plant.joints) or None
+    velocities = _values(options.velocity, "--velocity", plant.joints) or None
+    parameters = settings.ON_HARDWARE if options.as_on_hardware else {}
+    parameters = parameters | _parameters(options.set, plant)
+    scene = set_scene(
+        blueprint, positions, velocities, options.hanging, duration, errands, parameters
+    )
     sensors = not options.no_velocity, not options.no_orientation
     drive = [common.number(text, "--drive", -1e6, 1e6) for text in options.drive or ()]
-    linger = np.inf if options.duration else LINGER
-    result = simulate(
-        blueprint, start, seconds, flaws, parameters, *sensors, drive, errands, linger
-    )
+    given = blueprint, scene.start, scene.seconds, flaws, scene.parameters
+    result = simulate(*given, *sensors, drive, errands, scene.linger)
     return save(blueprint, result, Path(options.output or "."), common.stem(source))
 
 
@@ -69,10 +56,7 @@ def errands_of(options: Namespace, plant: Plant) -> list[Errand]:
                 raise InputError(f"--go: {unknown('pose', given, plant.all_poses)}")
             errands.append(given)
         else:
-            values = _values(given, "--move", plant.joints, np.full(plant.n, np.nan)).tolist()
-            errands.append(
-                {n: x for n, x in zip(plant.joints, values, strict=True) if not np.isnan(x)}
-            )
+            errands.append(_values(given, "--move", plant.joints))
     return errands
 
 
@@ -85,12 +69,9 @@ def _flaws(options: Namespace, plant: Plant) -> Flaws:
         if flaw not in OF_A_JOINT:
             values[flaw.name] = type(flaw.default)(common.number(given, flag, *flaw.bounds))
         else:
-            joints = bearers(plant, flaw.name)
-            for name, value in zip(
-                joints, _values(given, flag, joints, np.zeros(len(joints))), strict=True
-            ):
+            for name, value in _values(given, flag, bearers(plant, flaw.name)).items():
                 values[f"joints.{name}.{flaw.name}"] = common.number(
-                    repr(float(value)), flag, *flaw.bounds
+                    repr(value), flag, *flaw.bounds
                 )
     return Flaws.of(values, plant)
 
@@ -102,23 +83,23 @@ def _parameters(pairs: list[str], plant: Plant) -> dict[str, Any]:
     return from_text([*settings.GENERAL, *settings.for_plant(plant)], texts)
 
 
-def _values(pairs: list[str], flag: str, joints: list[str], defaults: Array) -> Array:
-    values = defaults.copy()
+def _values(pairs: list[str], flag: str, joints: list[str]) -> dict[str, float]:
+    values = {}
     for pair in pairs:
         name, equals, value = pair.rpartition("=")
         if not equals:
             raise InputError(f"{flag}: expected JOINT=VALUE, found '{pair}'")
         if name not in joints:
             raise InputError(f"{flag}: {unknown('joint', name, joints)}")
-        values[joints.index(name)] = common.number(value, flag)
-    return values
+        values[name] = common.number(value, flag)
+    return {name: values[name] for name in joints if name in values}
 
 
 def save(blueprint: Blueprint, result: Run, folder: Path, name: str) -> int:
     """Write a run's table, plot and animation, say how it ended, and return the exit code."""
     contents: dict[str, str | bytes] = {
         "csv": result.to_csv(blueprint),
-        "png": figures.png(figures.response(blueprint, result)),
+        "png": figures.png(run_plot.response(blueprint, result)),
         "gif": animation.gif(result),
     }
     common.write_files({folder / f"{name}.{ending}": each for ending, each in contents.items()})

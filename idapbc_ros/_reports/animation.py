@@ -94,6 +94,8 @@ def _caption(run: Run, row: int) -> str:
     if begun := [errand for time, errand in run.errands if time <= run.times[row]]:
         place = begun[-1] if isinstance(begun[-1], str) else "its target"
         return f"{'moving to' if run.moving[row] else 'holding'} {place}"
+    if run.modes and run.modes[row] is Mode.ENGAGED and run.hangs:
+        return "holding its target"
     return _CAPTIONS.get(run.modes[row], run.modes[row].name.lower()) if run.modes else ""
 
 

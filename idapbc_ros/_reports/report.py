@@ -2,59 +2,42 @@
 
 from __future__ import annotations
 
-import base64
-from html import escape
-
-from matplotlib.figure import Figure
-
-from idapbc_ros._reports import figures
+from idapbc_ros._law.design import Design
+from idapbc_ros._reports import figures, run_plot
+from idapbc_ros._reports.markup import image, page, table, tag
 from idapbc_ros._reports.moving_text import moving_lines
 from idapbc_ros._reports.summary import margin_texts, present_margins, summary
-from idapbc_ros._simulation.basin import decay_time, lqr_design
+from idapbc_ros._simulation.basin import decay_time
 from idapbc_ros._simulation.errands import sample_move, sample_tour
 from idapbc_ros._simulation.fates import Fates, Sorted
 from idapbc_ros._simulation.flaws import Flaws
-from idapbc_ros._simulation.loop import Loop
 from idapbc_ros._simulation.rig import hanging, tilted
-from idapbc_ros._simulation.run import Run, run_errands, simulate
+from idapbc_ros._simulation.rivals import Rivals, rivals_of
+from idapbc_ros._simulation.run import Run, hangs, run_errands, simulate
 from idapbc_ros._simulation.sampling import box
 from idapbc_ros._step.blueprint import Blueprint
 from idapbc_ros._synthesis.margin_warnings import refreshed
 
-_HEAD = """<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<style>
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
-       color: #1a1a1a; background: white; overflow-wrap: anywhere; }
-img { max-width: 100%; }
-table { border-collapse: collapse; }
-th, td { text-align: left; vertical-align: top; padding: .3rem 1rem .3rem 0;
-         border-bottom: 1px solid #ddd; }
-th { white-space: nowrap; }
-.warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .5rem 1rem; }
-</style>
-"""
 _MAP_SIDE, _LEAST_MAP_SIDE = 71, 17
 # Maps are drawn coarser where a run takes more control steps than this, on average.
 _STEPS_FOR_A_FINE_MAP = 10_000
 
 
-def _tag(name: str, text: str, attributes: str = "") -> str:
-    return f"<{name}{attributes}>{escape(text)}</{name}>"
+def map_side(rivals: Rivals, *samples: Sorted) -> int:
+    """Return how many starts a map has each way, given how long some runs took."""
+    steps = rivals.design.rate * max(sample.seconds.mean() for sample in samples)
+    side = round(_MAP_SIDE * min(1, (_STEPS_FOR_A_FINE_MAP / steps) ** 0.5))
+    return max(side * rivals.quick, _LEAST_MAP_SIDE)
 
 
-def _image(figure: Figure, description: str) -> str:
-    data = base64.b64encode(figures.png(figure)).decode()
-    return f'<p><img alt="{escape(description)}" src="data:image/png;base64,{data}"></p>'
+def settling_time(design: Design) -> float:
+    """Return the seconds for which a response is run."""
+    return min(8 * decay_time(design), 20)
 
 
-def _table(rows: dict[str, str]) -> str:
-    cells = (f"<tr>{_tag('th', name)}{_tag('td', text)}</tr>" for name, text in rows.items())
-    return f"<table>{''.join(cells)}</table>"
+def present_warnings(blueprint: Blueprint) -> list[str]:
+    """Return the file's warnings, with those about margins worked out again."""
+    return refreshed(blueprint.findings.warnings, blueprint.design, present_margins(blueprint))
 
 
 def _fate_texts(fates: Fates, starts: Sorted) -> dict[str, str]:
@@ -78,19 +61,15 @@ def _fate_texts(fates: Fates, starts: Sorted) -> dict[str, str]:
 
 
 def _basin_section(blueprint: Blueprint) -> list[str]:
-    design, plain = blueprint.design, lqr_design(blueprint)
-    ours, rival = Fates(design, blueprint.findings.safe_level), Fates(plain)
-    quick = ours.native and design.plant.n <= 3
-    starts = box(design.envelope, 1024 if quick else 128, seed=0)
-    own, lqr = ours(starts), rival(starts)
-    steps = design.rate * max(own.seconds.mean(), lqr.seconds.mean())
-    side = round(_MAP_SIDE * min(1, (_STEPS_FOR_A_FINE_MAP / steps) ** 0.5)) if quick else 0
+    design, rivals = blueprint.design, rivals_of(blueprint)
+    starts = box(design.envelope, rivals.usual_count, seed=0)
+    own, lqr = rivals.ours(starts), rivals.lqr(starts)
     remark = ""
-    if not Loop.real(design.plant, plain.linear.gain).stable(design.rate):
+    if not rivals.lqr_is_stable:
         remark = " Plain LQR is unstable on this robot, with its friction and at this rate."
     return [
-        _tag("h2", "What is caught"),
-        _tag(
+        tag("h2", "What is caught"),
+        tag(
             "p",
             f"This controller catches {own.caught.mean():.1%} of {len(starts)} starts, and LQR "
             f"{lqr.caught.mean():.1%}. The starts are spread over the envelope, which is the box "
@@ -99,16 +78,16 @@ def _basin_section(blueprint: Blueprint) -> list[str]:
             "lets go or does not engage. Both run in the node's own step, with no swing-up and no "
             "dry friction. In the maps, all other coordinates start at zero." + remark,
         ),
-        _tag("p", "With this controller, the starts end as follows."),
-        _table(_fate_texts(ours, own)),
-        _image(figures.basins(design, ours, rival, max(side, _LEAST_MAP_SIDE)), "Basin maps"),
+        tag("p", "With this controller, the starts end as follows."),
+        table(_fate_texts(rivals.ours, own)),
+        image(figures.basins(rivals, design.envelope, map_side(rivals, own, lqr)), "Basin maps"),
     ]
 
 
 def _run_section(blueprint: Blueprint, title: str, run: Run) -> list[str]:
     text = "; ".join([*run.remarks(), run.outcome()])
-    figure = figures.response(blueprint, run)
-    return [_tag("p", f"{title}: {text}."), _image(figure, "Positions, efforts and energy")]
+    figure = run_plot.response(blueprint, run)
+    return [tag("p", f"{title}: {text}."), image(figure, "Positions, efforts and energy")]
 
 
 def _swing_section(blueprint: Blueprint, settling: float) -> list[str]:
@@ -117,15 +96,15 @@ def _swing_section(blueprint: Blueprint, settling: float) -> list[str]:
     seconds = blueprint.plan.patience + settling
     run = simulate(blueprint, hanging(blueprint), seconds, Flaws(), {"swing_up": True})
     return [
-        _tag("h2", "Getting up"),
-        _tag("p", "The swing-up follows planned trajectories. It has no energy argument."),
-        _tag("p", f"The plan: {summary(blueprint)['swing-up']}."),
+        tag("h2", "Getting up"),
+        tag("p", "The swing-up follows planned trajectories. It has no energy argument."),
+        tag("p", f"The plan: {summary(blueprint)['swing-up']}."),
         *_run_section(blueprint, "From hanging", run),
     ]
 
 
 def _moving_section(blueprint: Blueprint) -> list[str]:
-    parts = [_tag("h2", "Moving"), _table(moving_lines(blueprint.design))]
+    parts = [tag("h2", "Moving"), table(moving_lines(blueprint.design))]
     for title, errands in (
         ("A move", sample_move(blueprint)[:1]),
         ("Poses", sample_tour(blueprint)),
@@ -140,38 +119,35 @@ def report(blueprint: Blueprint, title: str) -> str:
     design, found, lines = blueprint.design, blueprint.findings, summary(blueprint)
     shown_earlier = ("margins", "drivetrain", "swing-up", *moving_lines(design))
     details = {key: text for key, text in lines.items() if key not in shown_earlier}
-    warnings = refreshed(found.warnings, design, present_margins(blueprint))
-    settling = min(8 * decay_time(design), 20)
+    warnings, settling = present_warnings(blueprint), settling_time(design)
     parts = [
-        _HEAD + _tag("title", f"Controller report: {title}"),
-        _tag("h1", f"Controller report: {title}"),
-        *(_tag("p", f"Warning: {text}.", ' class="warning"') for text in warnings),
-        "" if warnings else _tag("p", "There are no warnings."),
+        *(tag("p", f"Warning: {text}.", ' class="warning"') for text in warnings),
+        "" if warnings else tag("p", "There are no warnings."),
         *_basin_section(blueprint),
-        _tag("h2", "Margins"),
-        _tag(
+        tag("h2", "Margins"),
+        tag(
             "p", "How far the rig may differ from the spec, one change at a time, near the target."
         ),
-        _table(margin_texts(blueprint) | {"drivetrain": lines["drivetrain"]}),
+        table(margin_texts(blueprint) | {"drivetrain": lines["drivetrain"]}),
         *_swing_section(blueprint, settling),
         *_moving_section(blueprint),
-        _tag("h2", "Balancing"),
-        _tag("p", "The law makes the shaped energy Ĥ fall. It is least at the target."),
+        tag("h2", "Settling" if hangs(design) else "Balancing"),
+        tag("p", "The law makes the shaped energy Ĥ fall. It is least at the target."),
     ]
     for share in (0.1, 0.25):
         run = simulate(blueprint, tilted(design, share), settling, Flaws())
         parts += _run_section(blueprint, f"From rest at {share:.0%} of the envelope", run)
     parts += [
-        _tag("h2", "Where the energy argument holds"),
-        _tag(
+        tag("h2", "Where the energy argument holds"),
+        tag(
             "p",
             "V̂ is Ĥ at rest. In the domain the law shapes the energy exactly. From the safe "
             "region it cannot leave the domain or pass a limit, so it comes home if every mode is "
             "damped. Positions are measured from the target, and all other coordinates are zero.",
         ),
-        _image(figures.potential(blueprint), "Contours of the shaped potential"),
-        _tag("h2", "The design in detail"),
-        _table({"theorem": found.theorem} | details),
-        *(_tag("p", f"Note: {text}.") for text in found.notes),
+        image(figures.potential(blueprint), "Contours of the shaped potential"),
+        tag("h2", "The design in detail"),
+        table({"theorem": found.theorem} | details),
+        *(tag("p", f"Note: {text}.") for text in found.notes),
     ]
-    return "\n".join(parts) + "\n</html>\n"
+    return page(f"Controller report: {title}", parts)

@@ -14,7 +14,9 @@ import numpy as np
 from idapbc_ros._arrays import Array
 from idapbc_ros._host.machine import Machine
 from idapbc_ros._law.design import TURN, Design, within_half_a_turn
+from idapbc_ros._moving.atlas import atlas_for
 from idapbc_ros._plant import drives
+from idapbc_ros._plant.plant import HOME
 from idapbc_ros._simulation.closed_loop import PATIENCE
 from idapbc_ros._simulation.errands import LINGER, LONGEST_ERRAND, Errand, Errands
 from idapbc_ros._simulation.flaws import Flaws
@@ -29,6 +31,12 @@ from idapbc_ros._step.transitions import Mode
 # A run counts as balanced if its last fifth stays within this share of the envelope.
 BALANCED = 0.05
 _FLAT, _ARRIVED = 0.02, 0.01
+_FELL = "the robot fell"
+
+
+def hangs(design: Design, pose: str = HOME) -> bool:
+    """Say whether the robot would swing about a pose, as a crane does, and so is not balanced."""
+    return atlas_for(design).sheets[design.family_of(pose)].swings_back
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +48,8 @@ class Run:
     far the robot is from where its wheels say. No controller can know that, so ``target`` has it.
     ``moving`` says for each row whether an order was under way, and ``errands`` when each began.
     Where the law may hold another pose than the equilibrium, ``courses`` has that pose for each
-    row, and ``energies`` has Ĥ about it.
+    row, and ``energies`` has Ĥ about it. ``first_pose`` is the one to hold until an errand names
+    another.
     """
 
     design: Design
@@ -56,6 +65,13 @@ class Run:
     errands: list[tuple[float, Errand]] = field(default_factory=list)
     energies: Array | None = None
     courses: Array | None = None
+    first_pose: str = HOME
+
+    @property
+    def hangs(self) -> bool:
+        """Whether the robot hangs in the last pose that it was asked for."""
+        poses = [errand for _, errand in self.errands if isinstance(errand, str)]
+        return hangs(self.design, poses[-1] if poses else self.first_pose)
 
     @property
     def fell(self) -> bool:
@@ -124,7 +140,10 @@ class Run:
         """Say in a line how the run ended."""
         if self.fell:
             return self.failure
-        state = "balanced" if self.final_error < BALANCED else "still up, but not settled"
+        if self.final_error < BALANCED:
+            state = "settled" if self.hangs else "balanced"
+        else:
+            state = "under control, but not settled" if self.hangs else "still up, but not settled"
         return (
             f"{state}: within {self.final_error:.2%} of the envelope after {self.times[-1]:.1f} s"
         )
@@ -221,6 +240,7 @@ def simulate(
     targets: list[Array] = []
     failure, refusal, swings = "", "", machine.settings["swing_up"]
     bursts: Bursts[tuple[Array, Array, Array | None]] = Bursts(flaws.burst, design.rate)
+    pose = machine.settings["pose"]
     runner, values = Errands(machine, errands), machine.values
     elsewhere = bool(errands) or bool((values["joint_target"] != design.plant.equilibrium).any())
     moving, energies, courses = [], [], []
@@ -248,7 +268,10 @@ def simulate(
         refusal = machine.reason if count <= PATIENCE else refusal
         over = machine.mode is Mode.LATCHED if swings else machine.count("trips") > 0
         if not failure and ((cause := rig.failure(swings)) or over):
-            failure = f"{cause or 'the robot fell'} after {count * period:.2f} s"
+            cause = cause or _FELL
+            if cause == _FELL and not swings and hangs(design, pose):
+                cause = "the robot strayed from its target"
+            failure = f"{cause} after {count * period:.2f} s"
             if over:
                 why = machine.reason if swings else machine.last_trip
                 failure += f" (the controller let go: {why})"
@@ -268,8 +291,8 @@ def simulate(
         target = target + slip
     record = np.array(states), np.array(efforts), failure, target, machine.trim, modes
     given = list(zip(runner.given, errands, strict=False))
-    followed = (np.array(energies), np.array(courses)) if elsewhere else (None, None)
-    return Run(design, *record, pushed, slip, moving, given, *followed)
+    energies_about, held = (np.array(energies), np.array(courses)) if elsewhere else (None, None)
+    return Run(design, *record, pushed, slip, moving, given, energies_about, held, pose)
 
 
 def run_errands(

@@ -29,7 +29,7 @@ from support import (
     write,
 )
 
-from idapbc_ros import InputError, load_controller
+from idapbc_ros import InputError, basin, load_controller
 from idapbc_ros._cli import common
 from idapbc_ros._description.description import read_description
 from idapbc_ros._description.urdf import read_robot
@@ -340,3 +340,41 @@ def test_a_report_with_maps_of_the_full_size(cli, tmp_path, monkeypatch):
     page = Page((tmp_path / "page.html").read_text())
     assert "Basin maps" in [attributes["alt"] for tag, attributes in page.tags if tag == "img"]
     assert "swung up" in page.text
+
+
+@pytest.mark.slow
+def test_a_report_compares_controllers_on_the_starts_that_they_share(
+    cli, tmp_path, monkeypatch, coarse_maps
+):
+    monkeypatch.chdir(tmp_path)
+    envelope = {"position": {"slider": 1, "hinge": 1.5}, "velocity": {"slider": 4, "hinge": 4}}
+    weak = quick(spec_of("cartpole", effort_limits={"slider": 15}, envelope=envelope))
+    weak.save("<b>/cartpole.json")
+    assert cli("report", "cartpole", "<b>/cartpole.json", "cartpole_closed_form")[0] == 0
+    text = Path("cartpole_vs_cartpole_vs_cartpole_closed_form.html").read_text()
+    rows = [re.findall(r"<t[hd]>(.*?)</t[hd]>", row) for row in text.split("<tr>")[1:]]
+    assert rows[0] == ["", "cartpole", "&lt;b&gt;/cartpole.json", "cartpole_closed_form"]
+    cells = {row[0]: row[1:] for row in rows}
+    starts = basin(weak)
+    shares = basin(shipped("cartpole"), starts.q, starts.qd).share, starts.share
+    assert shares[0] > shares[1] + 0.05
+    assert cells["caught"][:2] == [f"{share:.1%} of 1024 starts" for share in shares]
+    assert cells["starts"][0].startswith("slider ±1, hinge ±1.5")
+    assert cells["starts"][2].startswith("theta")
+    assert "not all of them get the same starts" in text
+    delays = (x.findings.delay_margin for x in (weak, shipped("cartpole_closed_form")))
+    assert cells["delay"][1:] == [f"up to {1e3 * delay:.3g} ms at 500 Hz" for delay in delays]
+    assert text.count("<img") == 5
+
+
+def test_a_comparison_guards_each_of_its_inputs(cli, tmp_path):
+    shipped("cartpole").save(path := tmp_path / "c.json")
+    for arguments, cause in (
+        ((path, "furuta", "-o", path), "would replace the input"),
+        (("furuta", path, "-o", path), "would replace the input"),
+        ((path, path), "given twice"),
+        ((path, tmp_path / "missing.json"), "missing.json"),
+    ):
+        code, printed = cli("report", *arguments)
+        assert code == 2
+        assert cause in printed

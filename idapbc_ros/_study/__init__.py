@@ -1,0 +1,1 @@
+"""The public functions that study a controller: runs, basins, margins and the safe region."""

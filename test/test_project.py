@@ -81,6 +81,21 @@ def test_the_worked_example_runs(tmp_path):
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
 
 
+@pytest.mark.slow
+def test_the_comparison_of_designs_runs_and_agrees_with_python_control(tmp_path):
+    script = ROOT / "examples/compare_designs.py"
+    printed = subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True)
+    lines = [[*map(float, re.findall(r"-?\d+\.\d*", line))] for line in printed.splitlines()]
+    theirs, ours, _, *designs = lines
+    assert len(ours) == 4
+    assert ours == pytest.approx(theirs, abs=2e-3)
+    assert len(designs) == 2
+    for _, continuous, sampled, caught, safe in designs:
+        assert sampled == pytest.approx(continuous - 1, abs=0.3)
+        assert 0 < safe < caught < 100
+    assert (tmp_path / "compare_designs.png").stat().st_size > 10_000
+
+
 def test_the_readmes_spec_works(tmp_path):
     (tmp_path / "spec.yaml").write_text(re.search(r"```yaml\n(.*?)```", DOCS["README.md"], re.S)[1])
     shutil.copy(ROOT / "urdf/cartpole.urdf", tmp_path / "my_robot.urdf")

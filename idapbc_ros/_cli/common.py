@@ -26,9 +26,14 @@ class ProgressLine:
             print(line, file=sys.stderr, flush=True)
         self._shown = int(10 * share)
 
+    @property
+    def begun(self) -> bool:
+        """Whether anything has been shown."""
+        return self._shown >= 0
+
     def finish(self) -> None:
         """End the line."""
-        if sys.stderr.isatty() and self._shown >= 0:
+        if sys.stderr.isatty() and self.begun:
             print(file=sys.stderr)
 
 

@@ -64,6 +64,8 @@ def _for_small_board(blueprint: Blueprint, options: Namespace) -> Blueprint:
         board, lines["flash"] = found.blueprint, f"{found.size} bytes on a Cortex-M4F, {how}"
     if options.flash is not None and blueprint.plan and board.plan:
         lines["swing-up"] = _given_up(blueprint.plan, board.plan)
+    if board.design.kind != blueprint.design.kind:
+        lines["law"] = "the linear design, with no safe region: the fitted law does not fit"
     if not board.processor.paths:
         lines["left out"] = (
             "paths" if board.processor.moves else "paths and moves; a move is a glide"

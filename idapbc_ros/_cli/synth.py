@@ -15,8 +15,10 @@ from idapbc_ros._synthesis.pipeline import build
 
 
 def build_with_progress(spec: Spec, tune: bool) -> Blueprint:
-    """Synthesise, and show how far the tuning and the planning have come."""
-    tuning, planning = common.ProgressLine("tuning"), common.ProgressLine("planning the swing-up")
+    """Synthesise, and show how far the tuning, the fitting and the planning have come."""
+    tuning, fitting, planning = map(
+        common.ProgressLine, ("tuning", "fitting", "planning the swing-up")
+    )
     with ExitStack() as stack:
 
         def on_planning(share: float, text: str) -> None:
@@ -25,8 +27,8 @@ def build_with_progress(spec: Spec, tune: bool) -> Blueprint:
                 stack.enter_context(_interrupts.exit_if_slow_to_stop())
             planning(share, text)
 
-        blueprint = build(spec, tune, tuning, on_planning)
-    (planning if spec.swing_up else tuning).finish()
+        blueprint = build(spec, tune, tuning, on_planning, fitting)
+    next((line for line in (planning, fitting) if line.begun), tuning).finish()
     return blueprint
 
 

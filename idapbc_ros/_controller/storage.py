@@ -20,6 +20,7 @@ from idapbc_ros._graphs import graphs
 from idapbc_ros._law.design import Design, Family, LinearPart, Stiction
 from idapbc_ros._law.law import Law
 from idapbc_ros._law.plan import Plan
+from idapbc_ros._law.polynomial import Polynomial
 from idapbc_ros._plant.bases.kinds import mechanism_from_data
 from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.hardware import Hardware
@@ -114,6 +115,7 @@ def text_of(blueprint: Blueprint) -> str:
             "stiction": design.stiction and _lists(design.stiction),
             "bandwidth": design.bandwidth,
             "families": [_family_out(family) for family in design.other_families],
+            **({"polynomial": design.polynomial.to_data()} if design.polynomial else {}),
         },
         "findings": asdict(findings),
         "swing_up": blueprint.plan and blueprint.plan.to_data(),
@@ -224,4 +226,5 @@ def _design(data: dict[str, Any]) -> Design:
         design["stiction"] and Stiction(**_arrays(design["stiction"])),
         design["bandwidth"],
         tuple(map(_family_in, design["families"])),
+        Polynomial.from_data(design["polynomial"]) if "polynomial" in design else None,
     )

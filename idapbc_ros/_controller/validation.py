@@ -24,7 +24,7 @@ from idapbc_ros._plant.plant import HOME, Plant
 from idapbc_ros._step.findings import Findings
 from idapbc_ros._step.safety.rules import Rules
 
-_MOST_STEPS = 16
+_MOST_STEPS, _MOST_TERMS, _MOST_POWER = 16, 5000, 16
 _POSITIVE, _NOT_NEGATIVE, _ANY = (1e-300, 1e300), (0.0, 1e300), (-1e300, 1e300)
 # A few coarse rays judge the safe level, so they allow this many times what they find.
 _SLACK = 10.0
@@ -61,6 +61,7 @@ def check_design(design: Design) -> None:
     for family in design.families:
         _check_linear(family.linear, plant)
     _check_poses(design)
+    _check_polynomial(design)
     if design.stiction:
         for name, rows in (("gain", m), ("holding", n - m), ("stopping", n - m)):
             require(f"stiction's {name}", getattr(design.stiction, name), _ANY, (rows, 2 * n))
@@ -85,6 +86,24 @@ def _check_linear(linear: LinearPart, plant: Plant) -> None:
         diagonal = np.diag(getattr(linear, name))
         diagonal = diagonal[plant.held] if name == "shaped_stiffness" else diagonal
         require(f"the diagonal of {name}", diagonal, _POSITIVE, diagonal.shape)
+
+
+def _check_polynomial(design: Design) -> None:
+    polynomial, n = design.polynomial, design.plant.n
+    if (polynomial is None) == (design.kind == "fitted"):
+        raise ValueError("a 'polynomial' goes with the kind 'fitted', and with no other")
+    if polynomial is None:
+        return
+    count = min(len(polynomial.powers), _MOST_TERMS)
+    require("frame", polynomial.frame, _ANY, (2 * n, 2 * n))
+    require("powers", polynomial.powers, (0, _MOST_POWER), (count, 2 * n))
+    require("coefficients", polynomial.coefficients, _ANY, (count,))
+    speeds = polynomial.powers[:, n:].sum(axis=1)
+    if polynomial.powers.dtype.kind != "i" or not np.isin(speeds, (0, 2)).all():
+        raise ValueError("'powers' are not whole numbers, with two velocities in a term or none")
+    require("radius", polynomial.radius, _POSITIVE)
+    require("level", polynomial.level, _POSITIVE)
+    require("outer_level", polynomial.outer_level, (1.01 * polynomial.level, 1e300))
 
 
 def _check_poses(design: Design) -> None:

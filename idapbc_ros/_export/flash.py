@@ -10,6 +10,7 @@ from pathlib import Path
 
 from idapbc_ros._errors import DesignError
 from idapbc_ros._export import c_export
+from idapbc_ros._law.law import Law
 from idapbc_ros._law.plan import Plan
 from idapbc_ros._law.swing_model import SwingModel
 from idapbc_ros._law.tracking import Tracking
@@ -91,8 +92,11 @@ def fit(blueprint: Blueprint, most: int) -> Fit:
     """Return the fullest controller that takes at most so many bytes.
 
     Getting up safely comes first: paths are left out, and then moves, before the plan is thinned
-    to fewer than three ways up.
+    to fewer than three ways up. Before any of that, a fitted law gives way to its linear design.
     """
+    if blueprint.design.polynomial:
+        whole = measure(blueprint)
+        return whole if whole.size <= most else fit(_without_fitted_law(blueprint), most)
     plans, processor = _thinnings(blueprint.plan) if blueprint.plan else [], blueprint.processor
     enough = next((plan for plan in plans if len(plan.up) >= _ENOUGH_WAYS), blueprint.plan)
     for moves, paths in ((True, True), (True, False), (False, False)):
@@ -109,6 +113,13 @@ def fit(blueprint: Blueprint, most: int) -> Fit:
             if found.size <= most:
                 return found
     return least
+
+
+def _without_fitted_law(blueprint: Blueprint) -> Blueprint:
+    design = replace(blueprint.design, kind="linear", polynomial=None)
+    findings = replace(blueprint.findings, safe_level=None, safe_size=None, safe_bound=None)
+    linear = replace(blueprint, law=Law(design), findings=findings)
+    return linear.for_small_board(blueprint.processor.single)
 
 
 def _too_large(least: Fit, most: int) -> DesignError:

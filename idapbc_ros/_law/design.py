@@ -10,11 +10,12 @@ import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
+from idapbc_ros._law.polynomial import Polynomial
 from idapbc_ros._plant.formulas import Solution
 from idapbc_ros._plant.linearisation import Linearisation
 from idapbc_ros._plant.plant import Plant
 
-KindName = Literal["matched", "fully_actuated", "linear", "by_hand", "lqr", "corrected"]
+KindName = Literal["matched", "fitted", "fully_actuated", "linear", "by_hand", "lqr", "corrected"]
 TURN = 2 * np.pi
 # Dry friction is half cancelled at this share of the envelope's speed.
 _BREAKAWAY = 0.005
@@ -87,7 +88,7 @@ class Design:
 
     ``steps`` is the number of RK4 steps along a characteristic, and ``tolerance`` the relative
     residual at which the domain ends. ``weights`` shape the free functions; none means untuned.
-    ``bandwidth`` is the spec's, in Hz, if it gives one.
+    ``bandwidth`` is the spec's, in Hz, if it gives one. ``polynomial`` is a ``fitted`` law's Ĥ.
     """
 
     plant: Plant
@@ -103,6 +104,7 @@ class Design:
     stiction: Stiction | None = None
     bandwidth: float | None = None
     other_families: tuple[Family, ...] = ()
+    polynomial: Polynomial | None = None
 
     @property
     def families(self) -> tuple[Family, ...]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from idapbc_ros._law.by_hand import by_hand
 from idapbc_ros._law.corrected import corrected
+from idapbc_ros._law.fitted import fitted
 from idapbc_ros._law.fully_actuated import fully_actuated
 from idapbc_ros._law.linear import scheduled
 from idapbc_ros._law.matched import matched
@@ -27,6 +28,9 @@ KINDS = {
         matched,
         "nonlinear, with both matching PDEs solved and the gyroscopic force completed",
         tunable=True,
+    ),
+    "fitted": Kind(
+        fitted, "nonlinear, with both matching PDEs fitted and the gyroscopic force completed"
     ),
     "fully_actuated": Kind(fully_actuated, "fully actuated, exact everywhere", tunable=True),
     "linear": Kind(scheduled, "linear", tunable=True),

@@ -50,7 +50,9 @@ class Law:
         inner = shaping.effort + shaping.correction
         usable = shaping.inside * _finite(inner)
         outer = fallback.effort + shaping.correction * (shaping.excess is None)
-        if shaping.excess is not None and parts.free.weights.has("outer.handover"):
+        if shaping.outside is not None:
+            outer = shaping.outside
+        elif shaping.excess is not None and parts.free.weights.has("outer.handover"):
             state = parts.free.outer_factors(self.q, self.qd) * ca.vertcat(self.q, self.qd)
             outer = parts.anchor.holding - parts.gain @ state
             blend = outer + parts.free.handover(shaping.excess) * (inner - outer)

@@ -24,11 +24,15 @@ def linear(parts: LawInputs) -> Shaping:
     )
 
 
+def scheduling(parts: LawInputs) -> ca.SX:
+    """Return the effort that is added by scheduling each column of K on the state, if tuned."""
+    if not parts.free.weights.has("schedule0"):
+        return ca.SX.zeros(parts.plant.m)
+    change = (parts.free.schedule(parts.q, parts.qd) - 1) * ca.vertcat(parts.q, parts.qd)
+    return -parts.gain @ change
+
+
 def scheduled(parts: LawInputs) -> Shaping:
-    """The linear law with each column of K scheduled on the state, where it is tuned."""
+    """The linear law with its ``scheduling``, unless it is exact."""
     plain = linear(parts)
-    if parts.design.matches or not parts.free.weights.has("schedule0"):
-        return plain
-    state = ca.vertcat(parts.q, parts.qd)
-    change = (parts.free.schedule(parts.q, parts.qd) - 1) * state
-    return replace(plain, correction=-parts.gain @ change)
+    return plain if parts.design.matches else replace(plain, correction=scheduling(parts))

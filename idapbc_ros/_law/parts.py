@@ -43,7 +43,8 @@ class Shaping:
 
     ``inside`` is 1 where it applies. ``defined`` is 1 on the wider set where Ĥ makes sense, and
     there ``excess`` is the squared residual over its bound, which passes 1 at the domain's edge.
-    ``correction`` is a further effort that has no part in the shaping.
+    ``correction`` is a further effort that has no part in the shaping. ``outside`` is the whole
+    effort beyond the domain, for a law that brings its own.
     """
 
     effort: ca.SX
@@ -54,3 +55,4 @@ class Shaping:
     mass: ca.SX
     excess: ca.SX | None = None
     correction: ca.SX | float = 0.0
+    outside: ca.SX | None = None

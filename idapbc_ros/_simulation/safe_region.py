@@ -52,35 +52,42 @@ class Candidate:
     design: Design
     state: ca.SX
     energy: ca.SX
-    command: ca.SX
+    command: ca.SX | None
     rules: dict[str, ca.SX]
+
+
+def _reasons_to_let_go(candidate: Candidate) -> dict[str, ca.SX]:
+    design, state, plant = candidate.design, candidate.state, candidate.design.plant
+    if candidate.command is None:
+        return {}
+    searched = ca.mmax(ca.fabs(state) / design.envelope) <= 10
+    rules, margin = Rules(design), resolve(settings.GENERAL, {})["limit_margin"]
+    position, velocity = state[: plant.n] + plant.equilibrium, state[plant.n :]
+    stops = rules.near_limit(position, margin)
+    stops += rules.overrun(position, velocity, candidate.command, margin)
+    return {
+        "the joint limits": not_(any_of(stops)),
+        "a fall": both(searched, not_(any_of(rules.fallen(position, plant.equilibrium)))),
+    }
 
 
 class Rays:
     """Rays in coordinates where the energy is ½|z|² near the equilibrium. No free position moves.
 
     Args:
-        candidate: The energy. The step's reasons to let go are added to its rules.
+        candidate: The energy. If it has a command, the step's reasons to let go are rules too.
         hessian: That of the energy at the equilibrium.
         weights: The candidate's free symbols, if it has any. The rays are then compiled.
     """
 
     def __init__(self, candidate: Candidate, hessian: Array, weights: ca.SX | None = None) -> None:
         design, state = candidate.design, candidate.state
-        plant, step_rules = design.plant, Rules(design)
+        plant = design.plant
         self.envelope, self._kept = design.envelope, plant.linearisation.kept
         root = np.linalg.cholesky(hessian[np.ix_(self._kept, self._kept)])
         self.frame = np.linalg.inv(root) @ np.eye(2 * plant.n)[self._kept]
         self.nearest = 1e-4 / (np.linalg.norm(self.frame, axis=0) / self.envelope).max()
-        position, velocity = state[: plant.n] + plant.equilibrium, state[plant.n :]
-        margin = resolve(settings.GENERAL, {})["limit_margin"]
-        stops = step_rules.near_limit(position, margin)
-        stops += step_rules.overrun(position, velocity, candidate.command, margin)
-        searched = ca.mmax(ca.fabs(state) / design.envelope) <= 10
-        rules = candidate.rules | {
-            "the joint limits": not_(any_of(stops)),
-            "a fall": both(searched, not_(any_of(step_rules.fallen(position, plant.equilibrium)))),
-        }
+        rules = candidate.rules | _reasons_to_let_go(candidate)
         self._names, symbols = [_RIDGE, *rules], ca.SX(0, 1) if weights is None else weights
         walk = RayWalk(state, symbols, candidate.energy, list(rules.values()))
         self._batch = Batch(walk, "probe", ("good", "energy", "broken"), weights is not None)
@@ -135,14 +142,16 @@ def _damping_effort(law: Law) -> ca.SX:
     return (law.shaping_effort - ca.substitute(law.shaping_effort, law.qd, -law.qd)) / 2
 
 
+def clips_each_input(design: Design) -> bool:
+    """Say whether Kd is diagonal. Clipping then keeps each term's sign while u_s is in bounds."""
+    damping = design.linear.damping
+    diagonal = not design.solution and np.allclose(damping, np.diag(np.diag(damping)), atol=0)
+    return design.plant.m == 1 or diagonal
+
+
 def _rules_of_clipping(law: Law) -> dict[str, ca.SX]:
-    """With one input or a diagonal Kd, clipping keeps each term's sign while u_s is in bounds."""
-    design, damping = law.design, law.design.linear.damping
-    needed = law.demand
-    if design.plant.m == 1 or (
-        not design.solution and np.allclose(damping, np.diag(np.diag(damping)), atol=0)
-    ):
-        needed = law.demand - _damping_effort(law)
+    design = law.design
+    needed = law.demand - _damping_effort(law) if clips_each_input(design) else law.demand
     return {"the effort limits": _within(needed, drives.effort_bounds(design.plant, law.qd))}
 
 

@@ -27,12 +27,6 @@ def cautions(
         found.append(f"this controller will not hold the real robot: {feasibility.reason}")
     if feasibility.kind == "lyapunov":
         found.append(f"the loop is Lyapunov stable but never asymptotically: {feasibility.reason}")
-    if design.kind == "linear" and not plant.is_linear:
-        found.append(
-            "this is the linear design: with two or more passive directions, or a drift, no "
-            "general nonlinear solution is known, so its energy is exact only for the linearised "
-            "plant"
-        )
     if design.kind in ("lqr", "corrected"):
         found.append(
             f"viscous friction on {', '.join(gain.passive_friction(plant))} is too strong for "
@@ -55,6 +49,14 @@ def cautions(
         )
     found += margin_warnings(design, margins)
     return found + _stiction(design) + _weakness(design) + _speeding(design)
+
+
+def linear_only(why: str) -> str:
+    """Return the warning for a nonlinear plant that got no nonlinear law."""
+    return (
+        "this is the linear design, whose energy is exact only for the linearised plant. No "
+        f"nonlinear law was fitted, since {why}"
+    )
 
 
 def _stiction(design: Design) -> list[str]:

@@ -16,6 +16,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._errors import DesignError
 from idapbc_ros._law.design import LinearPart
 from idapbc_ros._plant.linearisation import Linearisation
+from idapbc_ros._synthesis.blocks import Block, blocks_of
 from idapbc_ros._synthesis.modal import Family, Modes, admissible
 from idapbc_ros.theory import Verdict
 
@@ -91,9 +92,13 @@ class LinearStage:
         kept = linalg.block_diag(held, np.eye(size))
         scaled, rubbing = scaled @ kept.T, basis.T @ np.diag(friction) @ basis
         self.problem = _Problem(reduced, scaled.T @ scaled, rubbing, free, kept)
+        self._given = verdict, tolerances, friction, fastest
 
     def design(self, with_friction: bool = False) -> LinearPart:
         """Return the design, for the plant with or without its passive viscous friction."""
+        (n, m), blocks = self.plant.inputs.shape, blocks_of(self.plant)
+        if n - m > 1 and len(blocks) > 1 and self.basis.shape[1] == n:
+            return self._block_by_block(blocks, with_friction)
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -111,6 +116,29 @@ class LinearStage:
             ) from error
         stiffness = part.shaped_stiffness * np.outer(held, held)
         return replace(part, shaped_stiffness=stiffness, gain=part.gain * kept)
+
+    def _block_by_block(self, blocks: list[Block], with_friction: bool) -> LinearPart:
+        """A block with one input gets LQR's gain exactly, and the blocks' energies stay apart."""
+        (verdict, tolerances, friction, fastest), plant = self._given, self.plant
+        n, m = plant.inputs.shape
+        whole = LinearPart(*map(np.zeros, [(n, n), (n, n), (m, m), (m, 2 * n)]))
+        for joints, inputs in blocks:
+            square, states = np.ix_(joints, joints), np.append(joints, n + joints)
+            own = Linearisation(
+                plant.mass[square],
+                plant.stiffness[square],
+                plant.inputs[np.ix_(joints, inputs)],
+                plant.holding[inputs],
+                tuple(np.flatnonzero(np.isin(joints, plant.free)).tolist()),
+            )
+            reach = replace(verdict, reachable=np.linalg.inv(linalg.cholesky(own.mass)))
+            sizes = tolerances[np.append(states, 2 * n + inputs)]
+            part = LinearStage(own, reach, sizes, friction[joints], fastest).design(with_friction)
+            whole.shaped_mass[square] = part.shaped_mass
+            whole.shaped_stiffness[square] = part.shaped_stiffness
+            whole.damping[np.ix_(inputs, inputs)] = part.damping
+            whole.gain[np.ix_(inputs, states)] = part.gain
+        return whole
 
     def lqr_with_friction(self) -> Array:
         """Return LQR's gain for the plant with its passive friction."""

@@ -29,6 +29,7 @@ from idapbc_ros._step.findings import Findings
 from idapbc_ros._synthesis import cautions, defaults, domain, families, gain, stiction, tuning
 from idapbc_ros._synthesis.by_hand import Inspection
 from idapbc_ros._synthesis.feasibility import Feasibility, judge_spec
+from idapbc_ros._synthesis.fitting.stage import fit
 from idapbc_ros._synthesis.linear import LinearStage
 from idapbc_ros._synthesis.objective import CostExcess
 
@@ -99,9 +100,13 @@ def _silent(share: float, text: str) -> None:
 
 
 def build(
-    spec: Spec, tune: bool, progress: tuning.Progress = _silent, planning: tuning.Progress = _silent
+    spec: Spec,
+    tune: bool,
+    progress: tuning.Progress = _silent,
+    planning: tuning.Progress = _silent,
+    fitting: tuning.Progress = _silent,
 ) -> Blueprint:
-    """Run every stage. ``progress`` hears of the tuning, and ``planning`` of the swing-up."""
+    """Run every stage. ``progress`` hears of the tuning, and the others of their own stages."""
     with blaming_the_base(spec.wrong_base):
         start = outline(spec)
     design, notes = start.design, [*spec.notes, *start.choice.notes]
@@ -113,8 +118,16 @@ def build(
     if tune and KINDS[design.kind].tunable and not exact and not start.feasibility.modes:
         excess = None if design.kind == "corrected" else _cost_excess(spec, start.choice)
         design = tuning.tune(design, spec.seed, excess, lqr_size, progress, notes)
+    tuned, unfitted = design is not untuned, []
+    if design.kind == "linear" and not exact:
+        try:
+            design = _with_fitted_law(design, start, spec.seed, fitting)
+            lqr_size = _lqr_safe_size(design, start)
+        except DesignError as error:
+            unfitted.append(cautions.linear_only(str(error)))
     law = Law(replace(design, stiction=None if spec.solution else stiction.law_for(design)))
-    findings, plan = _findings(law, start, design is not untuned, lqr_size, notes), None
+    findings, plan = _findings(law, start, tuned, lqr_size, notes), None
+    findings.warnings.extend(unfitted)
     if spec.uncertainty:
         findings = replace(
             findings, stable_share=(share := stable_share(law.design, spec.uncertainty))
@@ -198,6 +211,14 @@ def _with_nonlinear_law(design: Design, choice: gain.Choice) -> Design:
     starts = box(design.envelope, 256, seed=2**20)
     wanted = caught(design, starts).mean() * (_WORTH_A_CORRECTION if choice.shaped else 1)
     return rival if stable(rival) and caught(rival, starts).mean() > wanted else design
+
+
+def _with_fitted_law(
+    design: Design, start: Outline, seed: int, progress: tuning.Progress
+) -> Design:
+    if start.feasibility.modes or design.plant.linearisation.drifts.size:
+        raise DesignError("the robot has a mode or a momentum that no input can change")
+    return fit(design, seed, lambda share: progress(share, "the matching conditions"))
 
 
 def _cost_excess(spec: Spec, choice: gain.Choice) -> CostExcess | None:

@@ -1,0 +1,120 @@
+"""The law for several passive directions, from a polynomial Ĥ = V̂(q) + ½ q̇ᵀW(q) q̇.
+
+W is M M̂⁻¹M. With B = M⁻¹G and y = BᵀW q̇, the plant gives dĤ/dt = y·u + ρ(q, q̇). The matching
+conditions say that ρ vanishes where y does, and the law cancels all the rest of it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from idapbc_ros._arrays import Array
+from idapbc_ros._graphs import graphs
+from idapbc_ros._graphs.logic import both
+from idapbc_ros._law.linear import linear, scheduling
+from idapbc_ros._law.parts import LawInputs, Shaping
+from idapbc_ros._law.polynomial import sparse
+from idapbc_ros._plant.plant import Plant
+
+# V̂ is tried at these shares of the way to q, so that a hollow beyond a ridge does not count.
+_ON_THE_WAY = (1.0, 0.85, 0.7, 0.55, 0.4)
+# The law has faded out once its anchor is this share of the polynomial's radius from home.
+_OFF_HOME = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Energy:
+    """Ĥ = ``potential`` + ½ ηᵀ``weight`` η on a plant, with η = ``frame`` q̇.
+
+    The potential and the weight are graphs in the symbol ``q``.
+    """
+
+    plant: Plant
+    q: ca.SX
+    frame: Array
+    potential: ca.SX
+    weight: ca.SX
+
+    def _response(self, force: ca.SX) -> ca.SX:
+        """Return the η̇ that a force gives."""
+        return sparse(self.frame) @ graphs.solve_definite(self.plant.terms(self.q)[0], force)
+
+    def _velocity(self, eta: ca.SX) -> ca.SX:
+        return sparse(np.linalg.inv(self.frame)) @ eta
+
+    def _drift(self, eta: ca.SX) -> ca.SX:
+        """Return η̇ with no effort."""
+        return -self._response(self.plant.bias(self.q, self._velocity(eta)))
+
+    def idle_rate(self, eta: ca.SX) -> ca.SX:
+        """Return ρ, which is dĤ/dt with no effort."""
+        held = ca.SX.sym("eta", eta.numel())
+        energy = self.potential + ca.bilin(self.weight, held, held) / 2
+        rate = ca.jtimes(energy, self.q, self._velocity(held))
+        return ca.substitute(rate + ca.bilin(self.weight, held, self._drift(held)), held, eta)
+
+    def effort(self, qd: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """Return the effort u that shapes the energy, y, and BᵀWB.
+
+        Split q̇ into a, where y is zero, and B (BᵀWB)⁻¹ y. Then ρ(q̇) − ρ(a) is the work of a force
+        on that second part, which u cancels. So dĤ/dt = ρ(a), which is what the fit has left.
+        """
+        q, weight, n = self.q, self.weight, self.plant.n
+        eta, inputs = sparse(self.frame) @ qd, self._response(self.plant.terms(q)[2])
+        output, gram = inputs.T @ (weight @ eta), inputs.T @ weight @ inputs
+        passive = eta - inputs @ graphs.solve_definite(gram, output)
+        a, both_parts = ca.SX.sym("a", n), ca.SX.sym("both", n)
+        slope = ca.gradient(self.potential + ca.bilin(weight, a, a) / 2, q)
+        force = sparse(np.linalg.inv(self.frame).T) @ slope + weight @ self._drift(eta)
+        force += ca.jtimes(weight, q, qd) @ both_parts / 2
+        force += ca.gradient(ca.bilin(weight, a, self._drift(both_parts)), both_parts) / 2
+        force = ca.substitute([force], [a, both_parts], [passive, eta + passive])[0]
+        return -graphs.solve_definite(gram, inputs.T @ force), output, gram
+
+
+def fitted(parts: LawInputs) -> Shaping:
+    """The law up to the polynomial's ``level``. By its ``outer_level``, the gain has taken over."""
+    plant, q, qd, polynomial = parts.plant, parts.q, parts.qd, parts.design.polynomial
+    if polynomial is None:
+        raise ValueError("a fitted design has no polynomial")
+    to_xi, frame = (
+        sparse(polynomial.frame[: plant.n, : plant.n]),
+        polynomial.frame[plant.n :, plant.n :],
+    )
+    by_degree, weight = polynomial.parts(to_xi @ q)
+    heights = [
+        sum((share**degree * part for degree, part in enumerate(by_degree)), ca.SX(0))
+        for share in _ON_THE_WAY
+    ]
+    shaping, output, _ = Energy(plant, q, frame, heights[0], weight).effort(qd)
+    plain = linear(parts).effort
+    home_gain = parts.design.linear.gain @ ca.vertcat(q, qd)
+    beyond_linear = shaping - ca.DM(parts.design.linear.damping) @ output
+    beyond_linear -= plant.linearisation.holding - home_gain
+
+    eta = sparse(frame) @ qd
+    kinetic, height = ca.bilin(weight, eta, eta) / 2, ca.mmax(ca.vertcat(*heights))
+    away, off_home = (ca.norm_2(to_xi @ x) / polynomial.radius for x in (q, parts.anchor.offset))
+    sound = both(
+        away <= 1,
+        height <= polynomial.outer_level,
+        graphs.smallest_pivot(weight) > 0,
+        parts.anchor.tuned,
+    )
+    fading = (height + kinetic - polynomial.level) / (polynomial.outer_level - polynomial.level)
+    share = ca.fmax(1 - ca.fmax(fading, 0) - off_home / _OFF_HOME, 0)
+    scheduled = scheduling(parts)
+    blend = ca.if_else(both(sound, share > 0), share * (beyond_linear - scheduled), 0)
+    to_eta = sparse(np.linalg.inv(frame).T) @ plant.terms(q)[0]
+    return Shaping(
+        effort=plain + beyond_linear,
+        inside=both(sound, parts.anchor.at_home, fading <= 0),
+        defined=both(sound, parts.anchor.at_home),
+        kinetic=kinetic,
+        potential=heights[0],
+        mass=to_eta.T @ graphs.solve_definite(weight, to_eta),
+        outside=plain + scheduled + blend,
+    )

@@ -1,0 +1,1 @@
+"""Fitting a shaped energy for a robot with several passive directions."""

@@ -27,7 +27,9 @@ _GRAVITY = 9.81
 _COUNTS = (1024, 2048, 2400, 4096, 8192, 16384, 65536)
 
 
-class _Draw:
+class Draw:
+    """Draws numbers evenly on a logarithmic scale."""
+
     def __init__(self, seed: int) -> None:
         self._random = np.random.default_rng(seed)
 
@@ -36,6 +38,7 @@ class _Draw:
         return float(f"{np.exp(self._random.uniform(np.log(least), np.log(most))):.4g}")
 
     def one_of(self, *choices: float) -> float:
+        """Return one of these."""
         return choices[self._random.integers(len(choices))]
 
 
@@ -58,7 +61,8 @@ class _Mechanism:
     radian: float = 1.0
 
 
-def _link(name: str, mass: float, centre: str, xx: float, yy: float, zz: float) -> str:
+def link(name: str, mass: float, centre: str, xx: float, yy: float, zz: float) -> str:
+    """Return a link with its centre of mass and its moments of inertia."""
     return (
         f'<link name="{name}"><inertial><origin xyz="{centre}"/><mass value="{mass:.6g}"/>'
         f'<inertia ixx="{xx:.6g}" iyy="{yy:.6g}" izz="{zz:.6g}" ixy="0" ixz="0" iyz="0"/>'
@@ -66,13 +70,14 @@ def _link(name: str, mass: float, centre: str, xx: float, yy: float, zz: float) 
     )
 
 
-def _rod(name: str, mass: float, length: float) -> str:
+def rod(name: str, mass: float, length: float) -> str:
     """Return an even rod that stands on its joint."""
     across = mass * length**2 / 12
-    return _link(name, mass, f"0 0 {length / 2:.6g}", across, across, across / 100)
+    return link(name, mass, f"0 0 {length / 2:.6g}", across, across, across / 100)
 
 
-def _joint(name: str, parent: str, child: str, at: str, axis: str, travel: float = 0.0) -> str:
+def joint(name: str, parent: str, child: str, at: str, axis: str, travel: float = 0.0) -> str:
+    """Return a hinge, or with ``travel`` a slide that has so much room each way."""
     """Return an endless hinge, or a slide that has this ``travel`` either way."""
     limit = f'<limit lower="{-travel:.6g}" upper="{travel:.6g}"/>' if travel else ""
     return (
@@ -82,14 +87,14 @@ def _joint(name: str, parent: str, child: str, at: str, axis: str, travel: float
     )
 
 
-def _cart_pole(draw: _Draw, mass: float, length: float) -> _Mechanism:
+def _cart_pole(draw: Draw, mass: float, length: float) -> _Mechanism:
     pole = mass * draw(0.05, 0.4)
     spin = (mass - pole) * length**2 / 100
     return _Mechanism(
-        _link("cart", mass - pole, "0 0 0", spin, spin, spin)
-        + _rod("pole", pole, length)
-        + _joint("motor", "base", "cart", "0 0 0", "1 0 0", travel=length * draw(0.7, 2))
-        + _joint("hinge", "cart", "pole", "0 0 0", "0 1 0"),
+        link("cart", mass - pole, "0 0 0", spin, spin, spin)
+        + rod("pole", pole, length)
+        + joint("motor", "base", "cart", "0 0 0", "1 0 0", travel=length * draw(0.7, 2))
+        + joint("hinge", "cart", "pole", "0 0 0", "0 1 0"),
         inertia=mass - 0.75 * pole,
         effort=mass * _GRAVITY * draw(0.8, 3),
         speed=np.sqrt(_GRAVITY * length) * draw(1, 3),
@@ -97,60 +102,60 @@ def _cart_pole(draw: _Draw, mass: float, length: float) -> _Mechanism:
     )
 
 
-def _rotary(draw: _Draw, mass: float, length: float) -> _Mechanism:
+def _rotary(draw: Draw, mass: float, length: float) -> _Mechanism:
     pole, reach = mass * draw(0.1, 0.4), length * draw(0.5, 1.2)
     across = (mass - pole) * reach**2 / 12
     inertia = 4 * across + pole * reach**2 / 4
     return _Mechanism(
-        _link("arm", mass - pole, f"{reach / 2:.6g} 0 0", across / 100, across, across)
-        + _rod("pole", pole, length)
-        + _joint("motor", "base", "arm", "0 0 0", "0 0 1")
-        + _joint("hinge", "arm", "pole", f"{reach:.6g} 0 0", "1 0 0"),
+        link("arm", mass - pole, f"{reach / 2:.6g} 0 0", across / 100, across, across)
+        + rod("pole", pole, length)
+        + joint("motor", "base", "arm", "0 0 0", "0 0 1")
+        + joint("hinge", "arm", "pole", f"{reach:.6g} 0 0", "1 0 0"),
         inertia=inertia,
         effort=inertia * _GRAVITY / reach * draw(1.5, 6),
         speed=np.sqrt(_GRAVITY * length) / reach * draw(2, 8),
     )
 
 
-def _reaction_wheel(draw: _Draw, mass: float, length: float) -> _Mechanism:
+def _reaction_wheel(draw: Draw, mass: float, length: float) -> _Mechanism:
     wheel = mass * draw(0.25, 0.6)
     inertia = wheel * (length * draw(0.25, 0.5)) ** 2
     toppling = (mass + wheel) / 2 * _GRAVITY * length
     return _Mechanism(
-        _rod("pole", mass - wheel, length)
-        + _link("wheel", wheel, "0 0 0", inertia / 2, inertia, inertia / 2)
-        + _joint("hinge", "base", "pole", "0 0 0", "0 1 0")
-        + _joint("motor", "pole", "wheel", f"0 0 {length:.6g}", "0 1 0"),
+        rod("pole", mass - wheel, length)
+        + link("wheel", wheel, "0 0 0", inertia / 2, inertia, inertia / 2)
+        + joint("hinge", "base", "pole", "0 0 0", "0 1 0")
+        + joint("motor", "pole", "wheel", f"0 0 {length:.6g}", "0 1 0"),
         inertia=inertia,
         effort=toppling * draw(0.3, 1),
         speed=toppling / inertia * np.sqrt(length / _GRAVITY) * draw(1, 4),
     )
 
 
-def _two_links(draw: _Draw, mass: float, length: float, joints: tuple[str, str]) -> _Mechanism:
+def _two_links(draw: Draw, mass: float, length: float, joints: tuple[str, str]) -> _Mechanism:
     upper, reach = mass * draw(0.25, 0.5), length * draw(0.5, 1)
     lower = mass - upper
     at_shoulder = joints[0] == "motor"
     return _Mechanism(
-        _rod("lower", lower, reach)
-        + _rod("upper", upper, length)
-        + _joint(joints[0], "base", "lower", "0 0 0", "0 1 0")
-        + _joint(joints[1], "lower", "upper", f"0 0 {reach:.6g}", "0 1 0"),
+        rod("lower", lower, reach)
+        + rod("upper", upper, length)
+        + joint(joints[0], "base", "lower", "0 0 0", "0 1 0")
+        + joint(joints[1], "lower", "upper", f"0 0 {reach:.6g}", "0 1 0"),
         inertia=(lower / 3 + upper / 4) * reach**2 if at_shoulder else upper * length**2 / 12,
         effort=(lower / 2 + upper) * _GRAVITY * reach * draw(1, 3),
         speed=np.sqrt(_GRAVITY / reach) * draw(3, 10),
     )
 
 
-def _pendubot(draw: _Draw, mass: float, length: float) -> _Mechanism:
+def _pendubot(draw: Draw, mass: float, length: float) -> _Mechanism:
     return _two_links(draw, mass, length, ("motor", "hinge"))
 
 
-def _acrobot(draw: _Draw, mass: float, length: float) -> _Mechanism:
+def _acrobot(draw: Draw, mass: float, length: float) -> _Mechanism:
     return _two_links(draw, mass, length, ("hinge", "motor"))
 
 
-_KINDS: dict[str, Callable[[_Draw, float, float], _Mechanism]] = {
+_KINDS: dict[str, Callable[[Draw, float, float], _Mechanism]] = {
     "cart-pole": _cart_pole,
     "rotary pendulum": _rotary,
     "reaction wheel": _reaction_wheel,
@@ -175,7 +180,7 @@ def random_robot(seed: int) -> RandomRobot:
     The spec has the true rotor, encoders and mean delay. Each flaw of the rig, and the delay, is
     from 2/3 to 3/2 of a typical worn rig's.
     """
-    draw = _Draw(seed)
+    draw = Draw(seed)
     kind = list(_KINDS)[seed % len(_KINDS)]
     mass = draw(0.02, 200)
     mechanism = _KINDS[kind](draw, mass, 0.35 * mass**0.25 * draw(0.7, 1.4))
@@ -206,7 +211,7 @@ def random_mover(seed: int) -> tuple[str, str, dict[str, Any], tuple[float, floa
 
     Return a title, the URDF, the spec's other keys, and the move's distance, top speed and lean.
     """
-    draw, kinds = _Draw(seed), ("crane", "cart-pole", "rotary pendulum", "two links on a cart")
+    draw, kinds = Draw(seed), ("crane", "cart-pole", "rotary pendulum", "two links on a cart")
     kind, mass = kinds[seed % len(kinds)], draw(0.02, 200)
     length = 0.35 * mass**0.25 * draw(0.7, 1.4)
     mechanism = (_rotary if kind == "rotary pendulum" else _cart_pole)(draw, mass, length)
@@ -215,8 +220,8 @@ def random_mover(seed: int) -> tuple[str, str, dict[str, Any], tuple[float, floa
         "<limit[^>]*>", f'<limit lower="{-length:.6g}" upper="{4 * length:.6g}"/>', parts
     )
     if kind == "two links on a cart":
-        parts += _rod("upper", mass * draw(0.05, 0.3), length * draw(0.7, 1.4))
-        parts += _joint("elbow", "pole", "upper", f"0 0 {length:.6g}", "0 1 0")
+        parts += rod("upper", mass * draw(0.05, 0.3), length * draw(0.7, 1.4))
+        parts += joint("elbow", "pole", "upper", f"0 0 {length:.6g}", "0 1 0")
     spec: dict[str, Any] = {"actuated": ["motor"], "effort_limits": {"motor": mechanism.effort}}
     spec["equilibrium"] = {"motor": 0.0, "hinge": np.pi if kind == "crane" else 0.0}
     speed = unit * np.sqrt(_GRAVITY / length) * draw(0.3, 1)

@@ -105,3 +105,11 @@ def test_the_default_pace_is_set_by_what_can_fall_and_not_by_the_bodys_size(tmp_
     spec = flyer_spec() | {"robot": write(tmp_path / "pole.urdf", text)}
     # A pole of the mass m and the length l, on a free mass M, falls at √(g (M + m) / M l).
     assert default_frequency(spec) == pytest.approx(np.sqrt(9.81 * 1.1 / 0.2), rel=1e-3)
+
+
+@pytest.mark.parametrize("yaw", [2.5, -3.0, 14.0])
+def test_it_engages_at_any_heading_and_turns_slowly(yaw):
+    flight = Flight("stored", {"yaw": yaw, "pitch": 0.2}).run(2)
+    assert set(flight.modes) == {"engaged"}
+    assert np.abs(flight.positions[:, :3]).max() < 0.1
+    assert flight.top_speeds[3] < 0.2

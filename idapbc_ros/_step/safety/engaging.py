@@ -45,6 +45,9 @@ class Engaging(StepStage):
         self.core = core
         self.blanks = Blanks(context, core.sensors, self._as_on_hardware)
         self._base = base
+        # A flying robot's heading is taken as it comes, like a cyclic coordinate.
+        stations = core.setpoint.stations
+        self._anywhere = self.plant.cyclic | (stations.chart.headings if stations else False)
         self.ready = self._refused = self._on_course = False
 
     @property
@@ -112,7 +115,7 @@ class Engaging(StepStage):
             self.core.modes.among(Mode.SWINGING), engages(self.parameters, "safe_region")
         )
         target = choose(either(cyclic, both(setpoint.steered, not_(central))), target, centre)
-        position = choose(cyclic, position, centre + self.design.error(position, centre))
+        position = choose(self._anywhere, position, centre + self.design.error(position, centre))
         between = ca.fmin(ca.fmax(position, ca.fmin(centre, target)), ca.fmax(centre, target))
         return choose(cyclic | setpoint.steered, between, centre)
 
@@ -129,7 +132,7 @@ class Engaging(StepStage):
         far = either(both(far, not_(engages(parameters, "safe_region"))), self._base.stays_put())
         in_a_swing = either(~plant.limited, both(far, not_(on_course)))
         held = choose(self.core.modes.among(Mode.SWINGING), in_a_swing, far)
-        self.core.setpoint.place(choose(both(held, plant.cyclic), position, nearest))
+        self.core.setpoint.place(choose(both(held, self._anywhere), position, nearest))
 
     def _avoids_distance(self) -> ca.SX:
         """A far setpoint takes effort, and a prediction that on a small board outlasts a fall."""
@@ -155,7 +158,7 @@ class Engaging(StepStage):
     def _outside_envelope(self) -> list[Cause]:
         """The envelope of an angle holds in every turn, even of one that has to unwind."""
         plant, observer = self.plant, self.core.observer
-        home = choose(plant.cyclic, self._nearest_home(), self.core.setpoint.position)
+        home = choose(self._anywhere, self._nearest_home(), self.core.setpoint.position)
         error = self.design.error(observer.position, home)
         narrow = plant.angular & (self.design.envelope[: plant.n] < np.pi)
         error -= choose(narrow, whole_turns(error), 0)

@@ -14,6 +14,7 @@ NAMES = (
     "node",
     "synthesis",
     "basin",
+    "fitted",
     "engaging",
     "swing",
     "poses",

@@ -77,7 +77,6 @@ def rod(name: str, mass: float, length: float) -> str:
 
 
 def joint(name: str, parent: str, child: str, at: str, axis: str, travel: float = 0.0) -> str:
-    """Return a hinge, or with ``travel`` a slide that has so much room each way."""
     """Return an endless hinge, or a slide that has this ``travel`` either way."""
     limit = f'<limit lower="{-travel:.6g}" upper="{travel:.6g}"/>' if travel else ""
     return (
@@ -239,16 +238,16 @@ def spec_in(robot: RandomRobot, folder: Path) -> tuple[Spec, Path]:
 
 
 def resized(plant: Plant, masses: Array, lengths: Array) -> Plant:
-    """Return the plant with a factor on the mass, and one on the size, of each joint's link."""
+    """Return the plant with a factor on the mass, and one on the size, of each joint's part."""
     tree = plant.mechanism.as_tree("only links can be resized")
-    moved = [joint.child for joint in tree.robot.free]
+    moved = [each.child for each in tree.robot.free]
     factors = dict(zip(moved, zip(masses.tolist(), lengths.tolist(), strict=True), strict=True))
     links = []
-    for link in tree.robot.links:
-        mass, length = factors.get(link.name, (1.0, 1.0))
-        centre = tuple(length * x for x in link.xyz)
-        inertia = tuple(mass * length**2 * x for x in link.inertia)
-        links.append(replace(link, mass=mass * link.mass, xyz=centre, inertia=inertia))
+    for part in tree.robot.links:
+        mass, length = factors.get(part.name, (1.0, 1.0))
+        centre = tuple(length * x for x in part.xyz)
+        inertia = tuple(mass * length**2 * x for x in part.inertia)
+        links.append(replace(part, mass=mass * part.mass, xyz=centre, inertia=inertia))
     return replace(plant, mechanism=replace(tree, robot=replace(tree.robot, links=tuple(links))))
 
 

@@ -13,7 +13,7 @@ import yaml
 from idapbc_ros import Controller, load_controller, synthesise
 from idapbc_ros._law.law import Law
 from idapbc_ros._simulation import safe_region
-from idapbc_ros._synthesis.fitting import search, stage
+from idapbc_ros._synthesis.fitting import stage
 
 ROOT = Path(__file__).parents[1]
 SIX = ["cartpole", "furuta", "acrobot", "pendubot", "wheel", "ballbeam"]
@@ -31,9 +31,8 @@ def spec_of(name, **changes):
 
 
 def shorten_region_search(patch):
-    """The full search for the safe region has tests of its own, as has the full fit."""
-    patch.setattr(search, "_ROUNDS", 6)
-    patch.setattr(stage, "_MOST_TERMS", 130)
+    """The full search for the safe region has tests of its own, as has the fitted law."""
+    patch.setattr(stage, "MOST_JOINTS", 0)
     patch.setattr(safe_region, "_RAYS", 128)
     patch.setattr(safe_region, "_GENERATIONS", 1)
 

@@ -132,7 +132,9 @@ def _code(blueprint: Blueprint, step: Step, source: str, prefix: str) -> dict[st
     initial = {place: value for place, value in enumerate(program.initial) if value}
     used = [name for name in places if re.search(rf"\bAT_{name.upper()}\b", source)]
     return {
-        "law": c_code.emit(law.reported(law.command, law.inside), f"{prefix}_law", dialect, shared),
+        "law": c_code.emit(
+            law.reported(law.command, law.in_domain), f"{prefix}_law", dialect, shared
+        ),
         "step": program_code.emit(program, called, f"{prefix}_run", dialect, shared),
         "places": ", ".join(f"AT_{name.upper()} = {places[name].start}" for name in used),
         "lent": ", runner->path" if program.lent_shape[0] else "",

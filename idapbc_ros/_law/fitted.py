@@ -76,45 +76,40 @@ class Energy:
 
 
 def fitted(parts: LawInputs) -> Shaping:
-    """The law up to the polynomial's ``level``. By its ``outer_level``, the gain has taken over."""
+    """The law up to the polynomial's ``level``. By its ``outer_level``, the gain has taken over.
+
+    Beyond that level V̂ is the linear design's, but never less than the level.
+    """
     plant, q, qd, polynomial = parts.plant, parts.q, parts.qd, parts.design.polynomial
     if polynomial is None:
         raise ValueError("a fitted design has no polynomial")
-    to_xi, frame = (
-        sparse(polynomial.frame[: plant.n, : plant.n]),
-        polynomial.frame[plant.n :, plant.n :],
-    )
+    anchor, home, n = parts.anchor, parts.design.linear, plant.n
+    to_xi, frame = sparse(polynomial.frame[:n, :n]), polynomial.frame[n:, n:]
     by_degree, weight = polynomial.parts(to_xi @ q)
     heights = [
         sum((share**degree * part for degree, part in enumerate(by_degree)), ca.SX(0))
         for share in _ON_THE_WAY
     ]
     shaping, output, _ = Energy(plant, q, frame, heights[0], weight).effort(qd)
-    plain = linear(parts).effort
-    home_gain = parts.design.linear.gain @ ca.vertcat(q, qd)
-    beyond_linear = shaping - ca.DM(parts.design.linear.damping) @ output
-    beyond_linear -= plant.linearisation.holding - home_gain
+    nonlinear = shaping - ca.DM(home.damping) @ output
+    nonlinear -= plant.linearisation.holding - ca.DM(home.gain) @ ca.vertcat(q, qd)
 
-    eta = sparse(frame) @ qd
-    kinetic, height = ca.bilin(weight, eta, eta) / 2, ca.mmax(ca.vertcat(*heights))
-    away, off_home = (ca.norm_2(to_xi @ x) / polynomial.radius for x in (q, parts.anchor.offset))
-    sound = both(
-        away <= 1,
-        height <= polynomial.outer_level,
-        graphs.smallest_pivot(weight) > 0,
-        parts.anchor.tuned,
-    )
+    eta, height = sparse(frame) @ qd, ca.mmax(ca.vertcat(*heights))
+    kinetic = ca.bilin(weight, eta, eta) / 2
+    away, off_home = (ca.norm_2(to_xi @ x) / polynomial.radius for x in (q, anchor.offset))
+    sound = both(away <= 1, height <= polynomial.outer_level, graphs.smallest_pivot(weight) > 0)
     fading = (height + kinetic - polynomial.level) / (polynomial.outer_level - polynomial.level)
-    share = ca.fmax(1 - ca.fmax(fading, 0) - off_home / _OFF_HOME, 0)
-    scheduled = scheduling(parts)
-    blend = ca.if_else(both(sound, share > 0), share * (beyond_linear - scheduled), 0)
+    share = anchor.tuned * ca.fmax(1 - ca.fmax(fading, 0) - off_home / _OFF_HOME, 0)
+    plain, scheduled, own = linear(parts), scheduling(parts), both(sound, anchor.at_home)
+    blend = ca.if_else(both(sound, share > 0), share * (nonlinear - scheduled), 0)
     to_eta = sparse(np.linalg.inv(frame).T) @ plant.terms(q)[0]
+    beyond = ca.fmax(plain.potential, polynomial.outer_level * anchor.at_home)
     return Shaping(
-        effort=plain + beyond_linear,
-        inside=both(sound, parts.anchor.at_home, fading <= 0),
-        defined=both(sound, parts.anchor.at_home),
-        kinetic=kinetic,
-        potential=heights[0],
-        mass=to_eta.T @ graphs.solve_definite(weight, to_eta),
-        outside=plain + scheduled + blend,
+        effort=plain.effort + nonlinear,
+        inside=both(own, fading <= 0),
+        defined=ca.SX(1),
+        kinetic=ca.if_else(own, kinetic, plain.kinetic),
+        potential=ca.if_else(own, heights[0], beyond),
+        mass=ca.if_else(own, to_eta.T @ graphs.solve_definite(weight, to_eta), plain.mass),
+        outside=plain.effort + scheduled + blend,
     )

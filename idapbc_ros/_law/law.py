@@ -76,6 +76,12 @@ class Law:
         result = graphs.subroutine("law", state, result)(state)
         self.demand, self.energy, self.inside = result[:size], result[size], result[size + 1]
 
+    @property
+    def in_domain(self) -> ca.SX:
+        """Whether the shaping law applies in this pose. A fitted one also needs a low speed."""
+        fitted = self.design.kind == "fitted"
+        return ca.substitute(self.inside, self.qd, 0 * self.qd) if fitted else self.inside
+
     def limited(self, demand: ca.SX, offset: ca.SX, velocity: ca.SX) -> ca.SX:
         """Return the nearest effort that the drives and any tyres can give, or to zero.
 

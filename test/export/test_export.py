@@ -56,8 +56,7 @@ def test_c_agrees_with_python_inside_and_outside_the_domain(
     inside, effort, _ = run_in_c(cli, tmp_path, name, q, qd, other, optimisation)
     assert effort == pytest.approx(controller.effort(q, qd), rel=1e-9, abs=1e-9)
     np.testing.assert_array_equal(inside[:-1], controller.in_domain(q)[:-1])
-    assert inside.sum() < len(inside)
-    assert (inside.sum() == 0) == (name == "double_cartpole")
+    assert 0 < inside.sum() < len(inside)
 
 
 def test_it_needs_only_libm_and_prefixes_every_symbol(cli, tmp_path):

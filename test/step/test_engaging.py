@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from feed import Loop, named
-from support import SIX, cartpole_spec, edited, quick, shipped, spec_of, write
+from support import ROOT, SIX, cartpole_spec, edited, quick, shipped, spec_of, write
 
-from idapbc_ros import InputError
+from idapbc_ros import InputError, load_controller
 from idapbc_ros._simulation.basin import Runs, caught
 from idapbc_ros._simulation.sampling import box
 
@@ -92,11 +92,12 @@ def test_a_verdict_is_dropped_if_the_robot_has_moved_since():
 
 
 def test_a_robot_with_no_safe_region_engages_too():
-    loop = Loop("double_cartpole", [0.1, 0.04, 0.03, 0, 0, 0]).run(8)
+    linear = load_controller(ROOT / "test/formats/v1/linear.json")
+    loop = Loop(linear, [0.1, 0.04, 0.03, 0, 0, 0]).run(8)
     assert loop.modes[10] == "engaged"
     assert loop.error() < 0.01
     with pytest.raises(InputError, match="no safe region"):
-        shipped("double_cartpole").start({"engage": "safe_region"})
+        linear.start({"engage": "safe_region"})
 
 
 def test_a_robot_that_never_settles_engages_too():

@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 from reference import Reference, assert_matches, energy_rates, linearised, lqr
 from support import (
+    ROOT,
     gain_of,
     joint,
     link,
@@ -18,7 +19,7 @@ from support import (
     write,
 )
 
-from idapbc_ros import DesignError, synthesise
+from idapbc_ros import DesignError, load_controller, synthesise
 from idapbc_ros._simulation.flaws import Flaws
 from idapbc_ros._simulation.rig import tilted
 from idapbc_ros._simulation.run import BALANCED, simulate
@@ -155,10 +156,11 @@ def test_twin_poles_on_one_cart(tmp_path):
     assert quick(twin_poles(tmp_path, "pi"))._blueprint.findings.verdict == "lyapunov"
 
 
-def test_two_passive_joints_get_the_linear_design_and_are_told_so():
-    spec = spec_of("double_cartpole")
-    with pytest.warns(UserWarning, match="this is the linear design"):
-        controller = synthesise(spec, tune=False)
+def test_a_stored_linear_design_for_two_passive_joints_has_an_energy_that_falls_nearby():
+    spec, controller = (
+        spec_of("double_cartpole"),
+        load_controller(ROOT / "test/formats/v1/linear.json"),
+    )
     reference, envelope = Reference(spec, controller.joints), controller._blueprint.design.envelope
     assert not controller.in_domain(np.zeros(3))
     a, b = linearised(reference.acceleration, controller)

@@ -27,7 +27,7 @@ _LEAST_WEIGHT, _FURTHEST = 0.3, 2.4
 
 
 class Conditions:
-    """The two matching conditions, which should be 0, and then some shares, which should be under 1.
+    """The matching conditions, which should be 0, and then some shares, which should be under 1.
 
     Ĥ enters by its *jet*: V̂ and then each coefficient of ηᵢηⱼ, each with its gradient by ξ.
 

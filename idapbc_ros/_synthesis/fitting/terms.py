@@ -18,7 +18,7 @@ from idapbc_ros._synthesis.blocks import Block, blocks_of
 _HIGHEST_DEGREE = 10
 # The plant is the same all along a cyclic coordinate, so Ĥ needs few powers of one.
 _CYCLIC_COST = 1.0
-# The fit starts from the region in which no angle passes this, and no effort this share of its room.
+# The fit starts with no angle beyond this, and no effort beyond this share of its room.
 _FIRST_ANGLE, _FIRST_EFFORT = 0.25, 0.7
 
 

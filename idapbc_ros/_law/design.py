@@ -122,6 +122,13 @@ class Design:
         return bool(self.trim or self.bandwidth or hardware.delay or hardware.resolution.any())
 
     @property
+    def clips_each_input(self) -> bool:
+        """Whether Kd is diagonal. Clipping then keeps each term's sign while u_s is in bounds."""
+        damping = self.linear.damping
+        diagonal = not self.solution and np.allclose(damping, np.diag(np.diag(damping)), atol=0)
+        return self.plant.m == 1 or diagonal
+
+    @property
     def has_safe_region(self) -> bool:
         """Whether the whole law is one that shapes the energy."""
         return self.matches and self.kind != "corrected"

@@ -17,12 +17,14 @@ from idapbc_ros._graphs.logic import both
 from idapbc_ros._law.linear import linear, scheduling
 from idapbc_ros._law.parts import LawInputs, Shaping
 from idapbc_ros._law.polynomial import sparse
+from idapbc_ros._plant import drives
 from idapbc_ros._plant.plant import Plant
 
 # V̂ is tried at these shares of the way to q, so that a hollow beyond a ridge does not count.
 _ON_THE_WAY = (1.0, 0.85, 0.7, 0.55, 0.4)
 # The law has faded out once its anchor is this share of the polynomial's radius from home.
 _OFF_HOME = 0.05
+_MOST_OF_THE_ROOM = 0.999
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +58,8 @@ class Energy:
         rate = ca.jtimes(energy, self.q, self._velocity(held))
         return ca.substitute(rate + ca.bilin(self.weight, held, self._drift(held)), held, eta)
 
-    def effort(self, qd: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
-        """Return the effort u that shapes the energy, y, and BᵀWB.
+    def effort(self, qd: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Return the effort u that shapes the energy, and y.
 
         Split q̇ into a, where y is zero, and B (BᵀWB)⁻¹ y. Then ρ(q̇) − ρ(a) is the work of a force
         on that second part, which u cancels. So dĤ/dt = ρ(a), which is what the fit has left.
@@ -72,7 +74,24 @@ class Energy:
         force += ca.jtimes(weight, q, qd) @ both_parts / 2
         force += ca.gradient(ca.bilin(weight, a, self._drift(both_parts)), both_parts) / 2
         force = ca.substitute([force], [a, both_parts], [passive, eta + passive])[0]
-        return -graphs.solve_definite(gram, inputs.T @ force), output, gram
+        return -graphs.solve_definite(gram, inputs.T @ force), output
+
+
+def _fitting_in(parts: LawInputs, shaping: ca.SX, damping: ca.SX) -> ca.SX:
+    """Return the damping, scaled down as a whole to the room that ``shaping`` leaves.
+
+    Where Kd couples the inputs, clipping them one by one could make Ĥ rise. The factor is even in
+    q̇, so the damping stays odd.
+    """
+    if parts.design.clips_each_input:
+        return damping
+    room = ca.inf
+    for velocity in (parts.qd, -parts.qd):
+        lower, upper = drives.effort_bounds(parts.plant, velocity)
+        needed = shaping + parts.design.friction(velocity)
+        room = ca.fmin(room, ca.fmin(upper - needed, needed - lower))
+    excess = ca.mmax(ca.fabs(damping) / ca.fmax(_MOST_OF_THE_ROOM * room, 1e-30))
+    return damping / ca.fmax(excess, 1)
 
 
 def fitted(parts: LawInputs) -> Shaping:
@@ -90,8 +109,8 @@ def fitted(parts: LawInputs) -> Shaping:
         sum((share**degree * part for degree, part in enumerate(by_degree)), ca.SX(0))
         for share in _ON_THE_WAY
     ]
-    shaping, output, _ = Energy(plant, q, frame, heights[0], weight).effort(qd)
-    nonlinear = shaping - ca.DM(home.damping) @ output
+    shaping, output = Energy(plant, q, frame, heights[0], weight).effort(qd)
+    nonlinear = shaping + _fitting_in(parts, shaping, -ca.DM(home.damping) @ output)
     nonlinear -= plant.linearisation.holding - ca.DM(home.gain) @ ca.vertcat(q, qd)
 
     eta, height = sparse(frame) @ qd, ca.mmax(ca.vertcat(*heights))

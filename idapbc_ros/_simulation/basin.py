@@ -115,6 +115,5 @@ def lqr_design(blueprint: Blueprint) -> Design:
     controllable = findings.verdict == "exponential" and not design.plant.linearisation.drifts.size
     if controllable and design.kind not in ("lqr", "corrected"):
         gain = lqr(design.plant.linearisation, np.array(findings.tolerances))[0]
-    return replace(
-        design, kind="linear", linear=replace(design.linear, gain=gain), weights={}, stiction=None
-    )
+    linear = replace(design.linear, gain=gain)
+    return replace(design, kind="linear", linear=linear, weights={}, stiction=None, polynomial=None)

@@ -142,16 +142,9 @@ def _damping_effort(law: Law) -> ca.SX:
     return (law.shaping_effort - ca.substitute(law.shaping_effort, law.qd, -law.qd)) / 2
 
 
-def clips_each_input(design: Design) -> bool:
-    """Say whether Kd is diagonal. Clipping then keeps each term's sign while u_s is in bounds."""
-    damping = design.linear.damping
-    diagonal = not design.solution and np.allclose(damping, np.diag(np.diag(damping)), atol=0)
-    return design.plant.m == 1 or diagonal
-
-
 def _rules_of_clipping(law: Law) -> dict[str, ca.SX]:
     design = law.design
-    needed = law.demand - _damping_effort(law) if clips_each_input(design) else law.demand
+    needed = law.demand - _damping_effort(law) if design.clips_each_input else law.demand
     return {"the effort limits": _within(needed, drives.effort_bounds(design.plant, law.qd))}
 
 

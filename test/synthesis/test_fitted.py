@@ -236,7 +236,7 @@ def test_flash_that_is_too_small_for_it_gets_the_linear_design(cli, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["spherical", "crane", 1, 2])
+@pytest.mark.parametrize("name", ["spherical", "crane", 2])
 def test_a_full_fit_beats_saturating_lqr_and_catches_no_less(name, tmp_path):
     spec = SPECS.get(name) or bench.random_spec(name, tmp_path)
     controller = synthesise(spec, tune=False)
@@ -254,3 +254,25 @@ def test_a_full_fit_beats_saturating_lqr_and_catches_no_less(name, tmp_path):
         runner.move({"x": 0.8, "y": -0.4, "rope": -0.3})
         end, _ = reference.run(lambda q, qd: runner.step(q, qd, 0.002), 0 * goal, 0 * goal, 6)
         assert end[:5] == pytest.approx(goal, abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["quadrotor", "gimbal"])
+def test_damping_that_couples_the_inputs_saturates_as_a_whole(name, tmp_path):
+    spec = bench.random_spec(1, tmp_path)
+    if name == "quadrotor":
+        spec = yaml.safe_load((ROBOTS / "quadrotor.yaml").read_text())
+        spec["robot"] = str(ROBOTS / "quadrotor.urdf")
+    controller = synthesise(spec, tune=False)
+    blueprint, free = controller._blueprint, unlimited(controller)
+    assert not blueprint.design.clips_each_input
+    assert_keeps_its_promises(controller, spec)
+    rest, edge = level_states(controller, blueprint.findings.safe_level, 200)
+    q, qd = np.hsplit(rest + edge, 2)
+    wanted = (free.effort(q, qd) - free.effort(q, -qd)) / 2
+    given = controller.effort(q, qd) - free.effort(q, qd) + wanted
+    shares = (given * wanted).sum(axis=1, keepdims=True) / (wanted**2).sum(axis=1, keepdims=True)
+    assert given == pytest.approx(shares * wanted, abs=1e-6)
+    assert 0 < shares.min() < 0.9
+    runs = Runs(blueprint.law, blueprint=blueprint, parameters={"engage": "safe_region"})
+    assert runs(edge).caught.all()

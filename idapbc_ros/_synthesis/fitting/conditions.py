@@ -13,7 +13,6 @@ from idapbc_ros._law.design import Design
 from idapbc_ros._law.fitted import Energy
 from idapbc_ros._law.polynomial import sparse
 from idapbc_ros._plant import drives
-from idapbc_ros._simulation.safe_region import clips_each_input
 from idapbc_ros._step import settings
 from idapbc_ros._step.parameter import resolve
 from idapbc_ros._step.safety.rules import Rules
@@ -90,19 +89,11 @@ class Conditions:
         return ca.vertcat(potential / distance, *kinetic) / frequency
 
     def _efforts(self) -> ca.SX:
-        """Return the share of each input's room that is needed, as the safe region counts it."""
+        """Return the share of each input's room that shaping needs. The damping gets the rest."""
         design, plant = self._design, self._design.plant
-        effort, _, gram = self._energy.effort(self._qd)
-        effort += design.friction(self._qd)
-        spread = 0
-        if not clips_each_input(design):  # The damping must fit too, whichever way it moves.
-            eta, joints = self._z[plant.n :], self._terms.input_joints
-            factors = self._terms.factors[joints] * self._scales[joints] ** 2
-            damping = ca.diag(1 / factors) @ design.linear.damping
-            speed = ca.bilin(self._energy.weight, eta, eta)
-            spread = ca.sqrt(ca.diag(damping @ gram @ damping.T) * speed + 1e-300)
+        effort = self._energy.effort(self._qd)[0] + design.friction(self._qd)
         lower, upper = drives.effort_bounds(plant, self._qd)
-        left = ca.fmin(upper - effort, effort - lower) - spread
+        left = ca.fmin(upper - effort, effort - lower)
         return ca.fmax(1 - left / np.minimum(defaults.headroom(plant), 1e100), 0)
 
     def _room(self) -> ca.SX:

@@ -11,6 +11,7 @@ has new rays, besides those of the last round that were worst.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -33,6 +34,20 @@ _WORST, _SPREADS = 8, (0.0, 0.1, 0.25)
 _NUDGE, _TRIES = 1e-4, 6
 
 
+class _Rays(NamedTuple):
+    """One round's rays: those on which the conditions are asked, and those that measure volume.
+
+    For the latter, ``lengths`` turns a radius into the measure's own, at which the ray is
+    ``leaving`` the envelope.
+    """
+
+    fan: Fan
+    jets: Jets
+    volume_fan: Fan
+    lengths: Array
+    leaving: Array
+
+
 class Search:
     """The unknowns are the logarithm of each block's scale, and then θ.
 
@@ -47,6 +62,8 @@ class Search:
         self._ridge = np.repeat([0, _RIDGE], [len(terms.blocks), len(terms.powers) - terms.squares])
         self.unknowns, self._damping = np.zeros(len(self._ridge)), 10.0
         self._hard = np.zeros((0, len(self._kept)))
+        self._sigma, self._weights = _FIRST_SIGMA, np.ones((1, 1))
+        self._rays = self._new_rays()
 
     def scales(self, unknowns: Array) -> Array:
         """Return the factor on each entry of z."""
@@ -70,44 +87,45 @@ class Search:
         for done, share in enumerate(shares):
             progress(done / _ROUNDS)
             self._sigma = _FIRST_SIGMA * (_LAST_SIGMA / _FIRST_SIGMA) ** share
-            self._draw_rays()
             self._improve()
+            self._rays = self._new_rays()
         return self.scales(self.unknowns), self.unknowns[len(self._terms.blocks) :]
 
-    def _draw_rays(self) -> None:
+    def _new_rays(self) -> _Rays:
         """Most rays have little kinetic energy, since those reach the furthest poses."""
         random, n, scales = self._random, self._design.plant.n, self.scales(self.unknowns)
-        rays = _unit((random.normal(size=(_RAYS, 2 * n)) * self._kept).reshape(_RAYS, 2, n))
-        moving = np.pi / 2 * random.uniform(size=_RAYS) ** 2
-        rays = (rays * np.column_stack([np.cos(moving), np.sin(moving)])[..., None]).reshape(
-            _RAYS, -1
-        )
+        halves = _unit((random.normal(size=(_RAYS, 2 * n)) * self._kept).reshape(_RAYS, 2, n))
+        moving = np.pi / 2 * random.uniform(size=(_RAYS, 1)) ** 2
+        fresh = np.hstack([halves[:, 0] * np.cos(moving), halves[:, 1] * np.sin(moving)])
         near = [self._hard + s * random.normal(size=self._hard.shape) / n**0.5 for s in _SPREADS]
-        rays = _unit(np.vstack([rays, *near]) * self._kept) / scales
-        self._scales = scales
-        self._fan, self._jets = Fan(self._terms.powers, rays), Jets(self._terms.powers, rays)
+        rays = _unit(np.vstack([fresh, *near]) * self._kept) / scales
         # Only what lies in the envelope counts as volume, so these rays are spread to suit both.
-        to_state = (np.linalg.pinv(self._terms.frame) / scales / self._design.envelope[:, None])[
-            :, self._kept
-        ]
+        to_state = np.linalg.pinv(self._terms.frame) / scales / self._design.envelope[:, None]
+        to_state, powers = to_state[:, self._kept], self._terms.powers
         root = linalg.cholesky(np.eye(to_state.shape[1]) + to_state.T @ to_state / 2)
-        rays = _unit(random.normal(size=(_VOLUME_RAYS, len(root)))) @ np.linalg.inv(root).T
-        self._lengths = np.linalg.norm(rays, axis=1)
-        self._leaving = 1 / np.abs(rays @ to_state.T).max(axis=1)
-        rays = _unit(rays) @ np.eye(2 * n)[self._kept] / scales
-        self._volume_fan = Fan(self._terms.powers, rays)
+        spread = _unit(random.normal(size=(_VOLUME_RAYS, len(root)))) @ np.linalg.inv(root).T
+        return _Rays(
+            fan=Fan(powers, rays),
+            jets=Jets(powers, rays),
+            volume_fan=Fan(powers, _unit(spread) @ np.eye(2 * n)[self._kept] / scales),
+            lengths=np.linalg.norm(spread, axis=1),
+            leaving=1 / np.abs(spread @ to_state.T).max(axis=1),
+        )
 
     def _log_volume(self, coefficients: Array) -> tuple[float, Array]:
         """Return it, but for a constant, and its slope by the logarithm of each ray's radius."""
-        radii, power = self._volume_fan.radii(coefficients)[0] / self._lengths, self._kept.sum()
-        inside = 1 / (1 + (radii / self._leaving) ** power)
+        rays, power = self._rays, self._kept.sum()
+        radii = rays.volume_fan.radii(coefficients)[0] / rays.lengths
+        inside = 1 / (1 + (radii / rays.leaving) ** power)
         volumes = radii**power * inside
         return float(np.log(volumes.sum())), power * volumes * inside / volumes.sum()
 
-    def _values(self, radii: Array, coefficients: Array, slopes: bool = False) -> list[Array]:
+    def _values(
+        self, radii: Array, coefficients: Array, scales: Array, slopes: bool = False
+    ) -> list[Array]:
         function = self._conditions.slopes if slopes else self._conditions.values
-        states = radii[:, None] * self._fan.directions
-        return graphs.rows(function, states, self._jets.at(radii, coefficients), self._scales)
+        states = radii[:, None] * self._rays.fan.directions
+        return graphs.rows(function, states, self._rays.jets.at(radii, coefficients), scales)
 
     def _rows(self, values: Array) -> tuple[Array, Array]:
         """Return what is squared for each of the conditions' values, and its slope by that."""
@@ -127,28 +145,31 @@ class Search:
     def _judge(self, unknowns: Array) -> tuple[float, Array]:
         """Return the cost, and the rows."""
         coefficients = self.coefficients(unknowns)
-        rows = self._rows(self._values(self._fan.radii(coefficients)[0], coefficients)[0])[
-            0
-        ].ravel()
+        radii = self._rays.fan.radii(coefficients)[0]
+        values = self._values(radii, coefficients, self.scales(unknowns))[0]
+        rows = self._rows(values)[0].ravel()
         squares = rows @ rows + self._ridge @ unknowns**2
         return squares / 2 - self._log_volume(coefficients)[0], rows
 
     def _linearise(self) -> tuple[Array, Array, Array]:
         """Return which rows matter, their Jacobian, and the gradient of the log of the volume."""
         coefficients = self.coefficients(self.unknowns)
-        radii = self._fan.radii(coefficients)[0]
-        values, by_jet = self._values(radii, coefficients, slopes=True)
-        outward = (self._values(radii * (1 + _NUDGE), coefficients)[0] - values) / _NUDGE
+        radii, scales = self._rays.fan.radii(coefficients)[0], self.scales(self.unknowns)
+        values, by_jet = self._values(radii, coefficients, scales, slopes=True)
+        outward = (self._values(radii * (1 + _NUDGE), coefficients, scales)[0] - values) / _NUDGE
         self._tame_wild_rays(values)
         rows, slopes = self._rows(values)
         self._keep_hard_rays(values)
         matter = (slopes > 1e-3 * _SHARE_WEIGHT / _SOFTNESS) | (np.abs(rows) > 1e-3)
-        jacobian = self._jets.pull_back(radii, by_jet)[matter]
-        jacobian += outward[matter][:, None] * self._fan.growth(coefficients)[np.nonzero(matter)[0]]
-        jacobian = self._by_unknowns(
-            np.nan_to_num(jacobian * slopes[matter][:, None], posinf=0, neginf=0)
-        )
-        volume = self._log_volume(coefficients)[1] @ self._volume_fan.growth(coefficients)
+        jacobian = self._rays.jets.pull_back(radii, by_jet)[matter]
+        growth = self._rays.fan.growth(coefficients)[np.nonzero(matter)[0]]
+        jacobian += outward[matter][:, None] * growth
+        jacobian = self._by_unknowns(jacobian)
+        for i, block in enumerate(self._terms.blocks):  # The conditions read the scales too.
+            nudged = self._values(radii, coefficients, scales * (1 + _NUDGE * block))[0]
+            jacobian[:, i] += (nudged - values)[matter] / _NUDGE
+        jacobian = np.nan_to_num(jacobian * slopes[matter][:, None], posinf=0, neginf=0)
+        volume = self._log_volume(coefficients)[1] @ self._rays.volume_fan.growth(coefficients)
         return matter.ravel(), jacobian, self._by_unknowns(volume[None])[0]
 
     def _keep_hard_rays(self, values: Array) -> None:
@@ -156,7 +177,9 @@ class Search:
         worst = np.argsort(-shares, axis=0)[:_WORST]
         worst = worst[np.take_along_axis(shares, worst, axis=0) > 0.8]
         misfits = np.argsort(-np.abs(residuals).max(axis=1))[: 2 * _WORST]
-        self._hard = self._fan.directions[np.union1d(worst, misfits)] * self._scales
+        self._hard = self._rays.fan.directions[np.union1d(worst, misfits)] * self.scales(
+            self.unknowns
+        )
 
     def _improve(self) -> None:
         """Take one step. It is corrected once for its own curvature, which lets it be longer."""

@@ -40,13 +40,17 @@ def fit(design: Design, seed: int, progress: Callable[[float], None]) -> Design:
         raise DesignError(f"that takes too long for more than {MOST_JOINTS} joints")
     try:
         with np.errstate(all="ignore"):
-            return _checked(_with_levels(_searched(design, seed, progress)), design)
+            linear, polynomial = _searched(design, seed, progress)
+            fitted = replace(design, kind="fitted", linear=linear, polynomial=polynomial)
+            return _checked(fitted, _with_levels(polynomial, fitted), design)
     except (np.linalg.LinAlgError, ValueError) as error:
         raise DesignError("its equations are too badly conditioned") from error
 
 
-def _searched(design: Design, seed: int, progress: Callable[[float], None]) -> Design:
-    """Return the design with the best Ĥ, in units that are on the whole the linear design's."""
+def _searched(
+    design: Design, seed: int, progress: Callable[[float], None]
+) -> tuple[LinearPart, Polynomial]:
+    """Return the best Ĥ and its linear part, in units that are on the whole the linear design's."""
     terms, linear = terms_for(design, _MOST_TERMS), design.linear
     scales, theta = Search(design, terms, seed).run(progress)
     factors = terms.factors * scales[design.plant.n :] ** 2
@@ -60,14 +64,12 @@ def _searched(design: Design, seed: int, progress: Callable[[float], None]) -> D
     )
     coefficients = unit * np.append(np.full(terms.squares, 0.5), theta)
     frame, level = scales[:, None] * terms.frame, _BEYOND * unit * LEVEL
-    polynomial = Polynomial(frame, terms.powers, coefficients, level, np.inf, np.inf)
-    return replace(design, kind="fitted", linear=linear, polynomial=polynomial)
+    return linear, Polynomial(frame, terms.powers, coefficients, level, np.inf, np.inf)
 
 
-def _with_levels(design: Design) -> Design:
+def _with_levels(polynomial: Polynomial, design: Design) -> Polynomial:
     """Find how far out Ĥ is a bowl, which is where the law must have faded out."""
-    polynomial, n = design.polynomial, design.plant.n
-    assert polynomial is not None
+    n = design.plant.n
     state = ca.SX.sym("state", 2 * n)
     xi, eta = ca.vertsplit(ca.DM(polynomial.frame) @ state, n)
     by_degree, weight = polynomial.parts(xi)
@@ -81,15 +83,11 @@ def _with_levels(design: Design) -> Design:
     furthest = rays.directions(poses) * rays.walk(poses, 4, level=outer)[0][:, None]
     radius = 1.5 * float(np.linalg.norm(furthest @ polynomial.frame.T, axis=1).max())
     level = min(polynomial.level, outer / _FADE**0.5)
-    return replace(
-        design, polynomial=replace(polynomial, level=level, outer_level=outer, radius=radius)
-    )
+    return replace(polynomial, level=level, outer_level=outer, radius=radius)
 
 
-def _checked(design: Design, linear: Design) -> Design:
+def _checked(design: Design, first: Polynomial, linear: Design) -> Design:
     """Lower the level until the residual holds below it, and the ``linear`` law catches no more."""
-    first = design.polynomial
-    assert first is not None
     starts = box(design.envelope, 256, seed=2**20)
     least_caught, share, trouble = caught(linear, starts).sum(), 1.0, ""
     while share > _LEAST:

@@ -24,11 +24,11 @@ def drivetrain_text(design: Design) -> str:
     if margins and not design.observed:
         sentences.append("This is with the observer, which a plain spec does not run by default")
     judged = [each.motor for each in margins]
-    for name, drive in zip(plant.inputs, plant.hardware.drives, strict=True):
-        if drive.command == "velocity":
-            sentences.append(f"The margin does not apply to '{name}', a velocity drive")
-        elif name not in judged:
-            sentences.append(f"The margin does not apply to '{name}', which is no joint's motor")
+    drives = dict(zip(plant.inputs, plant.hardware.drives, strict=True))
+    by_speed = [name for name, drive in drives.items() if drive.command == "velocity"]
+    sentences += [f"The margin does not apply to '{name}', a velocity drive" for name in by_speed]
+    if others := [f"'{name}'" for name in drives if name not in judged + by_speed]:
+        sentences.append(f"The margin does not apply to {', '.join(others)}: no joint's motor")
     return ". ".join(sentences)
 
 

@@ -42,6 +42,9 @@ class Liftable(Protocol):
     def lift(self) -> None:
         """Take the robot off the floor."""
 
+    def imbalance(self) -> Array:
+        """Return how far from the equilibrium its true load, on this floor, makes it stand."""
+
 
 def time_step(plant: Plant, rate: float) -> float:
     """Return a whole fraction of the control period that is short enough for the plant."""

@@ -60,6 +60,7 @@ class RollingPhysics(MujocoPhysics):
                 model.dof_armature[self._speeds[shaft]] += 0.5 / plant.shaft_mobility[shaft]
             mujoco.mj_setConst(model, self.data)
         self._gearing, self._lifted = plant.gearing, math.inf
+        self._upright = plant.equilibrium[PITCH]
         self._pose, self._place, self._counted = np.zeros(3), np.zeros(2), 0.0
         self._put(self._pose, self._place)
 
@@ -141,6 +142,24 @@ class RollingPhysics(MujocoPhysics):
     def lean(self, rest: Array, angle: float) -> None:
         """Let the floor fall away along x, by ``angle``."""
         self.model.opt.gravity = self.rolling.gravity * np.array([np.sin(angle), 0, -np.cos(angle)])
+
+    def imbalance(self) -> Array:
+        """Return how far from the equilibrium its true load, on this floor, makes it stand.
+
+        Its centre of mass, at c from the axle, must be above the tyres. On a slope a, with wheels
+        of radius r, c then leans by −a − asin(r sin a / |c|).
+        """
+        data, (_, heading, pitch) = self.data, self.state[:3]
+        self._mujoco.mj_kinematics(self.model, data)
+        self._mujoco.mj_comPos(self.model, data)
+        turn, level = rotations.from_quaternion(data.qpos[3:7]), rotations.from_rpy((0, 0, heading))
+        centre = data.subtree_com[self.model.jnt_bodyid[0]]
+        ahead, _, up = (centre - data.qpos[:3] - turn @ self.rolling.axle.origin) @ level
+        downhill, _, down = self.model.opt.gravity @ level
+        slope = math.atan2(downhill, -down)
+        rolled = self.rolling.wheels.radius * math.sin(slope) / math.hypot(ahead, up)
+        pitch -= math.atan2(ahead, up) + slope + math.asin(np.clip(rolled, -1, 1))
+        return np.eye(3)[PITCH] * math.remainder(pitch - self._upright, 2 * math.pi)
 
     def lift(self) -> None:
         """Take the body in a hand, which is so heavy that no force moves it, and raise it."""

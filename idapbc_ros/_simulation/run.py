@@ -7,7 +7,7 @@ import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from idapbc_ros._plant.plant import HOME
 from idapbc_ros._simulation.closed_loop import PATIENCE
 from idapbc_ros._simulation.errands import LINGER, LONGEST_ERRAND, Errand, Errands
 from idapbc_ros._simulation.flaws import Flaws
+from idapbc_ros._simulation.physics import Liftable
 from idapbc_ros._simulation.rig import Rig
 from idapbc_ros._simulation.simulated_drives import effort_limit
 from idapbc_ros._simulation.transit import Bursts
@@ -45,7 +46,8 @@ class Run:
 
     ``failure`` says what went wrong and when, and is empty if nothing did. ``modes`` has the step's
     mode for each row where that is known, and ``pushed`` is the time of a push. ``slip`` is how
-    far the robot is from where its wheels say. No controller can know that, so ``target`` has it.
+    far the robot is from where its wheels say. No controller can know that, so ``target`` has it,
+    as it has the lean that a load or a slope needs.
     ``moving`` says for each row whether an order was under way, and ``errands`` when each began.
     Where the law may hold another pose than the equilibrium, ``courses`` has that pose for each
     row, and ``energies`` has Ĥ about it. ``first_pose`` is the one to hold until an errand names
@@ -288,7 +290,7 @@ def simulate(
     slip, n = None, design.plant.n
     if design.plant.base.mobile:
         slip = rig.physics.state[:n] - np.linalg.solve(design.plant.gearing, rig.physics.shafts[:n])
-        target = target + slip
+        target = target + slip + cast(Liftable, rig.physics).imbalance()
     record = np.array(states), np.array(efforts), failure, target, machine.trim, modes
     given = list(zip(runner.given, errands, strict=False))
     energies_about, held = (np.array(energies), np.array(courses)) if elsewhere else (None, None)

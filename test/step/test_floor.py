@@ -8,7 +8,7 @@ from support import ROOT, quick, shipped
 
 from benchmarks import wheels
 from benchmarks.two_wheelers import Floor, random_two_wheeler, steadying, wall
-from idapbc_ros import load_controller
+from idapbc_ros import load_controller, simulate
 
 STEP = "idapbc_ros._step"
 slow = pytest.mark.slow
@@ -171,3 +171,11 @@ def test_the_benchmarks_trials(seed, tmp_path):
         wheels.lifted(controller),
     ]
     assert all(each.passed for each in outcomes), outcomes
+
+
+@pytest.mark.parametrize("flaws", [{"payload": 0.3, "play": 0.012}, {"base_tilt": 0.2}], ids=str)
+def test_a_run_is_judged_from_the_lean_that_its_load_or_its_slope_needs(flaws):
+    controller = shipped("two_wheeler")
+    run = simulate(controller, start={"pitch": 0}, duration=8, flaws=flaws)
+    assert abs(run.position[-1, 2] - controller.equilibrium[2]) > 0.1 * controller.envelope[2]
+    assert run.outcome.startswith("balanced")

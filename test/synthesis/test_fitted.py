@@ -147,13 +147,14 @@ def test_it_hands_over_to_the_tuned_gain_with_no_jump():
 
 @pytest.mark.slow
 def test_it_hands_over_with_no_jump_as_the_target_leaves_home():
-    controller = rough("crane")
-    runner, state = controller.start(), np.array([0.02, -0.02, 0.04, 0.04, 0])
+    controller = synthesise(SPECS["crane"], tune=False)
+    rest, edge = level_states(controller, controller.findings.safe_level / 2, 1)
+    runner, state = controller.start(), np.split(rest + edge[0], 2)
     for _ in range(5):
-        before = runner.step(state, 2 * state, 0.002)
+        before = runner.step(*state, 0.002)
     assert runner._machine.values["in_domain"]
     runner.move({"rope": -0.01})
-    efforts = np.array([runner.step(state, 2 * state, 0.002) for _ in range(20)])
+    efforts = np.array([runner.step(*state, 0.002) for _ in range(20)])
     assert not runner._machine.values["in_domain"]
     steps = np.abs(np.diff(np.vstack([before, efforts])[:, :2], axis=0))
     assert steps[:3].max() < 1e-3 * steps.sum()

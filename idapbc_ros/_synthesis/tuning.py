@@ -81,7 +81,9 @@ class Tuner:
         share = min(1.0, 2.5 / n) ** 2 * (1 if native else _SHARE_WITHOUT_COMPILER)
         self.work, self.budget = 0.0, share * _WORK
         self.generations = max(1, round(share**0.5 * _MOST_GENERATIONS))
-        self.count = _STARTS if native and n <= 3 else _STARTS // 4
+        # A gain alone is cheap to run, and with few starts its search often stalls.
+        cheap = n <= 3 or self.design.kind == "linear"
+        self.count = _STARTS if native and cheap else _STARTS // 4
         self.judging = [self._trial(4 * self.count) for _ in range(4)]
         self.kept: list[tuple[float, Array]] = []
 

@@ -54,8 +54,11 @@ def residual(law: Law, samples: int = 512) -> Residual:
     terms = ca.gradient(law.energy, state) * ca.vertcat(law.qd, acceleration)
     measure = law.of_state(terms, law.inside)
     coverages, medians, maxima = [], [], []
-    sets = [box(share * design.envelope, samples, seed=1) for share in (0.25, 1.0)]
-    for states in sets + ([_near_the_edge(law, samples)] if design.kind == "fitted" else []):
+    # A fitted law's domain can fill so little of a box that a median needs many more samples.
+    fitted = design.kind == "fitted"
+    count = 8 * samples if fitted else samples
+    sets = [box(share * design.envelope, count, seed=1) for share in (0.25, 1.0)]
+    for states in sets + ([_near_the_edge(law, samples)] if fitted else []):
         forward, inside = graphs.rows(measure, states)
         kept = inside[:, 0] > 0
         backward = graphs.rows(measure, states[kept] * np.repeat([1, -1], n))[0]

@@ -94,7 +94,7 @@ def _checked(design: Design, first: Polynomial, linear: Design) -> Design:
         level = share * first.level
         lowered = replace(first, level=level, outer_level=min(first.outer_level, _FADE * level))
         design = replace(design, polynomial=lowered)
-        measured = residual(Law(design), 2048)
+        measured = residual(Law(design), 1024)
         if not measured.accurate(_SLACK):
             share, trouble = _LOWER * share, "the matching conditions could not be met"
         elif caught(design, starts).sum() < least_caught:

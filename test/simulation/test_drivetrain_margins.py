@@ -178,4 +178,6 @@ def test_the_margin_does_not_apply_to_thrusters_or_velocity_drives():
     assert drivetrain_text(stepper.design) == (
         "The margin does not apply to 'slider', a velocity drive"
     )
-    assert drivetrain_text(shipped("pvtol")._blueprint.design).count("does not apply") == 2
+    assert drivetrain_text(shipped("pvtol")._blueprint.design) == (
+        "The margin does not apply to 'left', 'right': no joint's motor"
+    )

@@ -82,7 +82,8 @@ def assert_keeps_its_promises(controller, spec, runs=3):
     assert max(odd) < 1e-3
     assert max(even) < 1e-8
     for start in edge[:runs]:
-        runner, seen = controller.start({"latch": True}), []
+        # By default a cart beyond its envelope would be given another target, where it stands.
+        runner, seen = controller.start({"latch": True, "engage": "safe_region"}), []
 
         def effort(q, qd, runner=runner, seen=seen):
             seen.append(np.append(q, qd))
@@ -96,7 +97,7 @@ def assert_keeps_its_promises(controller, spec, runs=3):
 
 
 def test_the_bundled_double_pendulum_shapes_its_energy_and_no_start_on_the_edge_leaves():
-    assert_keeps_its_promises(shipped("double_cartpole"), spec_of("double_cartpole"))
+    assert_keeps_its_promises(shipped("double_cartpole"), spec_of("double_cartpole"), runs=12)
 
 
 def test_a_short_fit_keeps_the_same_promises_in_a_smaller_region():

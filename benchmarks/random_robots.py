@@ -238,7 +238,7 @@ def spec_in(robot: RandomRobot, folder: Path) -> tuple[Spec, Path]:
 
 
 def resized(plant: Plant, masses: Array, lengths: Array) -> Plant:
-    """Return the plant with a factor on the mass, and one on the size, of each joint's part."""
+    """Return the plant with a factor on the mass, and one on the size, of each joint's link."""
     tree = plant.mechanism.as_tree("only links can be resized")
     moved = [each.child for each in tree.robot.free]
     factors = dict(zip(moved, zip(masses.tolist(), lengths.tolist(), strict=True), strict=True))

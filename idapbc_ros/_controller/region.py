@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import casadi as ca
 import numpy as np
 
 from idapbc_ros._arrays import Array
@@ -22,9 +21,6 @@ class RegionTest:
     def __init__(self, law: Law, level: float | None) -> None:
         self._law, self._level = law, level
         self._values = law.of_state(law.inside, law.energy)
-        plant = law.design.plant
-        q = ca.SX.sym("q", plant.n)
-        self._error = graphs.function([q], [law.design.error(q, plant.equilibrium)])
 
     def __call__(self, q: Array, qd: Array) -> Array:
         """Say for each row, with positions as the robot reports them, whether it is inside."""
@@ -32,7 +28,7 @@ class RegionTest:
         if self._level is None:
             return inside
         noise = max(1e-12, _NOISE * COMPUTER.rounding * (self._level - self._law.least_energy))
-        states = np.hstack([graphs.rows(self._error, q)[0], qd])
+        states = np.hstack([self._law.value("q", q, qd), qd])
         rows = np.flatnonzero(np.isfinite(states).all(axis=1))
         outer = np.full(len(rows), self._level)
         for share in np.linspace(1, 0, _POINTS, endpoint=False):

@@ -112,8 +112,7 @@ def lqr_design(blueprint: Blueprint) -> Design:
     """Return plain LQR, for the same tolerances, in the form of a design that can be run."""
     design, findings = blueprint.design, blueprint.findings
     gain = design.linear.gain
-    controllable = findings.verdict == "exponential" and not design.plant.linearisation.drifts.size
-    if controllable and design.kind not in ("lqr", "corrected"):
+    if blueprint.controllable and design.kind not in ("lqr", "corrected"):
         gain = lqr(design.plant.linearisation, np.array(findings.tolerances))[0]
     linear = replace(design.linear, gain=gain)
     return replace(design, kind="linear", linear=linear, weights={}, stiction=None, polynomial=None)

@@ -27,6 +27,12 @@ class Blueprint:
     processor: Processor = COMPUTER
 
     @property
+    def controllable(self) -> bool:
+        """Whether the inputs reach every mode and every momentum, as plain LQR needs."""
+        drifts = self.design.plant.linearisation.drifts
+        return self.findings.verdict == "exponential" and not drifts.size
+
+    @property
     def design(self) -> Design:
         """The numbers behind the law."""
         return self.law.design

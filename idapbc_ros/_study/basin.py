@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import casadi as ca
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
@@ -14,8 +13,7 @@ from idapbc_ros._arrays import Array
 from idapbc_ros._controller.arguments import states
 from idapbc_ros._controller.controller import Controller
 from idapbc_ros._errors import InputError
-from idapbc_ros._graphs import graphs
-from idapbc_ros._law.design import Design
+from idapbc_ros._law.law import Law
 from idapbc_ros._reports import figures
 from idapbc_ros._simulation.fates import Sorted
 from idapbc_ros._simulation.rivals import rivals_of
@@ -55,11 +53,10 @@ def _basin(q: Array, qd: Array, fates: Sorted, lqr: Basin | None) -> Basin:
     return Basin(share, q.copy(), qd.copy(), fates.caught, fates.lost, seconds, lqr)
 
 
-def _within_envelope(design: Design, q: Array, qd: Array) -> Array:
+def _within_envelope(law: Law, q: Array, qd: Array) -> Array:
     """Return the starts as measured from the equilibrium, or refuse one that would not engage."""
-    plant, symbol = design.plant, ca.SX.sym("q", design.plant.n)
-    error = graphs.function([symbol], [design.error(symbol, plant.equilibrium)])
-    starts = np.hstack([graphs.rows(error, q)[0], qd])
+    design, plant = law.design, law.design.plant
+    starts = np.hstack([law.value("q", q, qd), qd])
     if not len(starts):
         raise InputError("q must hold at least one start")
     for row, i in np.argwhere(~(np.abs(starts) <= (1 + _EDGE) * design.envelope))[:1]:
@@ -102,7 +99,7 @@ def basin(
         position, velocity = starts[:, : plant.n] + plant.equilibrium, starts[:, plant.n :]
     else:
         position, velocity = np.atleast_2d(*states(plant.joints, q, qd))
-        starts = _within_envelope(design, position, velocity)
+        starts = _within_envelope(blueprint.law, position, velocity)
     rivals = rivals_of(blueprint)
     lqr = _basin(position, velocity, rivals.lqr(starts), None)
     return _basin(position, velocity, rivals.ours(starts), lqr)

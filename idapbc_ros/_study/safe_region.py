@@ -53,7 +53,7 @@ def _edge(plant: Plant, rays: Rays, depth: float, count: int) -> tuple[Array, Ar
 
 def _of_lqr(blueprint: Blueprint, count: int, saturating: bool) -> SafeRegion | None:
     design, found = blueprint.design, blueprint.findings
-    if found.verdict == "exponential" and not design.plant.linearisation.drifts.size:
+    if blueprint.controllable:
         # A plant that is nearly uncontrollable can have level sets too thin for double precision.
         with suppress(np.linalg.LinAlgError):
             rays = lqr_rays(design, np.array(found.tolerances), saturating)

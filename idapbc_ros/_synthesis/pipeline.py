@@ -62,6 +62,11 @@ class Outline:
     design: Design
     choice: gain.Choice
 
+    @property
+    def controllable(self) -> bool:
+        """Whether the inputs reach every mode and every momentum."""
+        return not (self.feasibility.modes or self.design.plant.linearisation.drifts.size)
+
 
 def outline(spec: Spec) -> Outline:
     """Judge the plant, and make or check the linear design."""
@@ -216,7 +221,7 @@ def _with_nonlinear_law(design: Design, choice: gain.Choice) -> Design:
 def _with_fitted_law(
     design: Design, start: Outline, seed: int, progress: tuning.Progress
 ) -> Design:
-    if start.feasibility.modes or design.plant.linearisation.drifts.size:
+    if not start.controllable:
         raise DesignError("the robot has a mode or a momentum that no input can change")
     return fit(design, seed, lambda share: progress(share, "the matching conditions"))
 
@@ -230,8 +235,7 @@ def _cost_excess(spec: Spec, choice: gain.Choice) -> CostExcess | None:
 def _lqr_safe_size(design: Design, start: Outline) -> float | None:
     # A plant that is nearly uncontrollable can have level sets too thin for double precision.
     with suppress(np.linalg.LinAlgError):
-        uncontrollable = start.feasibility.modes or design.plant.linearisation.drifts.size
-        if design.has_safe_region and not uncontrollable:
+        if design.has_safe_region and start.controllable:
             return safe_region.lqr_rays(design, start.choice.tolerances).estimate().size
     return None
 
